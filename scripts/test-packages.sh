@@ -1,0 +1,47 @@
+#!/bin/sh
+# Installs the Debian packages that the tests and benchmarks run, or says which are missing.
+set -eu
+
+packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
+  pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base
+  zsh tcsh fish tmux man-db iproute2 util-linux procps strace time git'
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "This is not Debian. The tests need the equivalents of:" $packages >&2
+  exit 0
+fi
+
+missing=
+for package in $packages; do
+  [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" != 0 ]; then
+  echo "The tests need more packages. Install them with:" >&2
+  echo "  sudo sh scripts/test-packages.sh    (that is:$missing)" >&2
+  exit 1
+fi
+
+# Debian starts a daemon as it installs it, unless this policy says no.
+policy=/usr/sbin/policy-rc.d
+if [ -e $policy ]; then
+  mv $policy $policy.fansh
+  trap 'mv $policy.fansh $policy' EXIT
+else
+  trap 'rm -f $policy' EXIT
+fi
+trap 'exit 1' INT TERM HUP
+printf '#!/bin/sh\nexit 101\n' >$policy
+chmod 755 $policy
+
+export DEBIAN_FRONTEND=noninteractive
+apt-get update -qq
+apt-get install -qq --yes --no-install-recommends -o Dpkg::Options::=--force-confold $missing
+
+# Nor may an sshd that only the tests wanted start at the next boot.
+case "$missing " in *' openssh-server '*)
+  update-rc.d ssh disable 2>/dev/null || true
+  systemctl disable ssh.service ssh.socket 2>/dev/null || true
+  ;;
+esac

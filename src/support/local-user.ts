@@ -1,0 +1,24 @@
+import { userInfo } from 'node:os';
+import { once } from './memo.js';
+
+export interface LocalUser {
+  readonly name: string;
+  readonly uid: number;
+  /** From the password database, as ssh takes it, not from HOME. */
+  readonly home: string;
+}
+
+export const localUser: () => LocalUser = once(() => {
+  try {
+    const { username, uid, homedir } = userInfo();
+    return { name: username, uid, home: homedir };
+  } catch {
+    const uid = process.getuid?.() ?? -1;
+    return { name: process.env.USER ?? String(uid), uid, home: process.env.HOME ?? '/' };
+  }
+});
+
+/** Where users keep their own files: HOME, else the password database's. */
+export function homeDirectory(): string {
+  return process.env.HOME || localUser().home;
+}
