@@ -1,0 +1,77 @@
+import { InputError, quoted } from '../support/errors.js';
+import { MAX_HOSTS, MAX_NAME_LENGTH } from '../support/limits.js';
+import { type Dialect, type Pattern, parsePattern, type Range, STANDARD, splitTerms } from './grammar.js';
+
+/** Expands hostlists, and keeps their total within the limit of one run. */
+export class Expander {
+  #total = 0;
+
+  constructor(readonly dialect: Dialect = STANDARD) {}
+
+  /** The names of a hostlist in written order, with repeats. They are counted before any is made. */
+  expand(hostlist: string): string[] {
+    const terms = splitTerms(hostlist, this.dialect.separators);
+    if (!hostlist.includes('[') && !hostlist.includes(']')) {
+      this.reserve(terms.length);
+      return terms;
+    }
+    const patterns = terms.map((term) => {
+      const pattern = parsePattern(term, this.dialect);
+      if (longest(pattern) > MAX_NAME_LENGTH) throw new InputError(`${quoted(term)} makes too long a name`);
+      return pattern;
+    });
+    this.reserve(patterns.reduce((sum, pattern) => sum + count(pattern), 0));
+    return patterns.flatMap(names).filter(Boolean);
+  }
+
+  /** Counts hosts that come from elsewhere against the same limit. */
+  reserve(hosts: number): void {
+    this.#total += hosts;
+    if (this.#total <= MAX_HOSTS) return;
+    const [total, limit] = [this.#total, MAX_HOSTS].map((value) => value.toLocaleString('en-US'));
+    throw new InputError(`${total} hosts are more than the limit of ${limit}`);
+  }
+}
+
+/** Every name that a hostlist such as `web[01-20],db[1,3]` stands for, in written order. */
+export function expand(hostlist: string): string[] {
+  return new Expander().expand(hostlist);
+}
+
+function count(item: Pattern | Range): number {
+  if ('step' in item) return Math.floor((item.last - item.first) / item.step) + 1;
+  let product = 1;
+  for (const part of item) {
+    if (typeof part !== 'string') product *= part.among.reduce((sum, option) => sum + count(option), 0);
+  }
+  return product;
+}
+
+function longest(item: Pattern | Range): number {
+  if ('step' in item) return item.width && Math.max(item.width, String(item.last).length);
+  let length = 0;
+  for (const part of item) {
+    length +=
+      typeof part === 'string'
+        ? part.length
+        : part.among.reduce((most, option) => Math.max(most, longest(option)), 1);
+  }
+  return length;
+}
+
+function names(item: Pattern | Range): string[] {
+  if ('step' in item) {
+    return Array.from({ length: count(item) }, (_, index) => {
+      const value = item.first + index * item.step;
+      return item.width ? String(value).padStart(item.width, '0') : String.fromCharCode(value);
+    });
+  }
+  let heads = [''];
+  for (const part of item) {
+    const tails = typeof part === 'string' ? [part] : part.among.flatMap(names);
+    const joined: string[] = [];
+    for (const head of heads) for (const tail of tails) joined.push(head + tail);
+    heads = joined;
+  }
+  return heads;
+}

@@ -1,0 +1,108 @@
+import { InputError, quoted } from '../support/errors.js';
+import { MAX_BRACKET_DEPTH } from '../support/limits.js';
+
+export interface Dialect {
+  /** The characters that separate terms, besides white space. */
+  readonly separators: string;
+  /** Whether brackets may hold any words and other brackets, not only numbers and letters. */
+  readonly words: boolean;
+}
+
+export const STANDARD: Dialect = { separators: ',', words: false };
+
+export interface Range {
+  readonly first: number;
+  readonly last: number;
+  readonly step: number;
+  /** The digits to pad to, or 0 for a range of character codes. */
+  readonly width: number;
+}
+
+/** A name is its parts joined; a part is literal text or a choice among ranges and further patterns. */
+export type Pattern = readonly (string | Choice)[];
+export interface Choice {
+  readonly among: readonly (Range | Pattern)[];
+}
+
+const NUMBERS = /^(\d+)(?:-|\.\.)(\d+)(?:\/(\d+))?$/;
+const LETTERS = /^(?:([a-z])(?:-|\.\.)([a-z])|([A-Z])(?:-|\.\.)([A-Z]))(?:\/(\d+))?$/;
+const MOST_EXACT_DIGITS = 15;
+
+/** Splits at separators and white space outside brackets. */
+export function splitTerms(text: string, separators: string = STANDARD.separators): string[] {
+  return splitOutsideBrackets(text, `${separators} \t\r\n`).filter(Boolean);
+}
+
+function splitOutsideBrackets(text: string, separators: string): string[] {
+  const pieces: string[] = [];
+  let depth = 0;
+  let start = 0;
+  for (let at = 0; at < text.length; at++) {
+    const char = text.charAt(at);
+    if (char === '[') depth++;
+    else if (char === ']') depth = Math.max(0, depth - 1);
+    else if (depth === 0 && separators.includes(char)) {
+      pieces.push(text.slice(start, at));
+      start = at + 1;
+    }
+  }
+  pieces.push(text.slice(start));
+  return pieces;
+}
+
+export function parsePattern(term: string, dialect: Dialect): Pattern {
+  const parts: (string | Choice)[] = [];
+  let depth = 0;
+  let start = 0;
+  for (let at = 0; at < term.length; at++) {
+    if (term[at] === '[') {
+      if (++depth > MAX_BRACKET_DEPTH) {
+        throw new InputError(
+          `brackets nest deeper than the limit of ${MAX_BRACKET_DEPTH} in ${quoted(term)}`,
+        );
+      }
+      if (depth > 1) continue;
+      parts.push(term.slice(start, at));
+      start = at + 1;
+    } else if (term[at] === ']') {
+      if (--depth < 0) throw new InputError(`"]" without "[" in ${quoted(term)}`);
+      if (depth > 0) continue;
+      parts.push(parseBracket(term.slice(start, at), dialect));
+      start = at + 1;
+    }
+  }
+  if (depth > 0) throw new InputError(`"[" without "]" in ${quoted(term)}`);
+  parts.push(term.slice(start));
+  return parts.filter((part) => part !== '');
+}
+
+function parseBracket(inside: string, dialect: Dialect): Choice {
+  const isAddress = inside.indexOf(':') !== inside.lastIndexOf(':');
+  if (isAddress) return { among: [['[', ...parsePattern(inside, dialect), ']']] };
+  return { among: splitOutsideBrackets(inside, ',').map((item) => parseItem(item.trim(), dialect)) };
+}
+
+function parseItem(item: string, dialect: Dialect): Range | Pattern {
+  const range = parseRange(item);
+  if (range) {
+    if (range.first <= range.last && range.step > 0) return range;
+  } else if (/^(?:\d+|[a-zA-Z])$/.test(item)) return [item];
+  else if (dialect.words && !item.includes('..')) return parsePattern(item, dialect);
+  else if (dialect.words && item.includes('[')) return parsePattern(item, dialect);
+  throw new InputError(`Invalid range: \`${quoted(item).slice(1, -1)}'`);
+}
+
+function parseRange(item: string): Range | undefined {
+  const numbers = NUMBERS.exec(item);
+  if (numbers) {
+    const [, first = '', last = '', step = '1'] = numbers;
+    if (Number(last) >= 10 ** MOST_EXACT_DIGITS) {
+      throw new InputError(`a number in the range ${quoted(item)} has more than ${MOST_EXACT_DIGITS} digits`);
+    }
+    return { first: Number(first), last: Number(last), step: Number(step), width: first.length };
+  }
+  const letters = LETTERS.exec(item);
+  if (!letters) return undefined;
+  const code = (index: number): number => (letters[index] ?? letters[index + 2] ?? '').charCodeAt(0);
+  return { first: code(1), last: code(2), step: Number(letters[5] ?? 1), width: 0 };
+}

@@ -1,0 +1,59 @@
+import { realpathSync } from 'node:fs';
+import { InputError, located } from '../support/errors.js';
+import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
+import { readTextFile } from '../support/text-file.js';
+
+export interface Includes {
+  /** The file that `#include NAME` stands for. */
+  locate(name: string): string;
+  /** Told of a file that was read before, and of an `#include` line that names no one file. */
+  repeated(name: string): void;
+  malformed(line: string): void;
+}
+
+/**
+ * Hands each line of a host file to `read`, without its comment and the space around it. A complaint
+ * from `read` gets the file and line. Without `includes`, `#include` is a comment like any other.
+ */
+export function readHostFile(path: string, read: (line: string) => void, includes?: Includes): void {
+  const seen = new Set<string>();
+  const visit = (file: string, depth: number): void => {
+    if (depth > MAX_INCLUDE_DEPTH) {
+      throw new InputError(`${file}: includes nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
+    }
+    seen.add(identity(file));
+    const include = (line: string, rules: Includes): void => {
+      const [name, ...rest] = line.slice('#include'.length).trim().split(/\s+/);
+      if (!name || rest.length > 0) rules.malformed(line);
+      else if (seen.has(identity(rules.locate(name)))) rules.repeated(name);
+      else visit(rules.locate(name), depth + 1);
+    };
+    readHostLines(file, readTextFile(file), read, includes && ((line) => include(line, includes)));
+  };
+  visit(path, 0);
+}
+
+export function readHostLines(
+  source: string,
+  text: string,
+  read: (line: string) => void,
+  include?: (line: string) => void,
+): void {
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const newline = text.indexOf('\n', start);
+    const raw = text.slice(start, newline < 0 ? undefined : newline);
+    start += raw.length + 1;
+    const comment = raw.indexOf('#');
+    const line = (comment < 0 ? raw : raw.slice(0, comment)).trim();
+    if (line) located(`${source}:${number}`, () => read(line));
+    else if (include && /^#include(?:\s|$)/.test(raw)) include(raw);
+  }
+}
+
+function identity(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
+  }
+}
