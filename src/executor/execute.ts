@@ -1,0 +1,101 @@
+/*
+ * Theory of operation. Targets are taken in order, batch by batch, through a sliding window. Each gets a
+ * HostRun, which runs the job under its timeouts, passes output to the sinks and turns every ending into
+ * a result. Two things end a run early: halting, after which no host starts and the rest are skipped, and
+ * aborting, which also cancels the hosts under way. Either way each target has exactly one result.
+ */
+import pMap from 'p-map';
+import type { Target } from '../hosts/target.js';
+import { delay, onAbort } from '../support/abort.js';
+import { affordableHosts } from '../support/descriptors.js';
+import type { Host } from '../transport/connection.js';
+import { Pacer } from './pacer.js';
+import { type HostResult, skippedResult } from './result.js';
+import { type HostPlan, HostRun, Stop } from './run-host.js';
+
+export const DEFAULT_FANOUT = 32;
+
+export interface Plan<T extends Target> extends HostPlan<T> {
+  readonly targets: readonly T[];
+  readonly fanout?: number | undefined;
+  /** Sizes of batches that each finish before the next starts. The last size repeats. */
+  readonly batches?: readonly number[] | undefined;
+  readonly pauseMs?: number | undefined;
+  /** Once more hosts than this have failed, no other starts. */
+  readonly maxFailures?: number | undefined;
+  /** The first failure also cancels the hosts under way. */
+  readonly failFast?: boolean | undefined;
+  /** Cancels the hosts under way and skips the rest. */
+  readonly signal?: AbortSignal | undefined;
+  /** Skips the hosts that have not started, and cancels those that are still connecting. */
+  readonly halt?: AbortSignal | undefined;
+  /** Descriptors that the job holds for each host, besides its connection. */
+  readonly descriptors?: number | undefined;
+  readonly onWarning?: ((message: string) => void) | undefined;
+}
+
+/** Runs a job on every target, and resolves to their results in target order. */
+export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResult<T>[]> {
+  const running = new Set<HostRun<T>>();
+  const pacer = new Pacer();
+  const halted = new AbortController();
+  let failures = 0;
+
+  const cancel = (why: string, chosen = (_: HostRun<T>): boolean => true): void => {
+    halted.abort(`not started: ${why}`);
+    for (const run of running) if (chosen(run)) run.stop(new Stop('cancelled', `cancelled: ${why}`));
+  };
+  const decided = ({ outcome }: HostResult<T>): void => {
+    if (outcome === 'succeeded') return;
+    if (plan.failFast) cancel('another host failed');
+    else if (++failures > (plan.maxFailures ?? Infinity)) halted.abort('not started: too many failures');
+  };
+  const runHost = async (host: Host<T>): Promise<HostResult<T>> => {
+    if (!halted.signal.aborted) await pacer.turn();
+    if (halted.signal.aborted) {
+      const result = skippedResult(host, halted.signal.reason);
+      for (const sink of plan.sinks ?? []) sink.skipped?.(result);
+      return result;
+    }
+    const run = new HostRun(host, plan);
+    running.add(run);
+    return run.run(decided).finally(() => running.delete(run));
+  };
+
+  const releases = [
+    onAbort(plan.signal, () => cancel('interrupted')),
+    onAbort(plan.halt, () => cancel('interrupted', (run) => !run.connected)),
+  ];
+  try {
+    const concurrency = affordableFanout(plan);
+    const results: HostResult<T>[][] = [];
+    for (const batch of batches(plan)) {
+      if (results.length > 0 && plan.pauseMs) await delay(plan.pauseMs, halted.signal);
+      results.push(await pMap(batch, runHost, { concurrency }));
+    }
+    return results.flat();
+  } catch (error) {
+    cancel('an internal error');
+    throw error;
+  } finally {
+    for (const release of releases) release();
+  }
+}
+
+function* batches<T extends Target>({ targets, batches: sizes = [] }: Plan<T>): Iterable<Host<T>[]> {
+  for (let start = 0, number = 0; start < targets.length; number++) {
+    const size = Math.max(1, sizes[number] ?? sizes.at(-1) ?? targets.length);
+    yield targets.slice(start, start + size).map((target, offset) => ({ target, index: start + offset }));
+    start += size;
+  }
+}
+
+function affordableFanout<T extends Target>(plan: Plan<T>): number {
+  const wanted = Math.max(1, Math.min(plan.fanout ?? DEFAULT_FANOUT, plan.targets.length));
+  if (wanted === 1) return 1;
+  const holders = [plan, plan.connector, ...(plan.sinks ?? [])];
+  const affordable = affordableHosts(holders.reduce((sum, holder) => sum + (holder?.descriptors ?? 0), 0));
+  if (affordable >= wanted) return wanted;
+  plan.onWarning?.(`the open file limit (ulimit -n) allows only ${affordable} hosts at once, not ${wanted}`);
+  return affordable;
+}

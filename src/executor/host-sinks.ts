@@ -1,0 +1,61 @@
+import type { Target } from '../hosts/target.js';
+import { describeError } from '../support/errors.js';
+import type { Host, Output, Pressure, StreamName } from '../transport/connection.js';
+import type { HostResult } from './result.js';
+import type { HostSink, Sink } from './sink.js';
+
+/** One host's side of every sink. A sink that fails gets no more output; the others carry on. */
+export class HostSinks<T extends Target> implements Output {
+  /** Why some output did not reach its destination. */
+  failure: string | undefined;
+  readonly #sinks: HostSink<T>[] = [];
+  readonly #broken = new Set<HostSink<T>>();
+
+  constructor(
+    sinks: readonly Sink<T>[],
+    host: Host<T>,
+    private readonly noticesAsOutput: boolean,
+  ) {
+    for (const sink of sinks) {
+      try {
+        this.#sinks.push(sink.open(host));
+      } catch (error) {
+        this.failure ??= describeError(error);
+      }
+    }
+  }
+
+  connected(): void {
+    this.#each((sink) => sink.connected?.());
+  }
+
+  write(stream: StreamName, chunk: Buffer): Pressure {
+    return this.#each((sink) => (this.#broken.has(sink) ? undefined : sink.write?.(stream, chunk)));
+  }
+
+  notice(text: string): void {
+    if (this.noticesAsOutput) void this.write('stderr', Buffer.from(text));
+  }
+
+  flush(): Pressure {
+    return this.#each((sink) => sink.flush?.());
+  }
+
+  async end(result: HostResult<T>): Promise<void> {
+    await Promise.all(this.#sinks.map((sink) => sink.end?.(result)));
+  }
+
+  #each(call: (sink: HostSink<T>) => Pressure | void): Pressure {
+    let pressure: Pressure;
+    for (const sink of this.#sinks) {
+      try {
+        const wait = call(sink);
+        if (wait) pressure = pressure ? pressure.then(() => wait) : wait;
+      } catch (error) {
+        this.#broken.add(sink);
+        this.failure ??= describeError(error);
+      }
+    }
+    return pressure;
+  }
+}

@@ -1,0 +1,180 @@
+import type { Target } from '../hosts/target.js';
+import { delay, startTimer } from '../support/abort.js';
+import { describeError, InputError } from '../support/errors.js';
+import {
+  type Connection,
+  ConnectionLost,
+  type Connector,
+  type Exit,
+  type Host,
+  Unreachable,
+} from '../transport/connection.js';
+import { HostSinks } from './host-sinks.js';
+import type { Job } from './job.js';
+import type { HostResult, Outcome } from './result.js';
+import type { Sink } from './sink.js';
+
+export interface HostPlan<T extends Target> {
+  readonly job: Job<T>;
+  /** Left out for a job that makes no connection. */
+  readonly connector?: Connector<T> | undefined;
+  readonly sinks?: readonly Sink<T>[] | undefined;
+  /** From the host's start to its end. For all three timeouts, 0 and undefined mean none. */
+  readonly timeoutMs?: number | undefined;
+  /** For each attempt to connect and log in. */
+  readonly connectTimeoutMs?: number | undefined;
+  /** From login to the end. */
+  readonly commandTimeoutMs?: number | ((target: T) => number | undefined) | undefined;
+  /** Further attempts to connect. A command is never sent twice. */
+  readonly retries?: number | undefined;
+  /** Writes what ssh itself would print into the host's stderr, as a tool that runs ssh would see it. */
+  readonly noticesAsOutput?: boolean | undefined;
+}
+
+/** Why a host was stopped: the reason of its abort signal. */
+export class Stop extends Error {
+  constructor(
+    readonly outcome: Outcome,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+type Verdict = Pick<HostResult, 'outcome' | 'exitCode' | 'signal' | 'error' | 'localFailure'>;
+
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 8000;
+
+/** One host from start to result. Whatever goes wrong becomes that result. */
+export class HostRun<T extends Target> {
+  readonly #controller = new AbortController();
+  readonly #timers: (NodeJS.Timeout | undefined)[] = [];
+  readonly #started = performance.now();
+  readonly #sinks: HostSinks<T>;
+  #connecting: AbortController | undefined;
+  #connection: Connection | undefined;
+  #connectMs: number | null = null;
+
+  constructor(
+    private readonly host: Host<T>,
+    private readonly plan: HostPlan<T>,
+  ) {
+    this.#sinks = new HostSinks(plan.sinks ?? [], host, plan.noticesAsOutput ?? false);
+  }
+
+  get connected(): boolean {
+    return this.#connection !== undefined;
+  }
+
+  stop(reason: Stop): void {
+    this.#controller.abort(reason);
+    this.#connecting?.abort(reason);
+  }
+
+  /** `decided` hears of the result before the sinks, which may be slow to take it. */
+  async run(decided: (result: HostResult<T>) => void): Promise<HostResult<T>> {
+    const verdict = await this.#work();
+    for (const timer of this.#timers) clearTimeout(timer);
+    const durationMs = performance.now() - this.#started;
+    const flushed = this.#sinks.flush();
+    const { failure } = this.#sinks;
+    const result: HostResult<T> = {
+      ...this.host,
+      ...verdict,
+      ...(failure && {
+        outcome: verdict.outcome === 'succeeded' ? 'failed' : verdict.outcome,
+        error: verdict.error && verdict.error !== failure ? `${verdict.error}; ${failure}` : failure,
+        localFailure: true,
+      }),
+      connectMs: this.#connectMs,
+      durationMs,
+      transport: this.#connection?.transport ?? null,
+    };
+    decided(result);
+    await Promise.all([flushed, this.#connection?.close()]);
+    await this.#sinks.end(result);
+    return result;
+  }
+
+  async #work(): Promise<Verdict> {
+    const { signal } = this.#controller;
+    try {
+      // A command whose output has nowhere to go is better not run.
+      if (this.#sinks.failure) throw new InputError(this.#sinks.failure);
+      this.#limit(this.plan.timeoutMs);
+      const task = { ...this.host, signal, output: this.#sinks, connect: () => this.#connect() };
+      return judgeExit(await this.plan.job(task));
+    } catch (error) {
+      return this.#judgeError(signal.aborted ? signal.reason : error);
+    }
+  }
+
+  #limit(ms: number | undefined): void {
+    this.#timers.push(
+      startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`))),
+    );
+  }
+
+  async #connect(): Promise<Connection> {
+    const { connector, retries = 0, commandTimeoutMs } = this.plan;
+    if (!connector) throw new Error('this job needs a connector');
+    const { signal } = this.#controller;
+    for (let attempt = 0; !this.#connection; attempt++) {
+      signal.throwIfAborted();
+      try {
+        this.#connection = await this.#attemptConnection(connector);
+      } catch (error) {
+        if (attempt >= retries || !(error instanceof Unreachable)) throw error;
+        await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
+      }
+    }
+    this.#connectMs = performance.now() - this.#started;
+    signal.throwIfAborted();
+    this.#limit(
+      typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs,
+    );
+    this.#sinks.connected();
+    return this.#connection;
+  }
+
+  async #attemptConnection(connector: Connector<T>): Promise<Connection> {
+    const attempt = new AbortController();
+    const ms = this.plan.connectTimeoutMs;
+    const timer = startTimer(ms, () =>
+      attempt.abort(new Unreachable(`Connection timed out after ${seconds(ms)}`)),
+    );
+    this.#connecting = attempt;
+    try {
+      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks });
+    } catch (error) {
+      throw attempt.signal.aborted ? attempt.signal.reason : error;
+    } finally {
+      clearTimeout(timer);
+      this.#connecting = undefined;
+    }
+  }
+
+  #judgeError(error: unknown): Verdict {
+    const base = { exitCode: null, signal: null, error: describeError(error), localFailure: false };
+    if (error instanceof Stop) return { ...base, outcome: error.outcome };
+    if (error instanceof Unreachable) {
+      if (!error.options.printed) this.#sinks.notice(`${error.message}\r\n`);
+      return { ...base, outcome: 'unreachable' };
+    }
+    if (error instanceof ConnectionLost) {
+      this.#sinks.notice(`${error.message}\r\n`);
+      return { ...base, outcome: 'failed' };
+    }
+    return { ...base, outcome: 'failed', localFailure: true };
+  }
+}
+
+function judgeExit({ exitCode, signal, error }: Exit): Verdict {
+  const outcome = exitCode === 0 && !error ? 'succeeded' : 'failed';
+  return { outcome, exitCode, signal, error: error ?? null, localFailure: false };
+}
+
+function seconds(ms: number | undefined): string {
+  return `${(ms ?? 0) / 1000} s`;
+}

@@ -1,0 +1,9 @@
+import { createHash } from 'node:crypto';
+import type { Spool } from './spool.js';
+
+/** Equal for spools with equal contents. */
+export function digestOf(spool: Spool): string {
+  const hash = createHash('sha256');
+  for (const chunk of spool.read()) hash.update(chunk);
+  return hash.digest('base64');
+}

@@ -1,0 +1,80 @@
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  statSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Sink } from '../executor/sink.js';
+import { aboutFile, errorCode } from '../support/errors.js';
+import { remember } from '../support/memo.js';
+import type { StreamName } from '../transport/connection.js';
+import { writeFully } from './write-fully.js';
+
+/**
+ * Writes each host's stdout and stderr to files of its own, one name for each target. A silent host gets
+ * no new file, but an old one is emptied. If both directories are the same, so is the file.
+ */
+export function hostFiles(
+  directories: Readonly<Record<StreamName, string | undefined>>,
+  names: readonly string[],
+  append: boolean,
+): Sink[] {
+  const streamsByDirectory = new Map<string, { directory: string; streams: StreamName[] }>();
+  for (const stream of ['stdout', 'stderr'] as const) {
+    const directory = directories[stream];
+    if (!directory) continue;
+    makeDirectory(directory);
+    remember(streamsByDirectory, realpathSync(directory), () => ({ directory, streams: [] })).streams.push(
+      stream,
+    );
+  }
+  return [...streamsByDirectory.values()].map(({ directory, streams }) =>
+    filesIn(directory, streams, names, append),
+  );
+}
+
+function filesIn(
+  directory: string,
+  streams: readonly StreamName[],
+  names: readonly string[],
+  append: boolean,
+): Sink {
+  return {
+    descriptors: 1,
+    open({ index }) {
+      const path = join(directory, names[index] ?? '');
+      const open = (): number => aboutFile(path, () => openSync(path, append ? 'a' : 'w'));
+      let fd = existsSync(path) ? open() : undefined;
+      if (fd === undefined) aboutFile(directory, () => accessSync(directory, constants.W_OK));
+      return {
+        write(stream, chunk) {
+          if (!streams.includes(stream)) return;
+          fd ??= open();
+          aboutFile(path, () => writeFully(fd ?? -1, chunk));
+        },
+        flush() {
+          // NFS and quotas report a failed write only now.
+          aboutFile(path, () => fd !== undefined && closeSync(fd));
+        },
+      };
+    },
+  };
+}
+
+/** `mkdir -p`. Node's own recursive form loops for ever under /proc. */
+export function makeDirectory(path: string): void {
+  aboutFile(path, () => {
+    if (!existsSync(dirname(path))) makeDirectory(dirname(path));
+    try {
+      mkdirSync(path);
+    } catch (error) {
+      if (errorCode(error) !== 'EEXIST') throw error;
+      statSync(`${path}/.`);
+    }
+  });
+}

@@ -1,0 +1,50 @@
+import type { Pressure } from '../transport/connection.js';
+import type { Outlet } from './outlet.js';
+import { Spool } from './spool.js';
+
+const NEWLINE = 0x0a;
+
+/** Writes one stream of one host as whole lines, each behind a label, whatever their length or bytes. */
+export class LineWriter {
+  readonly #label: Buffer;
+  #partial = new Spool();
+
+  constructor(
+    private readonly outlet: Outlet,
+    label: string,
+  ) {
+    this.#label = Buffer.from(label);
+  }
+
+  write(chunk: Buffer): Pressure {
+    const end = chunk.lastIndexOf(NEWLINE) + 1;
+    const pressure =
+      end > 0 ? this.#emit(labelAfterNewlines(chunk.subarray(0, end), this.#label)) : undefined;
+    this.#partial.append(chunk.subarray(end));
+    return pressure;
+  }
+
+  /** Writes what is left of a last line that has no newline, followed by `ending`. */
+  flush(ending = ''): Pressure {
+    return this.#partial.size > 0 ? this.#emit(Buffer.from(ending)) : undefined;
+  }
+
+  #emit(rest: Buffer): Pressure {
+    const partial = this.#partial;
+    if (partial.size > 0) this.#partial = new Spool();
+    // One write for an ordinary line keeps it whole even beside another process's output.
+    const pieces =
+      partial.size < 64 * 1024
+        ? [Buffer.concat([this.#label, ...partial.drain(), rest])]
+        : [this.#label, partial.drain(), rest];
+    return this.#label.length > 0 ? this.outlet.writeLines(...pieces) : this.outlet.write(...pieces);
+  }
+}
+
+/** Puts the label after each newline but a final one. Latin-1 maps bytes to characters one to one. */
+export function labelAfterNewlines(lines: Buffer, label: Buffer): Buffer {
+  if (label.length === 0) return lines;
+  const inner = lines.toString('latin1', 0, lines.length - 1);
+  const labelled = inner.split('\n').join(`\n${label.toString('latin1')}`);
+  return Buffer.from(labelled + lines.toString('latin1', lines.length - 1), 'latin1');
+}

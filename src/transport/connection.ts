@@ -1,0 +1,89 @@
+import type { Target } from '../hosts/target.js';
+
+export type TransportName = 'native' | 'openssh' | 'exec';
+export type StreamName = 'stdout' | 'stderr';
+
+/** A promise asks the writer to hold back until it resolves. It never rejects. */
+export type Pressure = Promise<void> | undefined;
+
+/** A target and its place in the run. */
+export interface Host<T extends Target = Target> {
+  readonly target: T;
+  readonly index: number;
+}
+
+export interface Output {
+  write(stream: StreamName, chunk: Buffer): Pressure;
+  /** Text that ssh would print itself, such as a login banner. It is not the command's output. */
+  notice(text: string): void;
+}
+
+/** What every operation on a host is given. On abort it delivers the output it holds, then rejects. */
+export interface Attempt {
+  readonly signal: AbortSignal;
+  readonly output: Output;
+}
+
+export interface Exit {
+  readonly exitCode: number | null;
+  readonly signal: string | null;
+  readonly error?: string | undefined;
+}
+
+export const SUCCESS: Exit = { exitCode: 0, signal: null };
+
+export interface Terminal {
+  readonly type: string;
+  readonly columns: number;
+  readonly rows: number;
+  /** Receives the function that resizes the remote terminal, on a transport that has one. */
+  readonly onResizable?: (resize: (columns: number, rows: number) => void) => void;
+}
+
+export type Input = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
+
+export interface RunRequest extends Attempt {
+  /** Joined by spaces for the remote shell, as ssh does. No words start a login shell. */
+  readonly command: readonly string[];
+  /** Without it the command sees the end of its input at once. */
+  readonly input?: Input | undefined;
+  readonly terminal?: Terminal | undefined;
+}
+
+export interface Connection {
+  readonly transport: TransportName;
+  /** False once the link is known to be gone. */
+  readonly alive: boolean;
+  run(request: RunRequest): Promise<Exit>;
+  close(): Promise<void>;
+}
+
+export interface Connector<T extends Target = Target> {
+  /** The most file descriptors that one connection holds. */
+  readonly descriptors: number;
+  /** A failure here is certain to come before any command was sent. */
+  connect(host: Host<T>, attempt: Attempt): Promise<Connection>;
+  close(): Promise<void>;
+}
+
+/** The host could not be reached or logged in to. */
+export class Unreachable extends Error {
+  override name = 'Unreachable';
+
+  constructor(
+    message: string,
+    readonly options: {
+      /** The cause is already in the host's stderr. */
+      readonly printed?: boolean;
+      /** The server turned us away before logging in, in a way that may pass. */
+      readonly busy?: 'said' | 'guessed' | undefined;
+    } = {},
+  ) {
+    super(message);
+  }
+}
+
+/** The link failed once the command may have been sent. */
+export class ConnectionLost extends Error {
+  override name = 'ConnectionLost';
+}

@@ -1,0 +1,33 @@
+import type { Target } from '../../hosts/target.js';
+import { CHILD_DESCRIPTORS, runChild } from '../child.js';
+import type { Connector, Host } from '../connection.js';
+
+/** Fills in `%h` (host), `%u` (user), `%n` (rank) and `%%`. Any other `%` stays. */
+export function substitute(word: string, { target, index }: Host, defaultUser: string): string {
+  const values: Record<string, string> = {
+    h: target.host,
+    u: target.user ?? defaultUser,
+    n: String(index),
+    '%': '%',
+  };
+  return word.replace(/%([hun%])/g, (_, letter: string) => values[letter] ?? '');
+}
+
+/** Runs a local program for each host, with no shell. `toArgv` turns the command into its arguments. */
+export function execConnector<T extends Target>(
+  toArgv: (command: readonly string[], host: Host<T>) => readonly string[],
+): Connector<T> {
+  return {
+    descriptors: CHILD_DESCRIPTORS,
+    connect: async (host) => ({
+      transport: 'exec',
+      alive: true,
+      run(request) {
+        const [program = '', ...args] = toArgv(request.command, host);
+        return runChild({ ...request, program, args });
+      },
+      close: async () => {},
+    }),
+    close: async () => {},
+  };
+}

@@ -1,0 +1,4 @@
+/** Native cannot serve this host as OpenSSH would. No command has been sent. The message says why. */
+export class Handover extends Error {
+  override name = 'Handover';
+}

@@ -1,0 +1,35 @@
+import type { Socket } from 'node:net';
+import { untilAborted } from '../../support/abort.js';
+import { describeError, errorCode } from '../../support/errors.js';
+import { Unreachable } from '../connection.js';
+import { type Family, LookupFailed, type SystemResolver } from '../lookup/system-resolver.js';
+import type { Settings } from '../settings/settings.js';
+import { connectTcp } from '../tcp.js';
+
+const FAMILIES: Readonly<Record<string, Family>> = { inet: 4, inet6: 6 };
+
+/** Opens the TCP connection, trying each address in turn. Failures are worded as ssh words them. */
+export async function dial(
+  settings: Settings,
+  resolver: SystemResolver,
+  signal: AbortSignal,
+): Promise<Socket> {
+  const host = settings.get('hostname') ?? '';
+  const port = settings.number('port');
+  const family = FAMILIES[settings.get('addressfamily') ?? ''] ?? 0;
+  const addresses = await untilAborted(resolver.addresses(host, family), signal).catch((error: unknown) => {
+    if (!(error instanceof LookupFailed)) throw error;
+    throw new Unreachable(`ssh: Could not resolve hostname ${host}: ${error.message}`);
+  });
+  let failure: unknown;
+  for (const address of addresses) {
+    try {
+      return await connectTcp(address, port, settings.number('connecttimeout') * 1000, signal);
+    } catch (error) {
+      signal.throwIfAborted();
+      failure = error;
+    }
+  }
+  const busy = errorCode(failure) === 'ECONNRESET' ? 'guessed' : undefined;
+  throw new Unreachable(`ssh: connect to host ${host} port ${port}: ${describeError(failure)}`, { busy });
+}

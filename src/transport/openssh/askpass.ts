@@ -1,0 +1,33 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import { delimiter, dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { makePrivateDirectory } from '../../support/private-directory.js';
+
+export interface Askpass {
+  /** Makes ssh ask us. The password itself is not in it. */
+  readonly environment: NodeJS.ProcessEnv;
+  close(): void;
+}
+
+/** Serves the password on a socket in a directory that only this user can enter. */
+export async function startAskpass(password: string): Promise<Askpass> {
+  const directory = makePrivateDirectory();
+  const path = join(directory.path, 'askpass');
+  const server = createServer((socket) => socket.on('error', () => {}).end(`${password}\n`));
+  await once(server.listen(path).unref(), 'listening');
+  return {
+    environment: {
+      FANSH_ASKPASS_SOCKET: path,
+      SSH_ASKPASS: fileURLToPath(new URL('./askpass.js', import.meta.url)),
+      SSH_ASKPASS_REQUIRE: 'force',
+      // Before 8.4, ssh uses SSH_ASKPASS only when there is a display.
+      DISPLAY: process.env.DISPLAY ?? 'fansh:0',
+      PATH: [process.env.PATH, dirname(process.execPath)].filter(Boolean).join(delimiter),
+    },
+    close() {
+      server.close();
+      directory.remove();
+    },
+  };
+}

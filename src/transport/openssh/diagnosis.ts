@@ -1,0 +1,57 @@
+import { printableLine } from '../../support/printable.js';
+import type { Output } from '../connection.js';
+
+const TAIL_BYTES = 4096;
+
+// What ssh says when it never got as far as a command, the most telling first.
+const NOT_REACHED = [
+  /REVOKED HOST KEY|REMOTE HOST IDENTIFICATION HAS CHANGED/,
+  /^No \S+ host key is known for .*|^Host key verification failed\./m,
+  /^ssh: (?:connect to host|Could not resolve hostname) .*/m,
+  /^channel \d+: open failed: .*/m,
+  /^(?:\S+: )?Permission denied \(.*/m,
+  /^(?:Unable to negotiate with|Received disconnect from \S+ port \d+:2: Too many|banner exchange:) .*/m,
+  /^(?:kex|ssh)_exchange_identification: .*|^Connection timed out during banner exchange/m,
+  /^Connection (?:(?:closed|reset) by \S+ port \d+|to \S+ port \d+ timed out)/m,
+  /^(?:command-line|\S+): (?:line \d+: |terminating).*|^Can't open user config file .*/m,
+];
+const LOST =
+  /^(?:Connection to \S+ closed by remote host|Timeout, server \S+ not responding|client_loop: ).*/m;
+
+/** Passes output on, and keeps the end of stderr to explain a failure of ssh. */
+export class Diagnosis {
+  readonly output: Output;
+  #tail: Buffer = Buffer.alloc(0);
+  #sawStdout = false;
+
+  constructor(destination: Output) {
+    this.output = {
+      notice: (text) => destination.notice(text),
+      write: (stream, chunk) => {
+        if (stream === 'stdout') this.#sawStdout = true;
+        else this.#tail = Buffer.concat([this.#tail, chunk.subarray(-TAIL_BYTES)]).subarray(-TAIL_BYTES);
+        return destination.write(stream, chunk);
+      },
+    };
+  }
+
+  /** A guess from the wording, since the remote command may print the same. It never justifies a retry. */
+  get notReached(): string | undefined {
+    if (this.#sawStdout) return undefined;
+    const text = this.#tail.toString();
+    const cause = NOT_REACHED.map((pattern) => pattern.exec(text)?.[0]).find(Boolean);
+    if (cause === undefined) return undefined;
+    return /^[A-Z ]+$/.test(cause)
+      ? `Host key verification failed: ${cause.toLowerCase()}`
+      : printableLine(cause);
+  }
+
+  get lost(): string | undefined {
+    const cause = LOST.exec(this.#tail.toString())?.[0];
+    return cause && printableLine(cause);
+  }
+
+  get lastLine(): string {
+    return printableLine(this.#tail.toString().trim().split('\n').at(-1) ?? '');
+  }
+}

@@ -1,0 +1,89 @@
+import { existsSync } from 'node:fs';
+import { delay, onAbort } from '../../support/abort.js';
+import { runChild } from '../child.js';
+import { type Attempt, type Connection, type Exit, type Output, Unreachable } from '../connection.js';
+import { OpensshConnection, type SshInvocation } from './connection.js';
+import { Diagnosis } from './diagnosis.js';
+
+const POLL_MS = 10;
+
+/**
+ * Logs in with an ssh control master and keeps it for later commands. As no command is involved, a failure
+ * here is known to be safe to retry.
+ */
+export async function connectMaster(
+  ssh: SshInvocation,
+  socket: string,
+  attempt: Attempt,
+): Promise<Connection> {
+  let connecting = true;
+  const notices: Output = {
+    notice: () => {},
+    write(_, chunk) {
+      if (connecting) attempt.output.notice(chunk.toString());
+      return undefined;
+    },
+  };
+  const diagnosis = new Diagnosis(notices);
+  const stop = new AbortController();
+  const gone = new AbortController();
+  const control = ['-o', `ControlPath=${socket}`, '-o', 'ControlPersist=no'];
+  const ended = runChild({
+    program: 'ssh',
+    args: ['-N', '-o', 'ControlMaster=yes', ...control, ...ssh.args],
+    env: ssh.env,
+    signal: stop.signal,
+    output: diagnosis.output,
+    stderrMayLinger: true,
+  }).finally(() => gone.abort());
+  ended.catch(() => {});
+
+  const release = onAbort(attempt.signal, () => stop.abort(attempt.signal.reason));
+  while (!gone.signal.aborted && (stop.signal.aborted || !existsSync(socket)))
+    await delay(POLL_MS, gone.signal);
+  release();
+  connecting = false;
+  if (gone.signal.aborted) {
+    const { exitCode, signal } = await ended;
+    const cause =
+      diagnosis.notReached ?? (diagnosis.lastLine || `ssh ended with ${signal ?? `exit code ${exitCode}`}`);
+    throw new Unreachable(cause, {
+      printed: true,
+      busy: cause.includes('exchange_identification') ? 'guessed' : undefined,
+    });
+  }
+
+  const client = {
+    ...ssh,
+    args: ['-o', 'ControlMaster=no', '-o', 'ClearAllForwardings=yes', ...control, ...ssh.args],
+  };
+  return new MasterConnection(client, diagnosis, gone.signal, async () => {
+    stop.abort();
+    await ended.catch(() => {});
+  });
+}
+
+class MasterConnection extends OpensshConnection {
+  constructor(
+    ssh: SshInvocation,
+    private readonly master: Diagnosis,
+    private readonly gone: AbortSignal,
+    private readonly stopMaster: () => Promise<void>,
+  ) {
+    super(ssh);
+  }
+
+  override get alive(): boolean {
+    return !this.gone.aborted;
+  }
+
+  override close(): Promise<void> {
+    return this.stopMaster();
+  }
+
+  protected override async explain(exit: Exit): Promise<Exit> {
+    // A command's own 255 leaves the master running. A lost link ends it, at about the same moment.
+    await delay(100, this.gone);
+    return this.alive ? exit : { ...exit, error: this.master.lost ?? 'the connection was lost' };
+  }
+}

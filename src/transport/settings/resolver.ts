@@ -1,0 +1,78 @@
+import { readFileSync } from 'node:fs';
+import { once, remember } from '../../support/memo.js';
+import { capture } from '../../support/programs.js';
+import { Handover } from '../handover.js';
+import { configLines } from './config-lines.js';
+import { HostClasses } from './host-classes.js';
+import { Settings } from './settings.js';
+import { flagValues, flagWords, type SshArguments, type SshFlag } from './ssh-arguments.js';
+
+export type ResolveSettings = (args: SshArguments) => Promise<Settings>;
+
+interface Answer {
+  readonly destination: string;
+  readonly settings: Promise<Settings>;
+}
+
+/** Asks `ssh -G` what applies to a host, once for each class of hosts. */
+export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSettings {
+  const surveys = new Map<string, Promise<HostClasses | undefined>>();
+  const answers = new Map<string, Answer>();
+
+  const dump = (args: SshArguments, ...more: string[]): ReturnType<typeof capture> =>
+    capture(ssh, ['-G', ...more, ...flagWords(args.flags), '--', args.destination, 'true'], { signal });
+
+  const ask = async (args: SshArguments): Promise<Settings> => {
+    const { ok, stdout, stderr } = await dump(args);
+    if (!ok) throw new Handover(`ssh -G failed: ${stderr.trim().split('\n')[0]}`);
+    return Settings.parse(stdout, stderr);
+  };
+
+  // ssh names each file it reads, so Include and the place of the system's file need no guessing.
+  const survey = async (args: SshArguments, options: readonly string[]): Promise<HostClasses | undefined> => {
+    const { ok, stderr } = await dump(args, '-v');
+    const files = [...stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm)].map(
+      ([, file = '']) => file,
+    );
+    try {
+      const texts = [...new Set(files)].map((file) => readFileSync(file, 'utf8'));
+      const told = ok && stderr.includes('OpenSSH_');
+      return told ? new HostClasses(configLines([...options, ...texts].join('\n'))) : undefined;
+    } catch {
+      return undefined;
+    }
+  };
+
+  return async (args) => {
+    const options = flagValues(args.flags, 'o');
+    const own = once(() => ask(args));
+    const source = JSON.stringify([flagValues(args.flags, 'F'), options]);
+    // The very first host has to be asked about in any case, so that need not wait for the survey.
+    if (surveys.size === 0) own().catch(() => {});
+    const classes = await remember(surveys, source, () => survey(args, options));
+    if (classes?.dependsOnCommand) throw new Handover('Match looks at the command');
+    const hostClass = classes?.classOf(args.destination);
+    if (!classes || hostClass === undefined) return own();
+
+    const port = soleSourceOfPort(args.flags);
+    const key = JSON.stringify([hostClass, args.flags.map((flag) => (flag === port ? 'port' : flag))]);
+    const answer = remember(answers, key, () => ({ destination: args.destination, settings: own() }));
+    const settings = await answer.settings;
+    const hostname = classes.hostNameLike(
+      args.destination,
+      answer.destination,
+      settings.get('hostname') ?? '',
+    );
+    if (hostname === undefined) return own();
+    return settings.with({ host: args.destination, hostname, ...(port?.value && { port: port.value }) });
+  };
+}
+
+/** A `-p` that nothing else on the command line competes with. Hosts may differ in it and share a class. */
+function soleSourceOfPort(flags: readonly SshFlag[]): SshFlag | undefined {
+  const [first, second] = flags.filter(
+    ({ letter, value = '' }) => letter === 'p' || (letter === 'o' && /^\W*port\b/i.test(value)),
+  );
+  const valid = /^[1-9]\d*$/.test(first?.value ?? '') && Number(first?.value) <= 65535;
+  return valid && !second ? first : undefined;
+}

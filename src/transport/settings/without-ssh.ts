@@ -1,0 +1,106 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { aboutFile } from '../../support/errors.js';
+import { localUser } from '../../support/local-user.js';
+import { remember } from '../../support/memo.js';
+import { matchesPatternList } from '../../support/wildcard.js';
+import { Handover } from '../handover.js';
+import { NATIVE_ALGORITHMS } from '../native/algorithms.js';
+import { type ConfigLine, configLines } from './config-lines.js';
+import type { ResolveSettings } from './resolver.js';
+import { Settings } from './settings.js';
+import { flagValues, type SshFlag } from './ssh-arguments.js';
+import { expandPath } from './tokens.js';
+
+const withoutSha1 = (names: readonly string[]): string => names.filter((name) => name !== 'ssh-rsa').join();
+
+const DEFAULTS: Readonly<Record<string, string>> = {
+  port: '22',
+  ciphers: NATIVE_ALGORITHMS.ciphers.join(),
+  macs: NATIVE_ALGORITHMS.macs.join(),
+  kexalgorithms: NATIVE_ALGORITHMS.kex.join(),
+  hostkeyalgorithms: withoutSha1(NATIVE_ALGORITHMS.signatures),
+  pubkeyacceptedalgorithms: withoutSha1(NATIVE_ALGORITHMS.signatures),
+  userknownhostsfile: '~/.ssh/known_hosts ~/.ssh/known_hosts2',
+  globalknownhostsfile: '/etc/ssh/ssh_known_hosts /etc/ssh/ssh_known_hosts2',
+  stricthostkeychecking: 'ask',
+  pubkeyauthentication: 'yes',
+  passwordauthentication: 'yes',
+  kbdinteractiveauthentication: 'yes',
+  numberofpasswordprompts: '3',
+  serveralivecountmax: '3',
+  tcpkeepalive: 'yes',
+};
+const DEFAULT_KEYS = ['~/.ssh/id_rsa', '~/.ssh/id_ecdsa', '~/.ssh/id_ed25519'];
+const CUMULATIVE = ['identityfile', 'sendenv', 'setenv'];
+const FLAG_SETTINGS: Readonly<Record<string, string>> = {
+  4: 'AddressFamily inet',
+  6: 'AddressFamily inet6',
+  A: 'ForwardAgent yes',
+  a: 'ForwardAgent no',
+  C: 'Compression yes',
+  c: 'Ciphers',
+  i: 'IdentityFile',
+  J: 'ProxyJump',
+  l: 'User',
+  m: 'MACs',
+  n: 'StdinNull yes',
+  o: '',
+  p: 'Port',
+  q: 'LogLevel QUIET',
+  X: 'ForwardX11 yes',
+  Y: 'ForwardX11 yes',
+};
+
+/**
+ * Settings on a machine with no ssh to ask: OpenSSH's defaults, the flags, and plain Host blocks. What it
+ * cannot be sure of is refused, since ignoring a line could mean another host.
+ */
+export function resolverWithoutSsh(): ResolveSettings {
+  const files = new Map<string, ConfigLine[]>();
+  const read = (path: string): ConfigLine[] =>
+    remember(files, path, () => configLines(aboutFile(path, () => readFileSync(path, 'utf8'))));
+
+  return async ({ flags, destination }) => {
+    const named = flagValues(flags, 'F').slice(-1);
+    const usual = [`${localUser().home}/.ssh/config`, '/etc/ssh/ssh_config'].filter((path) =>
+      existsSync(path),
+    );
+    const paths = named.length > 0 ? named.filter((path) => path !== 'none') : usual;
+    const values = new Map<string, string[]>();
+    for (const lines of [flagLines(flags), ...paths.map(read)]) apply(lines, destination, values);
+    return complete(values, destination);
+  };
+}
+
+function flagLines(flags: readonly SshFlag[]): ConfigLine[] {
+  const lines = flags.flatMap(({ letter, value }) => {
+    const setting = FLAG_SETTINGS[letter];
+    return setting === undefined ? [] : `${setting} ${letter === 'i' ? `"${value}"` : (value ?? '')}`;
+  });
+  return configLines(
+    [...(flagValues(flags, 't').length > 1 ? ['RequestTTY force'] : []), ...lines].join('\n'),
+  );
+}
+
+function apply(lines: readonly ConfigLine[], host: string, values: Map<string, string[]>): void {
+  let active = true;
+  for (const { keyword, words, tricky } of lines) {
+    if (tricky || keyword === 'match' || keyword === 'include')
+      throw new Handover(`${keyword} in ssh's configuration`);
+    if (keyword === 'host') active = matchesPatternList(host, words);
+    else if (active && CUMULATIVE.includes(keyword)) remember(values, keyword, () => []).push(...words);
+    else if (active) remember(values, keyword, () => [words.join(' ')]);
+  }
+}
+
+function complete(values: Map<string, string[]>, host: string): Settings {
+  for (const [keyword, value] of Object.entries(DEFAULTS)) remember(values, keyword, () => [value]);
+  remember(values, 'user', () => [localUser().name]);
+  remember(values, 'identityfile', () => DEFAULT_KEYS);
+  const hostname = (values.get('hostname')?.[0] ?? '%h').replaceAll('%h', host).toLowerCase();
+  const settings = new Settings(values).with({ host, hostname });
+  const files = (settings.get('userknownhostsfile') ?? '')
+    .split(' ')
+    .map((path) => expandPath(path, settings));
+  return settings.with({ userknownhostsfile: files.join(' ') });
+}

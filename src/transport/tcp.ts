@@ -1,0 +1,34 @@
+import { createConnection, type Socket } from 'node:net';
+import { onAbort, startTimer } from '../support/abort.js';
+import { errorCode } from '../support/errors.js';
+
+const LOCAL_SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS'];
+
+/** The fault is with this machine, and says nothing about the host. */
+export function isLocalShortage(error: unknown): boolean {
+  return LOCAL_SHORTAGES.includes(errorCode(error) ?? '');
+}
+
+export function connectTcp(
+  address: string,
+  port: number,
+  timeoutMs: number,
+  signal: AbortSignal,
+): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const socket = createConnection({ host: address, port, noDelay: true });
+    const settle = (error?: unknown): void => {
+      clearTimeout(timer);
+      release();
+      if (error) {
+        socket.destroy();
+        reject(error);
+      } else resolve(socket);
+    };
+    const timer = startTimer(timeoutMs, () => settle(new Error('Connection timed out')));
+    const release = onAbort(signal, () => settle(signal.reason));
+    // The listener stays: an error may come before the next owner has added its own.
+    socket.once('connect', settle).on('error', settle);
+  });
+}
