@@ -1,0 +1,58 @@
+import type { Console } from '../../src/cli/console.js';
+import { InputError } from '../../src/support/errors.js';
+import { localUser } from '../../src/support/local-user.js';
+import { findProgram } from '../../src/support/programs.js';
+import type { Connector, Host } from '../../src/transport/connection.js';
+import { execConnector, substitute } from '../../src/transport/exec/connector.js';
+import { SshConnector } from '../../src/transport/ssh-connector.js';
+import { say } from './messages.js';
+import type { Node } from './nodes.js';
+import type { Settings } from './settings.js';
+
+/** Connects each node through its own rcmd module. */
+export function rcmdConnector(
+  nodes: readonly Node[],
+  settings: Settings,
+  io: Console,
+  persistent: boolean,
+): Connector<Node> {
+  const typeOf = (node: Node): string => node.rcmd ?? settings.rcmd;
+  for (const client of new Set(nodes.map(typeOf))) {
+    if (client.endsWith('rsh') && !findProgram(client)) {
+      throw new InputError(`rcmd module "${client}" needs the ${client} client, which is not installed`);
+    }
+  }
+  const ssh = new SshConnector<Node>({
+    sshArguments: (host) => sshArguments(host, settings),
+    persistent,
+    onRoute: ({ target }, { transport, reason }) => {
+      if (settings.debug) say(io, `${target.name}: transport ${transport}: ${reason}`);
+    },
+  });
+  const local = execConnector<Node>((command, { target }) =>
+    typeOf(target) === 'exec'
+      ? command
+      : [typeOf(target), '-l', target.user ?? settings.user, target.host, ...command],
+  );
+  return {
+    descriptors: Math.max(ssh.descriptors, local.descriptors),
+    connect: (host, attempt) => (typeOf(host.target) === 'ssh' ? ssh : local).connect(host, attempt),
+    close: () => ssh.close(),
+  };
+}
+
+/** ssh's arguments in pdsh's order, which wrapper scripts rely on. Words are split at spaces, with no quoting. */
+function sshArguments(host: Host<Node>, settings: Settings): string[] {
+  const split = (text = ''): string[] => text.split(' ').filter(Boolean);
+  const own = split(process.env.PDSH_SSH_ARGS ?? '-2 -a -x %h');
+  const words = [...split(process.env.PDSH_SSH_ARGS_APPEND), ...own];
+  if (!own.some((word) => word.includes('%h')) && !words.includes('%h')) words.push('%h');
+  const { user = settings.user, port } = host.target;
+  const login = user !== localUser().name && !words.some((word) => word.includes('%u')) ? ['-l%u'] : [];
+  const hostAt = words.includes('%h')
+    ? words.indexOf('%h')
+    : words.findLastIndex((word) => word.includes('%h'));
+  words.splice(hostAt, 0, ...login, ...(port ? [`-p${port}`] : []));
+  const timeout = settings.connectSeconds > 0 ? [`-oConnectTimeout=${settings.connectSeconds}`] : [];
+  return [...timeout, ...words.map((word) => substitute(word, host, settings.user))];
+}

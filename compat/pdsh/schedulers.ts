@@ -1,0 +1,47 @@
+import {
+  hasSlurm,
+  slurmFeatureNodes,
+  slurmJobNodes,
+  slurmPartitionNodes,
+} from '../../src/hosts/groups/slurm.js';
+import { InputError } from '../../src/support/errors.js';
+import { distinct, sorted } from './groups.js';
+import type { Node, NodeReader } from './nodes.js';
+import { type FamilyOptions, items } from './options.js';
+import type { Filter } from './target-list.js';
+
+/** The nodes of `-j` and `-P`. */
+export async function slurmNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[] | undefined> {
+  if (!options.has('jobs') && !options.has('partitions')) return undefined;
+  const [jobs, partitions] = [items(options, 'jobs'), items(options, 'partitions')];
+  const hosts = [
+    ...(jobs.length > 0 ? await slurmJobNodes(jobs) : []),
+    ...(partitions.length > 0 ? await slurmPartitionNodes(partitions) : []),
+  ];
+  return sorted(reader.read(hosts.join()));
+}
+
+export async function featureFilter(options: FamilyOptions): Promise<Filter> {
+  const hosts = new Set(await slurmFeatureNodes(items(options, 'features')));
+  return ({ host }) => hosts.has(host);
+}
+
+/** The nodes of the batch job that we run in, if any. A stale job id selects nothing. */
+export async function currentJobNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[]> {
+  const { PBS_NODEFILE } = process.env;
+  const jobId = process.env.SLURM_JOBID || process.env.SLURM_JOB_ID;
+  const torqueFirst =
+    options
+      .last('modules')
+      ?.split(',')
+      .find((name) => ['slurm', 'torque'].includes(name)) === 'torque';
+  if (jobId && hasSlurm() && !(torqueFirst && PBS_NODEFILE)) {
+    const hosts = await slurmJobNodes([jobId]).catch((error: unknown) => {
+      if (error instanceof InputError && error.message.includes('Invalid job id')) return [];
+      throw error;
+    });
+    return sorted(reader.read(hosts.join()));
+  }
+  // Torque lists a node once for each of its cores.
+  return PBS_NODEFILE ? distinct(reader.readFile(PBS_NODEFILE)) : [];
+}

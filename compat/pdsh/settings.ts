@@ -1,0 +1,58 @@
+import type { Given } from '../../src/cli/options.js';
+import { DEFAULT_FANOUT } from '../../src/executor/execute.js';
+import { checkUser } from '../../src/hosts/target.js';
+import { InputError } from '../../src/support/errors.js';
+import { localUser } from '../../src/support/local-user.js';
+import { NoSuchModule } from './messages.js';
+import type { FamilyOptions } from './options.js';
+
+export const RCMD_TYPES = ['ssh', 'rsh', 'mrsh', 'exec'] as const;
+export type RcmdType = (typeof RCMD_TYPES)[number];
+
+export interface Settings {
+  readonly user: string;
+  readonly rcmd: RcmdType;
+  readonly fanout: number;
+  readonly connectSeconds: number;
+  readonly commandSeconds: number;
+  readonly batch: boolean;
+  readonly debug: boolean;
+  readonly labels: boolean;
+}
+
+const DEFAULT_CONNECT_SECONDS = 10;
+
+export function rcmdType(name: string, offered: readonly RcmdType[] = RCMD_TYPES): RcmdType {
+  const type = offered.find((candidate) => candidate === name);
+  if (!type) throw new NoSuchModule(name);
+  return type;
+}
+
+export function readSettings(options: FamilyOptions, offered: readonly RcmdType[]): Settings {
+  const user = options.last('user');
+  const settings: Settings = {
+    user: user === undefined ? localUser().name : checkUser(user),
+    rcmd: rcmdType(options.last('rcmd') ?? 'ssh', offered),
+    fanout: integer(options.find('fanout'), 'fanout') ?? DEFAULT_FANOUT,
+    connectSeconds: integer(options.find('connectTimeout'), 'connect timeout') ?? DEFAULT_CONNECT_SECONDS,
+    commandSeconds: integer(options.find('commandTimeout'), 'command timeout') ?? 0,
+    batch: options.has('batch'),
+    debug: options.has('debug'),
+    labels: !options.has('noLabels'),
+  };
+  if (settings.fanout < 1) throw new InputError('fanout must be >= 1');
+  if (settings.connectSeconds < 0) throw new InputError('connect timeout must be >= 0');
+  if (settings.commandSeconds < 0) throw new InputError('command timeout must be >= 0');
+  if (settings.rcmd === 'exec' && settings.connectSeconds !== DEFAULT_CONNECT_SECONDS) {
+    throw new InputError('Cannot specify -t with "-R exec"');
+  }
+  return settings;
+}
+
+function integer(option: Given<string> | undefined, meaning: string): number | undefined {
+  if (!option) return undefined;
+  const { source, value } = option;
+  if (/^\s*[-+]?\d{1,9}$/.test(value)) return Number(value);
+  if (source.startsWith('-')) throw new InputError(`Invalid ${meaning} \`${value}' passed to ${source}.`);
+  throw new InputError(`Invalid environment variable ${source}=${value}`);
+}

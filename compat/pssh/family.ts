@@ -1,0 +1,144 @@
+import type { Command } from '../../src/cli/command.js';
+import type { Console } from '../../src/cli/console.js';
+import { helpText, usageLines } from '../../src/cli/help.js';
+import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import {
+  OptionError,
+  type OptionTable,
+  type ParsedOptions,
+  parseOptions,
+  UsageError,
+} from '../../src/cli/options.js';
+import { askSecret } from '../../src/cli/prompt.js';
+import { execute } from '../../src/executor/execute.js';
+import type { Job } from '../../src/executor/job.js';
+import type { Sink } from '../../src/executor/sink.js';
+import { distinctNames } from '../../src/hosts/target.js';
+import { hostFiles } from '../../src/output/host-files.js';
+import type { InputError } from '../../src/support/errors.js';
+import type { StreamName } from '../../src/transport/connection.js';
+import { SshConnector, type SshOptions } from '../../src/transport/ssh-connector.js';
+import type { ExitPolicy } from './exit-code.js';
+import { type PsshTarget, readTargets, requireHosts, UnreadableHostFile, withDefaultUser } from './hosts.js';
+import { type FAMILY_OPTIONS, type FamilyOptions, integer } from './options.js';
+import { reportSink } from './report.js';
+
+/** What one tool does with its hosts. */
+export interface Work {
+  readonly sshArguments: (target: PsshTarget) => readonly string[];
+  /** Made once the hosts are known and the password has been asked for. */
+  job(
+    targets: readonly PsshTarget[],
+    connector: SshConnector<PsshTarget>,
+  ): Job<PsshTarget> | Promise<Job<PsshTarget>>;
+  readonly inline?: readonly StreamName[];
+  readonly sinks?: readonly Sink<PsshTarget>[];
+  readonly descriptors?: number;
+}
+
+export interface Tool<Name extends string> {
+  readonly manual: Omit<Manual, 'exitStatus' | 'options'>;
+  readonly options: OptionTable<Name | keyof typeof FAMILY_OPTIONS>;
+  readonly exit: ExitPolicy;
+  readonly defaultTimeoutSeconds?: number;
+  /** Checks the operands. It touches nothing yet. */
+  prepare(options: ParsedOptions<Name | keyof typeof FAMILY_OPTIONS>, io: Console): Work;
+}
+
+const STANDS_IN_FOR = '2.3.5';
+const PASSWORD_WARNING =
+  'Warning: do not enter your password if anyone else has superuser\nprivileges or access to your account.\n';
+
+/** Everything that the tools of the pssh family share. */
+export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
+  const environment = [...(tool.manual.environment ?? []), ...TRANSPORT_ENVIRONMENT];
+  const manual: Manual = { ...tool.manual, options: tool.options, environment, exitStatus: tool.exit.manual };
+  return {
+    manual,
+    async main(argv, io) {
+      const options = parseOptions(tool.options, argv, { abbreviations: true });
+      if (options.has('help') || options.has('version')) {
+        await io.stdout.write(options.has('help') ? helpText(manual, io.name) : `${STANDS_IN_FOR}\n`);
+        return 0;
+      }
+      const fanout = integer(options.find('par'));
+      if (fanout !== undefined && fanout < 1) throw new UsageError('option -p: must be at least 1');
+      const timeoutMs =
+        1000 * Math.max(0, integer(options.find('timeout')) ?? tool.defaultTimeoutSeconds ?? 0);
+      const work = tool.prepare(options, io);
+      requireHosts(options);
+      const targets = withDefaultUser(await readTargets(options, io), options);
+      const connector = new SshConnector(await sshOptions(work, targets.length, options, io));
+      try {
+        const job = await work.job(targets, connector);
+        const report = reportSink(io, { inline: work.inline ?? [], headers: !options.has('noHeaders') });
+        const results = await execute({
+          targets,
+          job,
+          connector,
+          fanout,
+          timeoutMs,
+          sinks: [...fileSinks(targets, options), ...(work.sinks ?? []), report],
+          descriptors: work.descriptors,
+          noticesAsOutput: true,
+          signal: io.cancellation.signal,
+          onWarning: (message) => io.warn(message),
+        });
+        return tool.exit.code(results);
+      } finally {
+        await connector.close();
+      }
+    },
+    reportError: (error, io) => reportError(error, manual, io),
+  };
+}
+
+async function sshOptions(
+  work: Work,
+  hostCount: number,
+  options: FamilyOptions,
+  io: Console,
+): Promise<SshOptions<PsshTarget>> {
+  if (options.has('askpass')) await io.stdout.write(PASSWORD_WARNING);
+  return {
+    password: options.has('askpass') ? await askSecret('Password: ') : undefined,
+    sshArguments: ({ target }) => work.sshArguments(target),
+    environment: ({ target, index }) => ({
+      PSSH_HOST: target.host,
+      PSSH_NODENUM: String(index),
+      PSSH_NUMNODES: String(hostCount),
+      // Without -A, ssh must fail and not open a password window for each host.
+      SSH_ASKPASS_REQUIRE: 'never',
+    }),
+    onRoute: ({ target }, { transport, reason }) => {
+      if (options.has('verbose')) io.warn(`${target.name}: transport ${transport}: ${reason}`);
+    },
+  };
+}
+
+function fileSinks(targets: readonly PsshTarget[], options: FamilyOptions): Sink[] {
+  const directories = { stdout: options.last('outdir'), stderr: options.last('errdir') };
+  if (!directories.stdout && !directories.stderr) return [];
+  return hostFiles(directories, distinctNames(targets.map(({ name }) => name)), options.has('fileAppend'));
+}
+
+function reportError(error: InputError, manual: Manual, io: Console): number {
+  if (error instanceof UsageError) {
+    const usage = usageLines({ ...manual, usage: manual.usage.slice(0, 1) }, io.name);
+    void io.stderr.write(`${usage}\n${io.name}: error: ${usageMessage(error)}\n`);
+    return 2;
+  }
+  if (error instanceof UnreadableHostFile) void io.stderr.write(`${error.message}\n`);
+  else io.warn(error.message);
+  return 1;
+}
+
+function usageMessage(error: UsageError): string {
+  if (!(error instanceof OptionError)) return error.message;
+  return {
+    unknown: `no such option: ${error.flag}`,
+    ambiguous: `ambiguous option: ${error.flag} (${error.candidates.join(', ')}?)`,
+    'needs a value': `${error.flag} option requires 1 argument`,
+    'takes no value': `${error.flag} option does not take a value`,
+  }[error.problem];
+}

@@ -1,0 +1,44 @@
+import { constants } from 'node:os';
+
+// Time to stop the hosts and report them. Past it, something such as a blocked stdout is in the way.
+const GRACE_MS = 3000;
+
+/** Turns signals into one abort. Until `signal` is first used there is nothing to clean up, and they just kill. */
+export class Cancellation {
+  /** SIGTERM or SIGHUP came. After cleaning up, the process dies of it. */
+  fatalSignal: NodeJS.Signals | undefined;
+  /** What Ctrl-C does. Once the run has been aborted, it kills. */
+  onInterrupt: () => void = () => this.abort();
+  readonly #controller = new AbortController();
+  #listening = false;
+
+  get signal(): AbortSignal {
+    if (!this.#listening) this.#listen();
+    return this.#controller.signal;
+  }
+
+  abort(): void {
+    this.#controller.abort();
+  }
+
+  #listen(): void {
+    this.#listening = true;
+    process.on('SIGINT', () => (this.#controller.signal.aborted ? dieOf('SIGINT') : this.onInterrupt()));
+    for (const name of ['SIGTERM', 'SIGHUP'] as const) {
+      process.on(name, () => {
+        this.fatalSignal ??= name;
+        this.abort();
+        setTimeout(() => dieOf(name), GRACE_MS);
+      });
+    }
+  }
+}
+
+/** Ends the process by a signal, as its parent expects, after the clean-up that an exit would do. */
+export function dieOf(signal: NodeJS.Signals): never {
+  const code = 128 + constants.signals[signal];
+  process.emit('exit', code);
+  process.removeAllListeners(signal);
+  process.kill(process.pid, signal);
+  process.exit(code);
+}

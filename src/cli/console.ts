@@ -1,0 +1,54 @@
+import { fstatSync } from 'node:fs';
+import { Writable } from 'node:stream';
+import { isatty } from 'node:tty';
+import { Outlet } from '../output/outlet.js';
+import { writeFully } from '../output/write-fully.js';
+import { Cancellation } from './cancellation.js';
+
+/** A command's side of the process: its name, its output and its signals. */
+export class Console {
+  readonly stdout: Outlet;
+  readonly stderr: Outlet;
+  readonly cancellation = new Cancellation();
+  /** The first failure to write to stdout or stderr. It stops the run. */
+  outputError: unknown;
+
+  constructor(readonly name: string) {
+    const failed = (error: unknown): void => {
+      this.outputError ??= error;
+      this.cancellation.abort();
+    };
+    this.stdout = new Outlet(openStream(1), failed, isatty(1));
+    // With 2>&1, one queue for both keeps a long line from being cut by the other stream.
+    this.stderr = isSameFile(1, 2) ? this.stdout : new Outlet(openStream(2), failed, isatty(2));
+  }
+
+  warn(message: string): void {
+    void this.stderr.writeLines(`${this.name}: ${message}\n`);
+  }
+}
+
+export function usesColour({ isTerminal }: Outlet): boolean {
+  return isTerminal && !process.env.NO_COLOR && !/^(?:dumb|unknown|vt\d+|)$/.test(process.env.TERM ?? '');
+}
+
+function openStream(fd: 1 | 2): Writable {
+  const stats = fstatSync(fd);
+  if (stats.isFIFO() || stats.isSocket() || isatty(fd)) return fd === 1 ? process.stdout : process.stderr;
+  // Node's own stream for files ignores a short write, and with it a full disk.
+  return new Writable({
+    write(chunk: Buffer, _, done) {
+      try {
+        writeFully(fd, chunk);
+      } catch (error) {
+        return done(error as Error);
+      }
+      done();
+    },
+  });
+}
+
+function isSameFile(first: number, second: number): boolean {
+  const [left, right] = [fstatSync(first), fstatSync(second)];
+  return left.dev === right.dev && left.ino === right.ino;
+}

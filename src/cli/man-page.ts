@@ -1,0 +1,86 @@
+import { type Entry, flagsOf, type Manual } from './manual.js';
+
+/** A manual as roff. It carries no date or version, so it changes only when its text does. */
+export function manPage(manual: Manual, parent?: string): string {
+  const page = parent ? `${parent}-${manual.name}` : manual.name;
+  const command = parent ? `${parent} ${manual.name}` : manual.name;
+  const options = Object.values(manual.options);
+  const variables = options.flatMap((option): Entry[] =>
+    option.variable ? [[option.variable, `The default for \`${flagsOf(option)[0]}\`.`]] : [],
+  );
+  const sections: Record<string, string[]> = {
+    NAME: [`${escaped([page, ...(manual.aliases ?? [])].join(', '))} \\- ${escaped(manual.summary)}`],
+    SYNOPSIS: manual.usage.flatMap((form, index) => [
+      ...(index > 0 ? ['.br'] : []),
+      marked(`\`${command}\` ${form}`),
+    ]),
+    DESCRIPTION: manual.description.flatMap((paragraph, index) => [
+      ...(index > 0 ? ['.PP'] : []),
+      marked(paragraph),
+    ]),
+    COMMANDS: list(
+      manual.subcommands?.map(({ name, summary }) => [
+        name,
+        `${sentence(summary)} See \`${page}-${name}\`(1).`,
+      ]),
+    ),
+    OPTIONS: options.flatMap((option) => [
+      '.TP',
+      marked(
+        flagsOf(option)
+          .map((flag) => `\`${flag}\``)
+          .join(', '),
+      ) + (option.value ? ` \\fI${escaped(option.value)}\\fR` : ''),
+      marked([sentence(option.help), option.detail].filter(Boolean).join(' ')),
+    ]),
+    ENVIRONMENT: list([...variables, ...(manual.environment ?? [])]),
+    FILES: list(manual.files),
+    EXAMPLES: manual.examples.flatMap(([purpose, example], index) => [
+      ...(index > 0 ? ['.PP'] : []),
+      marked(`${purpose}:`),
+      '.IP',
+      '.EX',
+      escaped(example),
+      '.EE',
+    ]),
+    'EXIT STATUS': list(manual.exitStatus),
+    'SEE ALSO': [
+      marked(
+        manual.seeAlso
+          .map((name) =>
+            name.replace(/^([^(]+)(\(\d\))?$/, (_, title, section = '(1)') => `\`${title}\`${section}`),
+          )
+          .join(', '),
+      ),
+    ],
+  };
+  const body = Object.entries(sections).flatMap(([title, lines]) =>
+    lines.length > 0 ? [`.SH ${title}`, ...lines] : [],
+  );
+  return [`.TH ${page.toUpperCase()} 1 "" fansh "User Commands"`, '.nh', '.ad l', ...body, ''].join('\n');
+}
+
+function list(entries: readonly Entry[] = []): string[] {
+  return entries.flatMap(([term, text]) => ['.TP', marked(`\`${term}\``), marked(text)]);
+}
+
+function sentence(text: string): string {
+  return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
+}
+
+function marked(text: string): string {
+  return escaped(text).replace(/`([^`]*)`/g, '\\fB$1\\fR');
+}
+
+const ROFF_CHARACTERS: Readonly<Record<string, string>> = {
+  '\\': '\\e',
+  '-': '\\-',
+  "'": '\\(aq',
+  '^': '\\(ha',
+  '~': '\\(ti',
+  '…': '\\&...',
+};
+
+function escaped(text: string): string {
+  return text.replace(/[\\\-'^~…]/g, (char) => ROFF_CHARACTERS[char] ?? char).replace(/^\./, '\\&.');
+}

@@ -1,0 +1,53 @@
+import { openSync, writeSync } from 'node:fs';
+import { ReadStream } from 'node:tty';
+import { InputError } from '../support/errors.js';
+import { readPatiently } from '../support/text-file.js';
+import { dieOf } from './cancellation.js';
+
+/** Asks on the terminal without echo. With no terminal, it takes one line of standard input. */
+export async function askSecret(prompt: string): Promise<string> {
+  let fd: number;
+  try {
+    fd = openSync('/dev/tty', 'r+');
+  } catch {
+    const line = readLine();
+    if (line === undefined)
+      throw new InputError('no terminal to ask for the password on, and no input to read it from');
+    return line;
+  }
+  const terminal = new ReadStream(fd).setRawMode(true).setEncoding('utf8');
+  writeSync(fd, prompt);
+  const secret = await typedLine(terminal);
+  terminal.setRawMode(false);
+  writeSync(fd, '\n');
+  terminal.destroy();
+  return secret ?? dieOf('SIGINT');
+}
+
+function typedLine(terminal: ReadStream): Promise<string | undefined> {
+  const typed: string[] = [];
+  return new Promise((resolve) => {
+    terminal.on('end', () => resolve(undefined)).on('error', () => resolve(undefined));
+    terminal.on('data', (text: string) => {
+      for (const char of text) {
+        if (char === '\x03') resolve(undefined);
+        else if ('\r\n\x04'.includes(char)) resolve(typed.join(''));
+        else if (char === '\x7f' || char === '\b') typed.pop();
+        else if (char === '\x15') typed.length = 0;
+        else typed.push(char);
+      }
+    });
+  });
+}
+
+/** One line of standard input, read by the byte so that the rest stays for whoever reads next. */
+export function readLine(): string | undefined {
+  const bytes: number[] = [];
+  const byte = Buffer.alloc(1);
+  for (;;) {
+    const ended = readPatiently(0, byte) === 0;
+    if (ended && bytes.length === 0) return undefined;
+    if (ended || byte[0] === 0x0a) return Buffer.from(bytes).toString().replace(/\r$/, '');
+    bytes.push(byte.readUInt8());
+  }
+}

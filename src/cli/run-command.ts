@@ -1,0 +1,51 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
+import { describeError, errorCode, InputError } from '../support/errors.js';
+import { dieOf } from './cancellation.js';
+import type { Command } from './command.js';
+import { Console } from './console.js';
+
+const BROKEN_PIPE_STATUS = 141;
+
+/** Runs a command as the whole process. */
+export async function runCommand(command: Command, name: string): Promise<never> {
+  const io = new Console(name);
+  // Left alone, a run that lost track of a host would end with status 0.
+  process.exitCode = 1;
+  process.on('uncaughtException', (error) => {
+    process.stderr.write(`${name}: internal error: ${describeError(error)}\n`);
+    process.exit(1);
+  });
+  let status: number;
+  try {
+    const argv = process.argv.slice(2);
+    refuseMangledArguments(argv);
+    status = await command.main(argv, io);
+  } catch (error) {
+    if (error instanceof InputError) status = command.reportError(error, io);
+    else {
+      io.warn(describeError(error));
+      status = 1;
+    }
+  }
+  await io.stdout.flushed();
+  const brokenPipe = ['EPIPE', 'ECONNRESET'].includes(errorCode(io.outputError) ?? '');
+  if (io.outputError && !brokenPipe) io.warn(`cannot write the output: ${describeError(io.outputError)}`);
+  await io.stderr.flushed();
+  if (io.cancellation.fatalSignal) dieOf(io.cancellation.fatalSignal);
+  if (io.outputError) status = brokenPipe ? BROKEN_PIPE_STATUS : status || 1;
+  process.exit(status);
+}
+
+/** Node replaces bytes that are not UTF-8. Running what is left would be running another command. */
+function refuseMangledArguments(argv: readonly string[]): void {
+  if (!argv.some((arg) => arg.includes('\ufffd'))) return;
+  let intact = false;
+  try {
+    intact = isUtf8(readFileSync('/proc/self/cmdline'));
+  } catch {
+    // Without /proc, the replacement character has to be taken for damage.
+  }
+  if (!intact)
+    throw new InputError('an argument is not valid UTF-8, and would not reach the hosts unchanged');
+}
