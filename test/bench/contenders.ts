@@ -1,0 +1,74 @@
+import { startLab } from '../lab/lab.js';
+import { bin, lines } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
+
+export const CURVE25519 = '-oKexAlgorithms=curve25519-sha256';
+
+export const startBenchLab = (options = {}) =>
+  startLab({ ...options, sshd: { config: `LogLevel INFO\n${options.sshd?.config ?? ''}` } });
+
+export const addresses = (count) =>
+  Array.from({ length: count }, (_, index) => `127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`);
+
+export const hostFile = (hosts) => `${scratch({ hosts: `${hosts.join('\n')}\n` })}/hosts`;
+
+export const allReported =
+  (hosts) =>
+  ({ read }) =>
+    read('stdout').match(/\[SUCCESS\]/g)?.length === hosts.length;
+
+export function ours(lab, hosts, args, { name = 'pssh', label = `fansh ${name}`, env } = {}) {
+  return {
+    label,
+    argv: [bin(name), '-h', hostFile(hosts), ...args],
+    env: { ...lab.env, ...env },
+    check: allReported(hosts),
+  };
+}
+
+export function pssh(lab, hosts, args, { name = 'parallel-ssh', ssh = '' } = {}) {
+  const argv = [
+    `/usr/bin/${name}`,
+    '-h',
+    hostFile(hosts),
+    name === 'parallel-rsync' ? '-S' : '-x',
+    `-F ${lab.configFile} ${ssh}`,
+    ...args,
+  ];
+  return { label: `${name}${ssh && ', curve25519'}`, argv, env: lab.env, check: allReported(hosts) };
+}
+
+// With -S, both exit non-zero and write to stderr if any host fails.
+const quiet = ({ read }) => lines(read('stderr')).length === 0;
+
+export function pdsh(lab, hosts, args, { ssh = '' } = {}) {
+  const env = { ...lab.env, PDSH_SSH_ARGS_APPEND: `-F ${lab.configFile} ${ssh}` };
+  return {
+    label: `pdsh${ssh && ', curve25519'}`,
+    argv: ['/usr/bin/pdsh', '-R', 'ssh', '-S', '-w', `^${hostFile(hosts)}`, ...args],
+    env,
+    check: quiet,
+  };
+}
+
+export function clush(lab, hosts, args, { ssh = '' } = {}) {
+  const argv = [
+    '/usr/bin/clush',
+    '-S',
+    '-n',
+    '-f',
+    '32',
+    '-o',
+    `-F ${lab.configFile} ${ssh}`,
+    '-w',
+    hosts.join(),
+    ...args,
+  ];
+  return { label: `clush${ssh && ', curve25519'}`, argv, env: lab.env, check: quiet };
+}
+
+/** A peer at its defaults, and again with the key exchange that we use. */
+export const twice = (peer, lab, hosts, args, options) => [
+  peer(lab, hosts, args, options),
+  peer(lab, hosts, args, { ...options, ssh: CURVE25519 }),
+];

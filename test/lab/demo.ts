@@ -1,0 +1,64 @@
+// Shows the commands at work on twenty embedded hosts. It needs no root and no sshd.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { embeddedKey, runInShell, startEmbedded } from './embedded.js';
+import { bin } from './run.js';
+import { cleanUp, scratch, writeFiles } from './scratch.js';
+
+const names = Array.from({ length: 20 }, (_, index) => `web${String(index + 1).padStart(2, '0')}`);
+const ODD_ONE = 'web13';
+
+const STEPS = [
+  "pssh -H 'web[01-03]' -i 'cat release'",
+  "pssh -h hosts.txt -o out 'cat release' | tail -n 2; ls out | xargs; cat out/web13",
+  "pdsh -w 'web[01-04]' -x web03 'echo hello from $(cat name)'",
+  "pdsh -w ^hosts.txt 'cat release' | dshbak -c",
+];
+
+async function startFleet(directory) {
+  const [key, hostKey] = [embeddedKey(), embeddedKey()];
+  const blocks = [];
+  for (const name of names) {
+    const cwd = scratch({
+      name: `${name}\n`,
+      release: `nginx 1.24.0\nopenssl ${name === ODD_ONE ? '3.0.9' : '3.0.17'}\nkernel 6.1.0-38\n`,
+    });
+    const { port } = await startEmbedded({
+      key,
+      hostKey,
+      onCommand: (session) => runInShell(session, { cwd }),
+    });
+    blocks.push(`Host ${name}\n  Port ${port}\n`);
+  }
+  const shared = `HostName 127.0.0.1\nHostKeyAlias demo\nIdentityFile ${key.path}\nIdentityAgent none\nUserKnownHostsFile ${directory}/known_hosts\n`;
+  writeFiles(directory, {
+    config: shared + blocks.join(''),
+    known_hosts: `demo ${hostKey.publicKey}\n`,
+    'hosts.txt': 'web[01-20]\n',
+  });
+}
+
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => cleanUp().then(() => process.exit(130)));
+try {
+  const cwd = scratch();
+  await startFleet(cwd);
+  const env = {
+    PATH: `${bin('')}:${process.env.PATH}`,
+    TERM: process.env.TERM,
+    HOME: cwd,
+    FANSH_SSH_CONFIG: join(cwd, 'config'),
+  };
+  for (const step of STEPS) {
+    console.log(`\n$ ${step}`);
+    const child = spawn('bash', ['-e', '-o', 'pipefail', '-c', step], {
+      cwd,
+      env,
+      stdio: ['ignore', 'inherit', 'inherit'],
+    });
+    const [code] = await once(child, 'close');
+    if (code !== 0) process.exitCode = 1;
+  }
+} finally {
+  await cleanUp();
+}

@@ -1,0 +1,53 @@
+import { join } from 'node:path';
+import { run, shell, start } from './run.js';
+import { scratch } from './scratch.js';
+import { makeKey, startSshd } from './sshd.js';
+
+export const TRANSPORTS = ['native', 'openssh'];
+export const ADDRESSES = { a: '127.0.0.11', b: '127.0.0.12', c: '127.0.0.13', d: '127.0.0.14' };
+
+/** A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts. */
+export function client(server, { key, config = '', knownHosts = server.knownHosts(), env } = {}) {
+  const directory = scratch({ known_hosts: knownHosts });
+  const aliases = Object.entries(ADDRESSES).map(([name, address]) => `Host ${name}\n  HostName ${address}`);
+  const text = `${config}
+${aliases.join('\n')}
+Host *
+  Port ${server.port}
+  IdentityFile ${key?.path ?? 'none'}
+  UserKnownHostsFile ${directory}/known_hosts
+  GlobalKnownHostsFile /dev/null
+  Include /etc/ssh/ssh_config
+`;
+  const configFile = join(scratch({ config: text }), 'config');
+  const settings = (options = {}) => ({
+    ...options,
+    env: { FANSH_SSH_CONFIG: configFile, ...env, ...options.env },
+  });
+  return {
+    server,
+    key,
+    configFile,
+    knownHostsFile: join(directory, 'known_hosts'),
+    env: settings().env,
+    run: (argv, options) => run(argv, settings(options)),
+    start: (argv, options) => start(argv, settings(options)),
+    shell: (script, options) => shell(script, settings(options)),
+  };
+}
+
+/** A new sshd and a client that can log in to it. */
+export async function startLab({ transport, sshd, key = makeKey(), ...options } = {}) {
+  const server = await startSshd({ keys: [key], ...sshd });
+  return client(server, { key, ...options, env: { FANSH_TRANSPORT: transport, ...options.env } });
+}
+
+/** sshd settings that give each address a home of its own below `homes`, for tests of copying. */
+export function separateHomes(homes) {
+  const script = `#!/bin/sh
+set -- $SSH_CONNECTION
+export HOME=${homes}/$3
+mkdir -p "$HOME" && cd "$HOME" && exec sh -c "$SSH_ORIGINAL_COMMAND"
+`;
+  return `ForceCommand ${join(scratch({ enter: script }), 'enter')}\n`;
+}

@@ -1,0 +1,62 @@
+import { spawn } from 'node:child_process';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { atCleanup } from './scratch.js';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const SYSTEM_PATH = `${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin:/sbin`;
+
+export const bin = (name) => join(ROOT, 'bin', name);
+
+/** Starts a program with no terminal and none of our environment. Our built commands come first on PATH. */
+export function start(argv, { env, input, keepInput, ...options } = {}) {
+  const child = spawn(argv[0], argv.slice(1), {
+    detached: true,
+    ...options,
+    env: { PATH: `${bin('')}:${SYSTEM_PATH}`, HOME: '/nonexistent', LANG: 'C.UTF-8', ...env },
+  });
+  const chunks = { stdout: [], stderr: [] };
+  for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => chunks[name].push(chunk));
+  child.stdin.on('error', () => {});
+  if (!keepInput) child.stdin.end(input);
+  const text = (name) => Buffer.concat(chunks[name]).toString();
+  const done = new Promise((resolve, reject) => {
+    child.on('error', reject).on('close', (code, signal) => {
+      const result = { code, signal, stdout: text('stdout'), stderr: text('stderr') };
+      resolve(Object.defineProperty(result, 'bytes', { value: Buffer.concat(chunks.stdout) }));
+    });
+  });
+  const stop = async () => {
+    child.kill('SIGKILL');
+    if (child.pid && child.exitCode === null && !child.signalCode)
+      await new Promise((resolve) => child.once('exit', resolve));
+  };
+  atCleanup(stop);
+  return { child, done, stop, stdout: () => text('stdout'), stderr: () => text('stderr') };
+}
+
+export const run = (argv, options) => start(argv, options).done;
+export const shell = (script, options) => run(['bash', '-c', script], options);
+
+/** Runs a step of a test's set-up, which has to work. */
+export async function must(argv, options) {
+  const result = await run(argv, options);
+  if (result.code !== 0) throw new Error(`${argv.join(' ')} failed: ${result.stderr}${result.stdout}`);
+  return result.stdout;
+}
+
+export const lines = (text) => text.split('\n').filter(Boolean);
+export const sortedLines = (text) => lines(text).sort();
+
+/** pssh's report lines without their number and time. */
+export const verdicts = (text) =>
+  [...text.matchAll(/\[\d+\] \d\d:\d\d:\d\d (\[.*)/g)].map(([, verdict]) => verdict).sort();
+
+/** A command line that sees other files in /etc. It needs the sandbox. */
+export function withEtc(files, argv) {
+  const writes = Object.entries(files).map(
+    ([name, text]) => `echo ${Buffer.from(text).toString('base64')} | base64 -d >/etc/${name}`,
+  );
+  const script = `mount -t tmpfs lab /mnt && cp -a /etc /mnt && mount --bind /mnt/etc /etc && ${writes.join(' && ')} && exec "$@"`;
+  return ['unshare', '--mount', 'sh', '-c', script, 'sh', ...argv];
+}

@@ -1,0 +1,146 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { sortedLines, verdicts } from '../lab/run.js';
+import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { listen } from '../lab/tcp.js';
+import { behaviourSuite } from './behaviour.js';
+
+describe.each(TRANSPORTS)('over %s', (transport) => {
+  let lab;
+  beforeAll(async () => {
+    lab = await startLab({ transport });
+  });
+
+  behaviourSuite(() => lab);
+
+  test('the server saw only this transport', () => {
+    expect(new Set(lab.server.clients())).toEqual(new Set([transport]));
+  });
+
+  test('SendEnv and SetEnv reach the command, and other variables do not', async () => {
+    const options = ['-O', 'SendEnv=LAB_S*', '-O', 'SetEnv=LAB_SET="x y=z"'];
+    const env = { LAB_SENT: 'sent', LAB_KEPT: 'kept' };
+    const command = 'echo "$LAB_SENT|$LAB_SET|$LAB_KEPT|$PSSH_HOST $PSSH_NODENUM $PSSH_NUMNODES"';
+    const { stdout } = await lab.run(['pssh', '--no-headers', '-i', '-H', 'a b', ...options, command], {
+      env,
+    });
+    expect(sortedLines(stdout)).toEqual(['sent|x y=z||a 0 2', 'sent|x y=z||b 1 2']);
+  });
+
+  test('-tt gives the command a terminal', async () => {
+    const { stdout } = await lab.run([
+      'pssh',
+      '--no-headers',
+      '-i',
+      '-H',
+      'a',
+      '-x',
+      '-tt',
+      'test -t 1 && echo yes',
+    ]);
+    expect(stdout).toBe('yes\r\nStderr: Connection to 127.0.0.11 closed.\r\n');
+  });
+
+  test('an IPv6 address and a name in /etc/hosts are reached', async () => {
+    const { stdout } = await lab.run(['pssh', '-H', `[::1]:${lab.server.port} localhost`, 'true']);
+    expect(verdicts(stdout)).toEqual([`[SUCCESS] [::1]:${lab.server.port}`, '[SUCCESS] localhost']);
+  });
+
+  test('compression carries data unchanged', async () => {
+    const { stdout } = await lab.run(['pssh', '--no-headers', '-i', '-H', 'a', '-x', '-C', '-I', 'cat'], {
+      input: 'ab'.repeat(400_000),
+    });
+    expect(stdout).toBe('ab'.repeat(400_000));
+  });
+
+  test('the timeouts of hosts that accept and never answer overlap', async () => {
+    const silent = await listen();
+    const session = lab.start([
+      'pssh',
+      '-t',
+      '4',
+      '-H',
+      Array(20).fill(`127.0.0.1:${silent.port}`).join(' '),
+      'true',
+    ]);
+    await new Promise((resolve) => session.child.stdout.once('data', resolve));
+    expect(silent.sockets).toHaveLength(20);
+    const { code, stdout } = await session.done;
+    expect([code, verdicts(stdout).filter((line) => line.endsWith('Timed out')).length]).toEqual([3, 20]);
+  });
+
+  test('the connect timeout ends a silent host', async () => {
+    const { port } = await listen();
+    const { code, stderr } = await lab.run(['pdsh', '-S', '-t', '1', '-w', `127.0.0.1:${port}`, 'true']);
+    expect([code, stderr]).toEqual([
+      255,
+      expect.stringContaining('Connection timed out during banner exchange'),
+    ]);
+  });
+
+  test('keepalives notice a server that has stopped', async () => {
+    const freeze = 'p=$PPID; (sleep 8; kill -KILL $p) >/dev/null 2>&1 & kill -STOP $p';
+    const { code, stderr } = await lab.run([
+      'pssh',
+      '-H',
+      'a',
+      '-O',
+      'ServerAliveInterval=1',
+      '-O',
+      'ServerAliveCountMax=1',
+      freeze,
+    ]);
+    expect([code, stderr]).toEqual([4, 'pssh: a: Timeout, server 127.0.0.11 not responding.\n']);
+  });
+
+  test('few file descriptors shrink the fan-out, with one warning', async () => {
+    const { code, stdout, stderr } = await lab.shell(
+      "ulimit -n 64; pssh -p 100 -o o -e e -H '127.0.1.[1-100]' 'echo a; echo b >&2'",
+      { cwd: scratch() },
+    );
+    expect([code, verdicts(stdout).length]).toEqual([0, 100]);
+    expect(stderr).toMatch(
+      /^pssh: the open file limit \(ulimit -n\) allows only \d+ hosts at once, not 100\n$/,
+    );
+  });
+
+  test('rekeying in the middle of large input and output loses nothing', async () => {
+    const rekeying = await startLab({ transport, sshd: { config: 'RekeyLimit 1M' } });
+    const input = randomBytes(12_000_000);
+    const { code, bytes } = await rekeying.run(['pssh', '--no-headers', '-i', '-I', '-H', 'a', 'cat'], {
+      input,
+    });
+    const digest = (data) => createHash('sha256').update(data).digest('hex');
+    expect([code, digest(bytes)]).toEqual([0, digest(input)]);
+    expect(rekeying.server.log().match(/SSH2_MSG_NEWKEYS received/g).length).toBeGreaterThan(3);
+  });
+
+  test('a login banner goes to stderr, unless ssh is quiet', async () => {
+    const banner = join(scratch({ banner: 'Keep out\n' }), 'banner');
+    const guarded = await startLab({ transport, sshd: { config: `Banner ${banner}` } });
+    expect((await guarded.run(['pdsh', '-w', 'a', 'true'])).stderr).toBe('a: Keep out\n');
+    expect(
+      (await guarded.run(['pdsh', '-w', 'a', 'true'], { env: { PDSH_SSH_ARGS_APPEND: '-q' } })).stderr,
+    ).toBe('');
+  });
+
+  test.runIf(SANDBOXED).each(['labtcsh', 'labfish'])(
+    'the shell of %s gets the command unchanged',
+    async (user) => {
+      const command =
+        user === 'labtcsh' ? 'set x = (p q); echo $x[2]; exit 3' : 'set x p q; echo $x[2]; exit 3';
+      const { code, stdout } = await lab.run(['pdsh', '-S', '-l', user, '-w', 'a', command]);
+      expect([code, stdout]).toEqual([3, 'a: q\n']);
+    },
+  );
+
+  test.runIf(SANDBOXED)('a name that does not resolve is named', async () => {
+    const { code, stderr } = await lab.run(['pssh', '-H', 'nowhere.test', 'true']);
+    expect([code, stderr]).toEqual([
+      4,
+      'pssh: nowhere.test: ssh: Could not resolve hostname nowhere.test: Temporary failure in name resolution\n',
+    ]);
+  });
+});

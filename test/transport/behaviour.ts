@@ -1,0 +1,138 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { sortedLines, verdicts } from '../lab/run.js';
+import { readFiles, scratch } from '../lab/scratch.js';
+
+const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
+
+/** What holds for every transport, every server and every user. `lab` gives the client to test with. */
+export function behaviourSuite(lab) {
+  test('keeps stdout, stderr and the exit code of each host apart', async () => {
+    const command = 'set -- $SSH_CONNECTION; echo out $3; echo err >&2; case $3 in *2) exit 7;; esac';
+    const { code, stdout, stderr } = await lab().run(['pdsh', '-S', '-w', 'a,b', command]);
+    expect(sortedLines(stdout)).toEqual(['a: out 127.0.0.11', 'b: out 127.0.0.12']);
+    expect(sortedLines(stderr)).toEqual([
+      'a: err',
+      'b: err',
+      expect.stringMatching(/^pdsh@.*: b: ssh exited with exit code 7$/),
+    ]);
+    expect(code).toBe(7);
+  });
+
+  test('a command that reads sees the end of its input at once', async () => {
+    const session = lab().start(['pdsh', '-w', 'a', 'cat; echo done'], { keepInput: true });
+    expect((await session.done).stdout).toBe('a: done\n');
+  });
+
+  test('large binary input reaches every host, and comes back byte for byte', async () => {
+    const input = randomBytes(5_000_000);
+    const cwd = lab().writable?.() ?? scratch();
+    const { code } = await lab().run(['pssh', '-H', 'a b', '-I', '-o', 'out', 'cat'], { input, cwd });
+    expect(code).toBe(0);
+    for (const host of ['a', 'b']) expect(sha256(readFileSync(join(cwd, 'out', host)))).toBe(sha256(input));
+  });
+
+  test('a command that never reads its input still ends', async () => {
+    const { code, stdout } = await lab().run(['pssh', '-H', 'a', '-I', '-i', 'echo fine'], {
+      input: randomBytes(8_000_000),
+    });
+    expect([code, stdout.split('\n')[1]]).toEqual([0, 'fine']);
+  });
+
+  test('with input and no command, the login shell runs the input', async () => {
+    const { code, stdout } = await lab().run(['pssh', '-H', 'a', '-I', '--inline-stdout'], {
+      input: 'echo $((6 * 7))\n',
+    });
+    expect(code).toBe(0);
+    expect(stdout).toMatch(/^42$/m);
+  });
+
+  test('a line of 500 kB from each of two hosts stays whole', async () => {
+    const { stdout } = await lab().run(['pdsh', '-w', 'a,b', 'head -c 500000 /dev/zero | tr "\\0" %h; echo']);
+    expect(sortedLines(stdout)).toEqual([`a: ${'a'.repeat(500_000)}`, `b: ${'b'.repeat(500_000)}`]);
+  });
+
+  test('output with no final newline is those bytes under one label', async () => {
+    const { stdout } = await lab().run(['pdsh', '-w', 'a', 'head -c 10000 /dev/zero | tr "\\0" x']);
+    expect(stdout).toBe(`a: ${'x'.repeat(10_000)}`);
+  });
+
+  test('a character split between packets, and bytes that are not UTF-8, are unchanged', async () => {
+    const { bytes } = await lab().run([
+      'pdsh',
+      '-w',
+      'a',
+      "printf '\\342\\202'; sleep 0.2; printf '\\254\\377\\0\\n'",
+    ]);
+    expect(bytes).toEqual(Buffer.from('a: \xe2\x82\xac\xff\0\n', 'latin1'));
+  });
+
+  test('much stderr does not hold up stdout', async () => {
+    const cwd = lab().writable?.() ?? scratch();
+    await lab().run(['pssh', '-H', 'a', '-o', 'o', '-e', 'e', 'head -c 6000000 /dev/zero >&2; echo end'], {
+      cwd,
+    });
+    const files = readFiles(cwd);
+    expect([files['o/a'], files['e/a'].length]).toEqual(['end\n', 6_000_000]);
+  });
+
+  test('a slow reader loses nothing', async () => {
+    const { stdout } = await lab().shell(
+      'pdsh -N -w a,b seq 600000 | { sleep 1; sort -n | uniq -c | grep -c "^ *2 "; }',
+    );
+    expect(stdout).toBe('600000\n');
+  });
+
+  test('a closed stdout ends the run, quietly', async () => {
+    const result = await lab().shell('pdsh -w a,b yes | head -1; exit ${PIPESTATUS[0]}');
+    expect(result).toMatchObject({ code: 141, stdout: expect.stringMatching(/^[ab]: y\n$/), stderr: '' });
+  });
+
+  test('a timeout keeps the output so far, and is no success', async () => {
+    const { code, stdout, stderr } = await lab().run([
+      'pdsh',
+      '-S',
+      '-u',
+      '3',
+      '-w',
+      'a',
+      'printf begun; sleep 20',
+    ]);
+    expect([code, stdout]).toEqual([255, 'a: begun']);
+    expect(stderr).toMatch(/: a: command timeout\n/);
+  });
+
+  test('death by a signal is a failure', async () => {
+    const { code, stdout } = await lab().run(['pssh', '-H', 'a', 'kill -KILL $$']);
+    expect([code, verdicts(stdout)]).toEqual([4, ['[FAILURE] a Exited with error code 255']]);
+  });
+
+  test('a refused connection is named, and the other hosts run', async () => {
+    const { code, stdout, stderr } = await lab().run(['pssh', '-H', 'a:1 b', 'true']);
+    expect([code, verdicts(stdout)]).toEqual([
+      4,
+      ['[FAILURE] a:1 Exited with error code 255', '[SUCCESS] b'],
+    ]);
+    expect(stderr).toBe('pssh: a:1: ssh: connect to host 127.0.0.11 port 1: Connection refused\n');
+  });
+
+  test('quotes and shell characters in a command are sent unchanged', async () => {
+    const { stdout } = await lab().run([
+      'pssh',
+      '--no-headers',
+      '-i',
+      '-H',
+      'a',
+      `echo '$(a) "b" \`c\` é' "d'e"`,
+    ]);
+    expect(stdout).toBe('$(a) "b" `c` é d\'e\n');
+  });
+
+  test('a command that looks like an ssh flag is not taken for one', async () => {
+    const { stdout } = await lab().run(['pssh', '-i', '-H', 'a', '--', '-V']);
+    expect(stdout).not.toContain('OpenSSH');
+    expect(verdicts(stdout)[0]).toContain('[FAILURE]');
+  });
+}

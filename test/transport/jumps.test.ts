@@ -1,0 +1,78 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { client, TRANSPORTS } from '../lab/lab.js';
+import { verdicts } from '../lab/run.js';
+import { makeKey, startSshd } from '../lab/sshd.js';
+
+const key = makeKey();
+let inner;
+beforeAll(async () => {
+  inner = await startSshd({ keys: [key] });
+});
+
+async function behind(count, { transport, trusted = true } = {}) {
+  const hops = await Promise.all(Array.from({ length: count }, () => startSshd({ keys: [key] })));
+  const known = [inner, ...(trusted ? hops : [])].map((server) => server.knownHosts(`[*]:${server.port}`));
+  const config = `Host a b c 127.0.3.*\n  ProxyJump ${hops.map(({ port }) => `127.0.0.1:${port}`)}`;
+  return {
+    hops,
+    lab: client(inner, { key, config, knownHosts: known.join(''), env: { FANSH_TRANSPORT: transport } }),
+  };
+}
+
+test('hosts behind the same chain share one connection to each hop', async () => {
+  const { hops, lab } = await behind(2);
+  const { code, stdout } = await lab.run(['pssh', '-H', '127.0.3.[1-20]', 'true']);
+  expect([code, verdicts(stdout).length]).toEqual([0, 20]);
+  expect(hops.map((hop) => hop.clients())).toEqual([['native'], ['native']]);
+  expect(hops[1].log().match(/server_request_direct_tcpip/g)).toHaveLength(20);
+});
+
+test('a chain of ten hops works, and one of eleven is refused', async () => {
+  const through = (hops) => ['pssh', '-H', 'a', '-x', `-J ${Array(hops).fill('b')}`, 'true'];
+  const lab = client(inner, { key, env: { FANSH_TRANSPORT: 'native' } });
+  expect((await lab.run(through(10))).code).toBe(0);
+  expect(await lab.run(through(11))).toMatchObject({
+    code: 4,
+    stderr: expect.stringContaining('longer than the limit of 10'),
+  });
+});
+
+test('a jump host that jumps through itself is refused', async () => {
+  const { code, stderr } = await client(inner, { key, config: 'ProxyJump b' }).run([
+    'pssh',
+    '-H',
+    'a',
+    'true',
+  ]);
+  expect([code, stderr]).toEqual([4, expect.stringMatching(/limit of 10|jumphost loop/)]);
+});
+
+describe.each(TRANSPORTS)('over %s', (transport) => {
+  test('large output passes through a jump host', async () => {
+    const { lab } = await behind(1, { transport });
+    const { stdout } = await lab.shell('pdsh -N -w a,b head -c 9000000 /dev/zero | wc -c');
+    expect(stdout).toBe('18000000\n');
+  });
+
+  test('a jump host with an unknown key carries nothing', async () => {
+    const { hops, lab } = await behind(1, { transport, trusted: false });
+    expect((await lab.run(['pssh', '-H', 'a', 'true'])).code).toBe(4);
+    expect(hops[0].log()).not.toContain('Accepted publickey');
+  });
+
+  test('a host that the jump host cannot reach is named, and the others run', async () => {
+    const { lab } = await behind(1, { transport });
+    const { stdout, stderr } = await lab.run([
+      'pssh',
+      '-H',
+      'a b:1',
+      '-O',
+      'StrictHostKeyChecking=no',
+      '-O',
+      'UserKnownHostsFile=/dev/null',
+      'true',
+    ]);
+    expect(verdicts(stdout)).toEqual(['[FAILURE] b:1 Exited with error code 255', '[SUCCESS] a']);
+    expect(stderr).toMatch(/^pssh: b:1: .*Connection refused\n$/);
+  });
+});

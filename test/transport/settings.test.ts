@@ -1,0 +1,148 @@
+import { execFileSync } from 'node:child_process';
+import { createHmac } from 'node:crypto';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { HashedNames } from '../../src/transport/native/hashed-names.js';
+import { settingsResolver } from '../../src/transport/settings/resolver.js';
+import { Settings } from '../../src/transport/settings/settings.js';
+import { parseSshArguments } from '../../src/transport/settings/ssh-arguments.js';
+import { scratch, writeFiles } from '../lab/scratch.js';
+
+const HOSTS = [
+  'web1',
+  'web2',
+  'web10',
+  'WEB1',
+  'db1',
+  'db2',
+  'db1.lab',
+  'x',
+  '127.0.0.1',
+  '127.0.0.2',
+  '127.1',
+  '::1',
+  '0::1',
+];
+const pattern = fc.constantFrom(
+  '*',
+  'web*',
+  'web?',
+  'web1',
+  '!web2',
+  'WEB*',
+  '*.lab',
+  'db1',
+  '!db*',
+  '127.*',
+  '*1',
+  'x',
+);
+const patterns = fc.array(pattern, { minLength: 1, maxLength: 3 });
+const header = fc.oneof(
+  { weight: 4, arbitrary: patterns.map((list) => `Host ${list.join(' ')}`) },
+  patterns.map((list) => `Match host ${list.join(',')}`),
+  patterns.map((list) => `match=originalhost ${list.join(',')} user bob`),
+  fc.constantFrom(
+    'Host "db2"',
+    'Match final all',
+    'Match all',
+    'Match exec "test %h = web2"',
+    'Match !host db*',
+  ),
+);
+const setting = fc.constantFrom(
+  ...['HostName %h.lab', 'HostName db1', 'Hostname=web1', 'HostName X-%h', 'HostName 127.1', 'HostName %h'],
+  ...[
+    'User bob',
+    'User eve',
+    'Port 2201',
+    'Port 2202',
+    'IdentityFile /k/%h',
+    'ProxyJump hop',
+    'HostKeyAlias k',
+  ],
+  ...[
+    'UserKnownHostsFile /k/%h',
+    'UserKnownHostsFile /k/%p',
+    'UserKnownHostsFile /k/%u',
+    'IdentityAgent /a/%n',
+    'SendEnv A',
+  ],
+);
+const blocks = fc
+  .array(fc.tuple(header, fc.array(setting, { minLength: 1, maxLength: 3 })), { maxLength: 4 })
+  .map((list) => list.flat(2).join('\n'));
+const login = fc.record({
+  host: fc.constantFrom(...HOSTS),
+  flags: fc.constantFrom(
+    [],
+    [],
+    ['-l', 'bob'],
+    ['-p', '7'],
+    ['-p', '8'],
+    ['-o', 'Port=9', '-p', '7'],
+    ['-o', 'Port=9', '-p', '8'],
+  ),
+});
+
+test('settings worked out per class equal what ssh -G says for each host', async () => {
+  const directory = scratch();
+  const property = fc.asyncProperty(
+    blocks,
+    blocks,
+    fc.array(login, { minLength: 12, maxLength: 12 }),
+    async (main, included, logins) => {
+      writeFiles(directory, { config: `${main}\nInclude ${directory}/*.conf\n`, 'more.conf': included });
+      const resolve = settingsResolver('ssh', new AbortController().signal);
+      for (const { host, flags } of logins) {
+        const args = ['-F', join(directory, 'config'), ...flags, host];
+        const truth = Settings.parse(execFileSync('ssh', ['-G', ...args, 'true'], { encoding: 'utf8' }));
+        expect(Object.fromEntries((await resolve(parseSshArguments(args))).values)).toEqual(
+          Object.fromEntries(truth.values),
+        );
+      }
+    },
+  );
+  await fc.assert(property, { numRuns: 40 });
+});
+
+test('hosts that match the same patterns cost one question', async () => {
+  const directory = scratch({
+    ssh: '#!/bin/sh\necho >>"$0.calls"\nexec ssh "$@"\n',
+    config: 'Host web*\n  HostName %h.lab\nMatch final all\n  User bob\n',
+  });
+  const resolve = settingsResolver(join(directory, 'ssh'), new AbortController().signal);
+  const hosts = Array.from({ length: 50 }, (_, index) => [`web${index}`, `db${index}`]).flat();
+  const all = await Promise.all(
+    hosts.map((host, index) =>
+      resolve(parseSshArguments(['-F', `${directory}/config`, `-p${index + 1}`, host])),
+    ),
+  );
+  expect([all[98].get('hostname'), all[99].get('hostname'), all[99].get('port')]).toEqual([
+    'web49.lab',
+    'db49',
+    '100',
+  ]);
+  // One survey of the files, and one question for each of the two classes.
+  expect(
+    execFileSync('wc', ['-l'], { input: execFileSync('cat', [`${directory}/ssh.calls`]), encoding: 'utf8' }),
+  ).toBe('3\n');
+});
+
+test("hashed names agree with Node's HMAC", () => {
+  const entry = fc.record({
+    salt: fc.uint8Array({ minLength: 20, maxLength: 20 }),
+    name: fc.string({ maxLength: 200, size: 'max' }),
+  });
+  const property = fc.property(fc.array(entry, { minLength: 1, maxLength: 80, size: 'max' }), (entries) => {
+    const names = new HashedNames();
+    for (const each of entries) {
+      const hash = createHmac('sha1', each.salt).update(each.name).digest('base64');
+      names.add(`|1|${Buffer.from(each.salt).toString('base64')}|${hash}`, each);
+    }
+    for (const { name } of entries)
+      expect(names.find(name)).toEqual(entries.filter((each) => each.name === name));
+  });
+  fc.assert(property, { numRuns: 30 });
+});
