@@ -1,14 +1,20 @@
 import type { Command } from '../src/cli/command.js';
 
-type Load = () => Promise<{ command: Command }>;
+type Load = () => Promise<Command>;
 
 const TOOLS: readonly (readonly [names: readonly string[], load: Load])[] = [
-  [['pssh', 'parallel-ssh'], () => import('./pssh/pssh.js')],
-  [['pdsh'], () => import('./pdsh/pdsh.js')],
-  [['dshbak'], () => import('./pdsh/dshbak.js')],
+  [['pssh', 'parallel-ssh'], async () => (await import('./pssh/pssh.js')).command],
+  [['pscp', 'parallel-scp'], async () => (await import('./pssh/pscp.js')).command],
+  [['pslurp', 'parallel-slurp'], async () => (await import('./pssh/pslurp.js')).command],
+  [['prsync', 'parallel-rsync'], async () => (await import('./pssh/prsync.js')).command],
+  [['pnuke', 'parallel-nuke'], async () => (await import('./pssh/pnuke.js')).command],
+  [['pdsh'], async () => (await import('./pdsh/pdsh.js')).command],
+  [['pdcp'], async () => (await import('./pdsh/pdcp.js')).pdcp],
+  [['rpdcp'], async () => (await import('./pdsh/pdcp.js')).rpdcp],
+  [['dshbak'], async () => (await import('./pdsh/dshbak.js')).command],
 ];
 
 /** Every command by each of its names. Only the one that runs is loaded. */
-export const COMMANDS: ReadonlyMap<string, () => Promise<Command>> = new Map(
-  TOOLS.flatMap(([names, load]) => names.map((name) => [name, async () => (await load()).command] as const)),
+export const COMMANDS: ReadonlyMap<string, Load> = new Map(
+  TOOLS.flatMap(([names, load]) => names.map((name) => [name, load] as const)),
 );

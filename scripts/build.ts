@@ -1,5 +1,5 @@
 // Bundles the commands and the library into dist/, which then needs no node_modules.
-import { chmodSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, type Metafile } from 'esbuild';
 
 rmSync('dist', { recursive: true, force: true });
@@ -26,6 +26,7 @@ const { metafile } = await build({
 
 writeFileSync('dist/askpass.js', `#!/usr/bin/env node\n${readFileSync('dist/askpass.js', 'utf8')}`);
 chmodSync('dist/askpass.js', 0o755);
+copyFileSync('src/jobs/copy/scp-shell.sh', 'dist/scp-shell.sh');
 writeFileSync('dist/THIRD-PARTY-LICENSES', bundledLicenses(metafile));
 
 function bundledLicenses({ inputs }: Metafile): string {

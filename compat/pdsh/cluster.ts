@@ -6,6 +6,7 @@ import { resultSink, type Sink } from '../../src/executor/sink.js';
 import { labelledLines } from '../../src/output/labelled-lines.js';
 import type { Connector } from '../../src/transport/connection.js';
 import { childSignal, SSH_ERROR, sshStatus } from '../ssh-status.js';
+import { endsLikeSsh, hasFailed } from './exit-code.js';
 import { say } from './messages.js';
 import type { Node } from './nodes.js';
 import { Progress, statistics } from './progress.js';
@@ -24,6 +25,8 @@ export interface Round {
   readonly connector: Connector<Node>;
   /** The program that pdsh would have run for a node. */
   readonly program: (node: Node) => string;
+  /** The job has already said why this host failed. */
+  readonly explained?: (result: HostResult) => boolean;
   readonly failFast?: boolean;
   readonly sinks?: readonly Sink<Node>[];
   readonly descriptors?: number;
@@ -56,6 +59,7 @@ export async function runRound(
         label: ({ target }) => (settings.labels ? `${label(target)}: ` : ''),
       }),
       resultSink<Node>((result) => {
+        if (round.explained?.(result)) return;
         for (const line of errorLines(result, round.program(result.target)))
           say(io, `${label(result.target)}: ${line}`);
       }),
@@ -63,6 +67,8 @@ export async function runRound(
     ],
   });
   progress.stopWatching();
+  if (round.failFast && !io.cancellation.signal.aborted && results.some(hasFailed))
+    say(io, 'terminating all processes');
   if (settings.debug && !io.cancellation.signal.aborted) await io.stderr.writeLines(statistics(results));
   return results;
 }
@@ -83,9 +89,4 @@ function errorLines(result: HostResult, program: string): string[] {
       ? `${program} killed by signal ${signal}`
       : `${program} exited with exit code ${sshStatus(result)}`,
   ];
-}
-
-/** An ssh that has logged in catches the signal of a timeout, and exits with 255. */
-export function endsLikeSsh({ transport }: HostResult): boolean {
-  return transport === 'native' || transport === 'openssh';
 }

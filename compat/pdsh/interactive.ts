@@ -5,9 +5,10 @@ import { onAbort } from '../../src/support/abort.js';
 import type { Connector } from '../../src/transport/connection.js';
 import { KeptConnections } from '../../src/transport/kept-connections.js';
 import type { Cluster } from './cluster.js';
+import { exitCode, hasFailed, type Policy } from './exit-code.js';
 import { say, speaker } from './messages.js';
 import type { Node } from './nodes.js';
-import { exitCode, hasFailed, type Policy, runRemoteCommand } from './remote-command.js';
+import { runRemoteCommand } from './remote-command.js';
 
 /** Reads commands from the terminal or a pipe, and runs each on connections that stay open. */
 export async function interact(initial: Cluster, inner: Connector<Node>, policy: Policy): Promise<number> {

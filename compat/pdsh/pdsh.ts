@@ -1,8 +1,9 @@
 import type { Command } from '../../src/cli/command.js';
 import { rcmdConnector } from './connector.js';
+import { EXIT_STATUS, exitCode, POLICY_OPTIONS, readPolicy } from './exit-code.js';
 import { familyCommand } from './family.js';
 import { FAMILY_OPTIONS } from './options.js';
-import { exitCode, pathPrefix, runRemoteCommand } from './remote-command.js';
+import { pathPrefix, runRemoteCommand } from './remote-command.js';
 import { RCMD_TYPES } from './settings.js';
 
 export const command: Command = familyCommand({
@@ -22,25 +23,14 @@ export const command: Command = familyCommand({
       ['Group the hosts whose output is the same', "pdsh -g 'compute&&~gpu' uname -r | dshbak -c"],
       ['Run a local command for each host', "pdsh -R exec -w 'n[1-4]' grep -c error console.%h"],
     ],
-    exitStatus: [
-      ['0', 'The run took place. Without `-S` or `-k`, this says nothing about the hosts.'],
-      ['1', 'The options were wrong, the run was aborted, or `-k` stopped it.'],
-      [
-        'with -S',
-        "The largest of the hosts' statuses: 255 for one that could not be reached, 254 for one that was cancelled, and either for one that timed out.",
-      ],
-    ],
-    seeAlso: ['dshbak', 'ssh', 'pssh'],
+    exitStatus: EXIT_STATUS,
+    seeAlso: ['dshbak', 'pdcp', 'ssh', 'pssh'],
   },
-  options: {
-    largestStatus: { short: 'S', help: "exit with the largest of the hosts' statuses" },
-    failFast: { short: 'k', help: 'stop at the first failed connection or command' },
-    ...FAMILY_OPTIONS,
-  },
+  options: { ...POLICY_OPTIONS, ...FAMILY_OPTIONS },
   rcmdTypes: RCMD_TYPES,
   prepare(options) {
     const words = options.operands;
-    const policy = { largestStatus: options.has('largestStatus'), failFast: options.has('failFast') };
+    const policy = readPolicy(options);
     return {
       settingsLines: [
         '-- DSH-specific options --',

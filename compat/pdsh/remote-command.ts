@@ -4,9 +4,10 @@ import { commandJob } from '../../src/jobs/command.js';
 import { NotStarted } from '../../src/transport/child.js';
 import type { Connector } from '../../src/transport/connection.js';
 import { substitute } from '../../src/transport/exec/connector.js';
-import { childSignal, SSH_ERROR, sshStatus } from '../ssh-status.js';
-import { type Cluster, endsLikeSsh, runRound } from './cluster.js';
-import { say, speaker } from './messages.js';
+import { SSH_ERROR } from '../ssh-status.js';
+import { type Cluster, runRound } from './cluster.js';
+import type { Policy } from './exit-code.js';
+import { speaker } from './messages.js';
 import type { Node } from './nodes.js';
 
 export interface RemoteCommand {
@@ -15,18 +16,11 @@ export interface RemoteCommand {
   readonly localWords: readonly string[];
 }
 
-export interface Policy {
-  readonly largestStatus: boolean;
-  readonly failFast: boolean;
-}
-
-const DID_NOT_FINISH = 254;
-
 export function pathPrefix(): string | undefined {
   return process.env.DSHPATH === undefined ? undefined : `PATH=${process.env.DSHPATH};`;
 }
 
-export async function runRemoteCommand(
+export function runRemoteCommand(
   cluster: Cluster,
   connector: Connector<Node>,
   { words, localWords }: RemoteCommand,
@@ -44,7 +38,7 @@ export async function runRemoteCommand(
       return prefix && type !== 'exec' ? [prefix, ...filled] : filled;
     },
   });
-  const results = await runRound(cluster, {
+  return runRound(cluster, {
     connector,
     failFast,
     program: (node) => (typeOf(node) === 'exec' ? basename(localWords[0] ?? '') : typeOf(node)),
@@ -55,30 +49,4 @@ export async function runRemoteCommand(
         return { exitCode: SSH_ERROR, signal: null };
       }),
   });
-  if (failFast && !io.cancellation.signal.aborted && results.some(hasFailed))
-    say(io, 'terminating all processes');
-  return results;
-}
-
-export function hasFailed({ outcome }: HostResult): boolean {
-  return outcome !== 'succeeded';
-}
-
-export function exitCode(
-  results: readonly HostResult[],
-  { largestStatus, failFast }: Policy,
-  aborted: boolean,
-): number {
-  if (aborted || (failFast && results.some(hasFailed))) return 1;
-  const least = results.some(({ localFailure }) => localFailure) ? 1 : 0;
-  return largestStatus
-    ? results.reduce((largest, result) => Math.max(largest, statusOf(result)), least)
-    : least;
-}
-
-function statusOf(result: HostResult): number {
-  if (result.outcome === 'timed-out' && endsLikeSsh(result)) return SSH_ERROR;
-  if (['timed-out', 'cancelled', 'skipped'].includes(result.outcome)) return DID_NOT_FINISH;
-  const signal = childSignal(result);
-  return signal ? 128 + signal : sshStatus(result);
 }

@@ -10,7 +10,7 @@ import { type Filter, readTargetList, without } from './target-list.js';
 export async function selectNodes(options: FamilyOptions, warn: (message: string) => void): Promise<Node[]> {
   const reader = new NodeReader(warn);
   const genders = new GendersSource(options);
-  const listed = await readTargetList(options, reader);
+  const listed = readTargetList(options, reader);
   const grouped = await groupNodes(listed.nodes, options, genders, reader);
   const scheduled = await slurmNodes(options, reader);
   const chosen = grouped && scheduled ? distinct([...grouped, ...scheduled]) : (grouped ?? scheduled);

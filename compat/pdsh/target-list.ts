@@ -1,4 +1,5 @@
 import { splitTerms } from '../../src/hosts/grammar.js';
+import { globMatcher } from '../../src/support/glob.js';
 import { type Node, NodeReader } from './nodes.js';
 import type { FamilyOptions } from './options.js';
 import { posixRegex } from './posix-regex.js';
@@ -15,7 +16,7 @@ export interface TargetList {
 }
 
 /** Reads every `-w` and `-x`. Exclusions apply to the final list, wherever they stand. */
-export async function readTargetList(options: FamilyOptions, reader: NodeReader): Promise<TargetList> {
+export function readTargetList(options: FamilyOptions, reader: NodeReader): TargetList {
   const added: Node[][] = [];
   const patterns: Filter[] = [];
   const exclusions: Filter[] = [];
@@ -30,7 +31,7 @@ export async function readTargetList(options: FamilyOptions, reader: NodeReader)
         const regex = posixRegex(term.slice(1).replace(/\/$/, ''));
         patterns.push((node) => regex.test(node.name) !== excludes);
       } else if (excludes && /^[^^]*[*?]/.test(term)) {
-        const matches = (await import('../../src/hosts/glob.js')).globMatcher(term);
+        const matches = globMatcher(term);
         exclusions.push((node) => !matches(node.name) && !matches(node.host));
       } else if (excludes) exclusions.push(without(readTerm(term, excluded)));
       else added.push(readTerm(term, reader));

@@ -31,3 +31,8 @@ export const TELLS_SSH_FROM_COMMAND: ExitPolicy = {
   ],
   code: (results) => codeOf(results, 5),
 };
+
+export const ANY_FAILURE_IS_FOUR: ExitPolicy = {
+  manual: [...SHARED, ['4', 'The copy failed on some host, or could not start.']],
+  code: (results) => codeOf(results, 4),
+};

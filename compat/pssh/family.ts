@@ -10,11 +10,14 @@ import {
   UsageError,
 } from '../../src/cli/options.js';
 import { askSecret } from '../../src/cli/prompt.js';
-import { execute } from '../../src/executor/execute.js';
+import { withStatusLine } from '../../src/cli/status-line.js';
+import { execute, type Plan } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
 import type { Sink } from '../../src/executor/sink.js';
 import { distinctNames } from '../../src/hosts/target.js';
+import { CannotCopy } from '../../src/jobs/copy/sources.js';
 import { hostFiles } from '../../src/output/host-files.js';
+import { Tally } from '../../src/output/tally.js';
 import type { InputError } from '../../src/support/errors.js';
 import type { StreamName } from '../../src/transport/connection.js';
 import { SshConnector, type SshOptions } from '../../src/transport/ssh-connector.js';
@@ -23,14 +26,18 @@ import { type PsshTarget, readTargets, requireHosts, UnreadableHostFile, withDef
 import { type FAMILY_OPTIONS, type FamilyOptions, integer } from './options.js';
 import { reportSink } from './report.js';
 
+export interface Run {
+  readonly targets: readonly PsshTarget[];
+  readonly connector: SshConnector<PsshTarget>;
+  readonly onBytes: (bytes: number) => void;
+}
+
 /** What one tool does with its hosts. */
 export interface Work {
   readonly sshArguments: (target: PsshTarget) => readonly string[];
   /** Made once the hosts are known and the password has been asked for. */
-  job(
-    targets: readonly PsshTarget[],
-    connector: SshConnector<PsshTarget>,
-  ): Job<PsshTarget> | Promise<Job<PsshTarget>>;
+  job(run: Run): Job<PsshTarget> | Promise<Job<PsshTarget>>;
+  readonly showsProgress?: boolean;
   readonly inline?: readonly StreamName[];
   readonly sinks?: readonly Sink<PsshTarget>[];
   readonly descriptors?: number;
@@ -67,24 +74,33 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
         1000 * Math.max(0, integer(options.find('timeout')) ?? tool.defaultTimeoutSeconds ?? 0);
       const work = tool.prepare(options, io);
       requireHosts(options);
-      const targets = withDefaultUser(await readTargets(options, io), options);
+      const targets = withDefaultUser(readTargets(options, io), options);
       const connector = new SshConnector(await sshOptions(work, targets.length, options, io));
       try {
-        const job = await work.job(targets, connector);
+        const tally = new Tally(targets.length);
+        const job = await work.job({ targets, connector, onBytes: tally.addBytes });
         const report = reportSink(io, { inline: work.inline ?? [], headers: !options.has('noHeaders') });
-        const results = await execute({
+        const plan: Plan<PsshTarget> = {
           targets,
           job,
           connector,
           fanout,
           timeoutMs,
-          sinks: [...fileSinks(targets, options), ...(work.sinks ?? []), report],
+          sinks: [...fileSinks(targets, options), ...(work.sinks ?? []), report, tally],
           descriptors: work.descriptors,
           noticesAsOutput: true,
           signal: io.cancellation.signal,
           onWarning: (message) => io.warn(message),
-        });
-        return tool.exit.code(results);
+        };
+        return tool.exit.code(
+          await (work.showsProgress
+            ? withStatusLine(
+                io,
+                () => String(tally),
+                () => execute(plan),
+              )
+            : execute(plan)),
+        );
       } finally {
         await connector.close();
       }
@@ -130,7 +146,7 @@ function reportError(error: InputError, manual: Manual, io: Console): number {
   }
   if (error instanceof UnreadableHostFile) void io.stderr.write(`${error.message}\n`);
   else io.warn(error.message);
-  return 1;
+  return error instanceof CannotCopy ? 4 : 1;
 }
 
 function usageMessage(error: UsageError): string {

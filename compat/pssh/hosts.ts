@@ -5,6 +5,7 @@ import { splitTerms } from '../../src/hosts/grammar.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
 import { checkUser, formatTarget, parseTarget, type Target } from '../../src/hosts/target.js';
 import { describeError, InputError, located } from '../../src/support/errors.js';
+import { globMatcher } from '../../src/support/glob.js';
 import { printableLine } from '../../src/support/printable.js';
 import type { FamilyOptions } from './options.js';
 
@@ -16,7 +17,7 @@ export function requireHosts(options: FamilyOptions): void {
 }
 
 /** The hosts of the files, then those of `-H`. Repeats are kept. */
-export async function readTargets(options: FamilyOptions, io: Console): Promise<Target[]> {
+export function readTargets(options: FamilyOptions, io: Console): Target[] {
   const expander = new Expander();
   const fromFiles: Target[] = [];
   const skip = (complaint: string): void => void io.stderr.writeLines(`${printableLine(complaint)}\n`);
@@ -39,7 +40,7 @@ export async function readTargets(options: FamilyOptions, io: Console): Promise<
     }
   }
   const glob = options.last('glob');
-  const wanted = glob ? (await import('../../src/hosts/glob.js')).globMatcher(glob) : () => true;
+  const wanted = glob ? globMatcher(glob) : () => true;
   const named = located('-H', () =>
     options.all('host').flatMap((hosts) => expander.expand(hosts).map(parseTarget)),
   );

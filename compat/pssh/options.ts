@@ -114,6 +114,13 @@ export const FAMILY_OPTIONS = {
 
 export type FamilyOptions = Options<keyof typeof FAMILY_OPTIONS>;
 
+export const INLINE = {
+  short: 'i',
+  long: 'inline',
+  help: "print each host's output and errors when it ends",
+  variable: 'PSSH_INLINE',
+} as const;
+
 export const TIMEOUT_OF_A_MINUTE = {
   ...FAMILY_OPTIONS.timeout,
   help: 'give up on a host after SECONDS (default 60; 0 for never)',

@@ -6,7 +6,7 @@ import { spoolAll } from '../../src/output/spool.js';
 import type { StreamName } from '../../src/transport/connection.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';
-import { FAMILY_OPTIONS, TIMEOUT_OF_A_MINUTE } from './options.js';
+import { FAMILY_OPTIONS, INLINE, TIMEOUT_OF_A_MINUTE } from './options.js';
 import { psshSshArguments } from './ssh-arguments.js';
 
 const SENT_VARIABLES = ['PSSH_NODENUM', 'PSSH_NUMNODES', 'PSSH_HOST'];
@@ -27,15 +27,10 @@ export const command: Command = familyCommand({
       ['Show the output of twenty hosts', "pssh -i -H 'web[01-20]' -l root 'df -h /'"],
       ['Run a local script everywhere, with no time limit', 'pssh -h hosts.txt -t 0 -I sh < upgrade.sh'],
     ],
-    seeAlso: ['ssh', 'ssh_config(5)', 'pdsh'],
+    seeAlso: ['ssh', 'ssh_config(5)', 'pscp', 'pslurp', 'prsync', 'pnuke', 'pdsh'],
   },
   options: {
-    inline: {
-      short: 'i',
-      long: 'inline',
-      help: "print each host's output and errors when it ends",
-      variable: 'PSSH_INLINE',
-    },
+    inline: INLINE,
     inlineStdout: { long: 'inline-stdout', help: 'as -i, but without the errors' },
     print: {
       short: 'P',

@@ -1,5 +1,5 @@
 complete -c pdsh -s S -d 'exit with the largest of the hosts\' statuses'
-complete -c pdsh -s k -d 'stop at the first failed connection or command'
+complete -c pdsh -s k -d 'stop at the first host that fails'
 complete -c pdsh -s h -d 'print this summary and quit'
 complete -c pdsh -s V -d 'print the version and quit'
 complete -c pdsh -s q -d 'print the settings and the target hosts, and quit'

@@ -3,10 +3,10 @@ import { quoted } from '../support/errors.js';
 import { UsageError } from './options.js';
 
 /** Splits an option's value into words by the shell's quoting rules. Nothing is expanded. */
-export function shellWords(text: string, flag: string): string[] {
+export function shellWords(text: string, source: string): string[] {
   try {
     return split(text);
   } catch {
-    throw new UsageError(`option ${flag}: unfinished quote or backslash in ${quoted(text)}`);
+    throw new UsageError(`${source}: unfinished quote or backslash in ${quoted(text)}`);
   }
 }

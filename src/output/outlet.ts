@@ -16,6 +16,8 @@ const NEWLINE = 0x0a;
  * writers are held back while the destination is slow. After an error, everything is discarded.
  */
 export class Outlet {
+  /** Runs before anything is sent, to take a progress line off the screen. */
+  beforeWrite: (() => void) | undefined;
   readonly #queue: Entry[] = [];
   #midLine = false;
   #blocked = false;
@@ -33,6 +35,11 @@ export class Outlet {
       this.#blocked = false;
       this.#pump();
     });
+  }
+
+  /** The last thing written did not end its line. */
+  get midLine(): boolean {
+    return this.#midLine;
   }
 
   write(...pieces: Piece[]): Pressure {
@@ -82,6 +89,7 @@ export class Outlet {
   }
 
   #send(chunk: string | Uint8Array): void {
+    this.beforeWrite?.();
     const last = chunk[chunk.length - 1];
     this.#midLine = last !== NEWLINE && last !== '\n';
     this.#unconfirmed++;

@@ -1,14 +1,18 @@
+/** `*`, or a test for one character. */
+export type Token = '*' | ((char: string) => boolean);
+
 /** Matches `*` and `?` as OpenSSH does. No regular expression, so no pattern can take exponential time. */
-export function matchesWildcard(text: string, pattern: string): boolean {
+export function matchesWildcard(text: string, pattern: string | readonly Token[]): boolean {
   let at = 0;
   let next = 0;
   let star = -1;
   let resume = 0;
   while (at < text.length) {
-    if (pattern[next] === '*') {
+    const token = pattern[next];
+    if (token === '*') {
       star = next++;
       resume = at;
-    } else if (pattern[next] === '?' || pattern[next] === text[at]) {
+    } else if (typeof token === 'function' ? token(text.charAt(at)) : token === '?' || token === text[at]) {
       at++;
       next++;
     } else if (star >= 0) {

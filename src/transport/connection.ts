@@ -48,6 +48,15 @@ export interface RunRequest extends Attempt {
   /** Without it the command sees the end of its input at once. */
   readonly input?: Input | undefined;
   readonly terminal?: Terminal | undefined;
+  /** The command names a subsystem, such as `sftp`. */
+  readonly subsystem?: boolean | undefined;
+}
+
+/** A command line that runs on a host whatever is added to it. */
+export interface RemoteShell {
+  readonly program: string;
+  readonly args: readonly string[];
+  readonly env: NodeJS.ProcessEnv;
 }
 
 export interface Connection {
@@ -55,6 +64,8 @@ export interface Connection {
   /** False once the link is known to be gone. */
   readonly alive: boolean;
   run(request: RunRequest): Promise<Exit>;
+  /** How another program, such as scp, can reach this host. */
+  remoteShell(): Promise<RemoteShell>;
   close(): Promise<void>;
 }
 
@@ -86,4 +97,9 @@ export class Unreachable extends Error {
 /** The link failed once the command may have been sent. */
 export class ConnectionLost extends Error {
   override name = 'ConnectionLost';
+}
+
+/** The host will not start a command or subsystem. The link itself is fine. */
+export class SessionRefused extends ConnectionLost {
+  override name = 'SessionRefused';
 }

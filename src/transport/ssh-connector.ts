@@ -7,11 +7,18 @@ import { once } from '../support/memo.js';
 import { makePrivateDirectory } from '../support/private-directory.js';
 import { retryWhileBusy } from './busy-retry.js';
 import { CHILD_DESCRIPTORS } from './child.js';
-import { type Attempt, type Connection, type Connector, type Host, Unreachable } from './connection.js';
+import {
+  type Attempt,
+  type Connection,
+  type Connector,
+  type Host,
+  type RemoteShell,
+  Unreachable,
+} from './connection.js';
 import { Handover } from './handover.js';
 import type { NativeDialer, NativeRoute } from './native/dialer.js';
 import { startAskpass } from './openssh/askpass.js';
-import { OpensshConnection, type SshInvocation } from './openssh/connection.js';
+import { OpensshConnection } from './openssh/connection.js';
 import { connectMaster } from './openssh/master.js';
 import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
 import { parseSshArguments } from './settings/ssh-arguments.js';
@@ -70,7 +77,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
       this.options.onRoute?.(host, NATIVE);
       const link = await dialer.open(route, attempt);
       if (route.settings.warnings) attempt.output.notice(route.settings.warnings);
-      return new (await loadNative()).NativeConnection(link, ssh.env);
+      return new (await loadNative()).NativeConnection(link, ssh.env, () => this.remoteShell(host));
     } catch (error) {
       if (!(error instanceof Handover)) throw error;
       const route = await this.#handOver(error);
@@ -90,10 +97,10 @@ export class SshConnector<T extends Target> implements Connector<T> {
     }
   }
 
-  /** The arguments and environment for a program that runs ssh itself, such as rsync. */
-  async opensshInvocation(host: Host<T>): Promise<SshInvocation> {
-    const { args, env } = this.#invocation(host);
-    return { args, env: { ...env, ...(await this.#askpassEnvironment()) } };
+  /** For a program that runs ssh itself, such as rsync. No host is contacted. */
+  async remoteShell(host: Host<T>): Promise<RemoteShell> {
+    const ssh = this.#invocation(host);
+    return { ...ssh, env: { ...ssh.env, ...(await this.#askpassEnvironment()) } };
   }
 
   async close(): Promise<void> {
@@ -101,14 +108,15 @@ export class SshConnector<T extends Target> implements Connector<T> {
     for (const cleanup of this.#cleanups.splice(0)) await cleanup();
   }
 
-  #invocation(host: Host<T>): SshInvocation {
+  #invocation(host: Host<T>): RemoteShell {
     return {
+      program: 'ssh',
       args: [...configArguments(), ...this.options.sshArguments(host)],
       env: { ...this.#processEnvironment, ...this.options.environment?.(host) },
     };
   }
 
-  async #planNative({ args, env }: SshInvocation): Promise<{ dialer: NativeDialer; route: NativeRoute }> {
+  async #planNative({ args, env }: RemoteShell): Promise<{ dialer: NativeDialer; route: NativeRoute }> {
     if (this.#choice === 'openssh') throw new Handover('it was asked for');
     const parsed = parseSshArguments(args);
     const dialer = await this.#dialer();
@@ -124,7 +132,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
   }
 
   async #connectOpenssh(host: Host<T>, attempt: Attempt): Promise<Connection> {
-    const ssh = await this.opensshInvocation(host);
+    const ssh = await this.remoteShell(host);
     if (!this.options.persistent || !(await untilAborted(this.#mayStartMaster(ssh), attempt.signal))) {
       return new OpensshConnection(ssh);
     }
@@ -133,7 +141,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
   }
 
   /** A wrapper may not know our flags, and the user's own master may hold a login that we cannot repeat. */
-  async #mayStartMaster({ args }: SshInvocation): Promise<boolean> {
+  async #mayStartMaster({ args }: RemoteShell): Promise<boolean> {
     try {
       return (await (await this.#settings())(parseSshArguments(args))).get('controlpath') === undefined;
     } catch (error) {

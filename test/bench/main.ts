@@ -1,9 +1,11 @@
 // `make bench` runs every scenario, and `make bench BENCH='a b'` only those. ROUNDS sets the runs of each.
+
 import { cpus } from 'node:os';
 import { cleanUp } from '../lab/scratch.js';
 import * as commands from './commands.js';
+import * as copies from './copies.js';
 
-const scenarios = { ...commands.scenarios };
+const scenarios = { ...commands.scenarios, ...copies.scenarios };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(scenarios);
 if (!wanted.every((name) => name in scenarios)) {
   console.error(`The scenarios are: ${Object.keys(scenarios).join(' ')}`);

@@ -46,6 +46,7 @@ export async function startEmbedded({
   addresses = ['127.0.0.1'],
   hostKey = embeddedKey(),
   onCommand = runInShell,
+  onSftp,
   onConnection,
 }) {
   const allowed = ssh2.utils.parseKey(key.publicKey);
@@ -63,7 +64,9 @@ export async function startEmbedded({
       else attempt.reject(['publickey']);
     });
     connection.on('session', (acceptSession) => {
-      acceptSession()?.on('exec', (accept, _, { command }) =>
+      const session = acceptSession();
+      if (onSftp) session?.on('sftp', (accept) => onSftp(accept()));
+      session?.on('exec', (accept, _, { command }) =>
         onCommand({ command, channel: accept(), address, socket, connection }),
       );
     });

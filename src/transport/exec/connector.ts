@@ -1,6 +1,6 @@
 import type { Target } from '../../hosts/target.js';
 import { CHILD_DESCRIPTORS, runChild } from '../child.js';
-import type { Connector, Host } from '../connection.js';
+import { type Connector, type Host, SessionRefused } from '../connection.js';
 
 /** Fills in `%h` (host), `%u` (user), `%n` (rank) and `%%`. Any other `%` stays. */
 export function substitute(word: string, { target, index }: Host, defaultUser: string): string {
@@ -22,9 +22,14 @@ export function execConnector<T extends Target>(
     connect: async (host) => ({
       transport: 'exec',
       alive: true,
-      run(request) {
+      async run(request) {
+        if (request.subsystem) throw new SessionRefused('a local command has no subsystems');
         const [program = '', ...args] = toArgv(request.command, host);
         return runChild({ ...request, program, args });
+      },
+      async remoteShell() {
+        const [program = '', ...args] = toArgv([], host);
+        return { program, args, env: process.env };
       },
       close: async () => {},
     }),

@@ -1,5 +1,5 @@
 import { createConnection, type Socket } from 'node:net';
-import { field, uint32, WireReader } from './wire.js';
+import { field, uint32, WireReader } from '../../support/wire.js';
 
 const LIST_KEYS = 11;
 const KEYS = 12;

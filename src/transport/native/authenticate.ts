@@ -8,8 +8,8 @@ import { Handover } from '../handover.js';
 import type { Settings } from '../settings/settings.js';
 import { keyTypeOf, NATIVE_ALGORITHMS } from './algorithms.js';
 import type { Identity, UnusableKey } from './identity.js';
+import { isTooSmall, keyType } from './public-key.js';
 import type { Protocol } from './ssh2-internals.js';
-import { isTooSmall, keyType } from './wire.js';
 
 export interface Credentials {
   readonly keys: readonly (Identity | UnusableKey)[];

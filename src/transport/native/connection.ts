@@ -1,6 +1,6 @@
 import type { PseudoTtyOptions } from 'ssh2';
 import { matchesWildcard } from '../../support/wildcard.js';
-import type { Connection, Exit, RunRequest } from '../connection.js';
+import type { Connection, Exit, RemoteShell, RunRequest } from '../connection.js';
 import type { Settings } from '../settings/settings.js';
 import type { Link } from './link.js';
 import { showsInfo } from './log-in.js';
@@ -10,9 +10,10 @@ export class NativeConnection implements Connection {
   readonly transport = 'native';
 
   constructor(
-    readonly link: Link,
+    private readonly link: Link,
     /** The environment that an ssh for this host would have. */
     private readonly environment: NodeJS.ProcessEnv,
+    readonly remoteShell: () => Promise<RemoteShell>,
   ) {}
 
   get alive(): boolean {
@@ -21,7 +22,7 @@ export class NativeConnection implements Connection {
 
   async run(request: RunRequest): Promise<Exit> {
     const { settings } = this.link;
-    const pty = this.#pty(request);
+    const pty = request.subsystem ? undefined : this.#pty(request);
     const input = settings.isOn('stdinnull') ? undefined : request.input;
     const exit = await runSession(
       this.link,

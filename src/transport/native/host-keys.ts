@@ -5,7 +5,7 @@ import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import type { Settings } from '../settings/settings.js';
 import { KnownHosts } from './known-hosts.js';
-import { isTooSmall, keyType } from './wire.js';
+import { isTooSmall, keyType } from './public-key.js';
 
 export interface HostKeyCheck {
   /** Empty when checking is off and nothing is on record. */

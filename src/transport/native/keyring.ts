@@ -5,7 +5,7 @@ import { expandPath } from '../settings/tokens.js';
 import { Agent } from './agent.js';
 import type { Identity, UnusableKey } from './identity.js';
 import { loadKeyFile } from './key-file.js';
-import { keyType } from './wire.js';
+import { keyType } from './public-key.js';
 
 /** The user's keys, from files and agents, each loaded once. */
 export class Keyring {

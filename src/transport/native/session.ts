@@ -1,7 +1,7 @@
 import type { ClientChannel, ExecOptions, PseudoTtyOptions } from 'ssh2';
 import { delay, onAbort, untilAborted } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
-import { ConnectionLost, type Exit, type RunRequest } from '../connection.js';
+import { ConnectionLost, type Exit, type RunRequest, SessionRefused } from '../connection.js';
 import { feed, Pump } from '../streams.js';
 import { type Link, LinkDown } from './link.js';
 import { statesOf } from './ssh2-internals.js';
@@ -58,14 +58,14 @@ export function lost(link: Link): ConnectionLost {
 
 async function open(
   link: Link,
-  { command, output, signal }: RunRequest,
+  { command, subsystem, output, signal }: RunRequest,
   options: ExecOptions,
 ): Promise<Session> {
   const opening = new Promise<Session>((resolve, reject) => {
     // Status and output may follow in the same packet burst, so listeners are added before anything awaits.
     const opened = (error: Error | undefined, channel: ClientChannel): void => {
       if (error) {
-        reject(new ConnectionLost(`the host refused the session: ${printableLine(error.message)}`));
+        reject(new SessionRefused(`the host refused the session: ${printableLine(error.message)}`));
         return;
       }
       const pumps = [new Pump(channel, 'stdout', output), new Pump(channel.stderr, 'stderr', output)];
@@ -77,6 +77,7 @@ async function open(
       resolve(session);
     };
     if (link.down.aborted) reject(lost(link));
+    else if (subsystem) link.client.subsys(command.join(' '), opened);
     else if (command.length > 0) link.client.exec(command.join(' '), options, opened);
     else
       link.client.shell((options.pty as PseudoTtyOptions | undefined) ?? false, { env: options.env }, opened);

@@ -1,20 +1,24 @@
 import { runChild } from '../child.js';
-import { type Connection, type Exit, type RunRequest, Unreachable } from '../connection.js';
+import { type Connection, type Exit, type RemoteShell, type RunRequest, Unreachable } from '../connection.js';
 import { Diagnosis } from './diagnosis.js';
 
 export const SSH_FAILURE = 255;
 
-/** One host's ssh command line, less the command. */
-export interface SshInvocation {
-  readonly args: readonly string[];
-  readonly env: NodeJS.ProcessEnv;
-}
+/** As scp does, a copy turns off what the configuration sets up for a person's session. */
+export const NO_SESSION_EXTRAS: readonly string[] = [
+  'ClearAllForwardings=yes',
+  'ForwardAgent=no',
+  'ForwardX11=no',
+  'PermitLocalCommand=no',
+  'RemoteCommand=none',
+  'RequestTTY=no',
+].map((setting) => `-o${setting}`);
 
 /** Each command is one run of the user's ssh, so nothing is known of the host until then. */
 export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
 
-  constructor(protected readonly ssh: SshInvocation) {}
+  constructor(protected readonly ssh: RemoteShell) {}
 
   get alive(): boolean {
     return true;
@@ -27,16 +31,25 @@ export class OpensshConnection implements Connection {
     const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
     const env = terminal ? { ...this.ssh.env, TERM: terminal.type } : this.ssh.env;
     const diagnosis = new Diagnosis(request.output);
-    const args = [...pty, ...this.ssh.args, ...fence, ...command];
+    const args = [
+      ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : pty),
+      ...this.ssh.args,
+      ...fence,
+      ...command,
+    ];
     const exit = await runChild({
       ...request,
       output: diagnosis.output,
-      program: 'ssh',
+      program: this.ssh.program,
       args,
       env,
       stderrMayLinger: true,
     });
     return exit.exitCode === SSH_FAILURE ? this.explain(exit, diagnosis) : exit;
+  }
+
+  async remoteShell(): Promise<RemoteShell> {
+    return this.ssh;
   }
 
   async close(): Promise<void> {}

@@ -51,6 +51,18 @@ export class Diagnosis {
     return cause && printableLine(cause);
   }
 
+  mentions(text: string): boolean {
+    return this.#tail.includes(text);
+  }
+
+  /** The remote shell said that it has no such program. */
+  lacks(program: 'scp' | 'rsync'): boolean {
+    return new RegExp(
+      `${program}: (?:command )?not found|(?:not found|unknown command): ${program}`,
+      'i',
+    ).test(this.#tail.toString());
+  }
+
   get lastLine(): string {
     return printableLine(this.#tail.toString().trim().split('\n').at(-1) ?? '');
   }

@@ -1,8 +1,15 @@
 import { existsSync } from 'node:fs';
 import { delay, onAbort } from '../../support/abort.js';
 import { runChild } from '../child.js';
-import { type Attempt, type Connection, type Exit, type Output, Unreachable } from '../connection.js';
-import { OpensshConnection, type SshInvocation } from './connection.js';
+import {
+  type Attempt,
+  type Connection,
+  type Exit,
+  type Output,
+  type RemoteShell,
+  Unreachable,
+} from '../connection.js';
+import { OpensshConnection } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
 
 const POLL_MS = 10;
@@ -11,11 +18,7 @@ const POLL_MS = 10;
  * Logs in with an ssh control master and keeps it for later commands. As no command is involved, a failure
  * here is known to be safe to retry.
  */
-export async function connectMaster(
-  ssh: SshInvocation,
-  socket: string,
-  attempt: Attempt,
-): Promise<Connection> {
+export async function connectMaster(ssh: RemoteShell, socket: string, attempt: Attempt): Promise<Connection> {
   let connecting = true;
   const notices: Output = {
     notice: () => {},
@@ -29,7 +32,7 @@ export async function connectMaster(
   const gone = new AbortController();
   const control = ['-o', `ControlPath=${socket}`, '-o', 'ControlPersist=no'];
   const ended = runChild({
-    program: 'ssh',
+    program: ssh.program,
     args: ['-N', '-o', 'ControlMaster=yes', ...control, ...ssh.args],
     env: ssh.env,
     signal: stop.signal,
@@ -65,7 +68,7 @@ export async function connectMaster(
 
 class MasterConnection extends OpensshConnection {
   constructor(
-    ssh: SshInvocation,
+    ssh: RemoteShell,
     private readonly master: Diagnosis,
     private readonly gone: AbortSignal,
     private readonly stopMaster: () => Promise<void>,

@@ -9,6 +9,14 @@ export class WireReader {
     return this.bytes.readUInt32BE(this.#at - 4);
   }
 
+  uint64(): number {
+    return this.uint32() * 2 ** 32 + this.uint32();
+  }
+
+  get finished(): boolean {
+    return this.#at >= this.bytes.length;
+  }
+
   field(): Buffer {
     const length = this.uint32();
     if (length > this.bytes.length - this.#at) throw new RangeError('a field is cut short');
@@ -27,19 +35,12 @@ export function uint32(value: number): Buffer {
   return bytes;
 }
 
+export function uint64(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeBigUInt64BE(BigInt(value));
+  return bytes;
+}
+
 export function field(bytes: Buffer): Buffer {
   return Buffer.concat([uint32(bytes.length), bytes]);
-}
-
-export function keyType(publicKey: Buffer): string {
-  return new WireReader(publicKey).text();
-}
-
-/** Whether a key is an RSA key with fewer bits than the configuration demands. */
-export function isTooSmall(publicKey: Buffer, requiredRsaBits: number): boolean {
-  const reader = new WireReader(publicKey);
-  if (reader.text() !== 'ssh-rsa') return false;
-  reader.field();
-  const bits = BigInt(`0x0${reader.field().toString('hex')}`).toString(2).length;
-  return bits < Math.max(requiredRsaBits, 1024);
 }

@@ -1,0 +1,96 @@
+import type { Job, Task } from '../../executor/job.js';
+import type { Target } from '../../hosts/target.js';
+import { onAbort } from '../../support/abort.js';
+import { affordableHosts } from '../../support/descriptors.js';
+import { once } from '../../support/memo.js';
+import { type Connection, ConnectionLost, type Exit, SUCCESS } from '../../transport/connection.js';
+import { FileError } from './file-system.js';
+import type { ScpRun } from './scp.js';
+import { RemoteFiles } from './sftp/remote-files.js';
+import { NoSftp, SftpSession } from './sftp/session.js';
+import type { CopyRules } from './tree-copy.js';
+
+export interface CopyOptions<T extends Target> {
+  readonly recursive: boolean;
+  readonly preserve: boolean;
+  /** Flags that only scp itself can honour. With any, scp does the copy. */
+  readonly scpFlags?: readonly string[] | undefined;
+  readonly onBytes?: ((bytes: number) => void) | undefined;
+  readonly onProblem?: ((message: string, task: Task<T>) => void) | undefined;
+}
+
+/** One direction of copying, by each of its two routes. */
+export interface Routes {
+  bySftp(remote: RemoteFiles, rules: CopyRules): Promise<void>;
+  byScp(run: Omit<ScpRun, 'operands'>, rules: CopyRules): Promise<Exit>;
+}
+
+const CLEAN_UP_MS = 1500;
+
+/** How many files one host has open at once. It leaves room for a usual fan-out under a low `ulimit -n`. */
+export const filesAtOnce: () => number = once(() => Math.max(1, Math.min(64, affordableHosts(128))));
+
+export function copyJob<T extends Target>(
+  options: CopyOptions<T>,
+  routesFor: (task: Task<T>) => Routes,
+): Job<T> {
+  return async (task) => {
+    const { recursive, preserve, scpFlags = [], onBytes = () => {} } = options;
+    const { signal, output } = task;
+    const routes = routesFor(task);
+    let firstProblem: string | undefined;
+    let problems = 0;
+    const onProblem = (message: string): void => {
+      firstProblem ??= message;
+      problems++;
+      options.onProblem?.(message, task);
+    };
+    const rules: CopyRules = { recursive, preserve, filesAtOnce: filesAtOnce(), signal, onBytes, onProblem };
+    const connection = await task.connect();
+    let exit = SUCCESS;
+    try {
+      const withoutSftp =
+        scpFlags.length === 0 && !(await trySftp(connection, task, (remote) => routes.bySftp(remote, rules)));
+      const flags = [...(recursive ? ['-r'] : []), ...(preserve ? ['-p'] : []), ...scpFlags];
+      if (withoutSftp || scpFlags.length > 0)
+        exit = await routes.byScp({ connection, flags, withoutSftp, signal, output }, rules);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      onProblem(error.message);
+    }
+    if (firstProblem === undefined) return exit;
+    return {
+      exitCode: 1,
+      signal: null,
+      error: problems > 1 ? `${firstProblem} (and ${problems - 1} more)` : firstProblem,
+    };
+  };
+}
+
+/** False if the host has no SFTP server, in which case nothing has been done. */
+async function trySftp(
+  connection: Connection,
+  { signal, output }: Task,
+  work: (remote: RemoteFiles) => Promise<void>,
+): Promise<boolean> {
+  const session = new SftpSession(connection, output);
+  let graceMs = 0;
+  let timer: NodeJS.Timeout | undefined;
+  // After an abort the session stays for a moment, so that the copy can remove its temporary files.
+  const release = onAbort(signal, () => {
+    timer = setTimeout(() => session.abandon(signal.reason), graceMs);
+  });
+  try {
+    const remote = await RemoteFiles.on(session);
+    graceMs = CLEAN_UP_MS;
+    await work(remote);
+    return true;
+  } catch (error) {
+    if (error instanceof NoSftp) return false;
+    throw error instanceof RangeError ? new ConnectionLost('the SFTP server sent a malformed reply') : error;
+  } finally {
+    release();
+    clearTimeout(timer);
+    await session.close();
+  }
+}

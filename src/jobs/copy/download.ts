@@ -1,0 +1,117 @@
+import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Job } from '../../executor/job.js';
+import type { Target } from '../../hosts/target.js';
+import { aboutFile } from '../../support/errors.js';
+import { isGlob } from '../../support/glob.js';
+import { shellQuote } from '../../support/programs.js';
+import { type Exit, type Host, type Output, SUCCESS } from '../../transport/connection.js';
+import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
+import { below, type FileSystem, toBytes } from './file-system.js';
+import { localFiles } from './local-files.js';
+import { downloadNames, nameOf, place, type Source } from './placement.js';
+import { expandGlob } from './remote-glob.js';
+import { escapeForShell, runScp, type ScpRun } from './scp.js';
+import { localOperand, type Paths } from './sources.js';
+import { about, type CopyRules, TreeCopy } from './tree-copy.js';
+
+export interface DownloadPaths extends Paths {
+  /** Added to the name of each source, where all hosts share the destination. */
+  readonly suffix?: string;
+}
+
+const LONGEST_LISTING = 16 * 1024 * 1024;
+
+export function downloadJob<T extends Target>(
+  pathsFor: (host: Host<T>) => DownloadPaths,
+  options: CopyOptions<T>,
+): Job<T> {
+  return copyJob(options, (task): Routes => {
+    const paths = pathsFor(task);
+    return {
+      async bySftp(remote, rules) {
+        const sources: Source[][] = [];
+        for (const written of paths.sources.map(toBytes)) {
+          const pattern = await about(written, remote.expandTilde(written));
+          sources.push(
+            (await expandGlob(remote, pattern)).map((path) => ({ path, matched: path !== pattern })),
+          );
+        }
+        await store(remote, sources.flat(), paths, rules);
+      },
+      byScp: (run, rules) => fetchByScp(run, paths, rules),
+    };
+  });
+}
+
+async function store(
+  from: FileSystem,
+  sources: readonly Source[],
+  { destination, suffix = '' }: DownloadPaths,
+  rules: CopyRules,
+): Promise<void> {
+  const names = downloadNames(
+    sources.map(({ path }) => path),
+    suffix,
+  );
+  await new TreeCopy(from, localFiles, rules, true).copy(
+    await place(localFiles, sources, toBytes(destination), names),
+  );
+}
+
+/** scp fetches into a staging directory, from which the files are stored by the same rules as over SFTP. */
+async function fetchByScp(
+  run: Omit<ScpRun, 'operands'>,
+  paths: DownloadPaths,
+  rules: CopyRules,
+): Promise<Exit> {
+  const { destination } = paths;
+  const parent = statSync(destination, { throwIfNoEntry: false })?.isDirectory()
+    ? destination
+    : dirname(destination);
+  const staging = aboutFile(parent, () => mkdtempSync(join(parent, '.fansh-')));
+  try {
+    const sources: Source[][] = [];
+    for (const written of paths.sources) {
+      for (const pattern of await withoutClashes(run, written)) {
+        const into = mkdtempSync(`${staging}/`);
+        const exit = await runScp({
+          ...run,
+          operands: (remote) => [remote(pattern, true), localOperand(into)],
+        });
+        // A file that scp gave up on looks like any other, so none of them may replace an old one.
+        if (exit.exitCode !== 0) return exit;
+        const names = nameOf(pattern) === '.' ? ['.'] : readdirSync(into, 'latin1').sort();
+        sources.push(names.map((name) => ({ path: below(toBytes(into), name), matched: isGlob(written) })));
+      }
+    }
+    await store(localFiles, sources.flat(), paths, rules);
+    return SUCCESS;
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
+}
+
+/** A pattern over several directories may match one name twice, and scp would keep only the last. */
+async function withoutClashes(
+  { connection, signal }: Omit<ScpRun, 'operands'>,
+  pattern: string,
+): Promise<string[]> {
+  if (!isGlob(dirname(pattern))) return [pattern];
+  let listing = '';
+  const output: Output = {
+    notice: () => {},
+    write(stream, chunk) {
+      if (stream === 'stdout' && listing.length < LONGEST_LISTING) listing += chunk.toString('latin1');
+      return undefined;
+    },
+  };
+  const { exitCode } = await connection.run({
+    signal,
+    output,
+    command: ['sh', '-c', shellQuote(`printf '%s\\0' ${escapeForShell(pattern, true)}`)],
+  });
+  const matches = Buffer.from(listing, 'latin1').toString().split('\0').slice(0, -1);
+  const clash = exitCode === 0 && new Set(matches.map(nameOf)).size < matches.length;
+  return clash ? matches.map((path) => path.replace(/[*?[\\]/g, '\\$&')) : [pattern];
+}

@@ -1,0 +1,94 @@
+/*
+ * The two ends of a copy. Paths here are bytes, held one to a character (Latin-1), so that a name which is
+ * not UTF-8 passes unchanged.
+ */
+import { constants } from 'node:fs';
+
+export const toBytes = (text: string): string => Buffer.from(text).toString('latin1');
+export const toText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
+
+export interface Attributes {
+  readonly mode?: number | undefined;
+  readonly owner?: { readonly uid: number; readonly gid: number } | undefined;
+  /** In seconds. */
+  readonly times?: { readonly atime: number; readonly mtime: number } | undefined;
+}
+
+export interface FileStatus extends Attributes {
+  readonly mode: number;
+  readonly size: number;
+  /** Unknown over SFTP. */
+  readonly links?: number;
+}
+
+export const isFile = ({ mode }: FileStatus): boolean => (mode & constants.S_IFMT) === constants.S_IFREG;
+export const isDirectory = ({ mode }: FileStatus): boolean => (mode & constants.S_IFMT) === constants.S_IFDIR;
+export const isLink = ({ mode }: FileStatus): boolean => (mode & constants.S_IFMT) === constants.S_IFLNK;
+
+export interface DirectoryEntry {
+  readonly name: string;
+  /** Of the entry itself, not of what it links to. */
+  readonly status: FileStatus;
+}
+
+/** `create` fails if the file exists. `touch` opens an existing file for writing, and changes nothing. */
+export type OpenMode = 'read' | 'create' | 'overwrite' | 'touch';
+
+export interface OpenFile {
+  /** It may give less than was asked for. Nothing means the end. */
+  read(offset: number, length: number): Promise<Buffer>;
+  write(offset: number, data: Buffer): Promise<void>;
+  change(attributes: Attributes): Promise<void>;
+  close(): Promise<void>;
+}
+
+export interface FileSystem {
+  /** The most that one read or write may carry. */
+  readonly chunkBytes: number;
+  /** Whether `rename` can replace a file. */
+  readonly replaces: boolean;
+  stat(path: string): Promise<FileStatus>;
+  lstat(path: string): Promise<FileStatus>;
+  readLink(path: string): Promise<string>;
+  realPath(path: string): Promise<string>;
+  list(path: string): Promise<DirectoryEntry[]>;
+  open(path: string, how: OpenMode, mode?: number): Promise<OpenFile>;
+  change(path: string, attributes: Attributes): Promise<void>;
+  makeDirectory(path: string, mode: number): Promise<void>;
+  rename(from: string, to: string): Promise<void>;
+  remove(path: string): Promise<void>;
+}
+
+/** One file could not be copied. The others still can. */
+export class FileError extends Error {
+  constructor(
+    message: string,
+    readonly kind: 'missing' | 'denied' | 'other' = 'other',
+  ) {
+    super(message);
+  }
+}
+
+/** Resolves to undefined if the operation fails in one of these ways. */
+export async function unless<Value>(
+  kinds: readonly FileError['kind'][],
+  operation: Promise<Value>,
+): Promise<Value | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (error instanceof FileError && kinds.includes(error.kind)) return undefined;
+    throw error;
+  }
+}
+
+export const ANY_FAILURE: readonly FileError['kind'][] = ['missing', 'denied', 'other'];
+
+/** Not `path.join`, whose tidying of `..` would be wrong after a symbolic link. */
+export function below(directory: string, name: string): string {
+  return directory === '' || directory.endsWith('/') ? directory + name : `${directory}/${name}`;
+}
+
+export function beside(path: string, name: string): string {
+  return path.slice(0, path.lastIndexOf('/') + 1) + name;
+}

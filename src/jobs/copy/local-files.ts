@@ -1,0 +1,76 @@
+import fs from 'node:fs';
+import { writeFully } from '../../output/write-fully.js';
+import { describeError, errorCode } from '../../support/errors.js';
+import { below, FileError, type FileStatus, type FileSystem, type OpenFile } from './file-system.js';
+
+const { O_CREAT, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
+// Without O_NONBLOCK, opening a named pipe would stop the whole process.
+const FLAGS = {
+  read: O_RDONLY,
+  create: O_WRONLY | O_CREAT | O_EXCL,
+  overwrite: O_WRONLY | O_CREAT | O_TRUNC,
+  touch: O_WRONLY,
+};
+const KINDS: Readonly<Record<string, FileError['kind']>> = {
+  ENOENT: 'missing',
+  EACCES: 'denied',
+  EPERM: 'denied',
+};
+
+const raw = (path: string): Buffer => Buffer.from(path, 'latin1');
+
+// The page cache answers faster than a trip through Node's thread pool.
+async function call<Value>(operation: () => Value): Promise<Value> {
+  try {
+    return operation();
+  } catch (error) {
+    throw new FileError(describeError(error), KINDS[errorCode(error) ?? '']);
+  }
+}
+
+function statusOf({ mode, size, nlink, uid, gid, atimeMs, mtimeMs }: fs.Stats): FileStatus {
+  const times = { atime: Math.floor(atimeMs / 1000), mtime: Math.floor(mtimeMs / 1000) };
+  return { mode, size, links: nlink, owner: { uid, gid }, times };
+}
+
+function openFile(fd: number): OpenFile {
+  return {
+    read: (offset, length) =>
+      call(() => {
+        const data = Buffer.allocUnsafe(length);
+        return data.subarray(0, fs.readSync(fd, data, 0, length, offset));
+      }),
+    write: (offset, data) => call(() => writeFully(fd, data, offset)),
+    change: ({ owner, mode, times }) =>
+      call(() => {
+        if (owner) fs.fchownSync(fd, owner.uid, owner.gid);
+        if (mode !== undefined) fs.fchmodSync(fd, mode);
+        if (times) fs.futimesSync(fd, times.atime, times.mtime);
+      }),
+    close: () => call(() => fs.closeSync(fd)),
+  };
+}
+
+export const localFiles: FileSystem = {
+  chunkBytes: 256 * 1024,
+  replaces: true,
+  stat: (path) => call(() => statusOf(fs.statSync(raw(path)))),
+  lstat: (path) => call(() => statusOf(fs.lstatSync(raw(path)))),
+  readLink: (path) => call(() => fs.readlinkSync(raw(path), 'latin1')),
+  realPath: (path) => call(() => fs.realpathSync.native(raw(path), 'latin1')),
+  list: (path) =>
+    call(() =>
+      fs
+        .readdirSync(raw(path), 'latin1')
+        .map((name) => ({ name, status: statusOf(fs.lstatSync(raw(below(path, name)))) })),
+    ),
+  open: (path, how, mode) => call(() => openFile(fs.openSync(raw(path), FLAGS[how] | O_NONBLOCK, mode))),
+  change: (path, { mode, times }) =>
+    call(() => {
+      if (mode !== undefined) fs.chmodSync(raw(path), mode);
+      if (times) fs.utimesSync(raw(path), times.atime, times.mtime);
+    }),
+  makeDirectory: (path, mode) => call(() => fs.mkdirSync(raw(path), mode)),
+  rename: (from, to) => call(() => fs.renameSync(raw(from), raw(to))),
+  remove: (path) => call(() => fs.unlinkSync(raw(path))),
+};

@@ -1,0 +1,61 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import { FileError, type OpenFile } from './file-system.js';
+
+// As much as an SSH channel's window. More would only wait in our memory.
+const BYTES_IN_FLIGHT = 2 * 1024 * 1024;
+const FEWEST_REQUESTS = 32;
+const FIRST_LOOK_BYTES = 4096;
+
+/** Moves the data of one host's files, with many requests under way at once and a bound on their total. */
+export class Pipeline {
+  readonly #lanes: number;
+  readonly #limit: LimitFunction;
+
+  constructor(
+    private readonly chunkBytes: number,
+    private readonly signal: AbortSignal,
+    private readonly onBytes: (bytes: number) => void,
+  ) {
+    this.#lanes = BYTES_IN_FLIGHT / chunkBytes;
+    this.#limit = pLimit(Math.max(this.#lanes, FEWEST_REQUESTS));
+  }
+
+  /** `size` is only a hint: files in /proc claim to be empty, and logs grow. */
+  async copy(from: OpenFile, to: OpenFile, size: number): Promise<void> {
+    let [next, end, furthest] = [0, size, 0];
+    const move = (offset: number, length: number): Promise<number> =>
+      this.#limit(async () => {
+        this.signal.throwIfAborted();
+        const data = await from.read(offset, length);
+        if (data.length === 0) return 0;
+        await to.write(offset, data);
+        this.onBytes(data.length);
+        furthest = Math.max(furthest, offset + data.length);
+        return data.length;
+      });
+    const lane = async (): Promise<void> => {
+      while (next < end) {
+        let offset = next;
+        next += this.chunkBytes;
+        for (const stop = Math.min(next, end); offset < Math.min(stop, end); ) {
+          const moved = await move(offset, stop - offset).catch((error: unknown) => {
+            end = 0;
+            throw error;
+          });
+          if (moved === 0) end = Math.min(end, offset);
+          offset += moved;
+        }
+      }
+    };
+    await allSettled(Array.from({ length: Math.min(this.#lanes, Math.ceil(size / this.chunkBytes)) }, lane));
+    if (furthest > end) throw new FileError('the file shrank while it was being copied');
+    if (end < size) return;
+    for (let length = FIRST_LOOK_BYTES; (await move(furthest, length)) > 0; ) length = this.chunkBytes;
+  }
+}
+
+/** As `Promise.all`, but nothing is still running when it rejects. */
+export async function allSettled(work: readonly Promise<unknown>[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(work))
+    if (outcome.status === 'rejected') throw outcome.reason;
+}

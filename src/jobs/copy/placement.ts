@@ -1,0 +1,44 @@
+import { posix } from 'node:path';
+import { distinctNames } from '../../hosts/target.js';
+import { ANY_FAILURE, below, type FileSystem, isDirectory, unless } from './file-system.js';
+import { about, type Item, Problem } from './tree-copy.js';
+
+export interface Source {
+  readonly path: string;
+  /** The host chose its name, by matching a pattern. */
+  readonly matched?: boolean;
+}
+
+/** The name that a source has inside a directory. `.` stands for the directory itself. */
+export function nameOf(path: string): string {
+  const name = posix.basename(path);
+  return name === '' || name === '..' ? '.' : name;
+}
+
+/**
+ * scp's rule: sources go inside the destination if it is a directory, and otherwise take its name. Several
+ * sources always need a directory, which is made if it is missing.
+ */
+export async function place(
+  files: FileSystem,
+  sources: readonly Source[],
+  destination: string,
+  names: readonly string[] = sources.map(({ path }) => nameOf(path)),
+): Promise<Item[]> {
+  const status = await unless(ANY_FAILURE, files.stat(destination));
+  const inside = status !== undefined && isDirectory(status);
+  if (!inside && sources.length === 1) return sources.map(({ path }) => ({ source: path, destination }));
+  if (!inside && status) throw new Problem(destination, 'Not a directory');
+  if (!inside) await about(destination, files.makeDirectory(destination, 0o777));
+  return sources.map(({ path, matched }, index) => ({
+    source: path,
+    destination: below(destination, names[index] ?? ''),
+    confinedTo: matched ? destination : undefined,
+  }));
+}
+
+/** Fetched files of the same name get `.1`, `.2` and so on, so that none overwrites another. */
+export function downloadNames(paths: readonly string[], suffix: string): string[] {
+  const names = paths.map((path) => nameOf(path) + suffix);
+  return distinctNames(names).map((name, index) => (names[index] === '.' ? '.' : name));
+}

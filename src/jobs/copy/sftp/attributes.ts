@@ -1,0 +1,22 @@
+import { uint32, type WireReader } from '../../../support/wire.js';
+import type { Attributes, FileStatus } from '../file-system.js';
+
+const [SIZE, OWNER, MODE, TIMES, EXTENDED] = [1, 2, 4, 8, 0x80000000];
+
+export function encodeAttributes({ owner, mode, times }: Attributes): Buffer {
+  const flags = (owner ? OWNER : 0) | (mode === undefined ? 0 : MODE) | (times ? TIMES : 0);
+  const values = [flags, owner?.uid, owner?.gid, mode, times?.atime, times?.mtime];
+  return Buffer.concat(
+    values.flatMap((value) => (value === undefined ? [] : uint32(Math.min(Math.max(value, 0), 0xffffffff)))),
+  );
+}
+
+export function decodeAttributes(reader: WireReader): FileStatus {
+  const flags = reader.uint32();
+  const size = flags & SIZE ? reader.uint64() : 0;
+  const owner = flags & OWNER ? { uid: reader.uint32(), gid: reader.uint32() } : undefined;
+  const mode = flags & MODE ? reader.uint32() : 0;
+  const times = flags & TIMES ? { atime: reader.uint32(), mtime: reader.uint32() } : undefined;
+  for (let fields = flags & EXTENDED ? 2 * reader.uint32() : 0; fields > 0; fields--) reader.field();
+  return { size, owner, mode, times };
+}

@@ -1,0 +1,161 @@
+/*
+ * SFTP version 3 (draft-ietf-secsh-filexfer-02) over any connection's subsystem. ssh2's client works only
+ * on its own channels and only with UTF-8 names; this one gives both SSH transports the same copy.
+ */
+import { delay } from '../../../support/abort.js';
+import { printableLine } from '../../../support/printable.js';
+import { Queue } from '../../../support/queue.js';
+import { uint32, WireReader } from '../../../support/wire.js';
+import {
+  type Connection,
+  ConnectionLost,
+  type Output,
+  SessionRefused,
+} from '../../../transport/connection.js';
+import { FileError } from '../file-system.js';
+
+const INIT = 1;
+const VERSION = 2;
+const STATUS = 101;
+const [OK, END_OF_FILE] = [0, 1];
+const KINDS: Readonly<Record<number, FileError['kind']>> = { 2: 'missing', 3: 'denied' };
+const LARGEST_PACKET = 1024 * 1024;
+const LARGE_PIECE = 16 * 1024;
+const GOODBYE_MS = 1000;
+
+/** The host let us in, but has no SFTP server. */
+export class NoSftp extends Error {}
+
+interface Waiter {
+  resolve(packet: Buffer): void;
+  reject(error: unknown): void;
+}
+
+export class SftpSession {
+  readonly extensions = new Set<string>();
+  readonly #outgoing = new Queue<Buffer>();
+  readonly #waiting = new Map<number, Waiter>();
+  readonly #stop = new AbortController();
+  readonly #over = new AbortController();
+  readonly #ended: Promise<void>;
+  #received: Buffer[] = [];
+  #receivedBytes = 0;
+  #neededBytes = 4;
+  #nextId = 1;
+  #greeted = false;
+
+  constructor(connection: Connection, output: Output) {
+    // What a failed attempt at SFTP prints is of no interest if scp then succeeds.
+    let complaints = '';
+    const tapped: Output = {
+      notice: (text) => output.notice(text),
+      write: (stream, chunk) => {
+        if (stream === 'stdout') this.#receive(chunk);
+        else complaints = (complaints + chunk).slice(-8192);
+        return undefined;
+      },
+    };
+    const request = {
+      command: ['sftp'],
+      subsystem: true,
+      input: this.#packets(),
+      output: tapped,
+      signal: this.#stop.signal,
+    };
+    this.#ended = connection
+      .run(request)
+      .then(({ error }) => Promise.reject(new SessionRefused(error ?? 'the SFTP server ended')))
+      .catch((error: unknown) => {
+        const absent = error instanceof SessionRefused && !this.#greeted;
+        if (complaints && !absent) output.notice(complaints);
+        this.#fail(absent ? new NoSftp() : error);
+      });
+  }
+
+  async greet(): Promise<void> {
+    const reply = new WireReader((await this.#send(0, INIT, [uint32(3)])).subarray(5));
+    for (; !reply.finished; reply.field()) this.extensions.add(reply.text());
+  }
+
+  /** Resolves to the reply's fields, or to undefined for a plain "done" or "no more". */
+  async request(type: number, ...fields: Buffer[]): Promise<WireReader | undefined> {
+    const id = this.#nextId++;
+    const packet = await this.#send(id, type, [uint32(id), ...fields]);
+    const reply = new WireReader(packet.subarray(5));
+    if (packet[0] !== STATUS) return reply;
+    const code = reply.uint32();
+    if (code === OK || code === END_OF_FILE) return undefined;
+    const message =
+      code === 2 ? 'No such file or directory' : reply.finished ? '' : printableLine(reply.text());
+    throw new FileError(message || `SFTP error ${code}`, KINDS[code]);
+  }
+
+  /** Ends the session at once, and fails what is still waiting. */
+  abandon(reason: unknown): void {
+    this.#fail(reason);
+    this.#stop.abort(reason);
+  }
+
+  async close(): Promise<void> {
+    this.#outgoing.end();
+    if (!this.#over.signal.aborted) await delay(GOODBYE_MS, this.#over.signal);
+    this.#stop.abort();
+    await this.#ended;
+  }
+
+  #send(id: number, type: number, fields: readonly Buffer[]): Promise<Buffer> {
+    return new Promise((resolve, reject) => {
+      this.#over.signal.throwIfAborted();
+      this.#waiting.set(id, { resolve, reject });
+      const length = fields.reduce((sum, piece) => sum + piece.length, 1);
+      for (const piece of [uint32(length), Buffer.of(type), ...fields]) this.#outgoing.push(piece);
+    });
+  }
+
+  /** Joins the small pieces of many requests into one write, and passes file data on without copying it. */
+  async *#packets(): AsyncGenerator<Buffer> {
+    for await (const pieces of this.#outgoing.batches()) {
+      let start = 0;
+      for (const [at, piece] of pieces.entries()) {
+        if (piece.length < LARGE_PIECE) continue;
+        yield Buffer.concat(pieces.slice(start, at));
+        yield piece;
+        start = at + 1;
+      }
+      yield Buffer.concat(pieces.slice(start));
+      await new Promise(setImmediate);
+    }
+  }
+
+  #receive(chunk: Buffer): void {
+    if (this.#over.signal.aborted) return;
+    this.#received.push(chunk);
+    this.#receivedBytes += chunk.length;
+    if (this.#receivedBytes < this.#neededBytes) return;
+    let bytes = Buffer.concat(this.#received);
+    for (;;) {
+      this.#neededBytes = bytes.length < 4 ? 4 : 4 + bytes.readUInt32BE();
+      if (bytes.length >= 4 && (this.#neededBytes < 9 || this.#neededBytes > LARGEST_PACKET)) {
+        const hint = this.#greeted ? '' : ' (does a login script print something?)';
+        this.abandon(new ConnectionLost(`the host sent something that is not SFTP${hint}`));
+        return;
+      }
+      if (bytes.length < this.#neededBytes) break;
+      const packet = bytes.subarray(4, this.#neededBytes);
+      const id = packet[0] === VERSION ? 0 : packet.readUInt32BE(1);
+      this.#greeted = true;
+      this.#waiting.get(id)?.resolve(packet);
+      this.#waiting.delete(id);
+      bytes = bytes.subarray(this.#neededBytes);
+    }
+    this.#received = [bytes];
+    this.#receivedBytes = bytes.length;
+  }
+
+  #fail(reason: unknown): void {
+    this.#over.abort(reason);
+    this.#outgoing.end();
+    for (const { reject } of this.#waiting.values()) reject(this.#over.signal.reason);
+    this.#waiting.clear();
+  }
+}

@@ -1,0 +1,38 @@
+import { accessSync, constants, lstatSync, type Stats, statSync } from 'node:fs';
+import { describeError, InputError } from '../../support/errors.js';
+
+export interface Paths {
+  readonly sources: readonly string[];
+  readonly destination: string;
+}
+
+/** The copy would fail on every host, so none is contacted. */
+export class CannotCopy extends InputError {}
+
+function examine(source: string, look: (path: string) => Stats): Stats {
+  try {
+    return look(source);
+  } catch (error) {
+    throw new CannotCopy(`${source}: ${describeError(error)}`);
+  }
+}
+
+export function checkPresent(sources: readonly string[]): void {
+  for (const source of sources) examine(source, lstatSync);
+}
+
+export function checkSources(sources: readonly string[], recursive: boolean): void {
+  for (const source of sources) {
+    const stats = examine(source, (path) => {
+      accessSync(path, constants.R_OK);
+      return statSync(path);
+    });
+    if (stats.isDirectory() && !recursive) throw new CannotCopy(`use -r to copy directories: ${source}`);
+    if (!stats.isDirectory() && !stats.isFile()) throw new CannotCopy(`${source}: not a regular file`);
+  }
+}
+
+/** To scp and rsync, `a:b` is on another host and `-a` is a flag. */
+export function localOperand(path: string): string {
+  return /^-|^[^/]*:/.test(path) ? `./${path}` : path;
+}

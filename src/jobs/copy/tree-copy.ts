@@ -1,0 +1,186 @@
+import pLimit, { type LimitFunction } from 'p-limit';
+import { quoted } from '../../support/errors.js';
+import { printableLine } from '../../support/printable.js';
+import {
+  type Attributes,
+  below,
+  beside,
+  FileError,
+  type FileStatus,
+  type FileSystem,
+  isDirectory,
+  isFile,
+  isLink,
+  toText,
+} from './file-system.js';
+import { allSettled, Pipeline } from './pipeline.js';
+import { closing, followLinks, writeFile } from './write-file.js';
+
+export interface CopyRules {
+  readonly recursive: boolean;
+  /** Modes and times, as scp's `-p`. */
+  readonly preserve: boolean;
+  readonly filesAtOnce: number;
+  readonly signal: AbortSignal;
+  readonly onBytes: (bytes: number) => void;
+  /** One file failed. The copy goes on. */
+  readonly onProblem: (message: string) => void;
+}
+
+export interface Item {
+  readonly source: string;
+  readonly destination: string;
+  /** The directory that the copy must stay in, even through a symbolic link that is already there. */
+  readonly confinedTo?: string | undefined;
+}
+
+interface Step extends Item {
+  readonly status?: FileStatus | undefined;
+  /** The real paths of the source directories above, to find loops. */
+  readonly ancestors: readonly string[];
+  /** Its directory was just made, so nothing can be in the way. */
+  readonly fresh: boolean;
+}
+
+const DEEPEST = 64;
+
+/** Copies files and trees from one file system to another by scp's rules. Links in the source are followed. */
+export class TreeCopy {
+  readonly #limit: LimitFunction;
+  readonly #pipeline: Pipeline;
+
+  constructor(
+    private readonly from: FileSystem,
+    private readonly to: FileSystem,
+    private readonly rules: CopyRules,
+    /** The source's names are not to be trusted. */
+    private readonly confine: boolean,
+  ) {
+    this.#limit = pLimit(rules.filesAtOnce);
+    this.#pipeline = new Pipeline(Math.min(from.chunkBytes, to.chunkBytes), rules.signal, rules.onBytes);
+  }
+
+  async copy(items: readonly Item[]): Promise<void> {
+    const steps = items.map((item): Step => ({ ...item, ancestors: [], fresh: false }));
+    const names = new Set(items.map(({ destination }) => destination));
+    // Where two sources have one destination, the later must win.
+    if (names.size < items.length || [...names].some((name) => name.endsWith('/.')))
+      for (const step of steps) await this.#copy(step);
+    else await allSettled(steps.map((step) => this.#copy(step)));
+  }
+
+  async #copy(step: Step): Promise<void> {
+    const { source, ancestors } = step;
+    try {
+      const linked = !step.status || isLink(step.status);
+      const status =
+        step.status && !linked
+          ? step.status
+          : await this.#limited(() => about(source, this.from.stat(source)));
+      if (isFile(status)) return await this.#limited(() => this.#copyFile(step, status));
+      if (!isDirectory(status) || !this.rules.recursive) throw new Problem(source, 'not a regular file');
+      const real = linked
+        ? await about(source, this.from.realPath(source))
+        : below(ancestors.at(-1) ?? '', source.slice(source.lastIndexOf('/') + 1));
+      if (ancestors.includes(real) || ancestors.length >= DEEPEST)
+        throw new Problem(source, 'a loop of directories, or too many levels');
+      await this.#copyDirectory(step, status, real);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      this.rules.onProblem(
+        error instanceof Problem ? error.message : new Problem(step.destination, error.message).message,
+      );
+    }
+  }
+
+  #limited<Value>(work: () => Promise<Value>): Promise<Value> {
+    return this.#limit(() => {
+      this.rules.signal.throwIfAborted();
+      return work();
+    });
+  }
+
+  async #copyFile(step: Step, status: FileStatus): Promise<void> {
+    const input = await about(step.source, this.from.open(step.source, 'read'));
+    const reader = {
+      ...input,
+      read: (offset: number, length: number) => about(step.source, input.read(offset, length)),
+    };
+    await closing(input, async () => {
+      const { path, status: old } = await this.#existing(step);
+      await writeFile(this.to, path, old, {
+        mode: status.mode & 0o777,
+        preserved: this.#preserved(status),
+        fill: (output) => this.#pipeline.copy(reader, output, status.size),
+      });
+    });
+  }
+
+  async #copyDirectory(step: Step, status: FileStatus, real: string): Promise<void> {
+    const { source, destination } = step;
+    const { entries, fresh } = await this.#limited(async () => {
+      // Listed first, so that a copy into its own source does not find itself.
+      const entries = await about(source, this.from.list(source));
+      const { status: old } = await this.#existing(step);
+      if (old && !isDirectory(old)) throw new FileError('Not a directory');
+      if (!old) await this.to.makeDirectory(destination, (status.mode & 0o777) | 0o700);
+      return { entries, fresh: !old };
+    });
+    const seen = new Set<string>();
+    const ancestors = [...step.ancestors, real];
+    const confinedTo = step.confinedTo ?? (this.confine ? destination : undefined);
+    await allSettled(
+      entries.map(async ({ name, status: own }) => {
+        if (!isPlainName(name) || seen.has(name))
+          return this.rules.onProblem(
+            new Problem(source, `refused the name ${quoted(toText(name))}`).message,
+          );
+        seen.add(name);
+        await this.#copy({
+          source: below(source, name),
+          destination: below(destination, name),
+          status: own,
+          ancestors,
+          confinedTo,
+          fresh,
+        });
+      }),
+    );
+    const attributes = this.#preserved(status) ?? (fresh ? { mode: status.mode & 0o777 } : undefined);
+    if (attributes) await this.to.change(destination, attributes);
+  }
+
+  async #existing({ destination, confinedTo, fresh }: Step): ReturnType<typeof followLinks> {
+    if (fresh) return { path: destination, status: undefined };
+    const found = await followLinks(this.to, destination);
+    if (confinedTo === undefined || found.path === destination) return found;
+    const [root, real] = await Promise.all([
+      this.to.realPath(confinedTo),
+      this.to.realPath(found.status ? found.path : beside(found.path, '.')),
+    ]);
+    if (!below(real, '').startsWith(below(root, '')))
+      throw new FileError('a symbolic link leads out of the download directory');
+    return found;
+  }
+
+  #preserved({ mode, times }: FileStatus): Attributes | undefined {
+    return this.rules.preserve ? { mode: mode & 0o777, times } : undefined;
+  }
+}
+
+export function isPlainName(name: string): boolean {
+  return !/^\.{0,2}$|[/\0]/.test(name);
+}
+
+/** A FileError that already names its file. */
+export class Problem extends FileError {
+  constructor(path: string, cause: string) {
+    super(`${printableLine(toText(path))}: ${cause}`);
+  }
+}
+
+export function about<Value>(path: string, operation: Promise<Value>): Promise<Value> {
+  return operation.catch((error: unknown) => {
+    throw error instanceof FileError ? new Problem(path, error.message) : error;
+  });
+}

@@ -1,0 +1,32 @@
+/** Items pushed by one side and iterated by the other. */
+export class Queue<Item> implements AsyncIterable<Item> {
+  #items: Item[] = [];
+  #ended = false;
+  #wake: (() => void) | undefined;
+
+  push(item: Item): void {
+    if (!this.#ended) this.#items.push(item);
+    this.#wake?.();
+  }
+
+  end(): void {
+    this.#ended = true;
+    this.#wake?.();
+  }
+
+  /** Yields all that has gathered since the last time. */
+  async *batches(): AsyncGenerator<Item[]> {
+    while (this.#items.length > 0 || !this.#ended) {
+      if (this.#items.length > 0) yield this.#items.splice(0);
+      else {
+        await new Promise<void>((resolve) => {
+          this.#wake = resolve;
+        });
+      }
+    }
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Item> {
+    for await (const batch of this.batches()) yield* batch;
+  }
+}
