@@ -12,6 +12,9 @@ const TOOLS: readonly (readonly [names: readonly string[], load: Load])[] = [
   [['pdcp'], async () => (await import('./pdsh/pdcp.js')).pdcp],
   [['rpdcp'], async () => (await import('./pdsh/pdcp.js')).rpdcp],
   [['dshbak'], async () => (await import('./pdsh/dshbak.js')).command],
+  [['massh'], async () => (await import('./massh/massh.js')).command],
+  [['pingz'], async () => (await import('./massh/pingz.js')).command],
+  [['ambit'], async () => (await import('./massh/ambit.js')).command],
 ];
 
 /** Every command by each of its names. Only the one that runs is loaded. */

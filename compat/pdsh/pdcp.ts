@@ -4,10 +4,14 @@ import type { OptionTable } from '../../src/cli/options.js';
 import { withStatusLine } from '../../src/cli/status-line.js';
 import type { Job } from '../../src/executor/job.js';
 import { distinctNames } from '../../src/hosts/target.js';
-import { type CopyOptions, filesAtOnce } from '../../src/jobs/copy/copy-job.js';
-import { downloadJob } from '../../src/jobs/copy/download.js';
-import { checkSources, type Paths } from '../../src/jobs/copy/sources.js';
-import { uploadJob } from '../../src/jobs/copy/upload.js';
+import {
+  type CopyOptions,
+  checkSources,
+  downloadJob,
+  filesAtOnce,
+  type Paths,
+  uploadJob,
+} from '../../src/jobs/copy/index.js';
 import { Tally } from '../../src/output/tally.js';
 import { describeError, InputError } from '../../src/support/errors.js';
 import { type Cluster, runRound } from './cluster.js';

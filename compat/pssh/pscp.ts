@@ -1,9 +1,11 @@
 import type { Command } from '../../src/cli/command.js';
-import { filesAtOnce } from '../../src/jobs/copy/copy-job.js';
-import { downloadJob } from '../../src/jobs/copy/download.js';
-import { makeHostDirectories } from '../../src/jobs/copy/host-directories.js';
-import { checkSources } from '../../src/jobs/copy/sources.js';
-import { uploadJob } from '../../src/jobs/copy/upload.js';
+import {
+  checkSources,
+  downloadJob,
+  filesAtOnce,
+  makeHostDirectories,
+  uploadJob,
+} from '../../src/jobs/copy/index.js';
 import { DOWNLOAD, HOW_FILES_ARE_WRITTEN, RECURSIVE, readPaths } from './copying.js';
 import { ANY_FAILURE_IS_FOUR } from './exit-code.js';
 import { familyCommand } from './family.js';

@@ -1,8 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
 import { UsageError } from '../../src/cli/options.js';
-import { filesAtOnce } from '../../src/jobs/copy/copy-job.js';
-import { downloadJob } from '../../src/jobs/copy/download.js';
-import { makeHostDirectories } from '../../src/jobs/copy/host-directories.js';
+import { downloadJob, filesAtOnce, makeHostDirectories } from '../../src/jobs/copy/index.js';
 import { RECURSIVE, readPaths } from './copying.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';

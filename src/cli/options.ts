@@ -137,3 +137,16 @@ export function parseOptions<Name extends string>(
   }
   return new ParsedOptions(given, [...operands, ...argv.slice(at)]);
 }
+
+/** The one of these options that was given, if any. Two of them are an error. */
+export function oneOf<Name extends string>(
+  options: { find(name: NoInfer<Name>): Given<string> | undefined },
+  ...names: Name[]
+): Name | undefined {
+  const [first, second] = names.filter((name) => options.find(name));
+  if (first && second)
+    throw new UsageError(
+      `${options.find(first)?.source} and ${options.find(second)?.source} cannot be used together`,
+    );
+  return first;
+}

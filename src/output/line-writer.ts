@@ -42,9 +42,21 @@ export class LineWriter {
 }
 
 /** Puts the label after each newline but a final one. Latin-1 maps bytes to characters one to one. */
-export function labelAfterNewlines(lines: Buffer, label: Buffer): Buffer {
+function labelAfterNewlines(lines: Buffer, label: Buffer): Buffer {
   if (label.length === 0) return lines;
   const inner = lines.toString('latin1', 0, lines.length - 1);
   const labelled = inner.split('\n').join(`\n${label.toString('latin1')}`);
   return Buffer.from(labelled + lines.toString('latin1', lines.length - 1), 'latin1');
+}
+
+/** Output that was held, as labelled lines. It is read piece by piece as it is written. */
+export function* labelled(chunks: Iterable<Buffer>, label: string): Generator<Buffer> {
+  const bytes = Buffer.from(label);
+  let atLineStart = true;
+  for (const chunk of chunks) {
+    if (atLineStart) yield bytes;
+    yield labelAfterNewlines(chunk, bytes);
+    atLineStart = chunk.at(-1) === NEWLINE;
+  }
+  if (!atLineStart) yield Buffer.of(NEWLINE);
 }

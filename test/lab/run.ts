@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { atCleanup } from './scratch.js';
+import { atCleanup, scratch } from './scratch.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const SYSTEM_PATH = `${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin:/sbin`;
@@ -51,6 +51,24 @@ export const sortedLines = (text) => lines(text).sort();
 /** pssh's report lines without their number and time. */
 export const verdicts = (text) =>
   [...text.matchAll(/\[\d+\] \d\d:\d\d:\d\d (\[.*)/g)].map(([, verdict]) => verdict).sort();
+
+/** A command line in a network of its own, once the shell commands of `setUp` have run there. It needs the sandbox. */
+export function inNetwork(setUp, argv) {
+  return ['unshare', '--net', 'sh', '-ec', `ip link set lo up; ${setUp}; exec "$@"`, 'sh', ...argv];
+}
+
+/** A neighbourhood where nobody answers, and a route on which echoes vanish. */
+export const SILENT_NETWORKS = `ip link add near type veth peer name far; ip link set near up; ip link set far up
+ip address add 10.77.0.1/16 dev near; ip address add fd77::1/64 dev near nodad
+ip neighbour add 10.77.0.2 lladdr 02:00:00:00:00:02 dev near; ip route add 10.78.0.0/16 via 10.77.0.2`;
+
+/** A copy of the built package, without its optional parts, that any account can run. Resolves to its bin. */
+export async function installedCopy(extras = []) {
+  const directory = scratch();
+  await must(['cp', '-RL', '--parents', 'bin', 'dist', 'package.json', ...extras, directory], { cwd: ROOT });
+  await must(['chmod', '-R', 'a+rX', directory]);
+  return join(directory, 'bin');
+}
 
 /** A command line that sees other files in /etc. It needs the sandbox. */
 export function withEtc(files, argv) {

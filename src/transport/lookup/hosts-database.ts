@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
+import { canonicalAddress } from '../../support/ip.js';
 import { once, remember } from '../../support/memo.js';
 
 export interface HostsDatabase {
@@ -19,7 +20,7 @@ export const hostsDatabase: () => HostsDatabase = once(() => {
     const [address = '', ...aliases] = line.replace(/#.*/, '').trim().split(/\s+/);
     for (const alias of isIP(address) ? aliases : []) {
       remember(addresses, alias.toLowerCase(), () => []).push(address);
-      remember(names, address, () => alias);
+      remember(names, canonicalAddress(address), () => alias);
     }
   }
   return {
@@ -29,7 +30,7 @@ export const hostsDatabase: () => HostsDatabase = once(() => {
   };
 });
 
-function readIfPossible(path: string): string {
+export function readIfPossible(path: string): string {
   try {
     return readFileSync(path, 'latin1');
   } catch {

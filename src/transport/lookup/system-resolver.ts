@@ -18,8 +18,11 @@ export interface Answer {
 }
 
 export class LookupFailed extends Error {
-  constructor(readonly code: string) {
-    super(code === 'EAI_AGAIN' ? 'Temporary failure in name resolution' : 'Name or service not known');
+  constructor(code: string, message?: string) {
+    super(
+      message ??
+        (code === 'EAI_AGAIN' ? 'Temporary failure in name resolution' : 'Name or service not known'),
+    );
   }
 }
 

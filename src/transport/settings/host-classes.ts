@@ -1,4 +1,5 @@
-import { isIPv4, isIPv6, SocketAddress } from 'node:net';
+import { isIPv4, isIPv6 } from 'node:net';
+import { canonicalAddress } from '../../support/ip.js';
 import { matchesWildcard } from '../../support/wildcard.js';
 import type { ConfigLine } from './config-lines.js';
 
@@ -85,7 +86,7 @@ function fill(template: string, host: string): string {
 
 /** ssh rewrites some names before it matches them: upper case, `127.1`, `0::1`, `user@host`. */
 function isCanonical(name: string): boolean {
-  if (isIPv6(name)) return new SocketAddress({ address: name, family: 'ipv6' }).address === name;
+  if (isIPv6(name)) return canonicalAddress(name) === name;
   if (/^(?:(?:0x[\da-f]*|\d+)(?:\.|$))+$/.test(name)) return isIPv4(name);
   return /^[a-z\d_][a-z\d_.+=-]*$/.test(name);
 }

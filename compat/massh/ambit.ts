@@ -1,0 +1,31 @@
+import type { Command } from '../../src/cli/command.js';
+import { UsageError } from '../../src/cli/options.js';
+import { AmbitReader } from '../../src/hosts/groups/massh.js';
+import { familyCommand, HELP } from './family.js';
+
+export const command: Command = familyCommand({
+  manual: {
+    name: 'ambit',
+    summary: 'expand a range of hosts',
+    usage: ['RANGE ...'],
+    description: [
+      'Prints the hosts of a range, one on each line, each once.',
+      '`:` separates terms. A term is tried first as a file, then as a group, and otherwise as a pattern. Files and groups hold more ranges, and `#` comments.',
+      'In a pattern, `[1..10]` or `[1-10]` counts, keeping any padding, and `[a,b]` lists words. Brackets nest and multiply.',
+    ],
+    examples: [
+      ['Eight web servers', "ambit 'web.[1,5,[10..15]].example.com'"],
+      ['A group, a file and two more hosts', "ambit 'db:./new-hosts:cache[01..02]'"],
+    ],
+    exitStatus: [['0', 'The range was printed.']],
+    seeAlso: ['massh', 'pingz'],
+  },
+  options: HELP,
+  async main({ operands }, config, io) {
+    if (operands.length === 0) throw new UsageError('give a range');
+    const reader = new AmbitReader(config.directories);
+    for (const range of operands) reader.readRange(range);
+    await io.stdout.write([...reader.hosts, ''].join('\n'));
+    return 0;
+  },
+});

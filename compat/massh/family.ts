@@ -1,0 +1,103 @@
+import type { Command } from '../../src/cli/command.js';
+import type { Console } from '../../src/cli/console.js';
+import { helpText, usageLines } from '../../src/cli/help.js';
+import type { Entry, Manual } from '../../src/cli/manual.js';
+import {
+  type Options,
+  type OptionTable,
+  oneOf,
+  type ParsedOptions,
+  parseOptions,
+  UsageError,
+} from '../../src/cli/options.js';
+import { AmbitReader } from '../../src/hosts/groups/massh.js';
+import { type MasshConfig, readMasshConfig } from '../../src/hosts/groups/massh-config.js';
+import { parseTarget, type Target } from '../../src/hosts/target.js';
+import { InputError } from '../../src/support/errors.js';
+import { STANDARD_INPUT } from '../../src/support/text-file.js';
+
+const BAD_USAGE = 69;
+export const INTERRUPTED = 130;
+
+export const HOST_OPTIONS = {
+  file: { short: 'f', value: 'FILE', help: 'read ranges from FILE (- for standard input)', complete: 'file' },
+  range: {
+    short: 'r',
+    value: 'RANGE',
+    help: 'hosts, files and groups, as ambit reads them',
+    complete: 'host',
+  },
+} as const satisfies OptionTable;
+
+export const HELP = {
+  help: { short: 'h', long: 'help', help: 'print a summary of the options' },
+} as const satisfies OptionTable;
+
+const FILES: readonly Entry[] = [
+  [
+    '/usr/local/etc/massh, ~/.massh',
+    'Defaults, as `NAME=value` lines. They are read as data: `$HOME` is expanded, and nothing is run.',
+  ],
+  [
+    '/usr/local/var/massh/, ~/massh/',
+    'Groups, each in a file `hosts.NAME`. The defaults `ALLFILES` and `MYFILES` move these two directories.',
+  ],
+];
+
+export interface Tool<Name extends string> {
+  readonly manual: Omit<Manual, 'options'>;
+  readonly options: OptionTable<Name | 'help'>;
+  main(options: ParsedOptions<Name | 'help'>, config: MasshConfig, io: Console): Promise<number>;
+}
+
+/** Everything that the tools of the massh family share. */
+export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
+  const manual: Manual = {
+    ...tool.manual,
+    options: tool.options,
+    files: [...FILES, ...(tool.manual.files ?? [])],
+    exitStatus: [
+      ...tool.manual.exitStatus,
+      [String(BAD_USAGE), 'The command line, or a file that it names, is wrong.'],
+    ],
+  };
+  return {
+    manual,
+    async main(argv, io) {
+      const options = parseOptions(tool.options, argv);
+      if (!options.has('help')) return tool.main(options, readMasshConfig(), io);
+      await io.stdout.write(helpText(manual, io.name));
+      return 0;
+    },
+    reportError(error, io) {
+      io.warn(error.message);
+      if (error instanceof UsageError) void io.stderr.write(usageLines(manual, io.name));
+      return BAD_USAGE;
+    },
+  };
+}
+
+export interface Named extends Target {
+  readonly name: string;
+}
+
+/** The hosts of `-f` or `-r`, each once. */
+export function readHosts(
+  options: Options<keyof typeof HOST_OPTIONS>,
+  config: MasshConfig,
+  takesBlocks: boolean,
+): Named[] {
+  if (options.operands.length > 0) throw new UsageError(`unexpected argument ${options.operands[0]}`);
+  if (!oneOf(options, 'file', 'range')) throw new UsageError('give the hosts with -f or -r');
+  const reader = new AmbitReader(config.directories, takesBlocks);
+  for (const file of options.all('file')) reader.readFile(file === '-' ? STANDARD_INPUT : file);
+  for (const range of options.all('range')) reader.readRange(range);
+  return [...reader.hosts].map((name) => {
+    // The system would read a bare number as an address.
+    if (/^\d+$/.test(name))
+      throw new InputError(
+        `"${name}" is not a host: in a range, a colon separates hosts and does not give a port`,
+      );
+    return { ...parseTarget(name), name };
+  });
+}

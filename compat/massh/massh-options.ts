@@ -1,0 +1,95 @@
+import { type Written, wholeNumber } from '../../src/cli/numbers.js';
+import { type Options, type OptionTable, oneOf, UsageError } from '../../src/cli/options.js';
+import { shellWords } from '../../src/cli/shell-words.js';
+import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
+import { HELP, HOST_OPTIONS } from './family.js';
+
+export const OPTIONS = {
+  ...HOST_OPTIONS,
+  command: { short: 'c', value: 'COMMAND', help: 'run COMMAND' },
+  script: {
+    short: 's',
+    value: 'SCRIPT',
+    help: 'copy SCRIPT, run it and remove it',
+    detail: 'It is also found as `script.SCRIPT` in the two directories.',
+    complete: 'file',
+  },
+  push: {
+    short: 'p',
+    value: 'FILE',
+    help: 'copy FILE to the remote home',
+    detail: 'It is also found as `file.FILE` in the two directories, and then arrives as FILE.',
+    complete: 'file',
+  },
+  output: {
+    short: 'o',
+    help: "print each host's output instead of its verdict",
+    detail: 'Its errors, and any verdict but Succeeded, go to standard error.',
+  },
+  succeeded: {
+    short: 'S',
+    help: 'print only the hosts that succeeded',
+    detail: 'They are also written to `~/massh/hosts.results`, so that `-r results` selects them.',
+  },
+  failed: { short: 'F', help: 'likewise, the hosts that failed' },
+  asRange: { short: 'R', help: 'with -S or -F, join the hosts with colons' },
+  fanout: { short: 'P', value: 'N', help: 'work on N hosts at once (default 30)' },
+  timeout: { short: 't', value: 'SECONDS', help: 'limit the time to connect (default 5)' },
+  sshOptions: {
+    short: 'O',
+    value: 'OPTIONS',
+    help: "pass options to ssh: '-p 2222', or Port=2222",
+    detail: 'Repeatable.',
+  },
+  debug: { short: 'D', help: "report each host's transport and status" },
+  menu: { short: 'M', help: 'ask for the action, hosts, command and output type' },
+  ...HELP,
+} as const satisfies OptionTable;
+
+export type MasshOptions = Options<keyof typeof OPTIONS>;
+
+export interface Settings {
+  readonly action: 'command' | 'script' | 'push';
+  readonly subject: string;
+  readonly report: 'verdicts' | 'output' | 'succeeded' | 'failed';
+  readonly asRange: boolean;
+  readonly fanout: number;
+  readonly sshArguments: readonly string[];
+  readonly debug: boolean;
+  readonly logs: boolean;
+}
+
+export function readSettings(options: MasshOptions, { values }: MasshConfig): Settings {
+  const configured = (name: string): Written | undefined => {
+    const found = values.get(name);
+    return found && { value: found.value, source: `${found.where}: ${name}` };
+  };
+  const action = oneOf(options, 'command', 'script', 'push');
+  const subject = action && options.last(action);
+  if (!action || !subject?.trim()) throw new UsageError('say what to do with -c, -s or -p');
+  const showsOutput =
+    action !== 'push' && /^(?:y|yes|on|true|1|o|output|verbose)$/i.test(configured('OUTP')?.value ?? '');
+  const report = oneOf(options, 'output', 'succeeded', 'failed') ?? (showsOutput ? 'output' : 'verdicts');
+  if (options.has('asRange') && report !== 'succeeded' && report !== 'failed')
+    throw new UsageError('-R needs -S or -F');
+  const seconds = wholeNumber(options.find('timeout') ?? configured('TIME'), 0) ?? 5;
+  return {
+    action,
+    subject,
+    report,
+    asRange: options.has('asRange'),
+    fanout: wholeNumber(options.find('fanout') ?? configured('PARA'), 1) ?? 30,
+    // ssh takes the first value of a setting, so the user's come before ours.
+    sshArguments: [
+      ...options
+        .all('sshOptions')
+        .filter((text) => text.trim())
+        .flatMap((text) => (text.trim().startsWith('-') ? shellWords(text, '-O') : ['-o', text])),
+      ...[`ConnectTimeout=${seconds}`, 'StrictHostKeyChecking=accept-new', 'BatchMode=yes'].map(
+        (setting) => `-o${setting}`,
+      ),
+    ],
+    debug: options.has('debug'),
+    logs: configured('WELOGIN')?.value.toLowerCase() !== 'no',
+  };
+}

@@ -1,0 +1,69 @@
+import { renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Console } from '../../src/cli/console.js';
+import { describeFailure, type HostResult } from '../../src/executor/result.js';
+import type { Sink } from '../../src/executor/sink.js';
+import { bracketed } from '../../src/hosts/target.js';
+import { heldOutput } from '../../src/output/held-output.js';
+import { makeDirectory } from '../../src/output/host-files.js';
+import { labelled } from '../../src/output/line-writer.js';
+import { aboutFile } from '../../src/support/errors.js';
+import { printableLine } from '../../src/support/printable.js';
+import type { Named } from './family.js';
+import type { Settings } from './massh-options.js';
+
+export function printVerdict({ name }: Named, verdict: string, { report }: Settings, io: Console): void {
+  if (report === 'verdicts') void io.stdout.write(`${name} : ${verdict}\n`);
+  else if (report === 'output' && verdict !== 'Succeeded') void io.stderr.write(`${name} : ${verdict}\n`);
+}
+
+export function reportSink(settings: Settings, io: Console): Sink<Named> {
+  const conclude = (result: HostResult<Named>): void => {
+    const { target, outcome, error } = result;
+    printVerdict(target, outcome === 'succeeded' ? 'Succeeded' : 'Failed', settings, io);
+    if (error || (settings.debug && outcome !== 'succeeded'))
+      io.warn(`${target.name}: ${describeFailure(result)}`);
+  };
+  const sink = heldOutput<Named>(
+    settings.report === 'output' ? ['stdout', 'stderr'] : [],
+    async (result, held) => {
+      const label = `${result.target.name} : `;
+      const written = [
+        io.stdout.write(labelled(held.stdout.read(), label)),
+        io.stderr.write(labelled(held.stderr.read(), label)),
+      ];
+      conclude(result);
+      await Promise.all(written);
+    },
+  );
+  return { ...sink, skipped: conclude };
+}
+
+/** The list of `-S` or `-F`. A host that an interrupt kept from running counts as failed. */
+export function listOf(results: readonly HostResult<Named>[], { report, asRange }: Settings): string {
+  const hosts = results
+    .filter(({ outcome }) => (outcome === 'succeeded') === (report === 'succeeded'))
+    .map(({ target }) => target);
+  const names = hosts.map(({ name, host }) => (asRange ? name.replace(host, bracketed(host)) : name));
+  return names.length > 0 ? `${names.join(asRange ? ':' : '\n')}\n` : '';
+}
+
+export function saveResults(directory: string, list: string, subject: string): void {
+  const now = new Date();
+  const local = new Date(now.getTime() - now.getTimezoneOffset() * 60_000)
+    .toISOString()
+    .slice(0, 19)
+    .replace('T', ' ');
+  // A line break in the command would turn its rest into hosts.
+  const header = `# ${local} ${printableLine(subject).replace(/[\u2028\u2029]/g, ' ')}\n`;
+  const [path, temporary] = [join(directory, 'hosts.results'), join(directory, `.results-${process.pid}`)];
+  makeDirectory(directory);
+  try {
+    aboutFile(path, () => {
+      writeFileSync(temporary, header + list);
+      renameSync(temporary, path);
+    });
+  } finally {
+    rmSync(temporary, { force: true });
+  }
+}

@@ -1,0 +1,127 @@
+import { existsSync } from 'node:fs';
+import type { Command } from '../../src/cli/command.js';
+import type { Console } from '../../src/cli/console.js';
+import { TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import { execute } from '../../src/executor/execute.js';
+import type { Job } from '../../src/executor/job.js';
+import { AmbitReader, ambitTerms, findKept } from '../../src/hosts/groups/massh.js';
+import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
+import { readHostFile } from '../../src/hosts/host-file.js';
+import { commandJob } from '../../src/jobs/command.js';
+import { remoteScript } from '../../src/jobs/script.js';
+import { describeError, InputError, quoted } from '../../src/support/errors.js';
+import { localUser } from '../../src/support/local-user.js';
+import { logToSyslog } from '../../src/support/syslog.js';
+import { SshConnector } from '../../src/transport/ssh-connector.js';
+import { familyCommand, INTERRUPTED, type Named, readHosts } from './family.js';
+import { askMenu } from './massh-menu.js';
+import { OPTIONS, readSettings, type Settings } from './massh-options.js';
+import { listOf, printVerdict, reportSink, saveResults } from './massh-report.js';
+
+export const command: Command = familyCommand({
+  manual: {
+    name: 'massh',
+    summary: 'run a command or script on many hosts, or push a file',
+    usage: ['[-f FILE | -r RANGE] [-c COMMAND | -s SCRIPT | -p FILE] [OPTIONS]', '-M'],
+    description: [
+      'Acts on many hosts over SSH, and prints `HOST : Succeeded` or `HOST : Failed` for each. A host that is named in a `hosts.down` file is `Skipped`.',
+      'The key of a new host is accepted and recorded. A host whose key has changed fails.',
+      'These defaults are read: `PARA` for `-P`, `TIME` for `-t`, and `OUTP=yes` for `-o`. Each run is sent to syslog as `USER=… COMMAND=…`, unless `WELOGIN=no`.',
+    ],
+    environment: TRANSPORT_ENVIRONMENT,
+    files: [['hosts.down', 'In either directory: the hosts to skip.']],
+    examples: [
+      ['Show the output of a group', 'massh -r web -o -c uptime'],
+      [
+        'Run a script, then again where it failed',
+        'massh -r web -F -s upgrade.sh; massh -r results -o -s upgrade.sh',
+      ],
+    ],
+    exitStatus: [
+      ['0', 'The run took place, whatever happened on the hosts.'],
+      ['1', 'Output or the results file could not be written.'],
+    ],
+    seeAlso: ['ambit', 'pingz', 'ssh'],
+  },
+  options: OPTIONS,
+  async main(flags, config, io) {
+    const options = flags.has('menu') ? await askMenu(flags, io) : flags;
+    const settings = readSettings(options, config);
+    const hosts = readHosts(options, config, false);
+    const { job, descriptors } = await prepareJob(settings, config);
+    const down = readDownHosts(config);
+    const isDown = ({ name, host }: Named): boolean => down.has(name) || down.has(host);
+    const connector = connectorFor(settings, io);
+    if (settings.logs) {
+      await logToSyslog('massh', `USER=${localUser().name} COMMAND=${settings.subject}`).catch(
+        (error: unknown) => io.warn(`this run is not in syslog: logger: ${describeError(error)}`),
+      );
+    }
+
+    for (const host of hosts.filter(isDown)) printVerdict(host, 'Skipped', settings, io);
+    const results = await execute({
+      targets: hosts.filter((host) => !isDown(host)),
+      job,
+      descriptors,
+      connector,
+      fanout: settings.fanout,
+      sinks: [reportSink(settings, io)],
+      signal: io.cancellation.signal,
+      onWarning: (message) => io.warn(message),
+    }).finally(() => connector.close());
+
+    if (settings.report === 'succeeded' || settings.report === 'failed') {
+      const list = listOf(results, settings);
+      void io.stdout.write(list);
+      try {
+        saveResults(config.directories[1], list, settings.subject);
+      } catch (error) {
+        io.warn(describeError(error));
+        return 1;
+      }
+    }
+    if (io.cancellation.signal.aborted) return INTERRUPTED;
+    return results.some(({ localFailure }) => localFailure) ? 1 : 0;
+  },
+});
+
+function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnector<Named> {
+  return new SshConnector({
+    sshArguments: ({ target: { host, user } }) => [...(user ? ['-l', user] : []), ...sshArguments, host],
+    onRoute: ({ target }, { transport, reason }) => {
+      if (debug) io.warn(`${target.name}: transport ${transport}: ${reason}`);
+    },
+  });
+}
+
+async function prepareJob(
+  { action, subject }: Settings,
+  { directories }: MasshConfig,
+): Promise<{ job: Job<Named>; descriptors?: number }> {
+  if (action === 'command') return { job: commandJob({ command: () => [subject] }) };
+  const kind = action === 'push' ? 'file' : action;
+  const path = existsSync(subject) ? subject : findKept(kind, subject, directories);
+  if (!path)
+    throw new InputError(
+      `no ${kind} ${quoted(subject)}, nor ${kind}.${subject} in ${directories.join(' or ')}`,
+    );
+  if (action === 'script') {
+    const { command, input } = remoteScript(path);
+    return { job: commandJob({ command: () => [command], input }) };
+  }
+  const { checkSources, filesAtOnce, uploadJob } = await import('../../src/jobs/copy/index.js');
+  checkSources([path], true);
+  const paths = { sources: [path], destination: path === subject ? '~' : `~/${subject}` };
+  return { job: uploadJob(() => paths, { recursive: true, preserve: false }), descriptors: filesAtOnce() };
+}
+
+/** Only patterns count here, not files or groups, so that a name skips no host but itself. */
+function readDownHosts({ directories }: MasshConfig): ReadonlySet<string> {
+  const reader = new AmbitReader([]);
+  for (const path of directories.flatMap((directory) => findKept('hosts', 'down', [directory]) ?? [])) {
+    readHostFile(path, (line) => {
+      for (const term of ambitTerms(line)) reader.readPattern(term);
+    });
+  }
+  return reader.hosts;
+}

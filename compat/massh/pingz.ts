@@ -1,0 +1,114 @@
+import type { Command } from '../../src/cli/command.js';
+import { durationMs, wholeNumber } from '../../src/cli/numbers.js';
+import { type Options, type OptionTable, oneOf, UsageError } from '../../src/cli/options.js';
+import { execute } from '../../src/executor/execute.js';
+import { NameLookup } from '../../src/jobs/lookup/name-lookup.js';
+import { echoProber, tcpProber } from '../../src/jobs/ping/probers.js';
+import { RateLimit } from '../../src/jobs/ping/rate-limit.js';
+import { inTargetOrder } from '../../src/output/in-order.js';
+import { SUCCESS } from '../../src/transport/connection.js';
+import { familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
+import { type Check, type Finding, lookupCheck, pingCheck } from './pingz-checks.js';
+
+const OPTIONS = {
+  ...HOST_OPTIONS,
+  ping: { short: 'p', help: 'say whether each host is Up or Down (the default)' },
+  lookup: { short: 'l', help: 'look each name or address up, as host(1) does' },
+  up: { long: 'up', help: 'print only the names that are up, or that resolve' },
+  down: { long: 'down', help: 'print only the others' },
+  check: { long: 'check', help: 'exit 1 if any host is down or does not resolve' },
+  port: { long: 'port', value: 'N', help: 'connect to this TCP port instead of pinging' },
+  count: {
+    long: 'count',
+    value: 'N',
+    help: 'send N probes, and report loss and round-trip times',
+    detail: 'They are sent 0.2 seconds apart.',
+  },
+  timeout: { long: 'timeout', value: 'SECONDS', help: 'wait this long for an answer (default 2)' },
+  rate: { long: 'rate', value: 'N', help: 'send at most N probes a second (default 10000)' },
+  server: { long: 'server', value: 'ADDRESS[:PORT]', help: 'ask this DNS server' },
+  json: {
+    long: 'json',
+    help: 'print a line of JSON for each host',
+    detail:
+      'With `-p` its fields are `host`, `up`, `address`, `sent`, `received`, `lossPercent`, `rttMs` (`min`, `avg`, `max`) and `error`. With `-l` they are `host`, `resolved`, `addresses`, `names`, `aliases` and `error`.',
+  },
+  four: { short: '4', help: 'use only IPv4' },
+  six: { short: '6', help: 'use only IPv6' },
+  ...HELP,
+} as const satisfies OptionTable;
+
+export const command: Command = familyCommand({
+  manual: {
+    name: 'pingz',
+    summary: 'ping or look up many hosts at once',
+    usage: ['[-f FILE | -r RANGE] [-p | -l] [OPTIONS]'],
+    description: [
+      'Pings or looks up many hosts at once, and prints the results in the order given. A range may also hold CIDR blocks, such as `10.0.0.0/24`.',
+      'A host gets a second echo request halfway through the timeout before it is called Down. A name that does not resolve is Down, with the reason on standard error.',
+      "Echoes go through one ICMP socket. Where none can be opened, the system's `ping` is run. Where this machine cannot ask at all, that is an error: no host is called Down for it.",
+    ],
+    examples: [
+      ['See which hosts answer', "pingz -r 'web[01..20]' -p"],
+      ['Make massh skip the hosts that are down', 'pingz -r all -p --down > ~/massh/hosts.down'],
+      ['Find the SSH servers of a network', 'pingz -r 10.0.0.0/24 --port 22 --up'],
+    ],
+    exitStatus: [
+      ['0', 'Every host was checked, whatever its state.'],
+      ['1', 'With `--check`, some host is down or does not resolve; or some host could not be checked.'],
+    ],
+    seeAlso: ['ambit', 'massh', 'host', 'ping(8)'],
+  },
+  options: OPTIONS,
+  async main(options, config, io) {
+    const only = oneOf(options, 'up', 'down');
+    const targets = readHosts(options, config, true);
+    const check = await openCheck(options);
+    const findings = new Map<number, Finding>();
+    const problems = new Set<string>();
+    let allGood = true;
+    const report = inTargetOrder(({ index, outcome, error }) => {
+      const finding = findings.get(index);
+      findings.delete(index);
+      if (outcome === 'failed' && error && !problems.has(error)) io.warn(`${targets[index]?.name}: ${error}`);
+      if (outcome === 'failed' && error) problems.add(error);
+      if (!finding) return '';
+      allGood &&= finding.good;
+      if (finding.remark) io.warn(finding.remark);
+      if (only && finding.good !== (only === 'up')) return '';
+      if (options.has('json')) return `${JSON.stringify(finding.json)}\n`;
+      return `${only ? targets[index]?.name : finding.lines.join('\n')}\n`;
+    }, io.stdout);
+    const results = await execute<Named>({
+      targets,
+      fanout: check.fanout,
+      descriptors: check.descriptors,
+      sinks: [report],
+      signal: io.cancellation.signal,
+      async job({ target, index, signal }) {
+        findings.set(index, await check.examine(target, signal));
+        return SUCCESS;
+      },
+    }).finally(() => check.close());
+    if (io.cancellation.signal.aborted) return INTERRUPTED;
+    const unchecked = results.filter(({ outcome }) => outcome === 'failed').length;
+    if (unchecked > problems.size) io.warn(`${unchecked} hosts could not be checked`);
+    return unchecked > 0 || (options.has('check') && !allGood) ? 1 : 0;
+  },
+});
+
+async function openCheck(options: Options<keyof typeof OPTIONS>): Promise<Check> {
+  for (const pingOnly of ['ping', 'port', 'count', 'rate'] as const) oneOf(options, 'lookup', pingOnly);
+  const family = ({ four: 4, six: 6, any: 0 } as const)[oneOf(options, 'four', 'six') ?? 'any'];
+  const timeoutMs = durationMs(options.find('timeout')) ?? 2000;
+  if (timeoutMs === 0 || timeoutMs > 3_600_000)
+    throw new UsageError('--timeout must be more than 0 and at most an hour');
+  const server = options.last('server');
+  if (options.has('lookup')) return lookupCheck(new NameLookup(server, family, timeoutMs));
+  const port = wholeNumber(options.find('port'), 1, 65535);
+  const count = wholeNumber(options.find('count'), 1, 10_000);
+  const rate = new RateLimit(wholeNumber(options.find('rate'), 1) ?? 10_000);
+  const dns = server === undefined ? undefined : new NameLookup(server, family, timeoutMs);
+  const prober = port ? tcpProber(port) : await echoProber(timeoutMs);
+  return pingCheck({ prober, rate, timeoutMs, count }, family, dns);
+}

@@ -1,0 +1,125 @@
+import { Resolver } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import { errorCode, InputError, quoted } from '../../support/errors.js';
+import { canonicalAddress, nibblesOf } from '../../support/ip.js';
+import { hostsDatabase, readIfPossible } from '../../transport/lookup/hosts-database.js';
+import type { Family } from '../../transport/lookup/system-resolver.js';
+
+export interface Found {
+  /** What was asked, then each name that the one before is an alias for. */
+  readonly chain: readonly string[];
+  readonly addresses: readonly string[];
+  /** For an address: its names. */
+  readonly names: readonly string[];
+  /** When nothing was found: a code of node:dns, such as ENOTFOUND or ETIMEOUT. */
+  readonly code?: string | undefined;
+}
+
+const LONGEST_CHAIN = 8;
+const isMissing = (code: string | undefined): boolean => code === 'ENOTFOUND' || code === 'ENODATA';
+
+/** Asks /etc/hosts and DNS, as host(1) asks DNS. Its queries use no threads, so none waits for another. */
+export class NameLookup {
+  readonly #resolver: Resolver;
+  readonly #search = searchRules();
+
+  constructor(
+    private readonly server: string | undefined,
+    private readonly family: Family,
+    timeoutMs: number,
+  ) {
+    this.#resolver = new Resolver({ timeout: Math.ceil(timeoutMs / 2), tries: 2 });
+    try {
+      if (server !== undefined)
+        this.#resolver.setServers([/:0*$/.test(server) && !isIP(server) ? '' : server]);
+    } catch {
+      throw new InputError(
+        `${quoted(server ?? '')} is not the address of a DNS server, such as 10.0.0.1 or 10.0.0.1:5353`,
+      );
+    }
+  }
+
+  /** A server that was named is asked first; otherwise /etc/hosts is. */
+  async find(name: string): Promise<Found> {
+    const local = this.#inHostsFile(name);
+    if (local && this.server === undefined) return local;
+    const found = await (isIP(name) ? this.#reverse(name) : this.#forward(name));
+    return found.code && local ? local : found;
+  }
+
+  close(): void {
+    this.#resolver.cancel();
+  }
+
+  #inHostsFile(name: string): Found | undefined {
+    const { addresses, names } = hostsDatabase();
+    const owner = isIP(name) ? names.get(canonicalAddress(name)) : undefined;
+    if (owner) return { chain: [pointerName(name)], addresses: [], names: [owner] };
+    const own = [...new Set(addresses.get(name.toLowerCase()))].filter(
+      (address) => !this.family || isIP(address) === this.family,
+    );
+    return own.length > 0
+      ? { chain: [name], addresses: own.sort((left, right) => isIP(left) - isIP(right)), names: [] }
+      : undefined;
+  }
+
+  async #reverse(address: string): Promise<Found> {
+    const { records, code } = await answerOf(this.#resolver.resolvePtr(pointerName(address)));
+    return { chain: [pointerName(address)], addresses: [], names: records, code };
+  }
+
+  async #forward(name: string): Promise<Found> {
+    let code = 'ENOTFOUND';
+    for (const candidate of this.#candidates(name)) {
+      const four = this.family === 6 ? undefined : await answerOf(this.#resolver.resolve4(candidate));
+      const worthAsking = this.family !== 4 && (!four?.code || four.code === 'ENODATA');
+      const six = worthAsking ? await answerOf(this.#resolver.resolve6(candidate)) : undefined;
+      const addresses = [...(four?.records ?? []), ...(six?.records ?? [])];
+      if (addresses.length > 0) return { chain: await this.#aliases(candidate), addresses, names: [] };
+      const failure = six?.code ?? four?.code ?? 'ENODATA';
+      if (failure !== 'ENOTFOUND') code = failure;
+      if (!isMissing(failure)) break;
+    }
+    return { chain: [name], addresses: [], names: [], code };
+  }
+
+  async #aliases(name: string): Promise<string[]> {
+    const chain = [name.replace(/\.$/, '')];
+    while (chain.length <= LONGEST_CHAIN) {
+      const [target] = (await answerOf(this.#resolver.resolveCname(chain.at(-1) ?? ''))).records;
+      if (target === undefined) break;
+      chain.push(target);
+    }
+    return chain;
+  }
+
+  #candidates(name: string): string[] {
+    if (name.endsWith('.')) return [name];
+    const searched = this.#search.domains.map((domain) => `${name}.${domain}`);
+    return name.split('.').length > this.#search.dots ? [name, ...searched] : [...searched, name];
+  }
+}
+
+async function answerOf(query: Promise<string[]>): Promise<{ records: string[]; code?: string }> {
+  try {
+    const records = await query;
+    return records.length > 0 ? { records } : { records, code: 'ENODATA' };
+  } catch (error) {
+    return { records: [], code: errorCode(error) ?? 'EBADRESP' };
+  }
+}
+
+function pointerName(address: string): string {
+  if (isIP(address) === 4) return `${address.split('.').reverse().join('.')}.in-addr.arpa`;
+  return `${[...nibblesOf(address)].reverse().join('.')}.ip6.arpa`;
+}
+
+/** Node's resolver does not apply resolv.conf's search list. */
+function searchRules(): { domains: string[]; dots: number } {
+  const text = readIfPossible('/etc/resolv.conf');
+  const list = [...text.matchAll(/^(?:search|domain)[ \t]+([^#;\n]*)/gm)].at(-1)?.[1] ?? '';
+  return {
+    domains: list.split(/\s+/).filter((domain) => domain && domain !== '.'),
+    dots: Number(/^options.*\bndots:(\d+)/m.exec(text)?.[1] ?? 1),
+  };
+}

@@ -1,0 +1,103 @@
+import { randomBytes } from 'node:crypto';
+import type { Socket } from 'node:dgram';
+import { isIPv6 } from 'node:net';
+import { delay, onAbort } from '../../support/abort.js';
+import { describeError, errorCode } from '../../support/errors.js';
+import { canonicalAddress } from '../../support/ip.js';
+import { openIcmpSocket } from './icmp-socket.js';
+import type { Prober } from './prober.js';
+
+const ECHO = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
+// A raw IPv6 socket takes its protocol number as the port. The other kinds ignore it.
+const PORT = 58;
+const NO_ROUTE = ['ENETUNREACH', 'EHOSTUNREACH', 'EHOSTDOWN'];
+const TRY_LATER = ['ENOBUFS', 'EAGAIN', 'ENOMEM'];
+const MOST_WAITS = 100;
+
+/** Sends every echo through one socket for each address family. */
+export class IcmpProber implements Prober {
+  readonly descriptors = 0;
+  readonly mostHosts = 16_384;
+  readonly needsRetry = true;
+  /** In every payload, to tell our replies from those of other programs. */
+  readonly #mark = randomBytes(8);
+  readonly #waiting = new Map<number, { address: string; answered(): void }>();
+  #nextNumber = 0;
+
+  private constructor(private readonly sockets: Readonly<Record<4 | 6, Socket | undefined>>) {
+    for (const family of [4, 6] as const) {
+      sockets[family]
+        ?.on('message', (packet, { address }) => this.#receive(family, packet, address))
+        .on('error', () => {});
+    }
+  }
+
+  static async open(): Promise<IcmpProber | undefined> {
+    const four = await openIcmpSocket(4);
+    return four && new IcmpProber({ 4: four, 6: await openIcmpSocket(6) });
+  }
+
+  probe(address: string, signal: AbortSignal, onSent: () => void): Promise<number | undefined> {
+    const number = this.#nextNumber++;
+    let sentAt = performance.now();
+    let release = (): void => {};
+    return new Promise<number | undefined>((resolve, reject) => {
+      release = onAbort(signal, () => resolve(undefined));
+      this.#waiting.set(number, {
+        address: canonicalAddress(address),
+        answered: () => resolve(performance.now() - sentAt),
+      });
+      const send = async (): Promise<void> => {
+        for (let waits = 0; !signal.aborted; waits++) {
+          sentAt = performance.now();
+          const error = await this.#send(address, number);
+          if (!error) return onSent();
+          if (NO_ROUTE.includes(errorCode(error) ?? '')) return resolve(undefined);
+          if (!TRY_LATER.includes(errorCode(error) ?? '') || waits === MOST_WAITS)
+            throw new Error(`cannot send an echo request: ${describeError(error)}`);
+          await delay(100, signal);
+        }
+      };
+      send().catch(reject);
+    }).finally(() => {
+      release();
+      this.#waiting.delete(number);
+    });
+  }
+
+  close(): void {
+    for (const socket of Object.values(this.sockets)) socket?.close();
+  }
+
+  #send(address: string, number: number): Promise<Error | null> {
+    const family = isIPv6(address) ? 6 : 4;
+    const socket = this.sockets[family];
+    if (!socket) return Promise.resolve(new Error('this machine has no IPv6'));
+    const packet = Buffer.alloc(20);
+    packet[0] = ECHO[family].request;
+    packet.set(this.#mark.subarray(0, 2), 4);
+    packet.writeUInt16BE(number % 65536, 6);
+    packet.set(this.#mark, 8);
+    packet.writeUInt32BE(number, 16);
+    // For IPv6 the kernel fills it in.
+    if (family === 4) packet.writeUInt16BE(checksum(packet), 2);
+    return new Promise((resolve) => socket.send(packet, PORT, address, resolve));
+  }
+
+  #receive(family: 4 | 6, bytes: Buffer, from: string): void {
+    const [first = 0] = bytes;
+    // A raw IPv4 socket also delivers the IP header.
+    const packet = family === 4 && first >> 4 === 4 ? bytes.subarray((first & 15) * 4) : bytes;
+    if (packet.length < 20 || packet[0] !== ECHO[family].reply || !this.#mark.equals(packet.subarray(8, 16)))
+      return;
+    const probe = this.#waiting.get(packet.readUInt32BE(16));
+    if (probe?.address === canonicalAddress(from)) probe.answered();
+  }
+}
+
+/** RFC 1071. */
+function checksum(packet: Buffer): number {
+  let sum = 0;
+  for (let at = 0; at < packet.length; at += 2) sum += packet.readUInt16BE(at);
+  return 0xffff - (sum % 0xffff || 0xffff);
+}

@@ -1,0 +1,64 @@
+import { isIPv6 } from 'node:net';
+import { describeError } from '../../support/errors.js';
+import { printableLine } from '../../support/printable.js';
+import { capture, findProgram } from '../../support/programs.js';
+import { connectTcp, isLocalShortage } from '../../transport/tcp.js';
+import { IcmpProber } from './icmp.js';
+import type { Prober } from './prober.js';
+
+/** Our own ICMP socket if one is permitted, or else the system's ping. */
+export async function echoProber(timeoutMs: number): Promise<Prober> {
+  const own = await IcmpProber.open();
+  if (own) return own;
+  if (findProgram('ping')) return systemPing(timeoutMs);
+  throw new Error(
+    'cannot ping: no ICMP socket can be opened here, and there is no ping program (--port tests TCP instead)',
+  );
+}
+
+function systemPing(timeoutMs: number): Prober {
+  const wait = process.platform === 'linux' ? ['-W', String(Math.ceil(timeoutMs / 1000) + 1)] : [];
+  const env = { ...process.env, LC_ALL: 'C' };
+  return {
+    descriptors: 6,
+    mostHosts: 1024,
+    needsRetry: true,
+    async probe(address, signal, onSent) {
+      const program = isIPv6(address) && findProgram('ping6') ? 'ping6' : 'ping';
+      const running = capture(program, ['-n', '-c', '1', ...wait, address], { signal, env });
+      onSent();
+      try {
+        const { ok, stdout, stderr } = await running;
+        if (ok) return Number(/time[=<]([\d.]+)/.exec(stdout)?.[1] ?? 0);
+        if (/1 packets transmitted/.test(stdout) && !/not permitted/.test(stderr)) return undefined;
+        if (/unreachable|No route/i.test(stderr)) return undefined;
+        throw new Error(printableLine(stderr) || 'it gave no reason');
+      } catch (error) {
+        if (signal.aborted) return undefined;
+        throw new Error(`cannot ping: ${describeError(error)}`);
+      }
+    },
+    close() {},
+  };
+}
+
+/** A host is up if the port accepts a connection. */
+export function tcpProber(port: number): Prober {
+  return {
+    descriptors: 1,
+    mostHosts: 4096,
+    needsRetry: false,
+    async probe(address, signal, onSent) {
+      const started = performance.now();
+      onSent();
+      try {
+        (await connectTcp(address, port, 0, signal)).destroy();
+        return performance.now() - started;
+      } catch (error) {
+        if (isLocalShortage(error)) throw new Error(`cannot connect: ${describeError(error)}`);
+        return undefined;
+      }
+    },
+    close() {},
+  };
+}

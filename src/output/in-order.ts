@@ -1,0 +1,20 @@
+import type { HostResult } from '../executor/result.js';
+import type { Sink } from '../executor/sink.js';
+import type { Pressure } from '../transport/connection.js';
+import type { Outlet } from './outlet.js';
+
+/** Prints each result as soon as all those before it in the list of targets have been printed. */
+export function inTargetOrder(format: (result: HostResult) => string, outlet: Outlet): Sink {
+  const early = new Map<number, HostResult>();
+  let next = 0;
+  const end = (result: HostResult): Pressure => {
+    early.set(result.index, result);
+    let text = '';
+    for (let ready = early.get(next); ready; ready = early.get(++next)) {
+      early.delete(next);
+      text += format(ready);
+    }
+    return text ? outlet.write(text) : undefined;
+  };
+  return { open: () => ({ end }), skipped: (result) => void end(result) };
+}

@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest';
+import { lines, run } from '../lab/run.js';
+import { readFiles, scratch } from '../lab/scratch.js';
+
+const files = {
+  '.massh': 'ALLFILES="$HOME/site" # the site\'s\n',
+  'site/hosts.web': '# web\nw[1..2] # two\n',
+  'massh/hosts.web': 'shadowed\n',
+  'massh/hosts.db': 'd1:d2\n',
+  'massh/hosts.all': 'web\ndb\nall\n',
+  'massh/hosts.local': 'shadowed\n',
+  local: 'l1\n2001:db8::1\n',
+};
+const home = scratch(files);
+const ambit = (...ranges) => run(['ambit', ...ranges], { cwd: home, env: { HOME: home } });
+
+test.each([
+  ['a:b', 'a b'],
+  ['n[08..10]', 'n08 n09 n10'],
+  ['n[1-2]', 'n1 n2'],
+  [
+    'web.[1,5,[10..11]].example.com',
+    'web.1.example.com web.5.example.com web.10.example.com web.11.example.com',
+  ],
+  ['[aa,b-1]x-00[1..2]', 'aax-001 aax-002 b-1x-001 b-1x-002'],
+  ['[web[1..2],db].[x,y]', 'web1.x web1.y web2.x web2.y db.x db.y'],
+  ['db[,-backup]', 'db db-backup'],
+  ['web', 'w1 w2'],
+  ['local:db:z', 'l1 2001:db8::1 d1 d2 z'],
+  ['all:w1', 'w1 w2 d1 d2'],
+  ['site', 'site'],
+  ['fd00::[1..2]', 'fd00::1 fd00::2'],
+  ['a:[::1]:b', 'a ::1 b'],
+])('%s is %s', async (range, hosts) => {
+  const { code, stdout } = await ambit(range);
+  expect([code, lines(stdout)]).toEqual([0, hosts.split(' ')]);
+});
+
+test.each([
+  [[], 'give a range'],
+  [['n[3..1]'], 'Invalid range'],
+  [['n[1..x]'], 'Invalid range'],
+  [['n[1..3'], '"[" without "]"'],
+  [['n[1..1000000000000]'], 'more than the limit'],
+  [['./missing'], 'not a valid host name'],
+  [['$(touch${IFS}x)'], 'not a valid host name'],
+  [['[a,`touch`]'], 'not a valid host name'],
+])('%j is refused with 69', async (ranges, message) => {
+  expect(await ambit(...ranges)).toMatchObject({
+    code: 69,
+    stdout: '',
+    stderr: expect.stringContaining(message),
+  });
+  expect(readFiles(home)).toEqual(files);
+});
