@@ -1,5 +1,6 @@
 import { isIPv6 } from 'node:net';
 import { InputError, quoted } from '../support/errors.js';
+import { MAX_NAME_LENGTH } from '../support/limits.js';
 
 export interface Target {
   readonly host: string;
@@ -14,6 +15,7 @@ const USER_NAME = /^[\p{L}\p{N}_](?:\\?[\p{L}\p{N}_.@+=%#:-])*\$?$/u;
 /** Reads `[user@]host[:port]`, where the host may be an IPv6 address, in brackets if a port follows. */
 export function parseTarget(text: string): Target {
   if (HOST_NAME.test(text)) return { host: text };
+  if (text.length > MAX_NAME_LENGTH) throw new InputError(`${quoted(text)} is not a valid host name`);
   const at = text.lastIndexOf('@');
   const user = at < 0 ? undefined : checkUser(text.slice(0, at));
   const address = text.slice(at + 1);

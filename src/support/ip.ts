@@ -1,9 +1,19 @@
-import { isIPv6, SocketAddress } from 'node:net';
+import net from 'node:net';
+
+/** Node's own test compiles a large regular expression on first use, which every start-up would pay for. */
+export function isIPv6(text: string): boolean {
+  return text.includes(':') && net.isIPv6(text);
+}
+
+export function ipFamily(text: string): 0 | 4 | 6 {
+  if (isIPv6(text)) return 6;
+  return net.isIPv4(text) ? 4 : 0;
+}
 
 /** One spelling for each address: `0::0001` becomes `::1`. A zone is dropped. */
 export function canonicalAddress(address: string): string {
   return isIPv6(address)
-    ? new SocketAddress({ address: address.replace(/%.*/, ''), family: 'ipv6' }).address
+    ? new net.SocketAddress({ address: address.replace(/%.*/, ''), family: 'ipv6' }).address
     : address;
 }
 

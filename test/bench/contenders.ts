@@ -5,7 +5,7 @@ import { scratch } from '../lab/scratch.js';
 export const CURVE25519 = '-oKexAlgorithms=curve25519-sha256';
 
 export const startBenchLab = (options = {}) =>
-  startLab({ ...options, sshd: { config: `LogLevel INFO\n${options.sshd?.config ?? ''}` } });
+  startLab({ ...options, sshd: { ...options.sshd, config: `LogLevel INFO\n${options.sshd?.config ?? ''}` } });
 
 export const addresses = (count) =>
   Array.from({ length: count }, (_, index) => `127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`);
@@ -55,6 +55,7 @@ export function clush(lab, hosts, args, { ssh = '' } = {}) {
   const argv = [
     '/usr/bin/clush',
     '-S',
+    '-q',
     '-n',
     '-f',
     '32',

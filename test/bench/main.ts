@@ -5,8 +5,9 @@ import { cleanUp } from '../lab/scratch.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
 import * as pings from './pings.js';
+import * as scale from './scale.js';
 
-const scenarios = { ...commands.scenarios, ...copies.scenarios, ...pings.scenarios };
+const scenarios = { ...commands.scenarios, ...scale.scenarios, ...copies.scenarios, ...pings.scenarios };
 const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(scenarios);
 if (!wanted.every((name) => name in scenarios)) {
   console.error(`The scenarios are: ${Object.keys(scenarios).join(' ')}`);

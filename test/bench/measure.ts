@@ -36,7 +36,8 @@ async function measureOnce({ argv, env, input, before, check, label }) {
 }
 
 /** Runs the contenders in turn, round after round, and prints their medians. The first one is ours. */
-export async function compare(title, contenders, rounds = Number(process.env.ROUNDS ?? 5)) {
+export async function compare(title, contenders, usualRounds = 5) {
+  const rounds = Number(process.env.ROUNDS ?? usualRounds);
   const samples = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (const [index, contender] of contenders.entries()) samples[index].push(await measureOnce(contender));

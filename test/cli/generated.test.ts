@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { COMMANDS } from '../../compat/commands.js';
+import { TOOLS } from '../../compat/commands.js';
 import { generatedFiles } from '../../scripts/generated-files.js';
 import { bin, lines, ROOT, run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
@@ -15,7 +15,7 @@ test('launchers, man pages and completions are current (`make generate` renews t
     Object.fromEntries(await generatedFiles()),
   );
   const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-  expect(Object.keys(manifest.bin)).toEqual([...COMMANDS.keys()].sort());
+  expect(Object.keys(manifest.bin)).toEqual(Object.values(TOOLS).flat().sort());
   expect(manifest.man).toEqual(readdirSync(join(ROOT, 'man')).map((name) => `man/${name}`));
 });
 
@@ -27,7 +27,7 @@ test.each(readdirSync(join(ROOT, 'man')))('%s renders without a warning', async 
   ]);
 });
 
-test.each([...COMMANDS.keys()])('each shell can read the completions of %s', async (name) => {
+test.each(Object.values(TOOLS).flat())('each shell can read the completions of %s', async (name) => {
   for (const [shell, file] of Object.entries({ bash: name, zsh: `_${name}`, fish: `${name}.fish` })) {
     expect(
       await run([shell, '-n', join(ROOT, 'completions', shell, file)], { env: { HOME: scratch() } }),
@@ -78,7 +78,7 @@ test('a command loads only the code it uses', async () => {
     'a',
     'true',
   ]);
-  const loaded = [...new Set(readFileSync(trace, 'utf8').match(/[^"]*\/dist\/[^"]*\.js(?=")/g))]
+  const loaded = [...new Set(readFileSync(trace, 'utf8').match(/[^"]*\/dist\/[^"]*\.cjs(?=")/g))]
     .map((path) => readFileSync(path, 'utf8'))
     .join();
   expect(loaded).toContain('DSHPATH');

@@ -25,7 +25,6 @@ export async function startProxy(port, shape = () => ({}), host = '127.0.0.1', o
           if (!pass) to.end();
         })().catch(() => to.destroy());
       }
-      client.on('close', () => server.end());
     },
     host,
     ownPort,
@@ -38,4 +37,13 @@ export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export function throttled(bytesPerSecond) {
   const pass = (chunk, send) => sleep((1000 * chunk.length) / bytesPerSecond).then(() => send());
   return () => ({ up: pass, down: pass });
+}
+
+/** A link with this round trip. The first one, of TCP's own handshake, is added at the start. */
+export function delayed(roundTripMs) {
+  return () => {
+    const opened = sleep(roundTripMs);
+    const pass = (_, send) => opened.then(() => void setTimeout(send, roundTripMs / 2));
+    return { up: pass, down: pass };
+  };
 }

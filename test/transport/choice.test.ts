@@ -75,7 +75,10 @@ test.each([
     const strict = await startLab({ sshd: { config }, config: clientConfig });
     const mark = join(scratch(), 'ran');
     expect((await strict.run(['pssh', '-H', 'a', `echo ran >>${mark}`])).code).toBe(0);
-    expect([strict.server.clients(), readFileSync(mark, 'utf8')]).toEqual([['native', 'openssh'], 'ran\n']);
+    expect([[...new Set(strict.server.clients())], readFileSync(mark, 'utf8')]).toEqual([
+      ['native', 'openssh'],
+      'ran\n',
+    ]);
   },
 );
 
@@ -138,4 +141,11 @@ test('a bad FANSH_TRANSPORT is named', async () => {
     1,
     'pssh: FANSH_TRANSPORT must be auto, native or openssh, not "fast"',
   ]);
+});
+
+test('a server without GCM stays native', async () => {
+  const older = await startLab({ transport: 'native', sshd: { config: 'Ciphers aes256-ctr' } });
+  expect((await older.run(['pssh', '-p', '1', '-H', 'a b c', 'true'])).code).toBe(0);
+  // Only the first host is offered GCM alone.
+  expect(older.server.clients()).toHaveLength(4);
 });

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
-import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
 import { InputError } from '../../support/errors.js';
+import { isIPv6 } from '../../support/ip.js';
 import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
 import { expandCidr, isCidr } from '../cidr.js';
 import { Expander } from '../expand.js';

@@ -1,4 +1,4 @@
-import { fileURLToPath } from 'node:url';
+import { builtFile } from '../../support/built-file.js';
 import { once } from '../../support/memo.js';
 import { capture, shellQuote } from '../../support/programs.js';
 import { runChild } from '../../transport/child.js';
@@ -36,7 +36,7 @@ export async function runScp(run: ScpRun): Promise<Exit> {
     // The old protocol hands the path to the remote shell. scp-shell.sh ignores the host's name.
     const remote = (path: string, isPattern: boolean): string =>
       `host:${old ? escapeForShell(path, isPattern) : path}`;
-    const helper = fileURLToPath(new URL('./scp-shell.sh', import.meta.url));
+    const helper = builtFile('scp-shell.sh');
     const args = [...(both ? [old ? '-O' : '-s'] : []), '-S', helper, ...own, '--', ...run.operands(remote)];
     const diagnosis = new Diagnosis(run.output);
     const exit = await runChild({

@@ -1,8 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { lookup } from 'node:dns/promises';
-import { isIP } from 'node:net';
-import { fileURLToPath } from 'node:url';
+import { builtFile } from '../../support/built-file.js';
 import { errorCode } from '../../support/errors.js';
+import { ipFamily } from '../../support/ip.js';
 import { hostsDatabase } from './hosts-database.js';
 
 export type Family = 0 | 4 | 6;
@@ -44,7 +44,7 @@ export class SystemResolver {
   #nextId = 0;
 
   async addresses(name: string, family: Family): Promise<string[]> {
-    if (isIP(name) && (family === 0 || isIP(name) === family)) return [name];
+    if (ipFamily(name) && (family === 0 || ipFamily(name) === family)) return [name];
     const { addresses, comesFirst } = hostsDatabase();
     if (family !== 0 || !comesFirst || !addresses.has(name.toLowerCase())) return this.#ask({ name, family });
     try {
@@ -77,7 +77,7 @@ export class SystemResolver {
   #leastBusy(): Helper {
     const [best] = [...this.#helpers].sort((left, right) => left.pending.size - right.pending.size);
     if (best && (best.pending.size < LOOKUPS_PER_HELPER || this.#helpers.size === MOST_HELPERS)) return best;
-    const child = spawn(process.execPath, [fileURLToPath(new URL('./lookup-helper.js', import.meta.url))], {
+    const child = spawn(process.execPath, [builtFile('lookup-helper.cjs')], {
       env: { ...process.env, NODE_OPTIONS: '', UV_THREADPOOL_SIZE: String(2 * LOOKUPS_PER_HELPER) },
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       detached: true,

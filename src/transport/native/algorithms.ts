@@ -63,3 +63,13 @@ export function chooseAlgorithms(settings: Settings, knownKeyTypes: ReadonlySet<
 export function keyTypeOf(signatureAlgorithm: string): string {
   return signatureAlgorithm.startsWith('rsa-sha2-') ? 'ssh-rsa' : signatureAlgorithm;
 }
+
+// The default of OpenSSH before 10.0, and so nobody's own choice. Since 10.0, GCM comes before CTR.
+const OLD_DEFAULT_CIPHERS =
+  'chacha20-poly1305@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,aes128-gcm@openssh.com,aes256-gcm@openssh.com';
+
+/** A first offer with only the GCM ciphers, which are much the fastest here, unless the user set an order. */
+export function fastestOf(algorithms: Algorithms, settings: Settings): Algorithms | undefined {
+  if (settings.get('ciphers') !== OLD_DEFAULT_CIPHERS) return undefined;
+  return { ...algorithms, cipher: algorithms.cipher.filter((name) => name.includes('-gcm')) };
+}

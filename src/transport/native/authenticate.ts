@@ -1,5 +1,4 @@
 import type { ParsedKey } from 'ssh2';
-import { parseKey } from 'ssh2/lib/protocol/keyParser.js';
 import { quoted } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';
 import { printableLine } from '../../support/printable.js';
@@ -9,6 +8,7 @@ import type { Settings } from '../settings/settings.js';
 import { keyTypeOf, NATIVE_ALGORITHMS } from './algorithms.js';
 import type { Identity, UnusableKey } from './identity.js';
 import { isTooSmall, keyType } from './public-key.js';
+import { parseKey } from './ssh2.js';
 import type { Protocol } from './ssh2-internals.js';
 
 export interface Credentials {

@@ -5,10 +5,11 @@ import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
 import { type Attempt, type Output, Unreachable } from '../connection.js';
+import { Handover } from '../handover.js';
 import { SystemResolver } from '../lookup/system-resolver.js';
 import type { ResolveSettings } from '../settings/resolver.js';
 import type { SshArguments } from '../settings/ssh-arguments.js';
-import { chooseAlgorithms } from './algorithms.js';
+import { chooseAlgorithms, fastestOf } from './algorithms.js';
 import { checkSettings } from './allow-list.js';
 import { dial } from './dial.js';
 import { HostKeys } from './host-keys.js';
@@ -34,6 +35,7 @@ export class NativeDialer {
   readonly #jumpRoutes = new Map<string, Promise<NativeRoute>>();
   readonly #jumpLinks = new Map<NativeRoute, Promise<Link>>();
   readonly #closed = new AbortController();
+  #serversHaveGcm = true;
 
   constructor(
     private readonly resolveSettings: ResolveSettings,
@@ -62,7 +64,18 @@ export class NativeDialer {
     return { settings, hostKey, algorithms, credentials, jump };
   }
 
-  open(route: NativeRoute, attempt: Attempt): Promise<Link> {
+  async open(route: NativeRoute, attempt: Attempt): Promise<Link> {
+    const algorithms = this.#serversHaveGcm ? fastestOf(route.algorithms, route.settings) : undefined;
+    try {
+      if (algorithms) return await this.#open({ ...route, algorithms }, attempt);
+    } catch (error) {
+      if (!(error instanceof Handover && /no matching \S+ cipher/.test(error.message))) throw error;
+      this.#serversHaveGcm = false;
+    }
+    return this.#open(route, attempt);
+  }
+
+  #open(route: NativeRoute, attempt: Attempt): Promise<Link> {
     const { settings, jump } = route;
     return retryWhileBusy(async () => {
       const stream = await (jump

@@ -1,12 +1,12 @@
 import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { parseKey } from 'ssh2/lib/protocol/keyParser.js';
 import { describeError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { once } from '../../support/memo.js';
 import { WireReader } from '../../support/wire.js';
 import { Handover } from '../handover.js';
 import type { Identity, UnusableKey } from './identity.js';
+import { parseKey } from './ssh2.js';
 
 const OPENSSH_KEY = /^-----BEGIN OPENSSH PRIVATE KEY-----\n([^-]*)-----END OPENSSH PRIVATE KEY-----\n/;
 const OPENSSH_MAGIC = 'openssh-key-v1\0';

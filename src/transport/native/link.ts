@@ -1,12 +1,12 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Algorithms as Ssh2Algorithms, Client as Ssh2Client } from 'ssh2';
-import Client from 'ssh2/lib/client.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import type { Settings } from '../settings/settings.js';
 import type { Algorithms } from './algorithms.js';
 import { gatherWrites } from './gather-writes.js';
+import { Client } from './ssh2.js';
 import { type Protocol, protocolOf } from './ssh2-internals.js';
 
 /** Why a link ended. `protocol` is a fault that ssh2 found in what the server sent. */
@@ -57,8 +57,11 @@ export class Link {
       readyTimeout: 0,
     });
     this.protocol = protocolOf(this.client);
-    this.protocol._handlers.GLOBAL_REQUEST = (protocol, _, wantReply) =>
-      wantReply && protocol.requestFailure();
+    this.protocol._handlers.GLOBAL_REQUEST = (protocol, name, wantReply) => {
+      if (wantReply) protocol.requestFailure();
+      // sshd holds its next packet until TCP acknowledges this one, which takes 40 ms unless we send something.
+      else if (name === 'hostkeys-00@openssh.com') protocol.ping();
+    };
     this.protocol._handlers.DISCONNECT = (_, reason, description) => {
       this.fail(
         new LinkDown(

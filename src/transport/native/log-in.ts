@@ -55,6 +55,13 @@ export async function logIn(stream: Duplex, plan: LoginPlan, { signal, output }:
   const connectMs = settings.number('connecttimeout') * 1000;
   const handshakeTimer = startTimer(connectMs, timeOut);
   const loginTimer = startTimer(Math.max(connectMs, LOGIN_LIMIT_MS), timeOut);
+  // ssh applies its keepalive settings to a silence during login too.
+  const silenceTimer = startTimer(
+    settings.number('serveraliveinterval') * settings.number('serveralivecountmax') * 1000,
+    timeOut,
+  );
+  const heard = (): void => void silenceTimer?.refresh();
+  stream.on('data', heard);
   link.client.once('handshake', () => clearTimeout(handshakeTimer));
   const authentication = new Authentication(link.protocol, settings, plan.credentials);
   const release = onAbort(signal, () => link.fail(signal.reason));
@@ -69,8 +76,8 @@ export async function logIn(stream: Duplex, plan: LoginPlan, { signal, output }:
     if (error instanceof Handover) banner = '';
     throw error;
   } finally {
-    clearTimeout(handshakeTimer);
-    clearTimeout(loginTimer);
+    for (const timer of [handshakeTimer, loginTimer, silenceTimer]) clearTimeout(timer);
+    stream.off('data', heard);
     release();
     if (banner && showsInfo(settings)) output.notice(printable(banner));
   }

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { delimiter, dirname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { builtFile } from '../../support/built-file.js';
 import { makePrivateDirectory } from '../../support/private-directory.js';
 
 export interface Askpass {
@@ -19,7 +19,7 @@ export async function startAskpass(password: string): Promise<Askpass> {
   return {
     environment: {
       FANSH_ASKPASS_SOCKET: path,
-      SSH_ASKPASS: fileURLToPath(new URL('./askpass.js', import.meta.url)),
+      SSH_ASKPASS: builtFile('askpass.cjs'),
       SSH_ASKPASS_REQUIRE: 'force',
       // Before 8.4, ssh uses SSH_ASKPASS only when there is a display.
       DISPLAY: process.env.DISPLAY ?? 'fansh:0',

@@ -1,5 +1,5 @@
-import { isIPv4, isIPv6 } from 'node:net';
-import { canonicalAddress } from '../../support/ip.js';
+import { isIPv4 } from 'node:net';
+import { canonicalAddress, isIPv6 } from '../../support/ip.js';
 import { matchesWildcard } from '../../support/wildcard.js';
 import type { ConfigLine } from './config-lines.js';
 

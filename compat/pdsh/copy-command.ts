@@ -1,0 +1,106 @@
+import { type Stats, statSync } from 'node:fs';
+import type { Command } from '../../src/cli/command.js';
+import type { OptionTable } from '../../src/cli/options.js';
+import { withStatusLine } from '../../src/cli/status-line.js';
+import type { Job } from '../../src/executor/job.js';
+import { type CopyOptions, filesAtOnce, type Paths } from '../../src/jobs/copy/index.js';
+import { Tally } from '../../src/output/tally.js';
+import { describeError, InputError } from '../../src/support/errors.js';
+import { type Cluster, runRound } from './cluster.js';
+import { rcmdConnector } from './connector.js';
+import { EXIT_STATUS, exitCode, POLICY_OPTIONS, readPolicy } from './exit-code.js';
+import { familyCommand, type Tool } from './family.js';
+import { yesOrNo } from './information.js';
+import { say } from './messages.js';
+import type { Node } from './nodes.js';
+import { FAMILY_OPTIONS } from './options.js';
+
+const OPTIONS = {
+  recursive: { short: 'r', help: 'copy whole directories' },
+  preserve: { short: 'p', help: 'keep modification times and modes' },
+  remotePath: {
+    short: 'e',
+    value: 'PATH',
+    help: 'accepted, but nothing is needed on the hosts',
+    variable: 'PDSH_REMOTE_PDCP_PATH',
+  },
+  ...POLICY_OPTIONS,
+  ...FAMILY_OPTIONS,
+  rcmd: {
+    ...FAMILY_OPTIONS.rcmd,
+    detail: '`rsh` and `mrsh` run those clients, and need `scp` here and on the hosts.',
+    complete: ['ssh', 'rsh', 'mrsh'],
+  },
+} as const satisfies OptionTable;
+
+interface Direction {
+  readonly manual: Omit<Tool<string>['manual'], 'exitStatus'>;
+  check(paths: Paths, recursive: boolean): void;
+  job(paths: Paths, copy: CopyOptions<Node>, cluster: Cluster): Job<Node>;
+}
+
+export function copyCommand({ manual, check, job }: Direction): Command {
+  return familyCommand({
+    manual: { ...manual, exitStatus: EXIT_STATUS },
+    options: OPTIONS,
+    rcmdTypes: ['ssh', 'rsh', 'mrsh'],
+    prepare(options) {
+      const [sources, destination] = [options.operands.slice(0, -1), options.operands.at(-1)];
+      if (destination === undefined || sources.length === 0)
+        throw new InputError('pcp requires source and dest filenames');
+      const [recursive, preserve] = [options.has('recursive'), options.has('preserve')];
+      const policy = readPolicy(options);
+      check({ sources, destination }, recursive);
+      return {
+        remotePath: options.last('remotePath'),
+        settingsLines: [
+          '-- PCP-specific options --',
+          `Infile(s)\t\t${sources.join(', ')}`,
+          `Outfile\t\t\t${destination}`,
+          `Recursive\t\t${yesOrNo(recursive)}`,
+          `Preserve mod time/mode\t${yesOrNo(preserve)}`,
+        ],
+        async run(cluster) {
+          const { nodes, settings, io, label } = cluster;
+          const tally = new Tally(nodes.length);
+          const reported = new Set<number>();
+          const copy: CopyOptions<Node> = {
+            recursive,
+            preserve,
+            onBytes: tally.addBytes,
+            onProblem(message, { target, index }) {
+              reported.add(index);
+              say(io, `${label(target)}: error: ${message}`);
+            },
+          };
+          const connector = rcmdConnector(nodes, settings, io, false);
+          const round = {
+            connector,
+            job: job({ sources, destination }, copy, cluster),
+            failFast: policy.failFast,
+            sinks: [tally],
+            descriptors: filesAtOnce(),
+          };
+          const work = (): ReturnType<typeof runRound> =>
+            runRound(cluster, {
+              ...round,
+              program: (node) => node.rcmd ?? settings.rcmd,
+              explained: ({ index, outcome }) => outcome === 'failed' && reported.has(index),
+            });
+          const results = await withStatusLine(io, () => String(tally), work).finally(() =>
+            connector.close(),
+          );
+          return exitCode(results, policy, io.cancellation.signal.aborted);
+        },
+      };
+    },
+  });
+}
+
+export function statOrComplain(path: string): Stats {
+  try {
+    return statSync(path);
+  } catch (error) {
+    throw new InputError(`can't stat ${path}: ${describeError(error)}`);
+  }
+}

@@ -1,0 +1,6 @@
+import { join } from 'node:path';
+
+/** A helper that the build put beside the running bundle. */
+export function builtFile(name: 'askpass.cjs' | 'lookup-helper.cjs' | 'scp-shell.sh'): string {
+  return join(__dirname, name);
+}
