@@ -14,6 +14,7 @@ const CLASSES: Readonly<Record<string, string>> = {
   upper: 'A-Z',
   xdigit: '0-9a-fA-F',
 };
+const LONGEST_PATTERN = 8192;
 const BRACKET_OR_ESCAPE = /\[(\^?)(\]?(?:\[:[a-z]+:\]|[^\]])*)\]|\\(.)/g;
 
 /** A POSIX extended expression, where `[[:digit:]]` is a class and `\d` is only a `d`. */
@@ -21,6 +22,7 @@ export function posixRegex(pattern: string): RegExp {
   const fail = (why: string): never => {
     throw new InputError(`Error matching pattern ${quoted(pattern)}: ${why}`);
   };
+  if (pattern.length > LONGEST_PATTERN) fail('Regular expression too big');
   const source = pattern.replace(
     BRACKET_OR_ESCAPE,
     (all, negated: string, members: string | undefined, escaped: string) => {

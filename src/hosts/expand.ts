@@ -2,6 +2,9 @@ import { InputError, quoted } from '../support/errors.js';
 import { MAX_HOSTS, MAX_NAME_LENGTH } from '../support/limits.js';
 import { type Dialect, type Pattern, parsePattern, type Range, STANDARD, splitTerms } from './grammar.js';
 
+// Enough to list a million numbers in one bracket.
+const LONGEST_TERM = 8 * 1024 * 1024;
+
 /** Expands hostlists, and keeps their total within the limit of one run. */
 export class Expander {
   #total = 0;
@@ -15,12 +18,18 @@ export class Expander {
       this.reserve(terms.length);
       return terms;
     }
-    const patterns = terms.map((term) => {
+    const patterns: Pattern[] = [];
+    let hosts = 0;
+    for (const term of terms) {
+      if (term.length > LONGEST_TERM)
+        throw new InputError(`${quoted(term)} is longer than the limit of 8 MiB`);
       const pattern = parsePattern(term, this.dialect);
       if (longest(pattern) > MAX_NAME_LENGTH) throw new InputError(`${quoted(term)} makes too long a name`);
-      return pattern;
-    });
-    this.reserve(patterns.reduce((sum, pattern) => sum + count(pattern), 0));
+      hosts += count(pattern);
+      // Past the limit, only the count is still of use.
+      if (hosts <= MAX_HOSTS) patterns.push(pattern);
+    }
+    this.reserve(hosts);
     return patterns.flatMap(names).filter(Boolean);
   }
 

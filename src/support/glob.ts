@@ -1,6 +1,6 @@
 import { matchesWildcard, type Token } from './wildcard.js';
 
-const TOKEN = /\[([!^]?)(\]?[^\]]{0,256})\]|\\?./gs;
+const TOKEN = /\[([!^]?)(\]?[^\]]{0,64})\]|\\?./gs;
 
 export function isGlob(text: string): boolean {
   return /[*?[]/.test(text);

@@ -61,6 +61,8 @@ export interface RemoteShell {
 
 export interface Connection {
   readonly transport: TransportName;
+  /** No login has been made yet: each command makes its own. */
+  readonly lazy?: boolean;
   /** False once the link is known to be gone. */
   readonly alive: boolean;
   run(request: RunRequest): Promise<Exit>;

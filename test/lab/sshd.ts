@@ -42,7 +42,7 @@ KbdInteractiveAuthentication no
 PermitUserRC no
 PrintMotd no
 PrintLastLog no
-MaxStartups 2000
+${config.includes('MaxStartups') ? '' : 'MaxStartups 2000'}
 AcceptEnv PSSH_* LAB_*
 LogLevel DEBUG1
 ${/^Subsystem|^#no sftp/m.test(config) ? '' : 'Subsystem sftp /usr/lib/openssh/sftp-server'}

@@ -11,7 +11,6 @@ export class NativeConnection implements Connection {
 
   constructor(
     private readonly link: Link,
-    /** The environment that an ssh for this host would have. */
     private readonly environment: NodeJS.ProcessEnv,
     readonly remoteShell: () => Promise<RemoteShell>,
   ) {}

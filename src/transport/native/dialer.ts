@@ -1,10 +1,11 @@
+import { NativeConnection } from './connection.js';
 import { setMaxListeners } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
 import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
-import { type Attempt, type Output, Unreachable } from '../connection.js';
+import { type Attempt, type Connection, type Output, type RemoteShell, Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import { SystemResolver } from '../lookup/system-resolver.js';
 import type { ResolveSettings } from '../settings/resolver.js';
@@ -18,18 +19,21 @@ import { Keyring } from './keyring.js';
 import type { Link } from './link.js';
 import { type LoginPlan, logIn } from './log-in.js';
 
-export { NativeConnection } from './connection.js';
 
 /** How to reach a host natively: its own login, and the route to its last jump host. */
 export interface NativeRoute extends LoginPlan {
   readonly jump: NativeRoute | undefined;
 }
 
+// A long-lived process must notice a key that has been removed or revoked.
+const KNOWN_HOSTS_LIFE_MS = 30_000;
+
 const NO_OUTPUT: Output = { write: () => undefined, notice: () => {} };
 
 /** Plans and opens native links. Keys, known hosts and jump hosts are shared among all of them. */
 export class NativeDialer {
-  readonly #hostKeys = new HostKeys();
+  #hostKeys = new HostKeys();
+  #hostKeysSince = performance.now();
   readonly #resolver = new SystemResolver();
   readonly #keyring: Keyring;
   readonly #jumpRoutes = new Map<string, Promise<NativeRoute>>();
@@ -57,6 +61,7 @@ export class NativeDialer {
         this.plan(jumpArgs, hasOwnAskpass, hops + 1),
       ));
     checkSettings(settings);
+    if (performance.now() - this.#hostKeysSince > KNOWN_HOSTS_LIFE_MS) [this.#hostKeys, this.#hostKeysSince] = [new HostKeys(), performance.now()];
     const hostKey = this.#hostKeys.checkFor(settings);
     const algorithms = chooseAlgorithms(settings, hostKey.knownTypes);
     const keys = await this.#keyring.keysFor(settings);
@@ -64,18 +69,25 @@ export class NativeDialer {
     return { settings, hostKey, algorithms, credentials, jump };
   }
 
-  async open(route: NativeRoute, attempt: Attempt): Promise<Link> {
+  /** `environment` is what an ssh for this host would have. */
+  async connect(route: NativeRoute, attempt: Attempt, environment: NodeJS.ProcessEnv, remoteShell: () => Promise<RemoteShell>): Promise<Connection> {
+    const link = await this.#open(route, attempt);
+    if (route.settings.warnings) attempt.output.notice(route.settings.warnings);
+    return new NativeConnection(link, environment, remoteShell);
+  }
+
+  async #open(route: NativeRoute, attempt: Attempt): Promise<Link> {
     const algorithms = this.#serversHaveGcm ? fastestOf(route.algorithms, route.settings) : undefined;
     try {
-      if (algorithms) return await this.#open({ ...route, algorithms }, attempt);
+      if (algorithms) return await this.#openWith({ ...route, algorithms }, attempt);
     } catch (error) {
       if (!(error instanceof Handover && /no matching \S+ cipher/.test(error.message))) throw error;
       this.#serversHaveGcm = false;
     }
-    return this.#open(route, attempt);
+    return this.#openWith(route, attempt);
   }
 
-  #open(route: NativeRoute, attempt: Attempt): Promise<Link> {
+  #openWith(route: NativeRoute, attempt: Attempt): Promise<Link> {
     const { settings, jump } = route;
     return retryWhileBusy(async () => {
       const stream = await (jump
@@ -114,7 +126,7 @@ export class NativeDialer {
     return remember(this.#jumpLinks, route, async () => {
       const forget = (): void => void this.#jumpLinks.delete(route);
       try {
-        const link = await this.open(route, { signal: this.#closed.signal, output: NO_OUTPUT });
+        const link = await this.#open(route, { signal: this.#closed.signal, output: NO_OUTPUT });
         setMaxListeners(0, link.down);
         onAbort(link.down, forget);
         return link;

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { describeError, errorCode } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
-import { Unreachable } from '../connection.js';
+import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import { Handover } from '../handover.js';
 import type { Settings } from '../settings/settings.js';
 import { KnownHosts } from './known-hosts.js';
@@ -19,16 +19,16 @@ export class HostKeys {
   readonly #files = new Map<string, KnownHosts | Error>();
 
   checkFor(settings: Settings): HostKeyCheck {
-    const userPaths = paths(settings, 'userknownhostsfile');
-    const files = [...userPaths, ...paths(settings, 'globalknownhostsfile')].map((path) =>
-      this.#load(path, settings),
+    const { own, global } = knownHostsFiles(settings);
+    const files = [...own, ...global].map((path) =>
+      this.#load(path),
     );
     const withPort = (host: string): string =>
       settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
     const keysFor = (name: string): string[] => files.flatMap((file) => file.keysFor(name));
     const name = settings.get('hostkeyalias') ?? withPort(settings.get('hostname') ?? '');
     const known = keysFor(name);
-    const unchecked = isCheckingOff(settings) && userPaths.join() === '/dev/null' && known.length === 0;
+    const unchecked = isCheckingOff(settings) && own.join() === '/dev/null' && known.length === 0;
     if (known.length === 0 && !unchecked) throw new Handover(`no host key is known for ${name}`);
     return {
       knownTypes: new Set(known.map((key) => key.slice(0, key.indexOf(' ')))),
@@ -47,7 +47,7 @@ export class HostKeys {
     };
   }
 
-  #load(path: string, settings: Settings): KnownHosts {
+  #load(path: string): KnownHosts {
     const file = remember(this.#files, path, () => {
       try {
         return new KnownHosts(readFileSync(path, 'latin1'));
@@ -56,10 +56,7 @@ export class HostKeys {
       }
     });
     if (file instanceof KnownHosts) return file;
-    const problem = `cannot read ${path}: ${describeError(file)}`;
-    // OpenSSH takes a file it cannot read for an empty one, and would then accept a changed key as new.
-    if (settings.get('stricthostkeychecking') === 'accept-new') throw new Unreachable(problem);
-    throw new Handover(problem);
+    throw new Handover(`cannot read ${path}: ${describeError(file)}`);
   }
 }
 
@@ -67,11 +64,3 @@ function isCheckingOff(settings: Settings): boolean {
   return ['no', 'false', 'off'].includes(settings.get('stricthostkeychecking') ?? '');
 }
 
-function paths(settings: Settings, keyword: string): string[] {
-  const words = (settings.get(keyword) ?? 'none').split(' ').filter((word) => word !== 'none');
-  // `ssh -G` does not quote, so "/a b" could be one file or two.
-  if (words.some((word, index) => word.startsWith('~') || (index > 0 && !word.startsWith('/')))) {
-    throw new Handover(`the paths in ${keyword} are ambiguous`);
-  }
-  return words;
-}

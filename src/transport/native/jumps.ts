@@ -11,20 +11,20 @@ import { type Link, LinkDown } from './link.js';
 const HOP = /^(?:ssh:\/\/)?(?:([^%]+)@)?(?:\[([\da-f:.]+)\]|(\w[\w.+=-]*))(?::(\d+))?$/i;
 
 /** The arguments of the ssh that OpenSSH would start for a host's last jump host. Only `-F` is inherited. */
-export function jumpArguments(settings: Settings, { flags }: SshArguments): SshArguments | undefined {
+export function jumpArguments(settings: Settings, { flags, jumpKey }: SshArguments): SshArguments | undefined {
   const chain = settings.list('proxyjump');
   const last = chain.pop();
   if (last === undefined || last === 'none') return undefined;
   const [, user, address, name, port] = HOP.exec(last) ?? [];
   const destination = address ?? name;
   if (destination === undefined) throw new Handover(`the jump host ${last}`);
-  const given = { F: flagValues(flags, 'F').at(-1), l: user, p: port, J: chain.join() };
+  const given = { F: flagValues(flags, 'F').at(-1), i: jumpKey, l: user, p: port, J: chain.join() };
   const hopFlags: SshFlag[] = Object.entries(given).flatMap(([letter, value]) =>
     value ? [{ letter, value }] : [],
   );
   // A jump host gets no session, so what its settings say about one does not matter.
   const noSession = [{ letter: 'a' }, { letter: 'x' }, { letter: 'o', value: 'ClearAllForwardings=yes' }];
-  return { flags: [...hopFlags, ...noSession], destination };
+  return { flags: [...hopFlags, ...noSession], destination, jumpKey: chain.length > 0 ? jumpKey : undefined };
 }
 
 /** A stream to a host through a jump host. It ends when the jump host's link does. */

@@ -17,6 +17,7 @@ export const NO_SESSION_EXTRAS: readonly string[] = [
 /** Each command is one run of the user's ssh, so nothing is known of the host until then. */
 export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
+  readonly lazy: boolean = true;
 
   constructor(protected readonly ssh: RemoteShell) {}
 

@@ -67,6 +67,8 @@ export async function connectMaster(ssh: RemoteShell, socket: string, attempt: A
 }
 
 class MasterConnection extends OpensshConnection {
+  override readonly lazy = false;
+
   constructor(
     ssh: RemoteShell,
     private readonly master: Diagnosis,

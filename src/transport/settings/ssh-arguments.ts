@@ -8,6 +8,8 @@ export interface SshFlag {
 export interface SshArguments {
   readonly flags: readonly SshFlag[];
   readonly destination: string;
+  /** An identity file for its jump hosts. */
+  readonly jumpKey?: string | undefined;
 }
 
 export const SSH_FLAGS_WITH_VALUE = 'BbcDEeFIiJLlmOoPpQRSWw';
@@ -17,11 +19,11 @@ const FLAGS_SEEN_IN_SETTINGS = '246AaCcFgiJKklmnopqTtXxY';
 /** Reads ssh's arguments, less the command, as ssh does: flags may stand on both sides of the destination. */
 export function parseSshArguments(args: readonly string[]): SshArguments {
   const flags: SshFlag[] = [];
-  const words: string[] = [];
+  let words: string[] = [];
   for (let at = 0; at < args.length; at++) {
     const arg = args[at] ?? '';
     if (arg === '--' || words.length > 1) {
-      words.push(...args.slice(arg === '--' ? at + 1 : at));
+      words = words.concat(args.slice(arg === '--' ? at + 1 : at));
       break;
     }
     if (!/^-./.test(arg)) words.push(arg);

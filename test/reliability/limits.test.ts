@@ -1,0 +1,74 @@
+import { truncateSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { lines, run } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
+
+/** Runs with a bounded heap and a bounded share of CPU time, and is killed past either. */
+const capped = (argv, options) =>
+  run(['prlimit', '--cpu=40', ...argv], { ...options, env: { NODE_OPTIONS: '--max-old-space-size=700' } });
+const refusal = (message) => ({ stdout: '', stderr: expect.stringContaining(message) });
+
+test('a million hosts are taken, and one more is refused with the count', async () => {
+  expect(lines((await capped(['pdsh', '-q', '-w', 'n[1-1000000]'])).stdout).at(-1)).toBe('n[1-1000000]');
+  for (const argv of [
+    ['pdsh', '-q', '-w', 'n[1-1000000]', '-w', 'x'],
+    ['pssh', '-H', 'n[0-1000000]', 'true'],
+    ['ambit', 'n[0..1000000]'],
+  ]) {
+    expect(await capped(argv)).toMatchObject(refusal('1,000,001 hosts are more than the limit'));
+  }
+});
+
+test('a host file of 64 MiB is read, and a larger or endless one is refused', async () => {
+  const cwd = scratch({ hosts: 'a\n#' });
+  truncateSync(join(cwd, 'hosts'), 64 * 2 ** 20);
+  expect(lines((await capped(['pdsh', '-q', '-w', '^hosts'], { cwd })).stdout).at(-1)).toBe('a');
+  truncateSync(join(cwd, 'hosts'), 64 * 2 ** 20 + 1);
+  for (const file of ['hosts', '/dev/zero'])
+    expect(await capped(['pdsh', '-q', '-w', `^${file}`], { cwd })).toMatchObject(refusal('limit of 64 MiB'));
+});
+
+test.each([
+  ['one line of names', 'a,'.repeat(30_000_000)],
+  ['short lines', 'a\n'.repeat(30_000_000)],
+  ['ranges', 'a[1],'.repeat(12_000_000)],
+  ['one bracket', `a[${'1,'.repeat(30_000_000)}1]`],
+])('a host file of the full size that holds too many hosts as %s is refused', async (_, hosts) => {
+  expect(await capped(['pdsh', '-q', '-w', '^hosts'], { cwd: scratch({ hosts }) })).toMatchObject({
+    code: 1,
+    ...refusal('than the limit'),
+  });
+});
+
+test('brackets nest 16 deep, and not 17', async () => {
+  const nested = (depth) => ['ambit', `${'['.repeat(depth)}ab${']'.repeat(depth)}`];
+  expect((await capped(nested(16))).stdout).toBe('ab\n');
+  expect(await capped(nested(17))).toMatchObject(refusal('limit of 16'));
+});
+
+test.each([
+  [['pdsh', '-Q', '-w', '^f0'], '#include f'],
+  [['ambit', 'f0'], 'f'],
+])('%j follows includes 32 deep, and not 33', async (argv, include) => {
+  const chain = (depth) =>
+    scratch(
+      Object.fromEntries(
+        Array.from({ length: depth + 1 }, (_, at) => [
+          `f${at}`,
+          at < depth ? `${include}${at + 1}\n` : 'end\n',
+        ]),
+      ),
+    );
+  expect(lines((await capped(argv, { cwd: chain(32) })).stdout).at(-1)).toBe('end');
+  expect(await capped(argv, { cwd: chain(33) })).toMatchObject(refusal('limit of 32'));
+});
+
+test.each(TRANSPORTS)('a line of 400 MB passes whole, in little memory, over %s', async (transport) => {
+  const lab = await startLab({ transport });
+  const { stdout, stderr } = await lab.shell(
+    '/usr/bin/time -f %M pdsh -w a head -c 400000000 /dev/zero | wc -c',
+  );
+  expect([stdout, Number(stderr) < 250_000]).toEqual(['400000003\n', true]);
+});

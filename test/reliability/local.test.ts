@@ -1,0 +1,164 @@
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { watchLeftovers } from '../lab/faults.js';
+import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { lines, run, verdicts, withEtc } from '../lab/run.js';
+import { PASSWORD, readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { makeKey, startSshd } from '../lab/sshd.js';
+import { openTerminal } from '../lab/terminal.js';
+import { unprivilegedClient } from '../lab/unprivileged.js';
+
+describe.each(TRANSPORTS)('over %s', (transport) => {
+  let lab;
+  beforeAll(async () => {
+    lab = await startLab({ transport, sshd: { config: 'PasswordAuthentication yes' } });
+  });
+
+  test.each([
+    ['SIGINT', { code: 5 }],
+    ['SIGTERM', { signal: 'SIGTERM' }],
+    ['SIGHUP', { signal: 'SIGHUP' }],
+  ])('%s reports every host, prints what was held, and leaves nothing', async (signal, ending) => {
+    const leftovers = watchLeftovers();
+    const cwd = scratch();
+    const argv = ['pssh', '-A', '-p', '1', '-H', 'a b', '-i', '-o', 'out', 'seq 100000; sleep 20'];
+    const session = lab.start(argv, { cwd, env: leftovers.env, input: 'unused\n' });
+    await waitFor(() => readFiles(cwd)['out/a']?.endsWith('100000\n'));
+    session.child.kill(signal);
+    const result = await session.done;
+    expect(result).toMatchObject(ending);
+    expect([verdicts(result.stdout), result.stdout.includes('\n100000\n')]).toEqual([
+      ['[FAILURE] a Interrupted', '[FAILURE] b Cancelled'],
+      true,
+    ]);
+    await leftovers.expectNone();
+  });
+
+  test('SIGTERM ends a run whose stdout is never read', async () => {
+    const leftovers = watchLeftovers();
+    const session = lab.start(['pdsh', '-w', 'a', 'yes'], { env: leftovers.env });
+    await waitFor(session.stdout);
+    session.child.stdout.pause();
+    session.child.kill('SIGTERM');
+    await waitFor(() => session.child.signalCode);
+    expect(session.child.signalCode).toBe('SIGTERM');
+    await leftovers.expectNone();
+  });
+
+  test('a full stdout is an error', async () => {
+    expect(await lab.shell('pdsh -w a echo text >/dev/full')).toMatchObject({
+      code: 1,
+      stderr: 'pdsh: cannot write the output: No space left on device\n',
+    });
+  });
+
+  test('output that cannot be held is a failure, not a shorter success', async () => {
+    const { code, stdout } = await lab.run(['pssh', '-i', '-H', 'a', 'seq 200000'], {
+      env: { TMPDIR: '/nonexistent' },
+    });
+    expect([code, verdicts(stdout)]).toEqual([
+      1,
+      ['[FAILURE] a temporary file in /nonexistent: No such file or directory'],
+    ]);
+  });
+
+  describe.runIf(SANDBOXED)('with accounts', () => {
+    const asPlainUser = async (config = '') => {
+      const key = makeKey();
+      return unprivilegedClient(await startSshd({ keys: [key] }), {
+        key,
+        config,
+        env: { FANSH_TRANSPORT: transport === 'native' ? 'auto' : transport },
+      });
+    };
+
+    test('a read-only outdir fails the host before its command runs', async () => {
+      const plain = await asPlainUser();
+      const mark = join(plain.writable(), 'ran');
+      const { code, stdout } = await plain.run(['pssh', '-H', 'a', '-o', scratch(), `touch ${mark}`]);
+      expect([code, verdicts(stdout), existsSync(mark)]).toEqual([
+        1,
+        [expect.stringContaining('Permission denied')],
+        false,
+      ]);
+    });
+
+    test.each(['', 'StrictHostKeyChecking accept-new'])(
+      'an unreadable known_hosts fails closed, with %j',
+      async (config) => {
+        const plain = await asPlainUser(config);
+        chmodSync(plain.knownHostsFile, 0o600);
+        expect((await plain.run(['pssh', '-H', 'a', 'true'])).code).toBe(4);
+        expect(plain.server.log()).not.toContain('Accepted');
+      },
+    );
+
+    test('it runs with no home directory', async () => {
+      const passwd = readFileSync('/etc/passwd', 'utf8').replace('/run/home/root', '/nonexistent');
+      expect(
+        (await lab.run(withEtc({ passwd }, ['env', '-u', 'HOME', 'pdsh', '-S', '-w', 'a', 'true']))).code,
+      ).toBe(0);
+    });
+
+    test("a password shows in no argument, child's environment, file or debug output", async () => {
+      const [cwd, trace] = [scratch(), join(scratch(), 'trace')];
+      const strace = [
+        'strace',
+        '-f',
+        '-v',
+        '-y',
+        '-s',
+        '9999',
+        '-e',
+        'trace=execve,write,writev,pwrite64',
+        '-o',
+        trace,
+      ];
+      const flags = [
+        '-A',
+        '-v',
+        '-i',
+        '-o',
+        'out',
+        '-e',
+        'err',
+        '-l',
+        'labbash',
+        '-O',
+        'PubkeyAuthentication=no',
+      ];
+      const result = await lab.run([...strace, 'pssh', '-H', 'a', ...flags, 'env'], {
+        cwd,
+        input: `${PASSWORD}\n`,
+      });
+      expect(result.code).toBe(0);
+      expect(JSON.stringify([result, readFiles(cwd)])).not.toContain(PASSWORD);
+      const carriers = lines(readFileSync(trace, 'utf8')).filter((call) => call.includes(PASSWORD));
+      expect(carriers.filter((call) => !/^\d+ +writev?\(\d+<(?:socket|pipe):/.test(call))).toEqual([]);
+    });
+  });
+});
+
+test.each([
+  ['an answer', ['secret', 'Enter'], '[exit 4, modes kept]'],
+  ['Ctrl-C', ['secret', 'C-c'], '[exit 130, modes kept]'],
+])('the password prompt hides what is typed, and restores the terminal after %s', async (_, keys, ending) => {
+  const terminal = await openTerminal('pssh -A -H 127.0.0.1:1 true', {
+    env: { FANSH_SSH_CONFIG: '/dev/null', FANSH_TRANSPORT: 'openssh' },
+  });
+  await terminal.shows('Password:');
+  await terminal.press(...keys);
+  const screen = await terminal.shows('[exit');
+  expect([screen.includes(ending), screen.includes('secret')]).toEqual([true, false]);
+});
+
+test('a timeout ends a local command that ignores SIGTERM, and its children', async () => {
+  const leftovers = watchLeftovers();
+  const { code } = await run(
+    ['pdsh', '-S', '-u', '1', '-R', 'exec', '-w', 'a', 'sh', '-c', 'trap "" TERM; sleep 100 & wait'],
+    { env: leftovers.env },
+  );
+  expect(code).toBe(254);
+  await leftovers.expectNone();
+});
