@@ -1,4 +1,3 @@
-import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Console } from '../../src/cli/console.js';
 import { describeFailure, type HostResult } from '../../src/executor/result.js';
@@ -7,8 +6,8 @@ import { bracketed } from '../../src/hosts/target.js';
 import { heldOutput } from '../../src/output/held-output.js';
 import { makeDirectory } from '../../src/output/host-files.js';
 import { labelled } from '../../src/output/line-writer.js';
-import { aboutFile } from '../../src/support/errors.js';
 import { printableLine } from '../../src/support/printable.js';
+import { replaceFile } from '../../src/support/replace-file.js';
 import type { Named } from './family.js';
 import type { Settings } from './massh-options.js';
 
@@ -56,14 +55,6 @@ export function saveResults(directory: string, list: string, subject: string): v
     .replace('T', ' ');
   // A line break in the command would turn its rest into hosts.
   const header = `# ${local} ${printableLine(subject).replace(/[\u2028\u2029]/g, ' ')}\n`;
-  const [path, temporary] = [join(directory, 'hosts.results'), join(directory, `.results-${process.pid}`)];
   makeDirectory(directory);
-  try {
-    aboutFile(path, () => {
-      writeFileSync(temporary, header + list);
-      renameSync(temporary, path);
-    });
-  } finally {
-    rmSync(temporary, { force: true });
-  }
+  replaceFile(join(directory, 'hosts.results'), header + list);
 }

@@ -107,7 +107,7 @@ async function prepareJob(
     );
   if (action === 'script') {
     const { command, input } = remoteScript(path);
-    return { job: commandJob({ command: () => [command], input }) };
+    return { job: commandJob({ command: () => [command([])], input }) };
   }
   const { checkSources, filesAtOnce, uploadJob } = await import('../../src/jobs/copy/index.js');
   checkSources([path], true);

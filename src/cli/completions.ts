@@ -1,12 +1,17 @@
 import { plain } from './help.js';
-import { flagsOf, type Manual } from './manual.js';
+import { flagsOf, listedOptions, type Manual } from './manual.js';
 import { longNames, type Option } from './options.js';
 
 export const SHELLS = ['bash', 'zsh', 'fish'] as const;
 export type Shell = (typeof SHELLS)[number];
 
 export function completionScript(manual: Manual, shell: Shell): string {
-  return `${{ bash, zsh, fish }[shell](manual).join('\n')}\n`;
+  const listed = (each: Manual): Manual => ({
+    ...each,
+    options: Object.fromEntries(listedOptions(each).entries()),
+    subcommands: each.subcommands?.map(listed),
+  });
+  return `${{ bash, zsh, fish }[shell](listed(manual)).join('\n')}\n`;
 }
 
 const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);

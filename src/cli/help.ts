@@ -1,4 +1,4 @@
-import { type Entry, flagsOf, type Manual } from './manual.js';
+import { type Entry, flagsOf, listedOptions, type Manual } from './manual.js';
 
 const WIDTH = 79;
 const TEXT_COLUMN = 28;
@@ -8,7 +8,7 @@ export function usageLines({ usage }: Manual, name: string): string {
 }
 
 export function helpText(manual: Manual, name: string): string {
-  const options = Object.values(manual.options).map((option): Entry => {
+  const options = listedOptions(manual).map((option): Entry => {
     const flags = `${option.short ? '' : '    '}${flagsOf(option).join(', ')}`;
     return [option.value ? `${flags} ${option.value}` : flags, option.help];
   });

@@ -1,10 +1,10 @@
-import { type Entry, flagsOf, type Manual } from './manual.js';
+import { type Entry, flagsOf, listedOptions, type Manual } from './manual.js';
 
 /** A manual as roff. It carries no date or version, so it changes only when its text does. */
 export function manPage(manual: Manual, parent?: string): string {
   const page = parent ? `${parent}-${manual.name}` : manual.name;
   const command = parent ? `${parent} ${manual.name}` : manual.name;
-  const options = Object.values(manual.options);
+  const options = listedOptions(manual);
   const variables = options.flatMap((option): Entry[] =>
     option.variable ? [[option.variable, `The default for \`${flagsOf(option)[0]}\`.`]] : [],
   );

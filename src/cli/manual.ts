@@ -37,3 +37,7 @@ export function flagsOf(option: Option): string[] {
       .map((long) => `--${long}`),
   ].filter((flag) => flag !== undefined);
 }
+
+export function listedOptions({ options }: Manual): Option[] {
+  return Object.values(options).filter(({ hidden }) => !hidden);
+}

@@ -12,6 +12,8 @@ export interface Option {
   readonly detail?: string;
   /** The environment variable that gives its default. */
   readonly variable?: string;
+  /** Accepted, but not listed anywhere. */
+  readonly hidden?: boolean;
   readonly complete?: 'file' | 'directory' | 'user' | 'host' | readonly string[];
 }
 

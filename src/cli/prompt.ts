@@ -1,20 +1,27 @@
-import { openSync, writeSync } from 'node:fs';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { ReadStream } from 'node:tty';
 import { InputError } from '../support/errors.js';
 import { readPatiently } from '../support/text-file.js';
 import { dieOf } from './cancellation.js';
 
+export function hasTerminal(): boolean {
+  try {
+    closeSync(openSync('/dev/tty', 'r+'));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Asks on the terminal without echo. With no terminal, it takes one line of standard input. */
 export async function askSecret(prompt: string): Promise<string> {
-  let fd: number;
-  try {
-    fd = openSync('/dev/tty', 'r+');
-  } catch {
+  if (!hasTerminal()) {
     const line = readLine();
     if (line === undefined)
       throw new InputError('no terminal to ask for the password on, and no input to read it from');
     return line;
   }
+  const fd = openSync('/dev/tty', 'r+');
   const terminal = new ReadStream(fd).setRawMode(true).setEncoding('utf8');
   writeSync(fd, prompt);
   const secret = await typedLine(terminal);

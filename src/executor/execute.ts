@@ -69,7 +69,7 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
   try {
     const concurrency = affordableFanout(plan);
     const results: HostResult<T>[][] = [];
-    for (const batch of batches(plan)) {
+    for (const batch of batchesOf(plan.targets, plan.batches)) {
       if (results.length > 0 && plan.pauseMs) await delay(plan.pauseMs, halted.signal);
       results.push(await pMap(batch, runHost, { concurrency }));
     }
@@ -82,7 +82,10 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
   }
 }
 
-function* batches<T extends Target>({ targets, batches: sizes = [] }: Plan<T>): Iterable<Host<T>[]> {
+export function* batchesOf<T extends Target>(
+  targets: readonly T[],
+  sizes: readonly number[] = [],
+): Iterable<Host<T>[]> {
   for (let start = 0, number = 0; start < targets.length; number++) {
     const size = Math.max(1, sizes[number] ?? sizes.at(-1) ?? targets.length);
     yield targets.slice(start, start + size).map((target, offset) => ({ target, index: start + offset }));

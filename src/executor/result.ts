@@ -1,8 +1,8 @@
 import type { Target } from '../hosts/target.js';
+import type { Outcome } from '../library/results.js';
 import type { Host, TransportName } from '../transport/connection.js';
 
-/** `cancelled` was stopped while under way; `skipped` never started. */
-export type Outcome = 'succeeded' | 'failed' | 'unreachable' | 'timed-out' | 'cancelled' | 'skipped';
+export type { Outcome };
 
 export interface HostResult<T extends Target = Target> extends Host<T> {
   readonly outcome: Outcome;

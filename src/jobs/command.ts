@@ -5,7 +5,7 @@ import type { Host, Input, Terminal } from '../transport/connection.js';
 export interface CommandOptions<T extends Target> {
   readonly command: (host: Host<T>) => readonly string[];
   /** Called for each host, since each reads the input at its own pace. */
-  readonly input?: (() => Input) | undefined;
+  readonly input?: ((host: Host<T>) => Input) | undefined;
   readonly terminal?: Terminal | undefined;
 }
 
@@ -17,7 +17,7 @@ export function commandJob<T extends Target>({ command, input, terminal }: Comma
       signal: task.signal,
       output: task.output,
       command: words,
-      input: input?.(),
+      input: input?.(task),
       terminal,
     });
   };

@@ -5,7 +5,7 @@ import { shellQuote } from '../support/programs.js';
 import type { Input } from '../transport/connection.js';
 
 export interface RemoteScript {
-  readonly command: string;
+  command(args: readonly string[]): string;
   readonly input: () => Input;
 }
 
@@ -13,7 +13,7 @@ export interface RemoteScript {
  * One command that stores a script sent on its input, runs it and removes it, ending with the script's own
  * status. A script cut short by a lost link is never run. `more` is the script's own input.
  */
-export function remoteScript(path: string, args: readonly string[] = [], more?: () => Input): RemoteScript {
+export function remoteScript(path: string, more?: () => Input): RemoteScript {
   const script = aboutFile(path, () => readFileSync(path));
   const program = [
     // The home first, since /tmp may forbid running programs.
@@ -27,7 +27,8 @@ export function remoteScript(path: string, args: readonly string[] = [], more?: 
     'chmod 700 "$f" && "$f" "$@"',
   ].join('; ');
   return {
-    command: ['sh', '-c', program, basename(path).replace(/^-/, '_'), ...args].map(shellQuote).join(' '),
+    command: (args) =>
+      ['sh', '-c', program, basename(path).replace(/^-/, '_'), ...args].map(shellQuote).join(' '),
     async *input() {
       yield script;
       yield* more?.() ?? [];

@@ -1,3 +1,4 @@
+import { StringDecoder } from 'node:string_decoder';
 import stripAnsi from 'strip-ansi';
 
 // Every control character but tab and newline, and the marks that reorder text.
@@ -16,4 +17,24 @@ export function printableLine(text: string): string {
 function picture(char: string): string {
   const code = char.charCodeAt(0);
   return code < 0x20 ? String.fromCharCode(0x2400 + code) : '\ufffd';
+}
+
+const LONGEST_HELD = 4096;
+
+/** `printable` for text that comes in pieces. An unfinished line is held, so that no sequence is cut in two. */
+export class PrintableStream {
+  readonly #decoder = new StringDecoder();
+  #held = '';
+
+  write(chunk: Buffer): string {
+    const text = this.#held + this.#decoder.write(chunk);
+    const lineEnd = text.lastIndexOf('\n') + 1;
+    const end = text.length - lineEnd > LONGEST_HELD ? text.length : lineEnd;
+    this.#held = text.slice(end);
+    return printable(text.slice(0, end));
+  }
+
+  end(): string {
+    return printable(this.#held + this.#decoder.end());
+  }
 }

@@ -13,17 +13,31 @@ export interface Jump {
 /** Checks a chain of `[user@]host[:port]`, whose parts ssh puts into a shell command. */
 export function checkChain(chain: string): string {
   const hops = chain.split(',').map((hop) => parseTarget(hop.trim().replace(/^ssh:\/\//, '')));
-  if (hops.length > MAX_JUMP_HOPS) throw new InputError(`the chain of jump hosts is longer than the limit of ${MAX_JUMP_HOPS}`);
-  return hops.map((hop) => (hop.port || !hop.host.includes(':') ? formatTarget(hop) : formatTarget({ ...hop, port: 22 }))).join();
+  if (hops.length > MAX_JUMP_HOPS)
+    throw new InputError(`the chain of jump hosts is longer than the limit of ${MAX_JUMP_HOPS}`);
+  return hops
+    .map((hop) =>
+      hop.port || !hop.host.includes(':') ? formatTarget(hop) : formatTarget({ ...hop, port: 22 }),
+    )
+    .join();
 }
 
 /** The flags that make OpenSSH take a jump. */
 export function jumpFlags({ chain, identityFile }: Jump, configFlags: readonly string[]): string[] {
   if (identityFile === undefined) return ['-J', chain];
-  return chain.split(',').reduce<string[]>((before, hop) => {
-    const { host, user, port } = parseTarget(hop);
-    const login = [...configFlags, ...before, '-i', identityFile, ...(user ? ['-l', user] : []), ...(port ? ['-p', String(port)] : [])];
-    const words = ['ssh', ...login].map((word) => shellQuote(word).replaceAll('%', '%%'));
-    return ['-o', `ProxyCommand=${words.join(' ')} -W '[%h]:%p' ${shellQuote(host)}`];
-  }, []);
+  const hops = chain.split(',');
+  const { host, user, port } = parseTarget(hops.pop() ?? '');
+  const before = hops.length > 0 ? jumpFlags({ chain: hops.join(), identityFile }, configFlags) : [];
+  const login = [
+    ...configFlags,
+    ...before,
+    '-i',
+    identityFile,
+    ...(user ? ['-l', user] : []),
+    ...(port ? ['-p', String(port)] : []),
+  ];
+  const [command, hop] = [['ssh', ...login], [host]].map((words) =>
+    words.map(shellQuote).join(' ').replaceAll('%', '%%'),
+  );
+  return ['-o', `ProxyCommand=${command} -W '[%h]:%p' ${hop}`];
 }

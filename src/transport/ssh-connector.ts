@@ -4,7 +4,14 @@ import { untilAborted } from '../support/abort.js';
 import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
 import { CHILD_DESCRIPTORS } from './child.js';
-import { type Attempt, type Connection, type Connector, type Host, type RemoteShell, Unreachable } from './connection.js';
+import {
+  type Attempt,
+  type Connection,
+  type Connector,
+  type Host,
+  type RemoteShell,
+  Unreachable,
+} from './connection.js';
 import { Handover } from './handover.js';
 import { type Jump, jumpFlags } from './jump.js';
 import type { NativeDialer, NativeRoute } from './native/dialer.js';
@@ -83,10 +90,15 @@ export class SshConnector<T extends Target> implements Connector<T> {
       const route = await this.#handOver(error);
       this.options.onRoute?.(host, route);
     }
-    const [ssh, settings] = await untilAborted(Promise.all([this.remoteShell(host), this.#settingsOf(login.args)]), attempt.signal);
+    const [ssh, settings] = await untilAborted(
+      Promise.all([this.remoteShell(host), this.#settingsOf(login.args)]),
+      attempt.signal,
+    );
     if (settings) refuseUnreadableKnownHosts(settings);
     // A wrapper may not know our flags, and the user's own master may hold a login that we cannot repeat.
-    const ownMaster = Boolean(this.options.persistent && settings && settings.get('controlpath') === undefined);
+    const ownMaster = Boolean(
+      this.options.persistent && settings && settings.get('controlpath') === undefined,
+    );
     return this.#openssh.connect(ssh, attempt, ownMaster);
   }
 
@@ -121,7 +133,11 @@ export class SshConnector<T extends Target> implements Connector<T> {
     const jump = fallbackJump?.(host);
     const settings = jump && (await this.#settingsOf(args));
     const hasOwnWay = settings?.get('proxyjump') ?? settings?.get('proxycommand');
-    return { args, env: { ...this.#processEnvironment, ...environment?.(host) }, jump: hasOwnWay ? undefined : jump };
+    return {
+      args,
+      env: { ...this.#processEnvironment, ...environment?.(host) },
+      jump: hasOwnWay ? undefined : jump,
+    };
   }
 
   async #planNative({ args, env, jump }: Login): Promise<[NativeDialer, NativeRoute]> {
@@ -135,7 +151,8 @@ export class SshConnector<T extends Target> implements Connector<T> {
     if (!(error instanceof Handover)) throw error;
     const reason = error.message;
     if (this.#choice === 'native') throw new Unreachable(`the native transport cannot be used: ${reason}`);
-    if ((await this.#client()).kind === 'missing') throw new Unreachable(`ssh is not installed, and this host needs it: ${reason}`);
+    if ((await this.#client()).kind === 'missing')
+      throw new Unreachable(`ssh is not installed, and this host needs it: ${reason}`);
     return { transport: 'openssh', reason };
   }
 
@@ -166,5 +183,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
 }
 
 function hasOwnAskpass({ SSH_ASKPASS, SSH_ASKPASS_REQUIRE, DISPLAY }: NodeJS.ProcessEnv): boolean {
-  return Boolean(SSH_ASKPASS && SSH_ASKPASS_REQUIRE !== 'never' && (DISPLAY || SSH_ASKPASS_REQUIRE === 'force'));
+  return Boolean(
+    SSH_ASKPASS && SSH_ASKPASS_REQUIRE !== 'never' && (DISPLAY || SSH_ASKPASS_REQUIRE === 'force'),
+  );
 }

@@ -1,4 +1,3 @@
-import { NativeConnection } from './connection.js';
 import { setMaxListeners } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
@@ -12,13 +11,13 @@ import type { ResolveSettings } from '../settings/resolver.js';
 import type { SshArguments } from '../settings/ssh-arguments.js';
 import { chooseAlgorithms, fastestOf } from './algorithms.js';
 import { checkSettings } from './allow-list.js';
+import { NativeConnection } from './connection.js';
 import { dial } from './dial.js';
 import { HostKeys } from './host-keys.js';
 import { jumpArguments, openTunnel } from './jumps.js';
 import { Keyring } from './keyring.js';
 import type { Link } from './link.js';
 import { type LoginPlan, logIn } from './log-in.js';
-
 
 /** How to reach a host natively: its own login, and the route to its last jump host. */
 export interface NativeRoute extends LoginPlan {
@@ -61,7 +60,8 @@ export class NativeDialer {
         this.plan(jumpArgs, hasOwnAskpass, hops + 1),
       ));
     checkSettings(settings);
-    if (performance.now() - this.#hostKeysSince > KNOWN_HOSTS_LIFE_MS) [this.#hostKeys, this.#hostKeysSince] = [new HostKeys(), performance.now()];
+    if (performance.now() - this.#hostKeysSince > KNOWN_HOSTS_LIFE_MS)
+      [this.#hostKeys, this.#hostKeysSince] = [new HostKeys(), performance.now()];
     const hostKey = this.#hostKeys.checkFor(settings);
     const algorithms = chooseAlgorithms(settings, hostKey.knownTypes);
     const keys = await this.#keyring.keysFor(settings);
@@ -70,7 +70,12 @@ export class NativeDialer {
   }
 
   /** `environment` is what an ssh for this host would have. */
-  async connect(route: NativeRoute, attempt: Attempt, environment: NodeJS.ProcessEnv, remoteShell: () => Promise<RemoteShell>): Promise<Connection> {
+  async connect(
+    route: NativeRoute,
+    attempt: Attempt,
+    environment: NodeJS.ProcessEnv,
+    remoteShell: () => Promise<RemoteShell>,
+  ): Promise<Connection> {
     const link = await this.#open(route, attempt);
     if (route.settings.warnings) attempt.output.notice(route.settings.warnings);
     return new NativeConnection(link, environment, remoteShell);

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { describeError, errorCode } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
-import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import { Handover } from '../handover.js';
+import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import type { Settings } from '../settings/settings.js';
 import { KnownHosts } from './known-hosts.js';
 import { isTooSmall, keyType } from './public-key.js';
@@ -20,9 +20,7 @@ export class HostKeys {
 
   checkFor(settings: Settings): HostKeyCheck {
     const { own, global } = knownHostsFiles(settings);
-    const files = [...own, ...global].map((path) =>
-      this.#load(path),
-    );
+    const files = [...own, ...global].map((path) => this.#load(path));
     const withPort = (host: string): string =>
       settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
     const keysFor = (name: string): string[] => files.flatMap((file) => file.keysFor(name));
@@ -63,4 +61,3 @@ export class HostKeys {
 function isCheckingOff(settings: Settings): boolean {
   return ['no', 'false', 'off'].includes(settings.get('stricthostkeychecking') ?? '');
 }
-

@@ -11,7 +11,10 @@ import { type Link, LinkDown } from './link.js';
 const HOP = /^(?:ssh:\/\/)?(?:([^%]+)@)?(?:\[([\da-f:.]+)\]|(\w[\w.+=-]*))(?::(\d+))?$/i;
 
 /** The arguments of the ssh that OpenSSH would start for a host's last jump host. Only `-F` is inherited. */
-export function jumpArguments(settings: Settings, { flags, jumpKey }: SshArguments): SshArguments | undefined {
+export function jumpArguments(
+  settings: Settings,
+  { flags, jumpKey }: SshArguments,
+): SshArguments | undefined {
   const chain = settings.list('proxyjump');
   const last = chain.pop();
   if (last === undefined || last === 'none') return undefined;

@@ -31,11 +31,15 @@ export class OpensshConnection implements Connection {
     const fence = command[0]?.startsWith('-') && !this.ssh.args.includes('--') ? ['--'] : [];
     const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
     const env = terminal ? { ...this.ssh.env, TERM: terminal.type } : this.ssh.env;
+    // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
+    const setUp =
+      terminal && command.length > 0 ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`] : [];
     const diagnosis = new Diagnosis(request.output);
     const args = [
       ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : pty),
       ...this.ssh.args,
       ...fence,
+      ...setUp,
       ...command,
     ];
     const exit = await runChild({

@@ -23,11 +23,17 @@ export class OpensshDialer {
     if (!withMaster) return new OpensshConnection(ssh);
     this.#sockets ??= makePrivateDirectory();
     const { path } = this.#sockets;
-    return retryWhileBusy(() => connectMaster(ssh, join(path, String(this.#masters++)), attempt), attempt.signal);
+    return retryWhileBusy(
+      () => connectMaster(ssh, join(path, String(this.#masters++)), attempt),
+      attempt.signal,
+    );
   }
 
   async close(): Promise<void> {
     this.#sockets?.remove();
-    await this.#askpass?.then((askpass) => askpass.close(), () => {});
+    await this.#askpass?.then(
+      (askpass) => askpass.close(),
+      () => {},
+    );
   }
 }

@@ -11,11 +11,14 @@ export function knownHostsFiles(settings: Settings): { own: string[]; global: st
 /** OpenSSH takes a file it cannot read for an empty one, and with accept-new would take a changed key for a new one. */
 export function refuseUnreadableKnownHosts(settings: Settings): void {
   if (settings.get('stricthostkeychecking') !== 'accept-new') return;
-  for (const path of ['userknownhostsfile', 'globalknownhostsfile'].flatMap((keyword) => settings.get(keyword)?.split(/ (?=\/)/) ?? [])) {
+  for (const path of ['userknownhostsfile', 'globalknownhostsfile'].flatMap(
+    (keyword) => settings.get(keyword)?.split(/ (?=\/)/) ?? [],
+  )) {
     try {
       accessSync(path, constants.R_OK);
     } catch (error) {
-      if (!['ENOENT', 'ENOTDIR'].includes(errorCode(error) ?? '')) throw new Unreachable(`cannot read ${path}: ${describeError(error)}`);
+      if (!['ENOENT', 'ENOTDIR'].includes(errorCode(error) ?? ''))
+        throw new Unreachable(`cannot read ${path}: ${describeError(error)}`);
     }
   }
 }

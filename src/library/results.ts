@@ -1,0 +1,35 @@
+/** `cancelled` was stopped while under way; `skipped` never started. */
+export type Outcome = 'succeeded' | 'failed' | 'unreachable' | 'timed-out' | 'cancelled' | 'skipped';
+
+/** How a host ended. */
+export interface Status {
+  /** As it was named among the targets. */
+  readonly host: string;
+  readonly outcome: Outcome;
+  readonly exitCode: number | null;
+  /** Such as `SIGKILL`. */
+  readonly signal: string | null;
+  /** The cause of any failure that the exit code and signal do not explain. */
+  readonly error: string | null;
+  readonly durationMs: number;
+}
+
+export interface Result extends Status {
+  readonly stdout: string;
+  readonly stderr: string;
+  /** The exact bytes, present only when they are not valid UTF-8. */
+  readonly stdoutBase64?: string;
+  readonly stderrBase64?: string;
+}
+
+export type FleetEvent =
+  | { readonly type: 'start'; readonly host: string }
+  /** `text` is `data` decoded. A character that is split between two events comes with the second. */
+  | {
+      readonly type: 'stdout' | 'stderr';
+      readonly host: string;
+      readonly data: Uint8Array;
+      readonly text: string;
+    }
+  /** Every host has exactly one, even a host that never started. */
+  | ({ readonly type: 'end' } & Status);

@@ -1,0 +1,127 @@
+// The layout of `fansh run -o DIR`, which docs/output-directory.md describes. Old versions must stay readable.
+import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import type { HostResult } from '../executor/result.js';
+import type { HostSink, Sink } from '../executor/sink.js';
+import { distinctNames } from '../hosts/target.js';
+import { statusOf } from '../library/collect.js';
+import type { Status } from '../library/results.js';
+import { aboutFile, describeError } from '../support/errors.js';
+import { replaceFile } from '../support/replace-file.js';
+import { makeDirectory } from './host-files.js';
+import { writeFully } from './write-fully.js';
+
+export const RUN_FORMAT_VERSION = 1;
+
+export interface RunManifest {
+  readonly version: number;
+  readonly command: string;
+  readonly startedAt: string;
+  /** By which a reader can tell a run that is going on from one that was killed. */
+  readonly writer: { readonly machine: string; readonly pid: number };
+  readonly hosts: readonly { readonly host: string; readonly directory: string }[];
+}
+
+const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
+
+/** Writes each host's output and status as they arrive. */
+export class RunDirectory implements Sink {
+  readonly descriptors = 2;
+  /** Why a status could not be stored. */
+  problem: string | undefined;
+  readonly #hosts: RunManifest['hosts'];
+
+  constructor(
+    private readonly path: string,
+    command: string,
+    names: readonly string[],
+  ) {
+    this.#hosts = distinctNames(names).map((name, index) => ({
+      host: names[index] ?? '',
+      directory: `hosts/${name}`,
+    }));
+    makeDirectory(join(path, 'hosts'));
+    // What an earlier run left for these hosts must not pass for this run's. Other hosts' files stay.
+    const used = this.#hosts.filter(({ directory }) => existsSync(join(path, directory)));
+    const stale = [
+      'summary.json',
+      ...used.flatMap(({ directory }) =>
+        ['status.json', 'stdout', 'stderr'].map((file) => join(directory, file)),
+      ),
+    ];
+    for (const file of stale) aboutFile(join(path, file), () => rmSync(join(path, file), { force: true }));
+    const writer = { machine: hostname(), pid: process.pid };
+    const manifest: RunManifest = {
+      version: RUN_FORMAT_VERSION,
+      command,
+      startedAt: new Date().toISOString(),
+      writer,
+      hosts: this.#hosts,
+    };
+    replaceFile(join(path, 'run.json'), json(manifest));
+  }
+
+  open({ index }: { index: number }): HostSink {
+    const directory = this.#makeDirectory(index);
+    const paths = { stdout: join(directory, 'stdout'), stderr: join(directory, 'stderr') };
+    const fds = { stdout: -1, stderr: -1 };
+    const close = (): void => {
+      for (const stream of ['stdout', 'stderr'] as const)
+        if (fds[stream] >= 0) aboutFile(paths[stream], () => closeSync(fds[stream]));
+    };
+    try {
+      for (const stream of ['stdout', 'stderr'] as const)
+        fds[stream] = aboutFile(paths[stream], () => openSync(paths[stream], 'w'));
+    } catch (error) {
+      close();
+      throw error;
+    }
+    return {
+      write: (stream, chunk) => aboutFile(paths[stream], () => writeFully(fds[stream], chunk)),
+      flush: close,
+      end: (result) => this.skipped(result),
+    };
+  }
+
+  skipped(result: HostResult): void {
+    this.#store(
+      () => join(this.#makeDirectory(result.index), 'status.json'),
+      statusOf(this.#hosts[result.index]?.host ?? '', result),
+    );
+  }
+
+  /** The summary comes last, and marks the run as over. */
+  finish(results: readonly Status[]): void {
+    const hosts = results.map(({ host, outcome, exitCode, signal, error, durationMs }) => ({
+      host,
+      outcome,
+      exitCode,
+      signal,
+      error,
+      durationMs,
+    }));
+    const succeeded = hosts.filter(({ outcome }) => outcome === 'succeeded').length;
+    this.#store(() => join(this.path, 'summary.json'), {
+      version: RUN_FORMAT_VERSION,
+      finishedAt: new Date().toISOString(),
+      total: hosts.length,
+      succeeded,
+      hosts,
+    });
+  }
+
+  #makeDirectory(index: number): string {
+    const directory = join(this.path, this.#hosts[index]?.directory ?? '');
+    makeDirectory(directory);
+    return directory;
+  }
+
+  #store(path: () => string, value: unknown): void {
+    try {
+      replaceFile(path(), json(value));
+    } catch (error) {
+      this.problem ??= describeError(error);
+    }
+  }
+}
