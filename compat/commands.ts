@@ -1,5 +1,6 @@
 /** Every tool: the module that exports it as `command`, and the names it answers to. */
 export const TOOLS: Readonly<Record<string, readonly string[]>> = {
+  'src/fansh/main.ts': ['fansh'],
   'compat/pssh/pssh.ts': ['pssh', 'parallel-ssh'],
   'compat/pssh/pscp.ts': ['pscp', 'parallel-scp'],
   'compat/pssh/pslurp.ts': ['pslurp', 'parallel-slurp'],

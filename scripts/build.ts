@@ -1,5 +1,6 @@
 // Bundles the commands and the library into dist/, which then needs no node_modules. Each command is one
 // CommonJS file, since Node takes longer to load ES modules, or many files, than to start.
+import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
@@ -70,6 +71,7 @@ const builds = await Promise.all([
     plugins: [programs],
     entryPoints: {
       ...Object.fromEntries(Object.entries(TOOLS).map(([module, [name]]) => [name, `program:${module}`])),
+      index: 'src/index.ts',
       launcher: 'compat/launcher.ts',
       askpass: 'src/transport/openssh/askpass-client.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',
@@ -84,6 +86,8 @@ const builds = await Promise.all([
   }),
 ]);
 
+writeFileSync('dist/index.js', "export { expand, Fleet, fold, run } from './index.cjs';\n");
+execFileSync('node_modules/.bin/tsc', ['--project', 'scripts/tsconfig.types.json'], { stdio: 'inherit' });
 writeFileSync('dist/askpass.cjs', `#!/usr/bin/env node\n${readFileSync('dist/askpass.cjs', 'utf8')}`);
 chmodSync('dist/askpass.cjs', 0o755);
 copyFileSync('src/jobs/copy/scp-shell.sh', 'dist/scp-shell.sh');

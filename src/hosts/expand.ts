@@ -5,7 +5,7 @@ import { type Dialect, type Pattern, parsePattern, type Range, STANDARD, splitTe
 // Enough to list a million numbers in one bracket.
 const LONGEST_TERM = 8 * 1024 * 1024;
 
-/** Expands hostlists, and keeps their total within the limit of one run. */
+/** @internal Expands hostlists, and keeps their total within the limit of one run. */
 export class Expander {
   #total = 0;
 

@@ -14,6 +14,7 @@ const STEPS = [
   "pssh -h hosts.txt -o out 'cat release' | tail -n 2; ls out | xargs; cat out/web13",
   "pdsh -w 'web[01-04]' -x web03 'echo hello from $(cat name)'",
   "pdsh -w ^hosts.txt 'cat release' | dshbak -c",
+  "fansh run --diff 'web[01-20]' cat release",
 ];
 
 async function startFleet(directory) {

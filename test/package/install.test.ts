@@ -22,15 +22,58 @@ beforeAll(async () => {
 const make = (...args) =>
   run(['make', '-s', '-o', 'node_modules/.package-lock.json', ...args], { cwd: checkout, env });
 
+let tarball;
+async function packed() {
+  tarball ??= lines(await must(['npm', 'pack', '--silent'], { cwd: checkout, env })).at(-1);
+  return join(checkout, tarball);
+}
+
 test('the packed package runs when installed with --ignore-scripts and without its optional parts', async () => {
   const prefix = scratch();
-  const tarball = lines(await must(['npm', 'pack', '--silent'], { cwd: checkout, env })).at(-1);
   const flags = ['--offline', '--ignore-scripts', '--omit=optional'];
-  await must(['npm', 'install', '-g', '--prefix', prefix, ...flags, join(checkout, tarball)], { env });
+  await must(['npm', 'install', '-g', '--prefix', prefix, ...flags, await packed()], { env });
   expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
     'a: installed\n',
   );
   expect(existsSync(join(prefix, 'lib/node_modules/fansh/man/pdsh.1'))).toBe(true);
+});
+
+test('a TypeScript project elsewhere compiles against the packed package, and runs', async () => {
+  const project = scratch({
+    'package.json': '{ "type": "module" }',
+    'main.ts': `import { expand, Fleet, fold, type Result, run } from 'fansh';
+      const results: Result[] = await run(['a', { host: 'b', timeoutMs: 60_000 }], ({ rank }) => \`echo \${rank}\`);
+      const fleet = new Fleet(expand('[c-d]'));
+      const ended: string[] = [];
+      for await (const event of fleet.stream('true')) if (event.type === 'end') ended.push(event.host + event.exitCode);
+      await fleet.close();
+      // @ts-expect-error What is internal is not declared.
+      fleet.members;
+      console.log(results.map(({ stdout }) => stdout.trim()).join(), fold(ended));`,
+  });
+  await must(['npm', 'install', '--offline', '--ignore-scripts', '--omit=optional', await packed()], {
+    cwd: project,
+    env,
+  });
+  await must(
+    [
+      join(ROOT, 'node_modules/.bin/tsc'),
+      '--strict',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2022',
+      'main.ts',
+    ],
+    { cwd: project },
+  );
+  expect(await lab.run(['node', 'main.js'], { cwd: project })).toMatchObject({
+    code: 0,
+    stdout: '0,1 c0,d0\n',
+  });
+  expect(await must(['node', '-p', 'Object.keys(require("fansh")).join()'], { cwd: project })).toBe(
+    'Fleet,expand,fold,run\n',
+  );
 });
 
 test("make install honours PREFIX and DESTDIR, and keeps another package's command unless forced", async () => {
@@ -58,6 +101,6 @@ test('the demo runs, and cleans up', async () => {
     cwd: ROOT,
     env: { TMPDIR },
   });
-  expect([code, stdout]).toEqual([0, expect.stringContaining('web[01-12,14-20]')]);
+  expect([code, stdout]).toEqual([0, expect.stringContaining('web13 (1), against the majority')]);
   expect(readdirSync(TMPDIR).filter((name) => !name.startsWith('tsx-'))).toEqual([]);
 });

@@ -15,46 +15,49 @@ const fates = new Map(
   fc.sample(fc.noBias(fate), 500).map((name, index) => [`127.6.${index >> 7}.${(index & 127) + 1}`, name]),
 );
 
-test.concurrent.for(TRANSPORTS)('500 hosts with random faults keep the five rules over %s', async (transport, { expect }) => {
-  const key = embeddedKey();
-  const commands = [];
-  const server = await startEmbedded({
-    key,
-    addresses: [...fates.keys()],
-    onConnection: (session) => REFUSALS[fates.get(session.address)]?.(session) && 'handled',
-    onCommand(session) {
-      commands.push(session.address);
-      BEHAVIOURS[fates.get(session.address)](session);
-    },
-  });
-  const leftovers = watchLeftovers();
-  const cwd = scratch({ hosts: [...fates.keys()].join('\n') });
-  // The input is more than a channel holds, and no host reads it.
-  const options = {
-    cwd,
-    input: Buffer.alloc(transport === 'native' ? 2_200_000 : 1000),
-    env: { ...leftovers.env, FANSH_TRANSPORT: transport },
-  };
-  const { code, stdout } = await client(server, { key }).run(
-    ['pssh', '-h', 'hosts', '-p', '170', '-t', '40', '-o', 'out', '-I', 'work'],
-    options,
-  );
+test.concurrent.for(TRANSPORTS)(
+  '500 hosts with random faults keep the five rules over %s',
+  async (transport, { expect }) => {
+    const key = embeddedKey();
+    const commands = [];
+    const server = await startEmbedded({
+      key,
+      addresses: [...fates.keys()],
+      onConnection: (session) => REFUSALS[fates.get(session.address)]?.(session) && 'handled',
+      onCommand(session) {
+        commands.push(session.address);
+        BEHAVIOURS[fates.get(session.address)](session);
+      },
+    });
+    const leftovers = watchLeftovers();
+    const cwd = scratch({ hosts: [...fates.keys()].join('\n') });
+    // The input is more than a channel holds, and no host reads it.
+    const options = {
+      cwd,
+      input: Buffer.alloc(transport === 'native' ? 2_200_000 : 1000),
+      env: { ...leftovers.env, FANSH_TRANSPORT: transport },
+    };
+    const { code, stdout } = await client(server, { key }).run(
+      ['pssh', '-h', 'hosts', '-p', '170', '-t', '40', '-o', 'out', '-I', 'work'],
+      options,
+    );
 
-  const reported = verdicts(stdout).map((line) => line.split(' '));
-  const hostsThat = (chosen) =>
-    [...fates].flatMap(([host, name]) => (chosen(name) ? `${host} ${name}` : [])).sort();
-  const named = (hosts) => hosts.map((host) => `${host} ${fates.get(host)}`).sort();
-  expect(new Set(fates.values()).size).toBe(Object.keys({ ...BEHAVIOURS, ...REFUSALS }).length);
-  // 1. One result each, and one command at most.
-  expect(named(reported.map(([, host]) => host))).toEqual(hostsThat(() => true));
-  expect(named(commands)).toEqual(hostsThat((name) => name in BEHAVIOURS));
-  // 2 and 4. Exactly the sound hosts succeed.
-  expect(named(reported.flatMap(([verdict, host]) => (verdict === '[SUCCESS]' ? host : [])))).toEqual(
-    hostsThat((name) => SUCCEEDING.includes(name)),
-  );
-  expect(code).toBe(3);
-  // 3. What came before a fault is there.
-  expect(readFiles(`${cwd}/out`)).toEqual(Object.fromEntries(commands.map((host) => [host, SAID])));
-  // 5.
-  await leftovers.expectNone();
-});
+    const reported = verdicts(stdout).map((line) => line.split(' '));
+    const hostsThat = (chosen) =>
+      [...fates].flatMap(([host, name]) => (chosen(name) ? `${host} ${name}` : [])).sort();
+    const named = (hosts) => hosts.map((host) => `${host} ${fates.get(host)}`).sort();
+    expect(new Set(fates.values()).size).toBe(Object.keys({ ...BEHAVIOURS, ...REFUSALS }).length);
+    // 1. One result each, and one command at most.
+    expect(named(reported.map(([, host]) => host))).toEqual(hostsThat(() => true));
+    expect(named(commands)).toEqual(hostsThat((name) => name in BEHAVIOURS));
+    // 2 and 4. Exactly the sound hosts succeed.
+    expect(named(reported.flatMap(([verdict, host]) => (verdict === '[SUCCESS]' ? host : [])))).toEqual(
+      hostsThat((name) => SUCCEEDING.includes(name)),
+    );
+    expect(code).toBe(3);
+    // 3. What came before a fault is there.
+    expect(readFiles(`${cwd}/out`)).toEqual(Object.fromEntries(commands.map((host) => [host, SAID])));
+    // 5.
+    await leftovers.expectNone();
+  },
+);

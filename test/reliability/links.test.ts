@@ -71,6 +71,14 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     pdsh: pdshLike('true'),
     pdcp: pdshLike('file', '/dev/null'),
     rpdcp: pdshLike('/proc/version', '.'),
+    fansh: {
+      argv: (names) => ['run', '--json', '--connect-timeout', '10', names.join(), 'true'],
+      code: 1,
+      failed: ({ stdout }) =>
+        lines(stdout)
+          .map((line) => JSON.parse(line))
+          .flatMap(({ host, outcome }) => (outcome === 'unreachable' ? host : [])),
+    },
     // massh limits only silence, so it would wait for a drip to end.
     massh: {
       argv: (names) => [
@@ -179,7 +187,17 @@ test('a server past its MaxStartups is tried again, and runs each command once',
 });
 
 test.runIf(SANDBOXED)('a timeout signals the remote command', async () => {
-  const { stdout } = await client(server, { key }).run(['pdsh', '-N', '-u', '3', '-l', 'labplain', '-w', 'a', 'echo $$; exec sleep 100']);
+  const { stdout } = await client(server, { key }).run([
+    'pdsh',
+    '-N',
+    '-u',
+    '3',
+    '-l',
+    'labplain',
+    '-w',
+    'a',
+    'echo $$; exec sleep 100',
+  ]);
   expect(stdout).toMatch(/^\d+\n$/);
   await waitFor(() => !existsSync(`/proc/${Number(stdout)}`));
 });

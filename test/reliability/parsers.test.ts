@@ -8,6 +8,7 @@ import { NodeReader } from '../../compat/pdsh/nodes.js';
 import { posixRegex } from '../../compat/pdsh/posix-regex.js';
 import { manuals } from '../../scripts/generated-files.js';
 import { parseOptions } from '../../src/cli/options.js';
+import { readInventory } from '../../src/fansh/inventory/inventory.js';
 import { expand } from '../../src/hosts/expand.js';
 import { Genders } from '../../src/hosts/groups/genders.js';
 import { AmbitReader } from '../../src/hosts/groups/massh.js';
@@ -37,6 +38,11 @@ const PARSERS = {
   'host files': (bytes) => new NodeReader(() => {}).readFile(saved(bytes)),
   'genders files': (bytes) => new Genders(saved(bytes)).nodes,
   'genders queries': (bytes) => database.query(String(bytes)),
+  inventories: (bytes) =>
+    readInventory(
+      saved(Buffer.concat([Buffer.from('clusters:\n  c:\n    nodes: '), bytes.subarray(0, 20_000)])),
+      () => {},
+    ),
   known_hosts: (bytes) => new KnownHosts(bytes.toString('latin1')).keysFor('a1'),
   ssh_config: (bytes) => new HostClasses(configLines(String(bytes))).classOf('a1'),
   flags: (bytes) =>

@@ -1,0 +1,107 @@
+import type { Command } from '../cli/command.js';
+import { completionScript, SHELLS } from '../cli/completions.js';
+import { helpText } from '../cli/help.js';
+import { type Manual, TRANSPORT_ENVIRONMENT } from '../cli/manual.js';
+import { type OptionTable, parseOptions, UsageError } from '../cli/options.js';
+import { quoted } from '../support/errors.js';
+import { VERSION } from '../support/version.js';
+import { connect } from './connect.js';
+import { copy, fetch } from './copy.js';
+import { hosts } from './hosts.js';
+import { ping } from './ping.js';
+import { run } from './run.js';
+import { EXIT_STATUS, HELP, type Subcommand, subcommand } from './subcommand.js';
+
+const completion: Subcommand = subcommand({
+  name: 'completion',
+  summary: 'print a completion script for bash, zsh or fish',
+  usage: ['SHELL'],
+  description: [
+    'Prints the script that completes `fansh` in `bash`, `zsh` or `fish`. `make install` installs these for every command.',
+  ],
+  examples: [
+    ['In ~/.bashrc', 'source <(fansh completion bash)'],
+    ['For zsh, into a directory on its fpath', 'fansh completion zsh > ~/.zfunc/_fansh'],
+  ],
+  exitStatus: [
+    ['0', 'The script was printed.'],
+    ['2', 'The shell is not one of the three.'],
+  ],
+  options: {},
+  async main({ operands }, io) {
+    const shell = SHELLS.find((name) => name === operands.join());
+    if (!shell) throw new UsageError(`name a shell: ${SHELLS.join(', ')}`);
+    await io.stdout.write(completionScript(manual, shell));
+    return 0;
+  },
+});
+
+const SUBCOMMANDS: readonly Subcommand[] = [run, copy, fetch, ping, hosts, connect, completion];
+
+const OPTIONS = {
+  version: { short: 'V', long: 'version', help: 'print the version' },
+  ...HELP,
+} as const satisfies OptionTable;
+
+const manual: Manual = {
+  name: 'fansh',
+  summary: 'act on many hosts at once',
+  usage: ['COMMAND [options] ...', 'COMMAND --help'],
+  description: [
+    'Acts on many hosts at once over SSH. TARGETS are joined by commas: hostlists such as `web[01-20]` or `root@db<1-3>:2222`; `@name` for a cluster of the inventory, or a genders, dsh or massh group; `^file`; and `^-` for standard input.',
+    'A bare `@` is the default cluster, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. A host that is named twice is taken once.',
+  ],
+  options: OPTIONS,
+  subcommands: SUBCOMMANDS.map((each) => each.manual),
+  environment: [
+    ...TRANSPORT_ENVIRONMENT,
+    ['NO_COLOR', 'Turns colour off.'],
+    ['XDG_CONFIG_HOME', 'Where the inventory is, in place of `~/.config`.'],
+  ],
+  files: [
+    [
+      '~/.config/fansh/config.yaml',
+      'The inventory: `defaults`, `default_cluster` and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max` and `jump_host`.',
+    ],
+    ['~/.config/bssh/config.yaml', 'Read in its place if it is missing.'],
+  ],
+  examples: [
+    ['Run a command', "fansh run 'web[01-20]' uptime"],
+    ['Copy a file to a cluster', 'fansh copy @web nginx.conf /etc/nginx'],
+  ],
+  exitStatus: EXIT_STATUS,
+  seeAlso: ['ssh', 'pssh', 'pdsh', 'massh'],
+};
+
+function chosen(name: string | undefined): Subcommand | undefined {
+  return SUBCOMMANDS.find((each) => each.manual.name === name);
+}
+
+export const command: Command = {
+  manual,
+  async main(argv, io) {
+    const [name, ...rest] = argv;
+    const asked = chosen(name === 'help' ? rest[0] : name);
+    if (asked) return asked.main(name === 'help' ? ['--help'] : rest, io);
+    if (name === undefined) {
+      await io.stderr.write(helpText(manual, io.name));
+      return 2;
+    }
+    if (!['help', '-h', '--help', '-V', '--version'].includes(name)) {
+      throw new UsageError(
+        `${quoted(name)} is not a command. One of these comes first: ${SUBCOMMANDS.map((each) => each.manual.name).join(', ')}`,
+      );
+    }
+    await io.stdout.write(
+      parseOptions(OPTIONS, [name]).has('version') ? `fansh ${VERSION}\n` : helpText(manual, io.name),
+    );
+    return 0;
+  },
+  reportError(error, io) {
+    io.warn(error.message);
+    const name = chosen(process.argv[2])?.manual.name;
+    if (error instanceof UsageError)
+      void io.stderr.write(`See '${[io.name, name].filter(Boolean).join(' ')} --help'.\n`);
+    return 2;
+  },
+};

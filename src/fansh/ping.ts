@@ -1,0 +1,48 @@
+import { UsageError } from '../cli/options.js';
+import { statusOf } from '../library/collect.js';
+import { inTargetOrder } from '../output/in-order.js';
+import { ALL_SUCCEEDED } from './exit-code.js';
+import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
+import { FAILED_TO, failureList } from './rollout.js';
+import { SELECTION_OPTIONS, select } from './selection.js';
+import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
+import { jsonSink } from './views/json.js';
+import { JSON_OPTION } from './views/present.js';
+import { painterFor } from './views/style.js';
+import { causeOf, summaryText } from './views/summary.js';
+
+export const ping: Subcommand = subcommand({
+  name: 'ping',
+  summary: 'log in to each host, and show the time or why not',
+  usage: ['[options] TARGETS'],
+  description: [
+    'Logs in to each host and shows how long that took, or why it failed. For ICMP, see `pingz`(1).',
+  ],
+  examples: [['Check a cluster before a rollout', 'fansh ping @web']],
+  options: { ...JSON_OPTION, ...FAILED_TO, ...SELECTION_OPTIONS, ...LOGIN_OPTIONS },
+  async main(options, io) {
+    const selection = await select(options, io);
+    if (selection.rest.length > 0)
+      throw new UsageError(`unexpected ${selection.rest[0]}: join targets with commas`);
+    const saveFailures = failureList(options, selection, io);
+    const names = selection.nodes.map(({ name }) => name);
+    const width = names.reduce((widest, name) => Math.max(widest, name.length), 0);
+    const paint = painterFor(io.stdout);
+    const lines = inTargetOrder((result) => {
+      const status = statusOf(names[result.index] ?? '', result);
+      const verdict =
+        status.outcome === 'succeeded'
+          ? `${paint('green', 'ok')}  ${status.durationMs} ms`
+          : paint('red', causeOf(status));
+      return `${status.host.padEnd(width)}  ${verdict}\n`;
+    }, io.stdout);
+    const fleet = openFleet(selection.nodes, options, io, { password: await readPassword(options) });
+    const sinks = [options.has('json') ? jsonSink(names, io.stdout) : lines];
+    const results = await fleet
+      .connect({ sinks, signal: io.cancellation.signal })
+      .finally(() => fleet.close());
+    if (!options.has('json')) void io.stdout.write('\n', summaryText(results, paint));
+    const stored = saveFailures(results);
+    return io.cancellation.signal.aborted ? INTERRUPTED : ALL_SUCCEEDED(results) || Number(!stored);
+  },
+});

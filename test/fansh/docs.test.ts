@@ -1,0 +1,53 @@
+import { readFileSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { separateHomes, startLab } from '../lab/lab.js';
+import { lines, ROOT } from '../lab/run.js';
+import { SANDBOXED, scratch, writeFiles } from '../lab/scratch.js';
+import { INVENTORY } from './helpers.js';
+
+const blocks = (page, language) =>
+  [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(\w*)\n(.*?)^```/gms)].flatMap(([, kind, text]) =>
+    kind === language ? text : [],
+  );
+
+const files = {
+  [INVENTORY]: blocks('docs/inventory.md', 'yaml')[0],
+  'hosts.txt': 'web01\nweb02\n',
+  'check.sh': '#!/bin/sh\ntest "$1" = --quick\n',
+  release: 'v1\n',
+  'node_modules/': '',
+};
+let lab;
+beforeAll(async () => {
+  const homes = scratch();
+  writeFiles(join(homes, '127.0.0.1'), { release: 'v1\n', deploy: '#!/bin/sh\n' });
+  lab = await startLab({
+    config: 'HostName 127.0.0.1\nHostKeyAlias lab',
+    sshd: { config: separateHomes(homes) },
+  });
+});
+
+const commands = ['README.md', 'docs/fansh.md']
+  .flatMap((page) => blocks(page, 'sh').flatMap(lines))
+  .filter((line) => /^(?:fansh|pssh|pdsh) /.test(line));
+
+test.each(commands.filter((line) => SANDBOXED || !line.includes('--sudo')))('%s', async (line) => {
+  const cwd = scratch(files);
+  expect(await lab.shell(`set -o pipefail; ${line}`, { cwd, env: { HOME: cwd } })).toMatchObject({ code: 0 });
+});
+
+test("the inventory's example has no unknown key, and reaches all its hosts", async () => {
+  const cwd = scratch(files);
+  expect(await lab.shell('fansh run @,@db true', { cwd, env: { HOME: cwd } })).toMatchObject({
+    stdout: '7 of 7 hosts succeeded\n',
+    stderr: '',
+  });
+});
+
+test.each(blocks('docs/library.md', 'js'))("the library's example %#", async (source) => {
+  const cwd = scratch({ ...files, 'example.mjs': source });
+  symlinkSync(ROOT, join(cwd, 'node_modules/fansh'));
+  const { code, stdout, stderr } = await lab.run(['node', 'example.mjs'], { cwd });
+  expect([code, stderr, stdout]).toEqual([0, '', expect.stringMatching(/^\d|db1: 1/m)]);
+});
