@@ -12,6 +12,8 @@ export class Console {
   readonly cancellation = new Cancellation();
   /** The first failure to write to stdout or stderr. It stops the run. */
   outputError: unknown;
+  /** Takes the warnings while something else has the terminal. */
+  divertWarnings: ((message: string) => void) | undefined;
 
   constructor(readonly name: string) {
     const failed = (error: unknown): void => {
@@ -24,7 +26,8 @@ export class Console {
   }
 
   warn(message: string): void {
-    void this.stderr.writeLines(`${this.name}: ${message}\n`);
+    if (this.divertWarnings) this.divertWarnings(message);
+    else void this.stderr.writeLines(`${this.name}: ${message}\n`);
   }
 }
 

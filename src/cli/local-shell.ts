@@ -6,9 +6,10 @@ export function runAttached(
   program: string,
   args: readonly string[],
   stdin: 'inherit' | 'ignore',
+  env?: NodeJS.ProcessEnv,
 ): Promise<number> {
   return new Promise((resolve) => {
-    const child = spawn(program, args, { stdio: [stdin, 'inherit', 'inherit'] });
+    const child = spawn(program, args, { env, stdio: [stdin, 'inherit', 'inherit'] });
     const stop = (): void => void child.kill();
     const ignore = (): void => {};
     process.on('exit', stop).on('SIGTERM', stop).on('SIGHUP', stop).on('SIGINT', ignore);

@@ -10,7 +10,9 @@ import { copy, fetch } from './copy.js';
 import { hosts } from './hosts.js';
 import { ping } from './ping.js';
 import { run } from './run.js';
+import { shell } from './shell.js';
 import { EXIT_STATUS, HELP, type Subcommand, subcommand } from './subcommand.js';
+import { watch } from './watch.js';
 
 const completion: Subcommand = subcommand({
   name: 'completion',
@@ -36,7 +38,7 @@ const completion: Subcommand = subcommand({
   },
 });
 
-const SUBCOMMANDS: readonly Subcommand[] = [run, copy, fetch, ping, hosts, connect, completion];
+const SUBCOMMANDS: readonly Subcommand[] = [run, copy, fetch, ping, hosts, connect, shell, watch, completion];
 
 const OPTIONS = {
   version: { short: 'V', long: 'version', help: 'print the version' },

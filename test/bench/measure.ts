@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
-const median = (values) => values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
+export const median = (values) =>
+  values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
 
 /** One run. CPU covers the client and the children it waited for; memory is the largest of those processes. */
 async function measureOnce({ argv, env, input, before, check, label }) {

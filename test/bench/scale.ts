@@ -6,7 +6,7 @@ import { scratch, waitFor } from '../lab/scratch.js';
 import { ours } from './contenders.js';
 import { compare } from './measure.js';
 
-async function idleFleet() {
+export async function idleFleet() {
   const [key, hostKey] = [embeddedKey(), embeddedKey()];
   const blocks = [];
   for (const digits of ['02468', '13579']) {

@@ -1,10 +1,12 @@
-import type { HostSink, Sink } from '../../executor/sink.js';
+import type { Sink } from '../../executor/sink.js';
 import { fold } from '../../hosts/fold.js';
+import type { Outcome } from '../../library/results.js';
 import { digestOf } from '../../output/digest.js';
 import type { Held } from '../../output/held-output.js';
 import { Spool } from '../../output/spool.js';
 import { remember } from '../../support/memo.js';
 import { PrintableStream } from '../../support/printable.js';
+import type { StreamName } from '../../transport/connection.js';
 import type { Paint } from './style.js';
 
 export interface Group {
@@ -19,7 +21,10 @@ export class Gather implements Sink {
 
   constructor(private readonly names: readonly string[]) {}
 
-  open({ index }: { index: number }): HostSink {
+  open({ index }: { index: number }): {
+    write(stream: StreamName, chunk: Buffer): void;
+    end(result: { outcome: Outcome }): void;
+  } {
     const output = { stdout: new Spool(), stderr: new Spool() };
     return {
       write: (stream, chunk) => output[stream].append(chunk),
@@ -38,8 +43,14 @@ export class Gather implements Sink {
     };
   }
 
-  /** The largest first. There are none if no host printed anything. */
-  groups(): Group[] {
+  /** The text that `render` makes of the groups, after which their space is given back. */
+  *drain(render: (groups: readonly Group[]) => Iterable<string>): Generator<string> {
+    yield* render(this.#largestFirst());
+    for (const { output } of this.#groups.values()) for (const spool of Object.values(output)) spool.clear();
+  }
+
+  /** There are none if no host printed anything. */
+  #largestFirst(): Group[] {
     const groups = [...this.#groups.values()].sort(
       (left, right) => right.hosts.length - left.hosts.length || left.firstIndex - right.firstIndex,
     );

@@ -60,17 +60,35 @@ export async function present(
       : view === 'stream'
         ? streamSink(names, labelled, io)
         : gather;
-  const results = await withStatusLine(
-    io,
-    () => String(tally),
-    () => work([shown, tally], tally),
-  );
+  const start = (...more: Sink[]): Promise<Result[]> => work([shown, tally, ...more], tally);
+  const results =
+    (view === 'live' && (await inLiveView(presentation, start))) ||
+    (await withStatusLine(io, () => String(tally), start));
   if (view === 'json') return results;
   const paint = painterFor(io.stdout);
   const text = view === 'diff' ? (await import('./diff.js')).diffText : gatheredText;
-  void io.stdout.write(text(gather.groups(), paint));
+  void io.stdout.write(gather.drain((groups) => text(groups, paint)));
   // A stream's stdout holds only what the hosts printed.
   const outlet = view === 'stream' ? io.stderr : io.stdout;
   void outlet.writeLines(summaryText(results, painterFor(outlet)));
   return results;
+}
+
+/** Undefined, with nothing started, if there is no terminal. */
+async function inLiveView(
+  { title, names, io }: Presentation,
+  start: (sink: Sink) => Promise<Result[]>,
+): Promise<Result[] | undefined> {
+  const { canShowScreen, RunModel, showLive } = await import('../../tui/live/live-view.js');
+  if (!canShowScreen(io)) return undefined;
+  const model = new RunModel(title, names);
+  const stop = (): void => io.cancellation.abort();
+  const showing = showLive(model, 'Hosts are still running. Cancel them and quit?', io);
+  const running = start(model).finally(() => {
+    model.endedAt = Date.now();
+  });
+  for (const either of [showing, running]) either.catch(stop);
+  await Promise.allSettled([showing, running]);
+  await showing;
+  return running;
 }

@@ -1,0 +1,78 @@
+import { UsageError } from '../cli/options.js';
+import { InputError } from '../support/errors.js';
+import { shellQuote } from '../support/programs.js';
+import { CONTROL_HELP } from '../tui/shell/control-help.js';
+import type { Node } from './inventory/inventory.js';
+import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
+import { SELECTION_OPTIONS, select } from './selection.js';
+import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
+
+export const shell: Subcommand = subcommand({
+  name: 'shell',
+  summary: 'type into a lasting shell on every host',
+  usage: ['[options] TARGETS'],
+  description: [
+    'Opens a lasting shell on every host, so that `cd` and variables persist. Each line goes to all enabled hosts, and their output comes back labelled. `:help` lists the control commands.',
+    'Ctrl-C interrupts the remote commands, and Ctrl-D leaves. While some hosts ask a question, a line goes only to the hosts that are running. `!command` runs on this machine.',
+    'Lines from a pipe run in order: each ends on all hosts before the next starts. Nobody can answer questions then, so a one-line command gets no input.',
+    ...Object.entries(CONTROL_HELP).map(
+      ([name, [operands, effect]]) => `\`:${name}\`${operands && ` ${operands}`}: ${effect}.`,
+    ),
+    "A GLOB matches a host's name or its last line of output.",
+  ],
+  files: [
+    [
+      '~/.local/state/fansh/history',
+      'The lines typed, but not answers to questions. `XDG_STATE_HOME` moves it.',
+    ],
+  ],
+  examples: [
+    ['Work on a cluster', 'fansh shell @web --work-dir /srv/app'],
+    ['Run steps in order, and stop at the first failure', 'fansh shell --abort-errors @web < steps.txt'],
+  ],
+  exitStatus: [
+    ['0', 'You left, or every line from a pipe succeeded on every host.'],
+    ['1', 'From a pipe, or with `--abort-errors`: a command failed or a host was lost.'],
+    ['2', 'The command line, the targets or the inventory are wrong.'],
+    ['130', 'Ctrl-C, while reading from a pipe.'],
+  ],
+  options: {
+    logFile: {
+      long: 'log-file',
+      value: 'FILE',
+      help: 'append all input and output to FILE',
+      complete: 'file',
+    },
+    workDirectory: {
+      long: 'work-dir',
+      value: 'DIR',
+      help: 'start in this remote directory; a host without it is not used',
+    },
+    abortOnErrors: { long: 'abort-errors', help: 'leave when a host cannot be used or a command fails' },
+    ...SELECTION_OPTIONS,
+    ...LOGIN_OPTIONS,
+    parallel: { help: '', hidden: true },
+  },
+  async main(options, io) {
+    const { nodes, reader, rest } = await select(options, io);
+    if (rest.length > 0) throw new UsageError(`unexpected ${rest[0]}: join targets with commas`);
+    if (reader.readStandardInput) throw new UsageError('^- and the shell both need standard input');
+    if (nodes.length === 0) throw new InputError('no host is selected');
+    const password = await readPassword(options);
+    const directory = options.last('workDirectory');
+    const { runShell } = await import('../tui/shell/run-shell.js');
+    const settings = {
+      nodes,
+      readTargets: (targets: string) => reader.read(targets),
+      openFleet: (some: readonly Node[]) => openFleet(some, options, io, { password, parallel: some.length }),
+      firstLine:
+        directory === undefined
+          ? undefined
+          : `cd -- ${directory.replace(/^(~[\w.-]*(?:\/|$))?(.*)$/s, (_, home = '', path) => home + (path || !home ? shellQuote(path) : ''))}`,
+      logFile: options.last('logFile'),
+      abortOnErrors: options.has('abortOnErrors'),
+    };
+    const failed = await runShell(settings, io);
+    return io.cancellation.signal.aborted ? INTERRUPTED : Number(failed);
+  },
+});

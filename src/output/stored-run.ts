@@ -1,0 +1,82 @@
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { join } from 'node:path';
+import { parseTarget } from '../hosts/target.js';
+import type { Status } from '../library/results.js';
+import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
+import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
+
+/** Reads what `fansh run -o` wrote, or is still writing. */
+export class StoredRun {
+  readonly manifest: RunManifest;
+
+  constructor(private readonly path: string) {
+    this.manifest = this.#readManifest();
+  }
+
+  pathOf(index: number, file: 'stdout' | 'stderr' | 'status.json'): string {
+    return join(this.path, this.manifest.hosts[index]?.directory ?? '', file);
+  }
+
+  /** Undefined while the run goes on. A run whose writer is gone ended when it last wrote. */
+  endedAt(): number | undefined {
+    const alive = isAlive(this.manifest.writer);
+    const summary = readJson<{ finishedAt?: string }>(join(this.path, 'summary.json'));
+    if (this.#readManifest().startedAt !== this.manifest.startedAt)
+      throw new InputError(`${this.path}: another run has started here`);
+    if (summary) return Date.parse(summary.finishedAt ?? '') || Date.now();
+    return alive ? undefined : statSync(join(this.path, 'hosts')).mtimeMs;
+  }
+
+  /** Once the run is over, a host with no status has one that says so. */
+  statusOf(index: number, over: boolean): Status | undefined {
+    const path = this.pathOf(index, 'status.json');
+    const stored = readJson<Partial<Status>>(path);
+    if (!stored && !over) return undefined;
+    if (stored && typeof stored.outcome !== 'string') throw new InputError(`${path}: there is no outcome`);
+    const {
+      outcome = 'cancelled',
+      exitCode = null,
+      signal = null,
+      error = null,
+      durationMs = 0,
+    } = stored ?? { error: 'the run ended without recording this host' };
+    return { host: this.manifest.hosts[index]?.host ?? '', outcome, exitCode, signal, error, durationMs };
+  }
+
+  #readManifest(): RunManifest {
+    const path = join(this.path, 'run.json');
+    const manifest = readJson<RunManifest>(path);
+    if (!manifest)
+      throw new InputError(`${this.path} is not an output directory of fansh run: it has no run.json`);
+    if (manifest.version > RUN_FORMAT_VERSION)
+      throw new InputError(`${path}: format version ${manifest.version} needs a newer fansh`);
+    const { command, startedAt, writer, hosts } = manifest;
+    const isSound = (entry: RunManifest['hosts'][number] | null): boolean =>
+      typeof entry?.host === 'string' && /^hosts\/[^/.][^/]*$/.test(entry.directory);
+    if (
+      typeof command !== 'string' ||
+      !Date.parse(startedAt) ||
+      !(writer?.pid > 0) ||
+      !Array.isArray(hosts) ||
+      !hosts.every(isSound)
+    ) {
+      throw new InputError(`${path}: it is not as fansh run wrote it`);
+    }
+    located(path, () => hosts.map(({ host }) => parseTarget(host)));
+    return manifest;
+  }
+}
+
+function readJson<Shape>(path: string): Shape | undefined {
+  return existsSync(path) ? aboutFile(path, () => JSON.parse(readFileSync(path, 'utf8'))) : undefined;
+}
+
+/** Of a writer on another machine we cannot tell, and so take it to be alive. */
+function isAlive({ machine, pid }: RunManifest['writer']): boolean {
+  try {
+    return machine !== hostname() || process.kill(pid, 0);
+  } catch (error) {
+    return errorCode(error) === 'EPERM';
+  }
+}

@@ -1,0 +1,94 @@
+import { type Paint, paintAlways, plural } from '../../fansh/views/style.js';
+import { fitTo, painted, plainText, type Span, widthOf } from '../text.js';
+import { clock } from './hosts-pane.js';
+import type { Navigator } from './navigator.js';
+import type { RunModel } from './run-model.js';
+
+const TAB_NAMES = ['Consensus', 'Hosts', 'Log'];
+
+export interface Frame {
+  readonly model: RunModel;
+  readonly navigator: Navigator;
+  readonly columns: number;
+  readonly rows: number;
+  readonly paint: Paint;
+  /** A question that takes the place of the hints. */
+  readonly question: string | undefined;
+}
+
+/** Every line of the screen: the run's state, the tabs, the pane and the hints. */
+export function frameLines({ model, navigator, columns, rows, paint, question }: Frame): string[] {
+  const { pane } = navigator;
+  pane.refresh?.();
+  const heading = pane.heading?.(columns - 1);
+  const height = Math.max(1, rows - 3 - Number(heading !== undefined));
+  const { length } = pane;
+  navigator.pageRows = Math.max(2, height - 1);
+  pane.cursor = Math.max(0, pane.following ? length - 1 : Math.min(pane.cursor, length - 1));
+  pane.top = Math.max(0, pane.cursor - height + 1, Math.min(pane.top, pane.cursor, length - height));
+
+  const body = Array.from({ length: height }, (_, offset): Span[] => {
+    const index = pane.top + offset;
+    if (index >= length) return index === 0 ? [[`   ${pane.whenEmpty}`, 'dim']] : [];
+    const spans = fitTo(
+      highlighted(pane.row(index, columns - 1), navigator.query),
+      columns - 1,
+      pane.shiftsItself ? 0 : pane.shift,
+    );
+    return [index === pane.cursor && !pane.following ? ['▌', 'cyan'] : [' '], ...spans];
+  });
+  const position: Span[] = [
+    [pane.following ? 'following  ' : '', 'cyan'],
+    [length > height ? `${pane.cursor + 1}/${length} ` : '', 'dim'],
+  ];
+  const lines = [
+    spread([[' fansh ', 'bold'], [model.title]], tallyOf(model), columns),
+    spread(tabsOf(navigator), position, columns),
+    ...(heading ? [[[' '] as Span, ...heading]] : []),
+    ...body,
+    footerOf(navigator, question, columns),
+  ];
+  // Without colour, the current tab and the matches still have to show.
+  const styled: Paint = (colour, text) => (colour === 'inverse' ? paintAlways : paint)(colour, text);
+  return lines.slice(0, rows).map((spans) => painted(fitTo(spans, columns), styled).trimEnd());
+}
+
+function spread(left: readonly Span[], right: readonly Span[], width: number): Span[] {
+  return [...fitTo(left, Math.max(0, width - widthOf(plainText(right)) - 1)), [' '], ...right];
+}
+
+function tallyOf({ hosts, startedAt, endedAt }: RunModel): Span[] {
+  const counts = { ok: 0, failed: 0, running: 0, waiting: 0 };
+  for (const { status, failed, state } of hosts)
+    counts[status ? (failed ? 'failed' : 'ok') : state === 'waiting' ? 'waiting' : 'running']++;
+  const colours = { ok: 'green', failed: 'red', running: 'cyan', waiting: 'dim' } as const;
+  const parts = (Object.keys(counts) as (keyof typeof counts)[]).map(
+    (kind): Span => [counts[kind] > 0 ? `${counts[kind]} ${kind}  ` : '', colours[kind]],
+  );
+  return [
+    [`${plural(hosts.length, 'host')}: `, 'dim'],
+    ...parts,
+    [`${endedAt ? 'done in ' : ''}${clock((endedAt ?? Date.now()) - startedAt)} `, 'dim'],
+  ];
+}
+
+function tabsOf({ tabs, stack }: Navigator): Span[] {
+  return tabs.map((tab, index) => [
+    ` ${index + 1} ${TAB_NAMES[index]} `,
+    tab === stack[0] ? 'inverse' : 'dim',
+  ]);
+}
+
+function footerOf({ typing, message, pane }: Navigator, question: string | undefined, width: number): Span[] {
+  if (question ?? message) return [[` ${question ?? message}`, 'yellow', 'bold']];
+  if (typing !== undefined) return [[` /${typing}`], [' ', 'inverse']];
+  return spread([[` ${pane.hints}`, 'dim']], [['? help  q quit ', 'dim']], width);
+}
+
+function highlighted(spans: readonly Span[], query: string): readonly Span[] {
+  if (!query) return spans;
+  const pattern = new RegExp(`(${query.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')})`, 'i');
+  return spans.flatMap(([text, ...colours]) =>
+    text.split(pattern).map((part, index): Span => (index % 2 ? [part, 'inverse'] : [part, ...colours])),
+  );
+}

@@ -1,0 +1,94 @@
+import type { Console } from '../../cli/console.js';
+import { painterFor } from '../../fansh/views/style.js';
+import { delay, onAbort } from '../../support/abort.js';
+import { Screen } from '../screen.js';
+import { type Consensus, consensusOf } from './consensus.js';
+import { frameLines } from './frame.js';
+import { Navigator } from './navigator.js';
+import type { RunModel } from './run-model.js';
+
+export { canShowScreen } from '../screen.js';
+export { RunModel } from './run-model.js';
+
+const FRAME_MS = 200;
+const SLICE_MS = 8;
+// While hosts run, working out the consensus gets about a twentieth of our time.
+const REST_FACTOR = 20;
+
+/** Shows a run until the reader leaves. Leaving while it goes on aborts, as Ctrl-C does. */
+export async function showLive(model: RunModel, question: string, io: Console): Promise<void> {
+  const navigator = new Navigator(model);
+  const left = new AbortController();
+  const paint = painterFor(io.stdout);
+  const warnings: string[] = [];
+  let asking = false;
+
+  const draw = (): void => {
+    const { columns, rows } = screen;
+    screen.draw(
+      frameLines({
+        model,
+        navigator,
+        columns,
+        rows,
+        paint,
+        question: asking ? `${question} (y/n)` : undefined,
+      }),
+    );
+  };
+  const onKey = (key: string): void => {
+    const running = model.endedAt === undefined;
+    const quits = key === 'q' && navigator.typing === undefined;
+    if (key === 'ctrl-c' || (asking && key === 'y') || (quits && !running)) {
+      if (running) io.cancellation.abort();
+      left.abort();
+    } else if (!asking && !quits) navigator.press(key);
+    asking = quits && !asking;
+    draw();
+  };
+  const screen = new Screen(onKey, draw);
+  const timer = setInterval(draw, FRAME_MS);
+  const release = onAbort(io.cancellation.signal, () => left.abort());
+  io.divertWarnings = (message) => {
+    warnings.push(message);
+    model.note(message);
+  };
+  try {
+    draw();
+    for (let shown = -1; !left.signal.aborted; ) {
+      let restMs = 0;
+      if (shown !== model.revision && navigator.pane === navigator.consensus) {
+        shown = model.revision;
+        const { consensus, spentMs } = await inSlices(consensusOf(model.hosts), left.signal);
+        if (consensus) navigator.consensus.show(consensus);
+        restMs = spentMs * REST_FACTOR;
+        draw();
+      }
+      const until = performance.now() + restMs;
+      do await delay(FRAME_MS / 2, left.signal);
+      while (performance.now() < until && model.endedAt === undefined && !left.signal.aborted);
+    }
+  } finally {
+    clearInterval(timer);
+    release();
+    screen.close();
+    io.divertWarnings = undefined;
+    for (const message of warnings) io.warn(message);
+  }
+}
+
+async function inSlices(
+  work: Generator<void, Consensus>,
+  signal: AbortSignal,
+): Promise<{ consensus?: Consensus; spentMs: number }> {
+  let spentMs = 0;
+  while (!signal.aborted) {
+    const started = performance.now();
+    let step = work.next();
+    while (!step.done && performance.now() - started < SLICE_MS) step = work.next();
+    spentMs += performance.now() - started;
+    if (step.done) return { consensus: step.value, spentMs };
+    await new Promise(setImmediate);
+  }
+  return { spentMs };
+}

@@ -1,0 +1,129 @@
+import { plainText } from '../text.js';
+import { ConsensusPane } from './consensus-pane.js';
+import { HelpPane } from './help-pane.js';
+import { HostsPane } from './hosts-pane.js';
+import { DiffPane, LogPane, OutputPane } from './output-panes.js';
+import type { Pane } from './pane.js';
+import type { RunModel } from './run-model.js';
+
+const VI_KEYS: Readonly<Record<string, string>> = {
+  h: 'left',
+  j: 'down',
+  k: 'up',
+  l: 'right',
+  g: 'home',
+  G: 'end',
+};
+const SHIFT_COLUMNS = 8;
+const WIDE_ENOUGH = 10_000;
+
+/** Where the reader is, and what each key does to that. */
+export class Navigator {
+  readonly consensus = new ConsensusPane();
+  readonly tabs: readonly [ConsensusPane, HostsPane, LogPane];
+  /** The current tab, then the pages opened from it. */
+  stack: Pane[] = [this.consensus];
+  /** What is being typed after `/`. */
+  typing: string | undefined;
+  query = '';
+  /** Shown in place of the hints, until the next key. */
+  message = '';
+  pageRows = 20;
+
+  constructor(private readonly model: RunModel) {
+    this.tabs = [this.consensus, new HostsPane(model.hosts), new LogPane([model.log])];
+    this.consensus.following = model.endedAt === undefined;
+  }
+
+  get pane(): Pane {
+    return this.stack.at(-1) ?? this.consensus;
+  }
+
+  press(pressed: string): void {
+    this.message = '';
+    if (this.typing !== undefined) this.#type(pressed, this.typing);
+    else if (this.pane.press?.(VI_KEYS[pressed] ?? pressed)) this.pane.following = false;
+    else this.#act(VI_KEYS[pressed] ?? pressed);
+  }
+
+  #act(key: string): void {
+    const { pane, pageRows } = this;
+    const step = { up: -1, down: 1, pageup: -pageRows, pagedown: pageRows, home: -Infinity, end: Infinity }[
+      key
+    ];
+    const tab = this.tabs[Number(key) - 1];
+    const opened =
+      key === 'return' || (key === 'right' && pane instanceof HostsPane) ? pane.hostToOpen?.() : undefined;
+    if (typeof step === 'number') this.#move(step);
+    else if (tab) this.stack = [tab];
+    else if (opened) this.stack.push(new OutputPane([opened]));
+    else if (key === 'left' || key === 'right')
+      pane.shift = Math.max(0, pane.shift + (key === 'left' ? -SHIFT_COLUMNS : SHIFT_COLUMNS));
+    else if (key === 'tab' || key === 'shift-tab')
+      this.#seek(key === 'tab' ? 1 : -1, (index) => pane.isDifference?.(index) ?? false, 'No difference.');
+    else if (key === 'n' || key === 'N') this.#search(key === 'n' ? 1 : -1);
+    else if (key === 's' || key === 'd') this.#compare(key);
+    else if (key === 'f') pane.following = !pane.following;
+    else if (key === '/') this.typing = '';
+    else if (key === '?' && !(pane instanceof HelpPane)) this.stack.push(new HelpPane());
+    else if (key === 'escape' || key === 'backspace' || key === '?')
+      this.stack = this.stack.length > 1 ? this.stack.slice(0, -1) : [this.consensus];
+  }
+
+  #move(step: number): void {
+    const { pane } = this;
+    pane.cursor = Math.max(0, Math.min(pane.length - 1, pane.cursor + step));
+    if (Math.abs(step) === this.pageRows) pane.top += step;
+    pane.following = step === Infinity && !(pane instanceof HostsPane);
+  }
+
+  #type(key: string, typed: string): void {
+    const { pane } = this;
+    const text =
+      key === 'backspace' ? [...typed].slice(0, -1).join('') : [...key].length === 1 ? typed + key : typed;
+    this.typing = key === 'return' || key === 'escape' ? undefined : text;
+    if (pane instanceof HostsPane) pane.nameFilter = key === 'escape' ? '' : text;
+    else if (key === 'return') {
+      this.query = text;
+      this.#search(1);
+    }
+  }
+
+  #search(direction: 1 | -1): void {
+    const { pane } = this;
+    const query = this.query.toLowerCase();
+    const matches = (index: number): boolean =>
+      (pane.text?.(index) ?? plainText(pane.row(index, WIDE_ENOUGH))).toLowerCase().includes(query);
+    if (!query) return;
+    pane.reveal?.(query);
+    this.#seek(direction, matches, `Not found: ${this.query}`);
+  }
+
+  /** Moves to the nearest row that passes, round the end if need be. */
+  #seek(direction: 1 | -1, passes: (index: number) => boolean, otherwise: string): void {
+    const { pane } = this;
+    const { length, cursor } = pane;
+    for (let distance = 1; distance <= length; distance++) {
+      const index = (cursor + direction * distance + length) % length;
+      if (!passes(index)) continue;
+      [pane.cursor, pane.following] = [index, false];
+      return;
+    }
+    this.message = otherwise;
+  }
+
+  #compare(key: 's' | 'd'): void {
+    const chosen = [
+      ...new Set([...(this.pane.chosenHosts?.() ?? []).filter((host) => host !== this.model.log)]),
+    ];
+    const [first, second] =
+      chosen.length > 1 ? chosen : new Set([...chosen, ...this.model.hosts.slice(0, 2)]);
+    if (!first || !second) this.message = 'That takes two hosts.';
+    else {
+      if (this.stack.length > 1) this.stack.pop();
+      this.stack.push(
+        key === 'd' ? new DiffPane(first, second) : new OutputPane([first, second, ...chosen.slice(2, 4)]),
+      );
+    }
+  }
+}

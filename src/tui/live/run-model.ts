@@ -1,0 +1,63 @@
+import type { HostResult } from '../../executor/result.js';
+import type { HostSink, Sink } from '../../executor/sink.js';
+import { causeOf } from '../../fansh/views/summary.js';
+import { statusOf } from '../../library/collect.js';
+import type { Status } from '../../library/results.js';
+import { printableLine } from '../../support/printable.js';
+import { HostLog } from './host-log.js';
+
+/** A run as the view sees it. It is fed by the executor's events, or from an output directory. */
+export class RunModel implements Sink {
+  readonly hosts: readonly HostLog[];
+  readonly title: string;
+  /** fansh's own messages. */
+  readonly log = new HostLog('log', 1);
+  /** Grows with every change. */
+  revision = 0;
+  endedAt: number | undefined;
+
+  constructor(
+    title: string,
+    names: readonly string[],
+    readonly startedAt: number = Date.now(),
+  ) {
+    this.title = printableLine(title);
+    this.hosts = names.map((name) => new HostLog(printableLine(name), names.length));
+  }
+
+  note(message: string): void {
+    this.log.append(
+      'stdout',
+      Buffer.from(`${new Date().toTimeString().slice(0, 8)} ${printableLine(message)}\n`),
+    );
+  }
+
+  end(host: HostLog, status: Status, transport?: string | null): void {
+    host.end(status);
+    this.note(
+      `${host.name}: ${status.outcome === 'succeeded' ? 'succeeded' : causeOf(status)}${transport ? ` (${transport})` : ''}`,
+    );
+    this.revision++;
+  }
+
+  open({ index }: { index: number }): HostSink {
+    const host = this.hosts[index] as HostLog;
+    host.state = 'connecting';
+    host.startedAt = Date.now();
+    return {
+      connected() {
+        host.state = 'running';
+      },
+      write: (stream, chunk) => {
+        host.append(stream, chunk);
+        this.revision++;
+      },
+      end: (result) => this.skipped(result),
+    };
+  }
+
+  skipped(result: HostResult): void {
+    const host = this.hosts[result.index] as HostLog;
+    this.end(host, statusOf(host.name, result), result.transport);
+  }
+}

@@ -1,0 +1,173 @@
+import { EventEmitter, once } from 'node:events';
+import { resultSink } from '../../executor/sink.js';
+import type { Node } from '../../fansh/inventory/inventory.js';
+import { causeOf } from '../../fansh/views/summary.js';
+import { fold } from '../../hosts/fold.js';
+import { statusOf } from '../../library/collect.js';
+import type { Fleet } from '../../library/fleet.js';
+import { affordableHosts } from '../../support/descriptors.js';
+import { InputError } from '../../support/errors.js';
+import { printable } from '../../support/printable.js';
+import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
+import type { Transcript } from './transcript.js';
+
+export interface ClusterOptions {
+  readonly transcript: Transcript;
+  /** It must run all its hosts at once, since each keeps its place for as long as its shell lasts. */
+  readonly openFleet: (nodes: readonly Node[]) => Fleet;
+  /** Typed into each new shell. A host where it fails is not used. */
+  readonly firstLine: string | undefined;
+}
+
+// A terminal's line buffer holds 4095 bytes, and silently drops the rest.
+const LONGEST_LINE_BYTES = 4000;
+
+/** The shells of all hosts. It emits `change` whenever one of them changes state. */
+export class ClusterShell extends EventEmitter {
+  shells: ShellOnHost[] = [];
+  /** Some command failed, or some host was lost. */
+  hadFailure = false;
+  readonly transcript: Transcript;
+  readonly #runs = new Map<Fleet, Promise<unknown>>();
+  readonly #entering = new Map<ShellOnHost, 'connecting' | 'first line'>();
+  #colours = 0;
+  #changePending = false;
+  #closing = false;
+
+  constructor(private readonly options: ClusterOptions) {
+    super();
+    this.transcript = options.transcript;
+  }
+
+  get active(): ShellOnHost[] {
+    return this.shells.filter(({ enabled, state }) => enabled && state !== 'dead');
+  }
+
+  get connecting(): boolean {
+    return this.active.some((shell) => this.#entering.has(shell));
+  }
+
+  get busy(): boolean {
+    return this.active.some(({ state }) => state !== 'idle');
+  }
+
+  add(nodes: readonly Node[]): void {
+    const added = nodes.map((node) => new ShellOnHost(node, this.#colours++, this.#events));
+    this.connect(added);
+    this.shells = [...this.shells, ...added];
+    this.changed();
+  }
+
+  connect(shells: readonly ShellOnHost[]): void {
+    if (shells.length === 0) return;
+    const fleet = this.options.openFleet(shells.map(({ node }) => node));
+    if (affordableHosts(fleet.ssh.descriptors) < shells.length)
+      throw new InputError(`the open file limit (ulimit -n) is too low for ${shells.length} shells`);
+    for (const shell of shells) {
+      [shell.state, shell.buffer] = ['connecting', ''];
+      this.#entering.set(shell, 'connecting');
+    }
+    const ended = resultSink(({ index, ...rest }) => {
+      const shell = shells[index] as ShellOnHost;
+      const status = statusOf(shell.name, { index, ...rest });
+      const left = !this.#entering.delete(shell) && status.outcome === 'succeeded';
+      const wanted = this.#closing || !this.shells.includes(shell);
+      [shell.state, shell.lastLine] = ['dead', left ? 'exited' : causeOf(status)];
+      if (!wanted) this.transcript.say(`${shell.name}: ${shell.lastLine}`, !left);
+      this.hadFailure ||= !wanted && !left;
+      this.changed();
+    });
+    const run = fleet.perform((task) => (shells[task.index] as ShellOnHost).serve(task, ...this.#size()), {
+      sinks: [ended],
+    });
+    this.#runs.set(
+      fleet,
+      run.finally(() => this.#runs.delete(fleet)),
+    );
+    void run.then(() => fleet.close());
+  }
+
+  /**
+   * A line goes to every enabled host. But while some are asking a question, or when the line is a secret, it
+   * goes only to the running ones: an idle shell would take the answer for a command.
+   */
+  send(line: string, isSecret = false): void {
+    if (Buffer.byteLength(line) > LONGEST_LINE_BYTES)
+      throw new InputError(`a line may have at most ${LONGEST_LINE_BYTES} bytes`);
+    const { active } = this;
+    const isAnswer = isSecret || active.some(({ question }) => question !== undefined);
+    const receivers = isAnswer ? active.filter(({ state }) => state === 'running') : active;
+    if (receivers.length === 0)
+      throw new InputError(isSecret ? 'no host is waiting for input' : 'no host is enabled and alive');
+    if (receivers.length < active.length)
+      this.transcript.say(`(sent only to ${fold(receivers.map(({ name }) => name))}, still running)`);
+    for (const shell of receivers) shell.send(line);
+    this.changed();
+  }
+
+  async until(condition: () => boolean, signal: AbortSignal): Promise<void> {
+    while (!condition() && !signal.aborted) await once(this, 'change', { signal }).catch(() => {});
+  }
+
+  resize(): void {
+    for (const shell of this.shells) shell.resize?.(...this.#size());
+  }
+
+  async close(): Promise<void> {
+    this.#closing = true;
+    await Promise.all([...this.#runs].flatMap(([fleet, run]) => [fleet.close(), run]));
+    this.transcript.release();
+  }
+
+  /** A thousand hosts change state together, so listeners hear of it once for each turn of the event loop. */
+  changed(): void {
+    if (this.#changePending) return;
+    this.#changePending = true;
+    setImmediate(() => {
+      this.#changePending = false;
+      this.#fitLabels();
+      if (!this.busy) this.transcript.release();
+      this.emit('change');
+    });
+  }
+
+  #fitLabels(): void {
+    this.transcript.labelWidth = this.shells.reduce((widest, { name }) => Math.max(widest, name.length), 0);
+  }
+
+  #size(): [columns: number, rows: number] {
+    this.#fitLabels();
+    return [
+      Math.max(40, (process.stdout.columns || 200) - this.transcript.labelWidth - 3),
+      process.stdout.rows || 50,
+    ];
+  }
+
+  #finished(shell: ShellOnHost, status: number): void {
+    const { firstLine } = this.options;
+    const stage = this.#entering.get(shell);
+    if (stage === 'connecting' && firstLine !== undefined) {
+      this.#entering.set(shell, 'first line');
+      shell.send(firstLine);
+    } else if (stage && status !== 0) {
+      shell.state = 'connecting';
+      shell.close(`${firstLine} failed`);
+    } else if (stage) this.#entering.delete(shell);
+    else if (status !== 0) {
+      const { lastLine } = shell;
+      this.hadFailure = true;
+      void this.transcript.lines(shell, [`[exit ${status}]`]);
+      shell.lastLine = lastLine;
+    }
+  }
+
+  readonly #events: ShellEvents = {
+    lines: (shell, lines, isQuestion) => {
+      if (isQuestion) this.changed();
+      return this.transcript.lines(shell, lines, isQuestion);
+    },
+    finished: (shell, status) => this.#finished(shell, status),
+    changed: () => this.changed(),
+    debug: (shell, text) => this.transcript.say(`${shell.name} [debug] ${printable(text)}`),
+  };
+}

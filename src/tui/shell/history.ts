@@ -1,0 +1,45 @@
+import { appendFileSync, chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, isAbsolute, join } from 'node:path';
+import { homeDirectory } from '../../support/local-user.js';
+
+const MOST_LINES = 1000;
+
+/** The lines typed, in a file that only the user can read. Where there can be no such file, there is no history. */
+export class History {
+  readonly #path: string;
+  /** The newest first. */
+  readonly lines: string[] = [];
+
+  constructor() {
+    const { XDG_STATE_HOME = '' } = process.env;
+    this.#path = join(
+      isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homeDirectory(), '.local/state'),
+      'fansh/history',
+    );
+    this.#attempt(() => {
+      const saved = readFileSync(this.#path, 'utf8').split('\n').filter(Boolean);
+      this.lines.push(...saved.slice(-MOST_LINES).reverse());
+      chmodSync(this.#path, 0o600);
+      if (saved.length > 2 * MOST_LINES)
+        writeFileSync(this.#path, `${saved.slice(-MOST_LINES).join('\n')}\n`);
+    });
+  }
+
+  add(line: string): void {
+    // As in shells, a leading space keeps a line out.
+    if (!/^\S/.test(line) || line === this.lines[0]) return;
+    this.lines.unshift(line);
+    this.#attempt(() => {
+      mkdirSync(dirname(this.#path), { recursive: true, mode: 0o700 });
+      appendFileSync(this.#path, `${line}\n`, { mode: 0o600 });
+    });
+  }
+
+  #attempt(operation: () => void): void {
+    try {
+      operation();
+    } catch {
+      // The shell is of use without it.
+    }
+  }
+}

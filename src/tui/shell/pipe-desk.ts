@@ -1,0 +1,90 @@
+import { createInterface } from 'node:readline';
+import type { Console } from '../../cli/console.js';
+import { runLocally } from '../../cli/local-shell.js';
+import { painterFor } from '../../fansh/views/style.js';
+import { onAbort } from '../../support/abort.js';
+import { describeError, InputError } from '../../support/errors.js';
+import { capture, shellQuote } from '../../support/programs.js';
+import { ClusterShell } from './cluster-shell.js';
+import { type Desk, isControl, runControl } from './controls.js';
+import type { ShellSettings } from './settings.js';
+import { Transcript } from './transcript.js';
+
+/** The shell reading from a pipe: each line ends on all hosts before the next starts. */
+export class PipeDesk implements Desk {
+  readonly cluster: ClusterShell;
+  readonly readTargets: Desk['readTargets'];
+  readonly signal: AbortSignal;
+  #quitting = false;
+
+  constructor(
+    private readonly settings: ShellSettings,
+    private readonly io: Console,
+  ) {
+    this.readTargets = settings.readTargets;
+    this.signal = io.cancellation.signal;
+    this.cluster = new ClusterShell({
+      ...settings,
+      transcript: new Transcript(
+        (text) => io.stdout.write(text),
+        painterFor(io.stdout),
+        (text) => io.warn(text),
+      ),
+    });
+  }
+
+  /** Resolves to whether anything failed. */
+  async run(): Promise<boolean> {
+    const { cluster, signal } = this;
+    const reader = createInterface({ input: process.stdin, crlfDelay: Infinity });
+    const lines = reader[Symbol.asyncIterator]();
+    const release = onAbort(signal, () => reader.close());
+    for (;;) {
+      await cluster.until(() => !cluster.busy, signal);
+      cluster.transcript.release();
+      if (signal.aborted || this.#quitting || (this.settings.abortOnErrors && cluster.hadFailure)) break;
+      const { value: line, done } = await lines.next();
+      if (done || signal.aborted) break;
+      await this.#obey(line).catch((error: unknown) => {
+        cluster.transcript.say(describeError(error), true);
+        // What follows may count on it, as after a :disable that matched nothing.
+        [cluster.hadFailure, this.#quitting] = [true, true];
+      });
+    }
+    release();
+    reader.close();
+    const unfinished = !signal.aborted && cluster.active.some(({ continuing }) => continuing);
+    if (unfinished) cluster.transcript.say('the input ended in the middle of a command', true);
+    return cluster.hadFailure || unfinished;
+  }
+
+  quit(): void {
+    this.#quitting = true;
+  }
+
+  hideNextLine(): void {
+    throw new InputError(':hide_password needs a terminal');
+  }
+
+  attach(): Promise<void> {
+    throw new InputError(':attach needs a terminal');
+  }
+
+  async #obey(line: string): Promise<void> {
+    const { cluster } = this;
+    const continuing = cluster.active.some((shell) => shell.continuing);
+    cluster.transcript.record(`> ${line}\n`);
+    if (continuing) cluster.send(line);
+    else if (isControl(line)) await runControl(line, this);
+    else if (/^![^ ]/.test(line)) {
+      await this.io.stdout.flushed();
+      if ((await runLocally(line.slice(1), 'ignore')) !== 0) cluster.hadFailure = true;
+    } else if (!/^\s*(?:#|$)/.test(line))
+      cluster.send((await standsAlone(line)) ? `eval ${shellQuote(line)} </dev/null` : line);
+  }
+}
+
+/** Nobody is there to answer, so a whole command is given no input. The first line of a longer one cannot be. */
+async function standsAlone(line: string): Promise<boolean> {
+  return !/<<|\\$|\0/.test(line) && (await capture('/bin/sh', ['-n', '-c', '--', line])).ok;
+}

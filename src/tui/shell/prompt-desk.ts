@@ -1,0 +1,205 @@
+import type { Console } from '../../cli/console.js';
+import { runLocally } from '../../cli/local-shell.js';
+import { painterFor } from '../../fansh/views/style.js';
+import type { Piece } from '../../output/outlet.js';
+import { Spool } from '../../output/spool.js';
+import { onAbort } from '../../support/abort.js';
+import { describeError, InputError } from '../../support/errors.js';
+import { asksForPassword } from '../../support/password-prompt.js';
+import { Queue } from '../../support/queue.js';
+import type { Pressure } from '../../transport/connection.js';
+import { attachTerminal, waysOut } from './attach.js';
+import { ClusterShell } from './cluster-shell.js';
+import { CONTROL_HELP } from './control-help.js';
+import { type Desk, isControl, runControl } from './controls.js';
+import { History } from './history.js';
+import { LineEditor } from './line-editor.js';
+import type { ShellSettings } from './settings.js';
+import type { ShellOnHost } from './shell-on-host.js';
+import { Transcript } from './transcript.js';
+
+interface Typed {
+  readonly line: string;
+  readonly hidden: boolean;
+  /** Ctrl-C takes back the lines that are still waiting their turn. */
+  readonly taken: AbortSignal;
+}
+
+/** The shell at a terminal. */
+export class PromptDesk implements Desk {
+  readonly cluster: ClusterShell;
+  readonly readTargets: Desk['readTargets'];
+  readonly #history = new History();
+  readonly #typed = new Queue<Typed>();
+  readonly #editor: LineEditor;
+  #interrupted = new AbortController();
+  /** Output that came while another program had the terminal. */
+  #held: Spool | undefined;
+
+  constructor(
+    private readonly settings: ShellSettings,
+    private readonly io: Console,
+  ) {
+    this.readTargets = settings.readTargets;
+    this.cluster = new ClusterShell({
+      ...settings,
+      transcript: new Transcript((text) => this.#print(text), painterFor(io.stdout)),
+    });
+    this.#editor = new LineEditor(io.stdout, {
+      line: (line, hidden) => this.#take(line, hidden),
+      interrupt: () => this.#interrupt(),
+      end: () => this.quit(),
+      complete: (line) => this.#complete(line),
+      history: () => this.#history.lines,
+    });
+  }
+
+  get signal(): AbortSignal {
+    return this.#interrupted.signal;
+  }
+
+  /** Resolves to whether it ended in failure. */
+  async run(): Promise<boolean> {
+    const { cluster, io, settings } = this;
+    const resize = (): void => cluster.resize();
+    const release = onAbort(io.cancellation.signal, () => this.quit());
+    let aborted = false;
+    io.cancellation.onInterrupt = () => {};
+    io.divertWarnings = (message) => cluster.transcript.say(message, true);
+    cluster.on('change', () => {
+      this.#editor.setPrompt(this.#prompt());
+      if (
+        cluster.active.some(({ question }) => question && asksForPassword(question.trim())) &&
+        !this.#editor.hidden
+      )
+        this.hideNextLine();
+      aborted ||= settings.abortOnErrors && cluster.hadFailure;
+      if (
+        aborted ||
+        (cluster.shells.length > 0 &&
+          cluster.shells.every(({ state, lastLine }) => state === 'dead' && lastLine === 'exited'))
+      )
+        this.quit();
+    });
+    process.stdout.on('resize', resize);
+    this.#editor.open();
+    try {
+      for await (const typed of this.#typed)
+        await this.#obey(typed).catch((error: unknown) => cluster.transcript.say(describeError(error), true));
+    } finally {
+      release();
+      process.stdout.off('resize', resize);
+      this.#editor.close();
+      io.divertWarnings = undefined;
+    }
+    return aborted;
+  }
+
+  quit(): void {
+    this.#interrupted.abort();
+    this.#typed.end();
+  }
+
+  hideNextLine(): void {
+    for (const shell of this.cluster.shells) shell.debugging = false;
+    this.#editor.hide();
+  }
+
+  async attach(shell: ShellOnHost): Promise<void> {
+    const { connection } = shell;
+    if (!connection) throw new InputError(`${shell.name} is not connected`);
+    const directory = shell.state === 'idle' && !shell.continuing ? shell.askValue('$PWD') : undefined;
+    await this.cluster.until(() => !directory || shell.state !== 'running', this.signal);
+    this.cluster.transcript.say(`A new terminal on ${shell.name}. To come back: ${waysOut(connection)}`);
+    await this.#withoutPrompt(() => attachTerminal(connection, directory?.(), this.io.cancellation.signal));
+  }
+
+  #take(line: string, hidden: boolean): void {
+    const isAnswer = this.cluster.active.some(({ question }) => question !== undefined);
+    if (!hidden && (!isAnswer || isControl(line))) this.#history.add(line);
+    this.cluster.transcript.record(`> ${hidden ? '(hidden)' : line}\n`);
+    // At once, since the password may have been typed ahead.
+    if (!hidden && line.trim() === ':hide_password') this.hideNextLine();
+    else if (
+      !hidden &&
+      this.cluster.connecting &&
+      /^:(?:list|disable|purge|quit|show_read_buffer|set_debug|help)\b/.test(line)
+    ) {
+      // These are how one gets past a host that does not come up, so they do not wait behind other lines.
+      runControl(line, this).catch((error: unknown) =>
+        this.cluster.transcript.say(describeError(error), true),
+      );
+    } else this.#typed.push({ line, hidden, taken: this.signal });
+  }
+
+  async #obey({ line, hidden, taken }: Typed): Promise<void> {
+    const { cluster } = this;
+    if (taken.aborted) return;
+    if (!hidden && isControl(line)) await runControl(line, this);
+    else if (!hidden && /^![^ ]/.test(line))
+      await this.#withoutPrompt(() => runLocally(line.slice(1), 'inherit'));
+    else {
+      // A host that came up later would have missed the line.
+      await cluster.until(() => !cluster.connecting, taken);
+      if (
+        !taken.aborted &&
+        (line.trim() || hidden || cluster.busy || cluster.active.some(({ continuing }) => continuing))
+      )
+        cluster.send(line, hidden);
+    }
+  }
+
+  #interrupt(): void {
+    this.#interrupted.abort();
+    this.#interrupted = new AbortController();
+    for (const shell of this.cluster.active)
+      if (shell.state === 'running' || shell.continuing) shell.type('\x03');
+  }
+
+  async #withoutPrompt(work: () => Promise<unknown>): Promise<void> {
+    this.#editor.close();
+    const held = new Spool();
+    this.#held = held;
+    try {
+      await work();
+    } finally {
+      this.#held = undefined;
+      void this.#editor.print(held.drain());
+      this.#editor.open();
+    }
+  }
+
+  #print(text: Piece): Pressure {
+    if (!this.#held) return this.#editor.print(text);
+    for (const chunk of typeof text === 'string' || text instanceof Uint8Array ? [text] : text)
+      this.#held.append(Buffer.from(chunk));
+    return undefined;
+  }
+
+  #prompt(): string {
+    const { shells, transcript, active } = this.cluster;
+    const colours = {
+      idle: 'green',
+      running: 'yellow',
+      connecting: 'cyan',
+      dead: 'red',
+      disabled: 'dim',
+    } as const;
+    const parts = Object.entries(colours).flatMap(([kind, colour]) => {
+      const count = shells.filter(
+        ({ enabled, state }) => (enabled || state === 'dead' ? state : 'disabled') === kind,
+      ).length;
+      return count > 0 ? transcript.paint(colour, `${count} ${kind}`) : [];
+    });
+    return `${parts.join(', ') || 'no hosts'}${active.some(({ continuing }) => continuing) ? ' ...' : ''}> `;
+  }
+
+  #complete(line: string): [string[], string] {
+    const word = line.slice(line.lastIndexOf(' ') + 1);
+    const candidates = line.includes(' ')
+      ? this.cluster.shells.map(({ name }) => name)
+      : Object.keys(CONTROL_HELP).map((name) => `:${name}`);
+    const fitting = line.startsWith(':') ? candidates.filter((candidate) => candidate.startsWith(word)) : [];
+    return [fitting.length === 1 ? [`${fitting[0]} `] : fitting, word];
+  }
+}

@@ -1,0 +1,64 @@
+import stringWidth from 'string-width';
+import type { Colour, Paint } from '../fansh/views/style.js';
+
+/** Printable text, and how to show it. */
+export type Span = readonly [text: string, ...colours: Colour[]];
+
+const ASCII = /^[ -~]*$/;
+const graphemes = new Intl.Segmenter();
+
+export function widthOf(text: string): number {
+  return ASCII.test(text) ? text.length : stringWidth(text);
+}
+
+/** The columns from `start`, at most `width` of them. Half of a wide character becomes a space. */
+function sliceColumns(text: string, start: number, width: number): string {
+  if (ASCII.test(text)) return text.slice(start, start + width);
+  let column = 0;
+  let sliced = '';
+  for (const { segment } of graphemes.segment(text)) {
+    if (column >= start + width) break;
+    const next = column + widthOf(segment);
+    if (column >= start && next <= start + width) sliced += segment;
+    else if (next > start) sliced += ' '.repeat(Math.min(next, start + width) - Math.max(column, start));
+    column = next;
+  }
+  return sliced;
+}
+
+/** Cuts or pads spans to exactly `width` columns, leaving out the first `skip`. */
+export function fitTo(spans: readonly Span[], width: number, skip = 0): Span[] {
+  const fitted: Span[] = [];
+  const overflows = spans.reduce((sum, [text]) => sum + widthOf(text), 0) - skip > width && width > 0;
+  let [left, toSkip] = [width - Number(overflows), skip];
+  for (const [text, ...colours] of spans) {
+    const piece = sliceColumns(text, toSkip, left);
+    toSkip = Math.max(0, toSkip - widthOf(text));
+    left -= widthOf(piece);
+    if (piece) fitted.push([piece, ...colours]);
+  }
+  return [...fitted, [' '.repeat(Math.max(0, left))], ...(overflows ? [['…', 'dim'] as const] : [])];
+}
+
+export function plainText(spans: readonly Span[]): string {
+  return spans.map(([text]) => text).join('');
+}
+
+export function painted(spans: readonly Span[], paint: Paint): string {
+  return spans
+    .map(([text, ...colours]) => colours.reduce((styled, colour) => paint(colour, styled), text))
+    .join('');
+}
+
+export function expandTabs(line: string): string {
+  if (!line.includes('\t')) return line;
+  const cells = line.split('\t');
+  return cells
+    .map((cell, index) => (index < cells.length - 1 ? cell + ' '.repeat(8 - (widthOf(cell) % 8)) : cell))
+    .join('');
+}
+
+/** What a terminal would be left showing of a line that redraws itself after carriage returns. */
+export function lastDrawn(line: string): string {
+  return line.includes('\r') ? (line.split('\r').findLast(Boolean) ?? '') : line;
+}
