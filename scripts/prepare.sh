@@ -1,7 +1,20 @@
 #!/bin/sh
-# npm runs this before packing, and when installing from git. For a global install from git it does not
-# put the build tools in place first.
+# npm runs this before packing, and when installing from git.
 set -eu
+
+# To prepare a git dependency, npm runs `npm install` in a temporary clone. Under `install -g` that one is
+# global too: it installs no build tools, and it links the clone where the package is about to be unpacked.
 [ -x node_modules/.bin/tsx ] ||
   npm ci --global=false --prefix . --ignore-scripts --include=dev --no-audit --no-fund >&2
+
+place=${npm_config_global_prefix:-}/lib/node_modules/fansh
+case $PWD in */git-clone*)
+  # The variable is set during that inner install, which still needs its link.
+  if [ -z "${_PACOTE_NO_PREPARE_:-}" ] && [ -L "$place" ] && [ "$(cd "$place" && pwd -P)" = "$(pwd -P)" ]; then
+    rm "$place"
+    mkdir "$place"
+  fi
+  ;;
+esac
+
 node_modules/.bin/tsx scripts/build.ts

@@ -1,4 +1,4 @@
-import { splitTerms } from '../../src/hosts/grammar.js';
+import { splitTargets } from '../../src/hosts/grammar.js';
 import { globMatcher } from '../../src/support/glob.js';
 import { type Node, NodeReader } from './nodes.js';
 import type { FamilyOptions } from './options.js';
@@ -23,7 +23,7 @@ export function readTargetList(options: FamilyOptions, reader: NodeReader): Targ
   const excluded = new NodeReader(reader.warn);
   for (const { name, value } of options.given) {
     if (name !== 'targets' && name !== 'exclude') continue;
-    for (const written of splitTerms(value)) {
+    for (const written of splitTargets(value)) {
       const negated = written.length > 1 && written.startsWith('-');
       const term = negated ? written.slice(1) : written;
       const excludes = negated || name === 'exclude';

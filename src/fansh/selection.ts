@@ -1,6 +1,6 @@
 import type { Console } from '../cli/console.js';
 import { type Options, type OptionTable, UsageError } from '../cli/options.js';
-import { splitTerms } from '../hosts/grammar.js';
+import { splitTargets } from '../hosts/grammar.js';
 import { parseTarget } from '../hosts/target.js';
 import { globMatcher } from '../support/glob.js';
 import { findInventory, type Inventory, type Node, readInventory } from './inventory/inventory.js';
@@ -73,7 +73,7 @@ export function distinctHosts(nodes: readonly Node[]): Node[] {
 
 /** A name without a user or port stands for the host under all of them. */
 function matcher(values: readonly string[], reader: TargetReader): (node: Node) => boolean {
-  const terms = values.flatMap((value) => splitTerms(value));
+  const terms = values.flatMap((value) => splitTargets(value));
   const isPattern = (term: string): boolean => /[*?]/.test(term) && !/^[\^@]/.test(term);
   const globs = terms.filter(isPattern).map(globMatcher);
   const key = (host: string, user = '', port: number | string = ''): string => `${host} ${user} ${port}`;

@@ -1,5 +1,5 @@
 import { Expander } from '../hosts/expand.js';
-import { splitTerms } from '../hosts/grammar.js';
+import { splitTargets, splitTerms } from '../hosts/grammar.js';
 import { readHostFile, readHostLines } from '../hosts/host-file.js';
 import { includesBeside } from '../hosts/included-files.js';
 import { parseTarget } from '../hosts/target.js';
@@ -26,7 +26,7 @@ export class TargetReader {
   ) {}
 
   read(targets: string): Node[] {
-    return splitTerms(withSquareBrackets(targets)).flatMap((term) => {
+    return splitTargets(withSquareBrackets(targets)).flatMap((term) => {
       if (term.startsWith('@')) return this.#group(term.slice(1));
       if (!term.startsWith('^')) return this.#hostlist(term, []);
       const path = term === '^-' ? STANDARD_INPUT : term.slice(1);

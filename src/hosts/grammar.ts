@@ -33,6 +33,13 @@ export function splitTerms(text: string, separators: string = STANDARD.separator
   return splitOutsideBrackets(text, `${separators} \t\r\n`).filter(Boolean);
 }
 
+/** As `splitTerms`, but a `^file` or `/regex/` runs to the next comma, so a path may have spaces. */
+export function splitTargets(text: string): string[] {
+  return splitOutsideBrackets(text, ',').flatMap((piece) =>
+    /^\s*-?[\^/]/.test(piece) ? [piece.trim()] : splitTerms(piece),
+  );
+}
+
 function splitOutsideBrackets(text: string, separators: string): string[] {
   const pieces: string[] = [];
   let depth = 0;

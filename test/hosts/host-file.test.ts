@@ -48,3 +48,14 @@ test('a host file may be a pipe', async () => {
   const { stdout } = await run(['bash', '-c', 'pdsh -Q -w ^<(echo a; echo b)']);
   expect(lines(stdout).at(-1)).toBe('a,b');
 });
+
+test('the path of a host file may have spaces', async () => {
+  const cwd = scratch({ 'my hosts': 'a\n' });
+  for (const argv of [
+    ['pdsh', '-Q', '-w', '^my hosts'],
+    ['fansh', 'hosts', '^my hosts'],
+    ['ambit', 'my hosts'],
+  ]) {
+    expect(lines((await run(argv, { cwd })).stdout).at(-1)).toBe('a');
+  }
+});

@@ -49,7 +49,8 @@ export class AmbitReader {
   ) {}
 
   readRange(range: string): void {
-    for (const term of ambitTerms(range)) {
+    // A path may have spaces, which would otherwise separate terms.
+    for (const term of /\s/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
       const file = isFile(term) ? term : findKept('hosts', term, this.directories);
       if (file) this.readFile(file);
       else if (this.takesBlocks && isCidr(term))
