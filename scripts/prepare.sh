@@ -12,7 +12,11 @@ case $PWD in */git-clone*)
   # The variable is set during that inner install, which still needs its link.
   if [ -z "${_PACOTE_NO_PREPARE_:-}" ] && [ -L "$place" ] && [ "$(cd "$place" && pwd -P)" = "$(pwd -P)" ]; then
     rm "$place"
-    mkdir "$place"
+    mkdir -p "$place/node_modules"
+    # The link also took the place of the optional packages that npm had unpacked there.
+    for optional in node_modules/koffi node_modules/@koromix; do
+      [ ! -d $optional ] || cp -R $optional "$place/node_modules"
+    done
   fi
   ;;
 esac

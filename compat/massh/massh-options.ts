@@ -1,6 +1,6 @@
 import { type Written, wholeNumber } from '../../src/cli/numbers.js';
 import { type Options, type OptionTable, oneOf, UsageError } from '../../src/cli/options.js';
-import { shellWords } from '../../src/cli/shell-words.js';
+import { sshFlagWords } from '../../src/cli/shell-words.js';
 import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
 import { HELP, HOST_OPTIONS } from './family.js';
 
@@ -84,10 +84,12 @@ export function readSettings(options: MasshOptions, { values }: MasshConfig): Se
       ...options
         .all('sshOptions')
         .filter((text) => text.trim())
-        .flatMap((text) => (text.trim().startsWith('-') ? shellWords(text, '-O') : ['-o', text])),
+        .flatMap((text) => (text.trim().startsWith('-') ? sshFlagWords(text, '-O') : ['-o', text])),
       ...[`ConnectTimeout=${seconds}`, 'StrictHostKeyChecking=accept-new', 'BatchMode=yes'].map(
         (setting) => `-o${setting}`,
       ),
+      // A script travels on standard input, whose end a terminal would never pass on.
+      ...(action === 'script' ? ['-T'] : []),
     ],
     debug: options.has('debug'),
     logs: configured('WELOGIN')?.value.toLowerCase() !== 'no',

@@ -4,7 +4,7 @@ import type { Console } from '../../src/cli/console.js';
 import { TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import { execute } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
-import { AmbitReader, ambitTerms, findKept } from '../../src/hosts/groups/massh.js';
+import { AmbitReader, ambitTerms, findKept, isFile } from '../../src/hosts/groups/massh.js';
 import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
 import { commandJob } from '../../src/jobs/command.js';
@@ -49,7 +49,7 @@ export const command: Command = familyCommand({
     const settings = readSettings(options, config);
     const hosts = readHosts(options, config, false);
     const { job, descriptors } = await prepareJob(settings, config);
-    const down = readDownHosts(config);
+    const down = readDownHosts(config, io);
     const isDown = ({ name, host }: Named): boolean => down.has(name) || down.has(host);
     const connector = connectorFor(settings, io);
     if (settings.logs) {
@@ -100,7 +100,9 @@ async function prepareJob(
 ): Promise<{ job: Job<Named>; descriptors?: number }> {
   if (action === 'command') return { job: commandJob({ command: () => [subject] }) };
   const kind = action === 'push' ? 'file' : action;
-  const path = existsSync(subject) ? subject : findKept(kind, subject, directories);
+  const path = (action === 'push' ? existsSync(subject) : isFile(subject))
+    ? subject
+    : findKept(kind, subject, directories);
   if (!path)
     throw new InputError(
       `no ${kind} ${quoted(subject)}, nor ${kind}.${subject} in ${directories.join(' or ')}`,
@@ -116,11 +118,15 @@ async function prepareJob(
 }
 
 /** Only patterns count here, not files or groups, so that a name skips no host but itself. */
-function readDownHosts({ directories }: MasshConfig): ReadonlySet<string> {
+function readDownHosts({ directories }: MasshConfig, io: Console): ReadonlySet<string> {
   const reader = new AmbitReader([]);
   for (const path of directories.flatMap((directory) => findKept('hosts', 'down', [directory]) ?? [])) {
     readHostFile(path, (line) => {
-      for (const term of ambitTerms(line)) reader.readPattern(term);
+      for (const term of ambitTerms(line)) {
+        if (findKept('hosts', term, directories))
+          io.warn(`${path}: ${term} skips only the host of that name, not the group`);
+        reader.readPattern(term);
+      }
     });
   }
   return reader.hosts;

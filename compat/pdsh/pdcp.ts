@@ -1,5 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
 import { checkSources, uploadJob } from '../../src/jobs/copy/index.js';
+import { substitute } from '../../src/transport/exec/connector.js';
 import { copyCommand, statOrComplain } from './copy-command.js';
 
 export const command: Command = copyCommand({
@@ -21,5 +22,9 @@ export const command: Command = copyCommand({
     for (const source of sources) statOrComplain(source);
     checkSources(sources, recursive);
   },
-  job: (paths, copy) => uploadJob(() => paths, copy),
+  job: ({ sources, destination }, copy, { settings }) =>
+    uploadJob((host) => ({ sources, destination: substitute(destination, host, settings.user) }), {
+      ...copy,
+      specialBits: true,
+    }),
 });

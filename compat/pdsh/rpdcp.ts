@@ -2,6 +2,7 @@ import type { Command } from '../../src/cli/command.js';
 import { distinctNames } from '../../src/hosts/target.js';
 import { downloadJob } from '../../src/jobs/copy/index.js';
 import { InputError } from '../../src/support/errors.js';
+import { substitute } from '../../src/transport/exec/connector.js';
 import { copyCommand, statOrComplain } from './copy-command.js';
 
 export const command: Command = copyCommand({
@@ -20,8 +21,28 @@ export const command: Command = copyCommand({
     if (!statOrComplain(destination).isDirectory())
       throw new InputError('reverse copy dest must be a directory');
   },
-  job(paths, copy, { nodes }) {
-    const names = distinctNames(nodes.map(({ name }) => name));
-    return downloadJob(({ index }) => ({ ...paths, suffix: `.${names[index]}` }), copy);
+  job({ sources, destination }, copy, { nodes, settings }) {
+    // Not a dot, which a repeated file name gets.
+    const names = distinctNames(
+      nodes.map(({ name }) => name),
+      '~',
+    );
+    const patterns = sources.flatMap(expandBraces).map((source) => source.replace(/(?<=.)\/\.$/, ''));
+    return downloadJob(
+      (host) => ({
+        sources: patterns.map((pattern) => substitute(pattern, host, settings.user)),
+        destination,
+        suffix: `.${names[host.index]}`,
+      }),
+      copy,
+    );
   },
 });
+
+/** `{a,b}`, as the remote shell of the original would expand it. */
+function expandBraces(text: string): string[] {
+  const [, before, choices, after] = /^(.*?)(?<!\\)\{([^{}]*,[^{}]*)\}(.*)$/s.exec(text) ?? [];
+  return choices === undefined
+    ? [text]
+    : [...new Set(choices.split(',').flatMap((choice) => expandBraces(`${before}${choice}${after}`)))];
+}

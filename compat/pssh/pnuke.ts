@@ -33,7 +33,18 @@ export const command: Command = familyCommand({
     const words = shellWords(pattern, 'the pattern');
     // An empty pattern matches every process.
     if (words.length === 0 || words.includes('')) throw new UsageError('Pattern not specified.');
+    if (words.some(hasEmptyAlternative))
+      throw new UsageError('The pattern has an empty alternative, which matches every process.');
     const line = ['pkill', '-9', ...words.map(shellQuote)].join(' ');
     return { sshArguments: psshSshArguments(options), job: () => commandJob({ command: () => [line] }) };
   },
 });
+
+/** As `java|$UNSET` leaves. */
+function hasEmptyAlternative(word: string): boolean {
+  try {
+    return word.includes('|') && new RegExp(word).test('');
+  } catch {
+    return false;
+  }
+}

@@ -1,5 +1,5 @@
 import type { Command } from '../../src/cli/command.js';
-import { shellWords } from '../../src/cli/shell-words.js';
+import { sshFlagWords } from '../../src/cli/shell-words.js';
 import { makeHostDirectories } from '../../src/jobs/copy/host-directories.js';
 import { checkPresent, localOperand } from '../../src/jobs/copy/sources.js';
 import { rsyncJob } from '../../src/jobs/rsync.js';
@@ -54,7 +54,7 @@ export const command: Command = familyCommand({
       options.has(name as keyof typeof PASSED_ON) ? flag : [],
     );
     const flags = [...switches, ...extraArguments(options)];
-    const sshWords = shellWords(options.last('sshArgs') ?? '', '-S');
+    const sshWords = sshFlagWords(options.last('sshArgs') ?? '', '-S');
     return {
       sshArguments: ({ port }) => [
         ...sshOptionArguments(options),

@@ -15,12 +15,12 @@ export const command: Command = familyCommand({
     usage: ['[OPTIONS] remote local'],
     description: [
       'Fetches a file or directory from many hosts. Each host gets a directory, named `host` or `host:port`, in which its copy is named `local`.',
-      '`remote` may be a shell pattern. If it matches several files, `local` becomes a directory that holds them. No name that a host sends leads out of its directory, and a failed copy leaves the old file whole.',
+      '`remote` may be a shell pattern. If it matches several files, or `local` ends in a slash, `local` becomes a directory that holds them. No name that a host sends leads out of its directory, and a failed copy leaves the old file whole.',
       'The arguments of `-x` and `-X` are those of `scp`.',
     ],
     examples: [
       ['Fetch a file into out/HOST/passwd', 'pslurp -h hosts.txt -L out /etc/passwd passwd'],
-      ['Fetch several into out/HOST/logs/', "pslurp -h hosts.txt -L out '/var/log/*.log' logs"],
+      ['Fetch several into out/HOST/logs/', "pslurp -h hosts.txt -L out '/var/log/*.log' logs/"],
     ],
     seeAlso: ['scp', 'pssh', 'pscp'],
   },

@@ -1,5 +1,6 @@
 import { split } from 'shlex';
 import { quoted } from '../support/errors.js';
+import { SSH_FLAGS_WITH_VALUE } from '../transport/settings/ssh-arguments.js';
 import { UsageError } from './options.js';
 
 /** Splits an option's value into words by the shell's quoting rules. Nothing is expanded. */
@@ -9,4 +10,17 @@ export function shellWords(text: string, source: string): string[] {
   } catch {
     throw new UsageError(`${source}: unfinished quote or backslash in ${quoted(text)}`);
   }
+}
+
+/** As `shellWords`, for flags that go before the host's name. ssh would take any other word for the host. */
+export function sshFlagWords(text: string, source: string): string[] {
+  const words = shellWords(text, source);
+  for (let at = 0; at < words.length; at++) {
+    const word = words[at] ?? '';
+    if (!/^-[^-]/.test(word)) throw new UsageError(`${source}: ${quoted(word)} is not a flag of ssh`);
+    const valueAt = [...word].findIndex((letter) => SSH_FLAGS_WITH_VALUE.includes(letter));
+    if (valueAt === word.length - 1 && ++at === words.length)
+      throw new UsageError(`${source}: ssh's ${word} needs a value`);
+  }
+  return words;
 }

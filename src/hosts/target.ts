@@ -51,7 +51,7 @@ export function bracketed(host: string): string {
 }
 
 /** Names that are safe as one file each: a repeated name gets `.1`, `.2` and so on. */
-export function distinctNames(names: readonly string[]): string[] {
+export function distinctNames(names: readonly string[], separator = '.'): string[] {
   const taken = new Set(names);
   const lastSuffix = new Map<string, number>();
   return names.map((name) => {
@@ -61,9 +61,9 @@ export function distinctNames(names: readonly string[]): string[] {
       return name;
     }
     do suffix++;
-    while (taken.has(`${name}.${suffix}`));
+    while (taken.has(`${name}${separator}${suffix}`));
     lastSuffix.set(name, suffix);
-    taken.add(`${name}.${suffix}`);
-    return `${name}.${suffix}`;
+    taken.add(`${name}${separator}${suffix}`);
+    return `${name}${separator}${suffix}`;
   });
 }

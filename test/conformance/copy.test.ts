@@ -123,6 +123,7 @@ describe.each([
       '-w a,b file .',
       '-w a file other there',
       '-w a file there/log',
+      '-w a,b file for-%h',
       '-r -p -w a tree there',
       '-r -w a tree there/sub',
       '-w a',
@@ -139,6 +140,7 @@ describe.each([
       '-r -w a,b there got',
       '-w a there/log there/sub/x got',
       '-w a there/log file',
+
       '-q -w a there/log got',
     ],
   ],
@@ -200,6 +202,7 @@ describe('parallel-nuke', () => {
       await waitFor(() => doomed.child.pid && spared.child.pid);
       const nuke = (pattern) =>
         lab.run(['pnuke', '-l', 'labvictim', '-H', 'a', '--', `-u labvictim ${pattern}`]);
+      expect((await nuke('nothing|')).code).toBe(2);
       expect((await nuke('nothing;true')).code).toBe(5);
       expect((await nuke('^(sleep|nap)$')).code).toBe(0);
       expect([(await doomed.done).signal, spared.child.signalCode]).toEqual(['SIGKILL', null]);

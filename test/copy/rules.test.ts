@@ -76,6 +76,7 @@ describe.each(Object.keys(ROUTES))('by %s', (route) => {
     ['', `'${ODD}'`, `there/${ODD}2`],
     ['-r', 'tree', 'new'],
     ['-r', 'tree/', 'there'],
+    ['-r', 'tree/deep/.', 'there'],
     ['-r', 'tree file', 'there'],
     ['-r -p', 'tree file', 'there'],
     ['', 'file', 'missing/'],
@@ -105,6 +106,7 @@ describe.each(Object.keys(ROUTES))('by %s', (route) => {
     ['', ODD, 'there'],
     ['-r', 'tree', 'new'],
     ['-r -p', 'tree', 'there'],
+    ['-r', 'tree/.', 'there'],
     ['', 'missing', 'new'],
     ['', 'tree', 'new'],
   ])('downloading %s %s to %s gives what scp gives', async (switches, source, destination) => {

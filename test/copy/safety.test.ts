@@ -101,6 +101,28 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     ]);
   });
 
+  test('a directory keeps its sticky bit, and a new one respects the umask', async () => {
+    const [from, to] = [scratch({ 'tree/tmp/': '', 'tree/run': '' }), scratch()];
+    chmodSync(join(from, 'tree/tmp'), 0o1777);
+    chmodSync(join(from, 'tree/run'), 0o4755);
+    const modes = () =>
+      ['tree/tmp', 'tree/run'].map((name) => (statSync(join(to, name)).mode & 0o7777).toString(8));
+    await lab.run(['pscp', '-r', '-H', 'a', join(from, 'tree'), to]);
+    expect(modes()).toEqual([(0o1777 & ~process.umask()).toString(8), '755']);
+    await lab.run(['pdcp', '-r', '-p', '-w', 'a', join(from, 'tree'), to]);
+    expect(modes()).toEqual(['1777', '4755']);
+  });
+
+  test("replacing a file with an ACL does not open it to the file's group", async () => {
+    const directory = scratch({ 'a/source': 'old' });
+    const path = join(directory, 'a/source');
+    await must(['setfacl', '--set', 'u::rw,g::-,o::-,u:61002:rw', path]);
+    const acl = await must(['getfacl', path]);
+    await send(path);
+    await lab.run(['pslurp', '-H', 'a', source, 'source'], { cwd: directory });
+    expect([await must(['getfacl', path]), statSync(path).size]).toEqual([acl, data.length]);
+  });
+
   describe.runIf(SANDBOXED)('with accounts and small disks', () => {
     const [USER, OTHER] = [61001, 61002];
 

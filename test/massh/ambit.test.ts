@@ -7,7 +7,9 @@ const files = {
   'site/hosts.web': '# web\nw[1..2] # two\n',
   'massh/hosts.web': 'shadowed\n',
   'massh/hosts.db': 'd1:d2\n',
-  'massh/hosts.all': 'web\ndb\nall\n',
+  'massh/hosts.all': 'web\ndb\nloop\n',
+  'massh/hosts.loop': 'all\n',
+  'massh/hosts.mail': 'mail\nmail2\n',
   'massh/hosts.local': 'shadowed\n',
   local: 'l1\n2001:db8::1\n',
 };
@@ -29,6 +31,7 @@ test.each([
   ['local:db:z', 'l1 2001:db8::1 d1 d2 z'],
   ['all:w1', 'w1 w2 d1 d2'],
   ['site', 'site'],
+  ['mail', 'mail mail2'],
   ['fd00::[1..2]', 'fd00::1 fd00::2'],
   ['a:[::1]:b', 'a ::1 b'],
 ])('%s is %s', async (range, hosts) => {

@@ -189,3 +189,17 @@ test.each([
 ])('massh %s exits 69', async (line) => {
   expect(await massh(line.split(' ').filter(Boolean))).toMatchObject({ code: 69, stdout: '' });
 });
+
+test.each(['-C b', '-i key1 key2', '-p'])(
+  '-O %j is refused, since ssh would take another word for the host',
+  async (flags) => {
+    expect(await massh(['-r', 'a', '-O', flags, '-c', 'true'])).toMatchObject({ code: 69, stdout: '' });
+  },
+);
+
+test('a bad ssh option is named, and a terminal does not hold up a script', async () => {
+  expect((await massh(['-r', 'a', '-O', 'bogus', '-c', 'true'])).stderr).toContain('bogus');
+  expect((await massh(['-r', 'a', '-O', '-tt', '-s', 's'], { files: { s: 'true' } })).lines).toEqual([
+    'a : Succeeded',
+  ]);
+});

@@ -12,7 +12,7 @@ import { formatTarget, parseTarget } from '../target.js';
 // `ambitTerms` has already split the terms.
 const AMBIT: Dialect = { separators: '', words: true };
 
-function isFile(path: string): boolean {
+export function isFile(path: string): boolean {
   try {
     return statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
   } catch {
@@ -48,11 +48,12 @@ export class AmbitReader {
     private readonly takesBlocks = false,
   ) {}
 
-  readRange(range: string): void {
+  /** In a group's own file, the group's name is a host: `db` may hold `db` and `db2`. */
+  readRange(range: string, within?: string): void {
     // A path may have spaces, which would otherwise separate terms.
     for (const term of /\s/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
       const file = isFile(term) ? term : findKept('hosts', term, this.directories);
-      if (file) this.readFile(file);
+      if (file && (file !== within || term.includes('/'))) this.readFile(file);
       else if (this.takesBlocks && isCidr(term))
         for (const host of expandCidr(term, (count) => this.#expander.reserve(count))) this.hosts.add(host);
       else this.readPattern(term);
@@ -69,7 +70,7 @@ export class AmbitReader {
     if (this.#depth > MAX_INCLUDE_DEPTH)
       throw new InputError(`${path}: files nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
     this.#depth++;
-    readHostFile(path, (line) => this.readRange(line));
+    readHostFile(path, (line) => this.readRange(line, path));
     this.#depth--;
   }
 }

@@ -13,6 +13,7 @@ import type { CopyRules } from './tree-copy.js';
 export interface CopyOptions<T extends Target> {
   readonly recursive: boolean;
   readonly preserve: boolean;
+  readonly specialBits?: CopyRules['specialBits'];
   /** Flags that only scp itself can honour. With any, scp does the copy. */
   readonly scpFlags?: readonly string[] | undefined;
   readonly onBytes?: ((bytes: number) => void) | undefined;
@@ -21,7 +22,7 @@ export interface CopyOptions<T extends Target> {
 
 /** One direction of copying, by each of its two routes. */
 export interface Routes {
-  bySftp(remote: RemoteFiles, rules: CopyRules): Promise<void>;
+  bySftp(remote: RemoteFiles, rules: CopyRules, connection: Connection): Promise<void>;
   byScp(run: Omit<ScpRun, 'operands'>, rules: CopyRules): Promise<Exit>;
 }
 
@@ -45,12 +46,21 @@ export function copyJob<T extends Target>(
       problems++;
       options.onProblem?.(message, task);
     };
-    const rules: CopyRules = { recursive, preserve, filesAtOnce: filesAtOnce(), signal, onBytes, onProblem };
+    const rules: CopyRules = {
+      recursive,
+      preserve,
+      specialBits: options.specialBits,
+      filesAtOnce: filesAtOnce(),
+      signal,
+      onBytes,
+      onProblem,
+    };
     const connection = await task.connect();
     let exit = SUCCESS;
     try {
       const withoutSftp =
-        scpFlags.length === 0 && !(await trySftp(connection, task, (remote) => routes.bySftp(remote, rules)));
+        scpFlags.length === 0 &&
+        !(await trySftp(connection, task, (remote) => routes.bySftp(remote, rules, connection)));
       const flags = [...(recursive ? ['-r'] : []), ...(preserve ? ['-p'] : []), ...scpFlags];
       if (withoutSftp || scpFlags.length > 0)
         exit = await routes.byScp({ connection, flags, withoutSftp, signal, output }, rules);

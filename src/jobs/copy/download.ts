@@ -2,16 +2,19 @@ import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
+import { makeDirectory } from '../../output/host-files.js';
 import { aboutFile } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
-import { shellQuote } from '../../support/programs.js';
-import { type Exit, type Host, type Output, SUCCESS } from '../../transport/connection.js';
+import { capture } from '../../support/programs.js';
+import { type Exit, type Host, SUCCESS } from '../../transport/connection.js';
+import { localAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
 import { below, type FileSystem, toBytes } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { downloadNames, nameOf, place, type Source } from './placement.js';
 import { expandGlob } from './remote-glob.js';
 import { escapeForShell, runScp, type ScpRun } from './scp.js';
+import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
 import { about, type CopyRules, TreeCopy } from './tree-copy.js';
 
@@ -20,14 +23,13 @@ export interface DownloadPaths extends Paths {
   readonly suffix?: string;
 }
 
-const LONGEST_LISTING = 16 * 1024 * 1024;
-
 export function downloadJob<T extends Target>(
   pathsFor: (host: Host<T>) => DownloadPaths,
   options: CopyOptions<T>,
 ): Job<T> {
   return copyJob(options, (task): Routes => {
     const paths = pathsFor(task);
+    if (paths.destination.endsWith('/')) makeDirectory(paths.destination);
     return {
       async bySftp(remote, rules) {
         const sources: Source[][] = [];
@@ -54,7 +56,7 @@ async function store(
     sources.map(({ path }) => path),
     suffix,
   );
-  await new TreeCopy(from, localFiles, rules, true).copy(
+  await new TreeCopy(from, localFiles, rules, { confine: true, mayHaveAcl: localAclProbe() }).copy(
     await place(localFiles, sources, toBytes(destination), names),
   );
 }
@@ -75,19 +77,26 @@ async function fetchByScp(
     for (const written of paths.sources) {
       for (const pattern of await withoutClashes(run, written)) {
         const into = mkdtempSync(`${staging}/`);
+        // scp's old protocol refuses `dir/.`, so the directory is fetched by its name.
+        const contents = pattern.endsWith('/.');
+        const fetched = contents ? pattern.slice(0, -2) : pattern;
         const exit = await runScp({
           ...run,
-          operands: (remote) => [remote(pattern, true), localOperand(into)],
+          operands: (remote) => [remote(fetched, true), localOperand(into)],
         });
         // A file that scp gave up on looks like any other, so none of them may replace an old one.
         if (exit.exitCode !== 0) return exit;
-        const names = nameOf(pattern) === '.' ? ['.'] : readdirSync(into, 'latin1').sort();
+        const names = readdirSync(into, 'latin1')
+          .sort()
+          .map((name) => (contents ? `${name}/.` : name));
         sources.push(names.map((name) => ({ path: below(toBytes(into), name), matched: isGlob(written) })));
       }
     }
     await store(localFiles, sources.flat(), paths, rules);
     return SUCCESS;
   } finally {
+    // A read-only directory cannot be emptied.
+    await capture('chmod', ['-R', 'u+rwX', '--', staging]).catch(() => {});
     rmSync(staging, { recursive: true, force: true });
   }
 }
@@ -98,20 +107,8 @@ async function withoutClashes(
   pattern: string,
 ): Promise<string[]> {
   if (!isGlob(dirname(pattern))) return [pattern];
-  let listing = '';
-  const output: Output = {
-    notice: () => {},
-    write(stream, chunk) {
-      if (stream === 'stdout' && listing.length < LONGEST_LISTING) listing += chunk.toString('latin1');
-      return undefined;
-    },
-  };
-  const { exitCode } = await connection.run({
-    signal,
-    output,
-    command: ['sh', '-c', shellQuote(`printf '%s\\0' ${escapeForShell(pattern, true)}`)],
-  });
-  const matches = Buffer.from(listing, 'latin1').toString().split('\0').slice(0, -1);
-  const clash = exitCode === 0 && new Set(matches.map(nameOf)).size < matches.length;
+  const listing = await shellOutput(connection, `printf '%s\\0' ${escapeForShell(pattern, true)}`, signal);
+  const matches = listing.split('\0').slice(0, -1);
+  const clash = new Set(matches.map(nameOf)).size < matches.length;
   return clash ? matches.map((path) => path.replace(/[*?[\\]/g, '\\$&')) : [pattern];
 }

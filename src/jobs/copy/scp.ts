@@ -12,7 +12,10 @@ export interface ScpRun extends Attempt {
   /** The host is known to have no SFTP server. */
   readonly withoutSftp: boolean;
   /** Makes the operands. `remote` marks a path as being on the host. */
-  readonly operands: (remote: (path: string, isPattern: boolean) => string) => string[];
+  readonly operands: (
+    remote: (path: string, isPattern: boolean) => string,
+    isOldProtocol: boolean,
+  ) => string[];
 }
 
 // Since OpenSSH 8.7, scp speaks SFTP with -s and its old protocol with -O. Before, it has only the old one.
@@ -37,7 +40,14 @@ export async function runScp(run: ScpRun): Promise<Exit> {
     const remote = (path: string, isPattern: boolean): string =>
       `host:${old ? escapeForShell(path, isPattern) : path}`;
     const helper = builtFile('scp-shell.sh');
-    const args = [...(both ? [old ? '-O' : '-s'] : []), '-S', helper, ...own, '--', ...run.operands(remote)];
+    const args = [
+      ...(both ? [old ? '-O' : '-s'] : []),
+      '-S',
+      helper,
+      ...own,
+      '--',
+      ...run.operands(remote, old),
+    ];
     const diagnosis = new Diagnosis(run.output);
     const exit = await runChild({
       program: 'scp',

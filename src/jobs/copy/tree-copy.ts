@@ -1,6 +1,7 @@
 import pLimit, { type LimitFunction } from 'p-limit';
 import { quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
+import type { AclProbe } from './acl-probe.js';
 import {
   type Attributes,
   below,
@@ -20,6 +21,8 @@ export interface CopyRules {
   readonly recursive: boolean;
   /** Modes and times, as scp's `-p`. */
   readonly preserve: boolean;
+  /** With `preserve`, the set-user-ID and set-group-ID bits too. */
+  readonly specialBits?: boolean | undefined;
   readonly filesAtOnce: number;
   readonly signal: AbortSignal;
   readonly onBytes: (bytes: number) => void;
@@ -53,8 +56,11 @@ export class TreeCopy {
     private readonly from: FileSystem,
     private readonly to: FileSystem,
     private readonly rules: CopyRules,
-    /** The source's names are not to be trusted. */
-    private readonly confine: boolean,
+    private readonly destination: {
+      /** The source's names are not to be trusted. */
+      readonly confine: boolean;
+      readonly mayHaveAcl: AclProbe;
+    },
   ) {
     this.#limit = pLimit(rules.filesAtOnce);
     this.#pipeline = new Pipeline(Math.min(from.chunkBytes, to.chunkBytes), rules.signal, rules.onBytes);
@@ -111,6 +117,7 @@ export class TreeCopy {
       await writeFile(this.to, path, old, {
         mode: status.mode & 0o777,
         preserved: this.#preserved(status),
+        mayHaveAcl: this.destination.mayHaveAcl,
         fill: (output) => this.#pipeline.copy(reader, output, status.size),
       });
     });
@@ -123,12 +130,12 @@ export class TreeCopy {
       const entries = await about(source, this.from.list(source));
       const { status: old } = await this.#existing(step);
       if (old && !isDirectory(old)) throw new FileError('Not a directory');
-      if (!old) await this.to.makeDirectory(destination, (status.mode & 0o777) | 0o700);
+      if (!old) await this.to.makeDirectory(destination, (status.mode & 0o1777) | 0o700);
       return { entries, fresh: !old };
     });
     const seen = new Set<string>();
     const ancestors = [...step.ancestors, real];
-    const confinedTo = step.confinedTo ?? (this.confine ? destination : undefined);
+    const confinedTo = step.confinedTo ?? (this.destination.confine ? destination : undefined);
     await allSettled(
       entries.map(async ({ name, status: own }) => {
         if (!isPlainName(name) || seen.has(name))
@@ -146,8 +153,13 @@ export class TreeCopy {
         });
       }),
     );
-    const attributes = this.#preserved(status) ?? (fresh ? { mode: status.mode & 0o777 } : undefined);
-    if (attributes) await this.to.change(destination, attributes);
+    const preserved = this.#preserved(status);
+    if (preserved) await this.to.change(destination, preserved);
+    else if (fresh && (status.mode & 0o1700) !== 0o700) {
+      // It was made writable for us, and SFTP's mkdir drops the sticky bit. The rest is as the umask left it.
+      const { mode } = await this.to.stat(destination);
+      await this.to.change(destination, { mode: (mode & 0o2077) | (status.mode & 0o1700) });
+    }
   }
 
   async #existing({ destination, confinedTo, fresh }: Step): ReturnType<typeof followLinks> {
@@ -163,8 +175,9 @@ export class TreeCopy {
     return found;
   }
 
-  #preserved({ mode, times }: FileStatus): Attributes | undefined {
-    return this.rules.preserve ? { mode: mode & 0o777, times } : undefined;
+  #preserved(status: FileStatus): Attributes | undefined {
+    const kept = this.rules.specialBits ? 0o7777 : isDirectory(status) ? 0o1777 : 0o777;
+    return this.rules.preserve ? { mode: status.mode & kept, times: status.times } : undefined;
   }
 }
 

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import type { AclProbe } from './acl-probe.js';
 import {
   ANY_FAILURE,
   type Attributes,
@@ -18,6 +19,7 @@ export interface NewContent {
   readonly mode: number;
   /** Set whether the file is new or not. */
   readonly preserved: Attributes | undefined;
+  readonly mayHaveAcl: AclProbe;
   /** It may be called twice, and starts from the beginning each time. */
   fill(file: OpenFile): Promise<void>;
 }
@@ -68,6 +70,8 @@ async function writeBeside(
 ): Promise<boolean> {
   // Renaming would get around the protection of a read-only file.
   if (old && (old.mode & 0o200) === 0) await (await unless(['other'], files.open(path, 'touch')))?.close();
+  // With an ACL, the group's bits are only its mask. On a file without the ACL they would open it to the group.
+  if (old && (old.mode >> 3) & ~old.mode & 0o7 && (await content.mayHaveAcl(beside(path, '.')))) return false;
   const temporary = beside(path, `.fansh-${randomUUID()}`);
   // Any other failure may be a full disk, where writing in place would destroy the old file.
   const file = await unless(

@@ -13,7 +13,7 @@ const NOT_REACHED = [
   /^(?:Unable to negotiate with|Received disconnect from \S+ port \d+:2: Too many|banner exchange:) .*/m,
   /^(?:kex|ssh)_exchange_identification: .*|^Connection timed out during banner exchange/m,
   /^Connection (?:(?:closed|reset) by \S+ port \d+|to \S+ port \d+ timed out)/m,
-  /^(?:command-line|\S+): (?:line \d+: |terminating).*|^(?:Can't open user config file|No user exists for uid) .*/m,
+  /^command-line:? line \d+: .*|^\S+: (?:line \d+: Bad configuration|terminating, \d+ bad).*|^(?:Can't open user config file|No user exists for uid) .*/m,
 ];
 const LOST =
   /^(?:Connection to \S+ closed by remote host|Timeout, server \S+ not responding|client_loop: ).*/m;

@@ -1,0 +1,24 @@
+import { shellQuote } from '../../support/programs.js';
+import type { Connection, Output } from '../../transport/connection.js';
+
+const MOST_BYTES = 16 * 1024 * 1024;
+
+/** What a short script of ours prints on a host, or nothing if it fails. */
+export async function shellOutput(
+  connection: Connection,
+  script: string,
+  signal: AbortSignal,
+): Promise<string> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  const output: Output = {
+    notice: () => {},
+    write(stream, chunk) {
+      bytes += chunk.length;
+      if (stream === 'stdout' && bytes < MOST_BYTES) chunks.push(chunk);
+      return undefined;
+    },
+  };
+  const { exitCode } = await connection.run({ signal, output, command: ['sh', '-c', shellQuote(script)] });
+  return exitCode === 0 ? Buffer.concat(chunks).toString() : '';
+}
