@@ -3,6 +3,7 @@ import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
 import type { Manual } from '../../src/cli/manual.js';
 import { OptionError, type OptionTable, parseOptions } from '../../src/cli/options.js';
+import { standardInput } from '../../src/cli/standard-input.js';
 import { digestOf } from '../../src/output/digest.js';
 import { makeDirectory } from '../../src/output/host-files.js';
 import type { Spool } from '../../src/output/spool.js';
@@ -100,7 +101,7 @@ async function read(paths: readonly string[]): Promise<LinesByHost> {
   const lines = new LinesByHost();
   for (const path of paths) {
     try {
-      for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) lines.take(chunk);
+      for await (const chunk of path === '-' ? standardInput() : createReadStream(path)) lines.take(chunk);
     } catch (error) {
       throw error instanceof InputError ? error : new InputError(`${path}: ${describeError(error)}`);
     }

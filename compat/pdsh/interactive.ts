@@ -1,5 +1,6 @@
 import { createInterface } from 'node:readline';
 import { runLocally } from '../../src/cli/local-shell.js';
+import { refuseMangledLine } from '../../src/cli/standard-input.js';
 import type { HostResult } from '../../src/executor/result.js';
 import { onAbort } from '../../src/support/abort.js';
 import type { Connector } from '../../src/transport/connection.js';
@@ -20,6 +21,7 @@ export async function interact(initial: Cluster, inner: Connector<Node>, policy:
   let status = 0;
   try {
     for await (const line of commandLines(initial)) {
+      refuseMangledLine(line);
       history.push(line);
       if (line === 'exit' || line === 'quit') break;
       if (line === 'history')

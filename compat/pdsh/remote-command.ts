@@ -17,7 +17,7 @@ export interface RemoteCommand {
 }
 
 export function pathPrefix(): string | undefined {
-  return process.env.DSHPATH === undefined ? undefined : `PATH=${process.env.DSHPATH};`;
+  return process.env.DSHPATH ? `PATH=${process.env.DSHPATH};` : undefined;
 }
 
 export function runRemoteCommand(

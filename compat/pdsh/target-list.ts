@@ -1,5 +1,5 @@
 import { splitTargets } from '../../src/hosts/grammar.js';
-import { globMatcher } from '../../src/support/glob.js';
+import { hostGlobMatcher } from '../../src/hosts/host-glob.js';
 import { type Node, NodeReader } from './nodes.js';
 import type { FamilyOptions } from './options.js';
 import { posixRegex } from './posix-regex.js';
@@ -31,7 +31,7 @@ export function readTargetList(options: FamilyOptions, reader: NodeReader): Targ
         const regex = posixRegex(term.slice(1).replace(/\/$/, ''));
         patterns.push((node) => regex.test(node.name) !== excludes);
       } else if (excludes && /^[^^]*[*?]/.test(term)) {
-        const matches = globMatcher(term);
+        const matches = hostGlobMatcher(term.replace(/^(?:(?:ssh|rsh|mrsh|exec):)?(?:.*@)?/, ''));
         exclusions.push((node) => !matches(node.name) && !matches(node.host));
       } else if (excludes) exclusions.push(without(readTerm(term, excluded)));
       else added.push(readTerm(term, reader));

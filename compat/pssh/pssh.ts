@@ -1,5 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
 import { UsageError } from '../../src/cli/options.js';
+import { standardInput } from '../../src/cli/standard-input.js';
 import { commandJob } from '../../src/jobs/command.js';
 import { labelledLines } from '../../src/output/labelled-lines.js';
 import { spoolAll } from '../../src/output/spool.js';
@@ -62,7 +63,7 @@ export const command: Command = familyCommand({
         ? [labelledLines({ stdout: io.stdout, label: ({ target }) => `${target.host}: `, endLines: true })]
         : [],
       async job() {
-        const input = options.has('sendInput') ? await spoolAll(process.stdin) : undefined;
+        const input = options.has('sendInput') ? await spoolAll(standardInput()) : undefined;
         return commandJob({ command: () => (line ? [line] : []), input: input && (() => input.read()) });
       },
     };

@@ -1,4 +1,6 @@
+import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
+import { isatty } from 'node:tty';
 
 // Time to stop the hosts and report them. Past it, something such as a blocked stdout is in the way.
 const GRACE_MS = 3000;
@@ -25,13 +27,21 @@ export class Cancellation {
     this.#listening = true;
     process.on('SIGINT', () => (this.#controller.signal.aborted ? dieOf('SIGINT') : this.onInterrupt()));
     for (const name of ['SIGTERM', 'SIGHUP'] as const) {
+      const ignored = name === 'SIGHUP' && looksLikeNohup();
       process.on(name, () => {
+        if (ignored) return;
         this.fatalSignal ??= name;
         this.abort();
         setTimeout(() => dieOf(name), GRACE_MS);
       });
     }
   }
+}
+
+/** Node forgets at its start which signals were ignored, so nohup is known by what it does to the streams. */
+function looksLikeNohup(): boolean {
+  const stdout = fstatSync(1);
+  return ![0, 1, 2].some((fd) => isatty(fd)) && !stdout.isFIFO() && !stdout.isSocket();
 }
 
 /** Ends the process by a signal, as its parent expects, after the clean-up that an exit would do. */

@@ -4,6 +4,7 @@ import { isatty } from 'node:tty';
 import { Outlet } from '../output/outlet.js';
 import { writeFully } from '../output/write-fully.js';
 import { Cancellation } from './cancellation.js';
+import { terminalStream } from './terminal-stream.js';
 
 /** A command's side of the process: its name, its output and its signals. */
 export class Console {
@@ -15,14 +16,19 @@ export class Console {
   /** Takes the warnings while something else has the terminal. */
   divertWarnings: ((message: string) => void) | undefined;
 
+  /** A view writes to the terminal directly. */
+  isDrawing = false;
+
   constructor(readonly name: string) {
     const failed = (error: unknown): void => {
       this.outputError ??= error;
       this.cancellation.abort();
     };
-    this.stdout = new Outlet(openStream(1), failed, isatty(1));
+    const open = (fd: 1 | 2): Writable =>
+      isatty(fd) ? terminalStream(fd, () => this.isDrawing) : openStream(fd);
+    this.stdout = new Outlet(open(1), failed, isatty(1));
     // With 2>&1, one queue for both keeps a long line from being cut by the other stream.
-    this.stderr = isSameFile(1, 2) ? this.stdout : new Outlet(openStream(2), failed, isatty(2));
+    this.stderr = isSameFile(1, 2) ? this.stdout : new Outlet(open(2), failed, isatty(2));
   }
 
   warn(message: string): void {
@@ -37,7 +43,7 @@ export function usesColour({ isTerminal }: Outlet): boolean {
 
 function openStream(fd: 1 | 2): Writable {
   const stats = fstatSync(fd);
-  if (stats.isFIFO() || stats.isSocket() || isatty(fd)) return fd === 1 ? process.stdout : process.stderr;
+  if (stats.isFIFO() || stats.isSocket()) return fd === 1 ? process.stdout : process.stderr;
   // Node's own stream for files ignores a short write, and with it a full disk.
   return new Writable({
     write(chunk: Buffer, _, done) {

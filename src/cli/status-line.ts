@@ -13,13 +13,13 @@ export async function withStatusLine<Value>(
   const outlets = [io.stdout, io.stderr].filter(({ isTerminal }) => isTerminal);
   let shown = false;
   const erase = (): void => {
-    if (shown) process.stderr.write(ERASE);
+    if (shown) io.stderr.draw(ERASE);
     shown = false;
   };
   const timer = setInterval(() => {
-    if (outlets.some(({ midLine }) => midLine)) return;
+    if (outlets.some(({ midLine, isBehind }) => midLine || isBehind)) return;
     // The cursor goes back to the margin, so that output from elsewhere in a pipeline starts there.
-    process.stderr.write(`${ERASE}${text().slice(0, (process.stderr.columns || 80) - 1)}\r`);
+    io.stderr.draw(`${ERASE}${text().slice(0, (process.stderr.columns || 80) - 1)}\r`);
     shown = true;
   }, REDRAW_MS);
   for (const outlet of outlets) outlet.beforeWrite = erase;

@@ -51,6 +51,16 @@ export class Outlet {
     return this.#enqueue(this.#flatten(pieces, true));
   }
 
+  /** Some of what was written has not left the process. */
+  get isBehind(): boolean {
+    return this.stream.writableLength > 0;
+  }
+
+  /** Writes what is no part of the output, such as a progress line. */
+  draw(text: string): void {
+    if (!this.#failed) this.#transmit(text);
+  }
+
   /** Resolves once everything written has left the process. */
   async flushed(): Promise<void> {
     await this.write();
@@ -92,6 +102,10 @@ export class Outlet {
     this.beforeWrite?.();
     const last = chunk[chunk.length - 1];
     this.#midLine = last !== NEWLINE && last !== '\n';
+    this.#transmit(chunk);
+  }
+
+  #transmit(chunk: string | Uint8Array): void {
     this.#unconfirmed++;
     this.#blocked = !this.stream.write(chunk, (error) => {
       if (error) this.#fail(error);

@@ -28,6 +28,7 @@ test("only a module's name counts as a type prefix", async () => {
 test.each([
   ['n[1-3],n[1-3] -x n2', 'n1,n3,n1,n3'],
   ['gpu[1-2],n1,n10 -x gpu*,n?', 'n10'],
+  ['n[1-12]-ib -x n[10-12]*,bob@n[2-8]*,ssh:n9*', 'n1-ib'],
   ['bob@n[1-2],n3 -x bob@n1,ssh:n3', 'n2'],
   ['a:1,a:2,b:1,b:2 -x a,b:1', 'b:2'],
 ])('-w %s targets %s', async (line, expected) => {

@@ -35,6 +35,45 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     await leftovers.expectNone();
   });
 
+  test('under nohup, SIGHUP leaves the run alone', async () => {
+    const script = `nohup pdsh -S -f 1 -w a,b 'echo begun; sleep 1; echo done' >out 2>&1 &
+      until grep -qs begun out; do sleep 0.1; done; kill -HUP $!; wait $! && grep done out`;
+    expect(await lab.run(['sh', '-c', script], { cwd: scratch() })).toMatchObject({
+      code: 0,
+      stdout: 'a: done\nb: done\n',
+    });
+  });
+
+  test('a paused terminal does not cost a connection', async () => {
+    const impatient = await startLab({
+      transport,
+      sshd: { config: 'ClientAliveInterval 1\nClientAliveCountMax 1' },
+    });
+    const cwd = scratch();
+    const command = `for n in 1 2 3 4 5; do echo line $n; sleep 1; done; touch ${cwd}/over`;
+    const terminal = await openTerminal(`pdsh -S -w a '${command}'`, { env: impatient.env });
+    await terminal.shows('line 1');
+    await terminal.press('C-s');
+    await waitFor(() => existsSync(join(cwd, 'over')));
+    await terminal.press('C-q');
+    await terminal.shows('a: line 5\n[exit 0');
+  });
+
+  test('input that cannot be passed on whole is refused', async () => {
+    const cwd = scratch({ kept: 'text' });
+    const script = `pssh -I -H a 'cat >${cwd}/kept' <.; printf 'echo caf\\351 >${cwd}/kept\\n' | pdsh -w a`;
+    const { stderr } = await lab.run(['sh', '-c', script], { cwd });
+    expect([lines(stderr), readFiles(cwd)]).toEqual([
+      [expect.stringContaining('is a directory'), expect.stringContaining('not valid UTF-8')],
+      { kept: 'text' },
+    ]);
+  });
+
+  test('a directory in place of known_hosts fails closed', async () => {
+    const flags = ['-O', `UserKnownHostsFile=${scratch()}`, '-O', 'StrictHostKeyChecking=accept-new'];
+    expect((await lab.run(['pssh', '-H', 'a', ...flags, 'true'])).code).toBe(4);
+  });
+
   test('SIGTERM ends a run whose stdout is never read', async () => {
     const leftovers = watchLeftovers();
     const session = lab.start(['pdsh', '-w', 'a', 'yes'], { env: leftovers.env });

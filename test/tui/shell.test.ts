@@ -135,6 +135,39 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect([statSync(history).mode & 0o777, lines(readFileSync(history, 'utf8')).length]).toEqual([0o600, 4]);
   });
 
+  test('a host that runs but does not ask gets neither an answer nor a password', async () => {
+    const shell = await open('--log-file log a,b');
+    await shell.say(
+      `${N} if test $N = 11; then sleep 3; else read -p 'Go? ' x; read -p 'Password: ' y; echo $x \${#y}; fi`,
+      'answer to b>',
+    );
+    await shell.say('whoami', '(hidden)');
+    await shell.say('hunter2', 'b : whoami 7');
+    await shell.shows(/2 idle> *\n*$/);
+    const screen = await shell.say('echo end', /end\n. : end/);
+    expect(screen + JSON.stringify(readFiles(shell.cwd))).not.toMatch(/hunter|a : (?!end)/);
+  });
+
+  test.runIf(SANDBOXED)('Ctrl-C reaches a command that was typed ahead in dash', async () => {
+    const shell = await open('labdash@a', '1 idle> ');
+    await shell.type('sleep 1');
+    await shell.say('echo "be""gun"; sleep 100', 'begun');
+    await shell.press('C-c');
+    await shell.shows('[exit 130]');
+  });
+
+  test.runIf(SANDBOXED)('from a pipe, an early exit and a question from sudo are failures', async () => {
+    expect(await piped(`${N} test $N = 11 || exit 0\necho deploy\n`, '--abort-errors', 'a,b')).toMatchObject({
+      code: 1,
+      stdout: expect.not.stringContaining('deploy'),
+    });
+    expect((await piped('true\nexit\n', 'a,b')).code).toBe(0);
+    expect(await piped('sudo -k id\n', 'labsudoer@a')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('nobody is there'),
+    });
+  });
+
   test('history, completion, a nested shell and the other controls', async () => {
     const shell = await open('127.0.0.21,localhost', '2 idle>', {
       files: { '.local/state/fansh/history': 'echo from before\n' },

@@ -1,4 +1,4 @@
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, statSync } from 'node:fs';
 import { describeError, errorCode } from '../../support/errors.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
@@ -16,6 +16,7 @@ export function refuseUnreadableKnownHosts(settings: Settings): void {
   )) {
     try {
       accessSync(path, constants.R_OK);
+      if (statSync(path).isDirectory()) throw new Error('Is a directory');
     } catch (error) {
       if (!['ENOENT', 'ENOTDIR'].includes(errorCode(error) ?? ''))
         throw new Unreachable(`cannot read ${path}: ${describeError(error)}`);

@@ -17,6 +17,7 @@ const REST_FACTOR = 20;
 
 /** Shows a run until the reader leaves. Leaving while it goes on aborts, as Ctrl-C does. */
 export async function showLive(model: RunModel, question: string, io: Console): Promise<void> {
+  io.isDrawing = true;
   const navigator = new Navigator(model);
   const left = new AbortController();
   const paint = painterFor(io.stdout);

@@ -5,8 +5,10 @@ import { Queue } from '../../support/queue.js';
 import type { Connection, Output } from '../../transport/connection.js';
 
 const DETACH = 0x1d;
-// What a full-screen program may have left on: colours, a hidden cursor, mouse reports and bracketed paste.
-const RESET_MODES = '\x1b[0m\x1b[?25h\x1b[?1000l\x1b[?1002l\x1b[?1006l\x1b[?2004l';
+// What a full-screen program may have left on: the other screen, a scroll region, the keypad's modes, colours,
+// a hidden cursor, mouse reports and bracketed paste. Ending the region moves the cursor, so that is saved.
+const RESET_MODES =
+  '\x1b[?1047l\x1b7\x1b[r\x1b8\x1b[?1l\x1b>\x1b[0m\x1b[?25h\x1b[?1000l\x1b[?1002l\x1b[?1006l\x1b[?2004l';
 
 export function waysOut({ transport }: Connection): string {
   return transport === 'native' ? 'exit or Ctrl-]' : 'exit or Enter ~ .';

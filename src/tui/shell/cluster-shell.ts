@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import { refuseMangledLine } from '../../cli/standard-input.js';
 import { resultSink } from '../../executor/sink.js';
 import type { Node } from '../../fansh/inventory/inventory.js';
 import { causeOf } from '../../fansh/views/summary.js';
@@ -7,6 +8,7 @@ import { statusOf } from '../../library/collect.js';
 import type { Fleet } from '../../library/fleet.js';
 import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
+import { asksForPassword } from '../../support/password-prompt.js';
 import { printable } from '../../support/printable.js';
 import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
 import type { Transcript } from './transcript.js';
@@ -17,6 +19,13 @@ export interface ClusterOptions {
   readonly openFleet: (nodes: readonly Node[]) => Fleet;
   /** Typed into each new shell. A host where it fails is not used. */
   readonly firstLine: string | undefined;
+}
+
+/** A secret was hidden at the user's wish, and a password because a host asked for one. */
+export type LineKind = 'plain' | 'secret' | 'password';
+
+export function wantsPassword({ question }: ShellOnHost): boolean {
+  return question !== undefined && asksForPassword(question.trim());
 }
 
 // A terminal's line buffer holds 4095 bytes, and silently drops the rest.
@@ -87,20 +96,31 @@ export class ClusterShell extends EventEmitter {
     void run.then(() => fleet.close());
   }
 
-  /**
-   * A line goes to every enabled host. But while some are asking a question, or when the line is a secret, it
-   * goes only to the running ones: an idle shell would take the answer for a command.
-   */
-  send(line: string, isSecret = false): void {
+  /** The hosts that wait for an answer. A password prompt comes before other questions. */
+  get asking(): ShellOnHost[] {
+    const asking = this.active.filter(({ question }) => question !== undefined);
+    return asking.some(wantsPassword) ? asking.filter(wantsPassword) : asking;
+  }
+
+  /** A line goes to every enabled host, but an answer only to those that ask: others would run it as a command. */
+  send(line: string, kind: LineKind = 'plain'): void {
+    refuseMangledLine(line);
     if (Buffer.byteLength(line) > LONGEST_LINE_BYTES)
       throw new InputError(`a line may have at most ${LONGEST_LINE_BYTES} bytes`);
-    const { active } = this;
-    const isAnswer = isSecret || active.some(({ question }) => question !== undefined);
-    const receivers = isAnswer ? active.filter(({ state }) => state === 'running') : active;
+    const { active, asking } = this;
+    const unasked = {
+      plain: active,
+      secret: active.filter(({ state }) => state === 'running'),
+      password: [],
+    };
+    const answering = kind === 'password' ? asking.filter(wantsPassword) : asking;
+    const receivers = answering.length > 0 ? answering : unasked[kind];
     if (receivers.length === 0)
-      throw new InputError(isSecret ? 'no host is waiting for input' : 'no host is enabled and alive');
+      throw new InputError(
+        kind === 'plain' ? 'no host is enabled and alive' : 'no host is waiting for input',
+      );
     if (receivers.length < active.length)
-      this.transcript.say(`(sent only to ${fold(receivers.map(({ name }) => name))}, still running)`);
+      this.transcript.say(`(sent only to ${fold(receivers.map(({ name }) => name))})`);
     for (const shell of receivers) shell.send(line);
     this.changed();
   }

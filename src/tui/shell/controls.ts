@@ -1,6 +1,7 @@
 import type { Node } from '../../fansh/inventory/inventory.js';
 import { distinctHosts } from '../../fansh/selection.js';
 import { expand } from '../../hosts/expand.js';
+import { hostGlobMatcher } from '../../hosts/host-glob.js';
 import { checkHost, distinctNames } from '../../hosts/target.js';
 import { aboutFile, InputError, quoted } from '../../support/errors.js';
 import { globMatcher } from '../../support/glob.js';
@@ -26,10 +27,10 @@ type Control = (desk: Desk, words: readonly string[], rest: string) => void | Pr
 /** The hosts whose name or last line of output matches some glob, or all hosts. */
 function chosen({ cluster }: Desk, patterns: readonly string[]): ShellOnHost[] {
   const matching = patterns.flatMap((pattern) => {
-    const matches = globMatcher(pattern);
+    const [matchesName, matchesLine] = [hostGlobMatcher(pattern), globMatcher(pattern)];
     const names = new Set(/^[\w.@:,-]*(?:\[[\d,-]+\][\w.@:,-]*)*$/.test(pattern) ? expand(pattern) : []);
     const found = cluster.shells.filter(
-      ({ name, lastLine }) => names.has(name) || matches(name) || matches(lastLine),
+      ({ name, lastLine }) => names.has(name) || matchesName(name) || matchesLine(lastLine),
     );
     if (found.length === 0) throw new InputError(`no host matches ${quoted(pattern)}`);
     return found;

@@ -2,6 +2,7 @@ import { createInterface } from 'node:readline';
 import type { Console } from '../../cli/console.js';
 import { runLocally } from '../../cli/local-shell.js';
 import { painterFor } from '../../fansh/views/style.js';
+import { fold } from '../../hosts/fold.js';
 import { onAbort } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
 import { capture, shellQuote } from '../../support/programs.js';
@@ -36,6 +37,7 @@ export class PipeDesk implements Desk {
   /** Resolves to whether anything failed. */
   async run(): Promise<boolean> {
     const { cluster, signal } = this;
+    cluster.on('change', () => this.#refuseSudo());
     const reader = createInterface({ input: process.stdin, crlfDelay: Infinity });
     const lines = reader[Symbol.asyncIterator]();
     const release = onAbort(signal, () => reader.close());
@@ -79,8 +81,30 @@ export class PipeDesk implements Desk {
     else if (/^![^ ]/.test(line)) {
       await this.io.stdout.flushed();
       if ((await runLocally(line.slice(1), 'ignore')) !== 0) cluster.hadFailure = true;
-    } else if (!/^\s*(?:#|$)/.test(line))
+    } else if (!/^\s*(?:#|$)/.test(line)) {
+      const gone = cluster.shells.filter(
+        (shell) => shell.enabled && shell.lastLine === 'exited' && shell.state === 'dead',
+      );
+      if (gone.length > 0 && !cluster.hadFailure) {
+        cluster.transcript.say(`${fold(gone.map(({ name }) => name))}: exited before the last line`, true);
+        cluster.hadFailure = true;
+        if (this.settings.abortOnErrors) return;
+      }
       cluster.send((await standsAlone(line)) ? `eval ${shellQuote(line)} </dev/null` : line);
+    }
+  }
+
+  /** sudo reads the terminal, whatever its input is. */
+  #refuseSudo(): void {
+    for (const shell of this.cluster.asking) {
+      if (!/^\[sudo\] .*: *$/.test(shell.question ?? '')) continue;
+      this.cluster.transcript.say(
+        `${shell.name}: sudo asks for a password, and nobody is there to type it`,
+        true,
+      );
+      shell.question = undefined;
+      shell.interrupt();
+    }
   }
 }
 

@@ -1,15 +1,15 @@
 import type { Console } from '../../cli/console.js';
 import { runLocally } from '../../cli/local-shell.js';
 import { painterFor } from '../../fansh/views/style.js';
+import { fold } from '../../hosts/fold.js';
 import type { Piece } from '../../output/outlet.js';
 import { Spool } from '../../output/spool.js';
 import { onAbort } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
-import { asksForPassword } from '../../support/password-prompt.js';
 import { Queue } from '../../support/queue.js';
 import type { Pressure } from '../../transport/connection.js';
 import { attachTerminal, waysOut } from './attach.js';
-import { ClusterShell } from './cluster-shell.js';
+import { ClusterShell, type LineKind, wantsPassword } from './cluster-shell.js';
 import { CONTROL_HELP } from './control-help.js';
 import { type Desk, isControl, runControl } from './controls.js';
 import { History } from './history.js';
@@ -20,10 +20,12 @@ import { Transcript } from './transcript.js';
 
 interface Typed {
   readonly line: string;
-  readonly hidden: boolean;
+  readonly kind: LineKind;
   /** Ctrl-C takes back the lines that are still waiting their turn. */
   readonly taken: AbortSignal;
 }
+
+const LONGEST_NAMES = 24;
 
 /** The shell at a terminal. */
 export class PromptDesk implements Desk {
@@ -33,6 +35,7 @@ export class PromptDesk implements Desk {
   readonly #typed = new Queue<Typed>();
   readonly #editor: LineEditor;
   #interrupted = new AbortController();
+  #hiddenAs: LineKind = 'secret';
   /** Output that came while another program had the terminal. */
   #held: Spool | undefined;
 
@@ -40,6 +43,7 @@ export class PromptDesk implements Desk {
     private readonly settings: ShellSettings,
     private readonly io: Console,
   ) {
+    io.isDrawing = true;
     this.readTargets = settings.readTargets;
     this.cluster = new ClusterShell({
       ...settings,
@@ -68,11 +72,7 @@ export class PromptDesk implements Desk {
     io.divertWarnings = (message) => cluster.transcript.say(message, true);
     cluster.on('change', () => {
       this.#editor.setPrompt(this.#prompt());
-      if (
-        cluster.active.some(({ question }) => question && asksForPassword(question.trim())) &&
-        !this.#editor.hidden
-      )
-        this.hideNextLine();
+      if (cluster.active.some(wantsPassword) && !this.#editor.hidden) this.hideNextLine('password');
       aborted ||= settings.abortOnErrors && cluster.hadFailure;
       if (
         aborted ||
@@ -100,7 +100,8 @@ export class PromptDesk implements Desk {
     this.#typed.end();
   }
 
-  hideNextLine(): void {
+  hideNextLine(kind: LineKind = 'secret'): void {
+    this.#hiddenAs = kind;
     for (const shell of this.cluster.shells) shell.debugging = false;
     this.#editor.hide();
   }
@@ -115,7 +116,8 @@ export class PromptDesk implements Desk {
   }
 
   #take(line: string, hidden: boolean): void {
-    const isAnswer = this.cluster.active.some(({ question }) => question !== undefined);
+    // It may be a password, typed before the question came.
+    const isAnswer = this.cluster.active.some(({ state }) => state === 'running') && !this.cluster.connecting;
     if (!hidden && (!isAnswer || isControl(line))) this.#history.add(line);
     this.cluster.transcript.record(`> ${hidden ? '(hidden)' : line}\n`);
     // At once, since the password may have been typed ahead.
@@ -129,10 +131,11 @@ export class PromptDesk implements Desk {
       runControl(line, this).catch((error: unknown) =>
         this.cluster.transcript.say(describeError(error), true),
       );
-    } else this.#typed.push({ line, hidden, taken: this.signal });
+    } else this.#typed.push({ line, kind: hidden ? this.#hiddenAs : 'plain', taken: this.signal });
   }
 
-  async #obey({ line, hidden, taken }: Typed): Promise<void> {
+  async #obey({ line, kind, taken }: Typed): Promise<void> {
+    const hidden = kind !== 'plain';
     const { cluster } = this;
     if (taken.aborted) return;
     if (!hidden && isControl(line)) await runControl(line, this);
@@ -145,15 +148,14 @@ export class PromptDesk implements Desk {
         !taken.aborted &&
         (line.trim() || hidden || cluster.busy || cluster.active.some(({ continuing }) => continuing))
       )
-        cluster.send(line, hidden);
+        cluster.send(line, kind);
     }
   }
 
   #interrupt(): void {
     this.#interrupted.abort();
     this.#interrupted = new AbortController();
-    for (const shell of this.cluster.active)
-      if (shell.state === 'running' || shell.continuing) shell.type('\x03');
+    for (const shell of this.cluster.active) shell.interrupt();
   }
 
   async #withoutPrompt(work: () => Promise<unknown>): Promise<void> {
@@ -177,7 +179,7 @@ export class PromptDesk implements Desk {
   }
 
   #prompt(): string {
-    const { shells, transcript, active } = this.cluster;
+    const { shells, transcript, active, asking } = this.cluster;
     const colours = {
       idle: 'green',
       running: 'yellow',
@@ -191,6 +193,8 @@ export class PromptDesk implements Desk {
       ).length;
       return count > 0 ? transcript.paint(colour, `${count} ${kind}`) : [];
     });
+    const askers = fold(asking.map(({ name }) => name));
+    if (askers) parts.push(`answer to ${askers.length > LONGEST_NAMES ? `${asking.length} hosts` : askers}`);
     return `${parts.join(', ') || 'no hosts'}${active.some(({ continuing }) => continuing) ? ' ...' : ''}> `;
   }
 

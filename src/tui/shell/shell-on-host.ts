@@ -43,6 +43,8 @@ export class ShellOnHost {
   #stop = new AbortController();
   #mark = /$^/;
   #settingUp = false;
+  /** dash gives no sign when a command starts, so one that was typed ahead may be running while it looks idle. */
+  #typedAhead = false;
   #timer: NodeJS.Timeout | undefined;
   #value: string | undefined;
 
@@ -110,8 +112,14 @@ export class ShellOnHost {
 
   /** A line for the shell, or for the command that it is running. */
   send(line: string): void {
+    this.#typedAhead = this.state === 'running' && this.question === undefined;
     [this.state, this.question] = ['running', undefined];
     this.type(`${line}\n`);
+  }
+
+  interrupt(): void {
+    if (this.state === 'running' || this.continuing || this.#typedAhead) this.type('\x03');
+    this.#typedAhead = false;
   }
 
   type(text: string): void {
@@ -159,7 +167,7 @@ export class ShellOnHost {
   #onMark(kind: string | undefined, value: string): void {
     const wasSettingUp = this.#settingUp;
     if (kind === 'value') this.#value = Buffer.from(value, 'hex').toString();
-    else if (kind === 'start' && !wasSettingUp) this.state = 'running';
+    else if (kind === 'start' && !wasSettingUp) [this.state, this.#typedAhead] = ['running', false];
     else if (kind !== 'start') {
       [this.state, this.continuing, this.question, this.#settingUp] = [
         'idle',

@@ -1,0 +1,16 @@
+import { globMatcher } from '../support/glob.js';
+import { expand } from './expand.js';
+
+const NUMBERS = /(\[\d[\d,./-]*\])/;
+
+/** A glob for host names. Numbers in brackets are a hostlist's range, so `n[10-12]*` does not match n1. */
+export function hostGlobMatcher(glob: string): (name: string) => boolean {
+  const parts = glob.split(NUMBERS);
+  const ranges = parts.filter((_, index) => index % 2 === 1);
+  if (ranges.length === 0) return globMatcher(glob);
+  const matchers = expand(ranges.join('_')).map((joined) => {
+    const numbers = joined.split('_');
+    return globMatcher(parts.map((part, index) => (index % 2 ? numbers[(index - 1) / 2] : part)).join(''));
+  });
+  return (name) => matchers.some((matches) => matches(name));
+}
