@@ -126,7 +126,7 @@ export function openFleet(
   nodes: readonly Node[],
   options: LoginOptions,
   io: Console,
-  more: FleetOptions & { timed?: boolean } = {},
+  { timed = false, ...more }: FleetOptions & { timed?: boolean } = {},
 ): Fleet {
   if (nodes.length === 0) throw new InputError('no host is selected');
   for (const path of [options.last('identity'), options.last('sshConfig')]) {
@@ -138,7 +138,7 @@ export function openFleet(
   );
   const transport = options.last('transport');
   return new Fleet(
-    nodes.map((node) => hostOf(node, options, more.timed ?? false)),
+    nodes.map((node) => hostOf(node, options, timed)),
     {
       parallel: wholeNumber(options.find('parallel'), 1) ?? (gentlest < Infinity ? gentlest : undefined),
       connectTimeoutMs: durationMs(options.find('connectTimeout')),

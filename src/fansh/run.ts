@@ -1,5 +1,6 @@
 import { type Options, type OptionTable, oneOf, UsageError } from '../cli/options.js';
 import { askSecret, hasTerminal, readLine } from '../cli/prompt.js';
+import { standardInput } from '../cli/standard-input.js';
 import { remoteScript } from '../jobs/script.js';
 import type { Fleet } from '../library/fleet.js';
 import type { Host, RunOptions } from '../library/options.js';
@@ -89,7 +90,11 @@ export const run: Subcommand = subcommand({
     const rollout = readRollout(options, nodes.length);
     const saveFailures = failureList(options, selection, io);
     const password = options.has('dryRun') ? undefined : await readPassword(options);
-    const fleet = openFleet(nodes, options, io, { password, timed: true });
+    const fleet = openFleet(nodes, options, io, {
+      password,
+      timed: true,
+      sshOptions: options.has('script') ? ['RequestTTY=no'] : [],
+    });
     try {
       const { commandFor, describe, readInput } = await prepareWork(options, words, fleet);
       if (options.has('dryRun')) return await dryRun(fleet, rollout.batches, describe, view === 'json', io);
@@ -130,7 +135,7 @@ async function prepareWork(options: RunFlags, words: readonly string[], fleet: F
     ? await templateFiller(fleet, words, path === undefined ? shellQuote : String)
     : (text: string) => text;
   const wordsFor = (host: Host): string[] => words.map((word) => fill(word, host));
-  const spool = options.has('stdin') && !options.has('dryRun') ? await spoolAll(process.stdin) : undefined;
+  const spool = options.has('stdin') && !options.has('dryRun') ? await spoolAll(standardInput()) : undefined;
   const readInput = spool && (() => spool.read());
   const script = path === undefined ? undefined : remoteScript(path, readInput);
   const describe = (host: Host): string =>

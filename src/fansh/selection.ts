@@ -1,9 +1,17 @@
 import type { Console } from '../cli/console.js';
 import { type Options, type OptionTable, UsageError } from '../cli/options.js';
 import { splitTargets } from '../hosts/grammar.js';
+
 import { parseTarget } from '../hosts/target.js';
-import { globMatcher } from '../support/glob.js';
-import { findInventory, type Inventory, type Node, readInventory } from './inventory/inventory.js';
+import { quoted } from '../support/errors.js';
+import {
+  findInventory,
+  type Inventory,
+  type Node,
+  readInventory,
+  withSquareBrackets,
+} from './inventory/inventory.js';
+import { NodeFinder } from './matching.js';
 import { distinct, identityOf, TargetReader } from './targets.js';
 
 export const SELECTION_OPTIONS = {
@@ -58,37 +66,29 @@ export async function select(options: SelectionOptions, io: Console): Promise<Se
   for (const command of commands) found.push(await reader.fromCommand(command));
 
   const namesReader = new TargetReader(inventory, warn, true);
-  const wanted = options.has('filter') ? matcher(options.all('filter'), namesReader) : () => true;
-  const unwanted = matcher(options.all('exclude'), namesReader);
+  const user = options.given.findLast(({ name }) => (name as string) === 'user')?.value;
+  const all = distinctHosts(found.flat(), user);
+  const finder = new NodeFinder(all, namesReader, user);
+  const termsOf = (name: 'filter' | 'exclude'): string[] =>
+    options.all(name).flatMap((value) => splitTargets(withSquareBrackets(value)));
+  const wanted = new Set(
+    options.has('filter') ? termsOf('filter').flatMap((term) => finder.find(term, false)) : all,
+  );
+  for (const term of termsOf('exclude')) {
+    const unwanted = finder.find(term, true);
+    if (unwanted.length === 0 && !/^[\^@]/.test(term))
+      warn(`--exclude ${quoted(term)} matches none of the hosts`);
+    for (const node of unwanted) wanted.delete(node);
+  }
   const tagged = options.has('tag') ? tagMatcher(options.all('tag').join()) : () => true;
-  const nodes = distinctHosts(found.flat()).filter((node) => wanted(node) && !unwanted(node) && tagged(node));
+  const nodes = all.filter((node) => wanted.has(node) && tagged(node));
   reader.readStandardInput ||= namesReader.readStandardInput;
   return { nodes, reader, rest: commands.length > 0 ? options.operands : afterTargets };
 }
 
 /** A machine that two clusters share runs the command once, unless it is named with two different users. */
-export function distinctHosts(nodes: readonly Node[]): Node[] {
-  return distinct(nodes, (node) => `${identityOf(node)} ${parseTarget(node.name).user ?? ''}`);
-}
-
-/** A name without a user or port stands for the host under all of them. */
-function matcher(values: readonly string[], reader: TargetReader): (node: Node) => boolean {
-  const terms = values.flatMap((value) => splitTargets(value));
-  const isPattern = (term: string): boolean => /[*?]/.test(term) && !/^[\^@]/.test(term);
-  const globs = terms.filter(isPattern).map(globMatcher);
-  const key = (host: string, user = '', port: number | string = ''): string => `${host} ${user} ${port}`;
-  const named = terms
-    .flatMap((term) => (isPattern(term) ? [] : reader.read(term)))
-    .map(({ name }) => parseTarget(name));
-  const keys = new Set(named.map(({ host, user, port }) => key(host, user, port)));
-  return ({ name, target, settings }) => {
-    const users = ['', String(target.user ?? settings.user ?? '')];
-    const ports = ['', String(target.port ?? settings.port ?? 22)];
-    return (
-      users.some((user) => ports.some((port) => keys.has(key(target.host, user, port)))) ||
-      globs.some((matches) => matches(name) || matches(target.host))
-    );
-  };
+export function distinctHosts(nodes: readonly Node[], user = ''): Node[] {
+  return distinct(nodes, (node) => `${identityOf(node)} ${parseTarget(node.name).user ?? user}`);
 }
 
 function tagMatcher(expression: string): (node: Node) => boolean {

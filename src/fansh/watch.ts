@@ -18,7 +18,7 @@ export const watch: Subcommand = subcommand({
   description: [
     'Shows what `fansh run -o DIR` wrote, or is still writing, in the full-screen view of `fansh run --live`. Press `?` there for the keys.',
     'The first page is the consensus: lines that all hosts share appear once, and a marker stands wherever they differ. A count such as `12/20` after a line says how many hosts have got that far.',
-    'On leaving, it prints the summary and exits as the run did. With no terminal, it waits for the run to end and prints what `fansh run` prints.',
+    'On leaving, it prints the summary and exits 0 if every host succeeded, or else 1. With no terminal, it waits for the run to end and prints what `fansh run` prints.',
     ...KEYS.map(([keys, effect]) => `\`${keys}\`: ${effect}.`),
   ],
   examples: [["Look at yesterday's rollout", 'fansh watch out']],

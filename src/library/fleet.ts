@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { execute } from '../executor/execute.js';
 import type { Job } from '../executor/job.js';
 import type { Sink } from '../executor/sink.js';
@@ -12,8 +13,9 @@ import { Queue } from '../support/queue.js';
 import { type Connector, type Host as Placed, SUCCESS } from '../transport/connection.js';
 import { KeptConnections } from '../transport/kept-connections.js';
 import { parseTransportChoice, SshConnector } from '../transport/ssh-connector.js';
+import { checkAmount, checkInput, checkOptionNames, sudoPassword } from './checks.js';
 import { Collector, eventSink } from './collect.js';
-import { checkAmount, type Member, membersOf, sshArgumentsOf } from './members.js';
+import { type Member, membersOf, sshArgumentsOf } from './members.js';
 import type {
   CallOptions,
   CopyOptions,
@@ -51,6 +53,7 @@ export class Fleet {
   #closed = false;
 
   constructor(targets: Targets, options: FleetOptions = {}) {
+    checkOptionNames(options);
     const connectTimeoutMs =
       checkAmount('connectTimeoutMs', options.connectTimeoutMs) ?? DEFAULT_CONNECT_TIMEOUT_MS;
     checkAmount('parallel', options.parallel, 1);
@@ -127,6 +130,10 @@ export class Fleet {
             this.members.map(({ name }) => parseTarget(name)),
           )
         : this.#placed().map((host) => forHost(directory, host));
+    if (new Set(directories.map((path) => resolve(path))).size < directories.length)
+      throw new InputError(
+        "two hosts would share a directory and overwrite each other's files; tell them apart by rank",
+      );
     for (const path of directories) makeDirectory(path);
     const pathsFor = (host: Placed<Member>) => ({
       sources: [forHost(sources, host)].flat(),
@@ -146,6 +153,7 @@ export class Fleet {
   /** @internal Runs any job on the hosts. */
   async perform(job: Job<Member>, options: CallOptions, descriptors = 0): Promise<Result[]> {
     if (this.#closed) throw new InputError('this fleet has been closed');
+    checkOptionNames(options);
     for (const name of ['timeoutMs', 'pauseMs', 'maxFailures'] as const) checkAmount(name, options[name]);
     const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
     const collector = new Collector();
@@ -188,6 +196,8 @@ export class Fleet {
       throw new InputError('a command must be text, not empty and with no NUL');
     }
     const { input, readInput, sudo, askSudoPassword } = options;
+    checkInput(options);
+    const known = sudo ? sudoPassword(sudo === true ? this.#options.password : sudo.password) : undefined;
     const bytes = typeof input === 'string' ? Buffer.from(input) : input;
     const settings = {
       command: ({ index }: Placed<Member>) => commands.slice(index, index + 1),
@@ -197,7 +207,7 @@ export class Fleet {
     return sudo
       ? sudoJob(
           settings,
-          once(() => (sudo === true ? askSudoPassword?.() : sudo.password)),
+          once(() => known ?? askSudoPassword?.()),
         )
       : commandJob(settings);
   }

@@ -1,7 +1,8 @@
 import { Expander } from '../hosts/expand.js';
 import { checkUser, parsePort, parseTarget, type Target } from '../hosts/target.js';
-import { InputError, quoted } from '../support/errors.js';
+import { InputError } from '../support/errors.js';
 import { checkChain } from '../transport/jump.js';
+import { checkAmount, checkOptionNames } from './checks.js';
 import type { HostSettings, Targets } from './options.js';
 
 /** A host of a fleet, with all the settings that apply to it. */
@@ -9,12 +10,15 @@ export interface Member extends Target, HostSettings {
   readonly name: string;
 }
 
-/** A host's own settings win over the fleet's. A host given twice alike is taken once. */
+/** A host's own settings win over the fleet's. A login that is given twice is taken once. */
 export function membersOf(targets: Targets, shared: HostSettings): Member[] {
   const expander = new Expander();
   const members = new Map<string, Member>();
   for (const entry of typeof targets === 'string' ? [targets] : targets) {
     const own: HostSettings & { host: string } = typeof entry === 'string' ? { host: entry } : entry;
+    if (typeof own?.host !== 'string')
+      throw new InputError('a target must be text, or an object with a host');
+    checkOptionNames(own);
     const pick = <Key extends keyof HostSettings>(key: Key): HostSettings[Key] => own[key] ?? shared[key];
     const [user, port, jumpHost] = [pick('user'), pick('port'), pick('jumpHost')];
     const settings = {
@@ -34,16 +38,14 @@ export function membersOf(targets: Targets, shared: HostSettings): Member[] {
         user: written.user ?? settings.user,
         port: written.port ?? settings.port,
       };
-      const key = JSON.stringify([login, own.name === undefined ? '' : members.size]);
+      const key = JSON.stringify([
+        { ...login, timeoutMs: 0, identityFile: '' },
+        own.name === undefined ? '' : members.size,
+      ]);
       if (!members.has(key)) members.set(key, { ...login, name: own.name ?? name });
     }
   }
   return [...members.values()];
-}
-
-export function checkAmount(name: string, value: number | undefined, least = 0): number | undefined {
-  if (value === undefined || (typeof value === 'number' && value >= least)) return value;
-  throw new InputError(`${name} must be a number of at least ${least}, not ${quoted(String(value))}`);
 }
 
 export function sshArgumentsOf(

@@ -70,9 +70,9 @@ export interface CallOptions {
 export interface RunOptions extends CallOptions {
   /** Sent to every host. Without it, the command sees the end of its input at once. */
   readonly input?: string | Uint8Array | undefined;
-  /** Gives the command a terminal, which merges its stderr into stdout. */
+  /** Gives the command a terminal, which merges its stderr into stdout, and whose input never ends. */
   readonly pty?: boolean | undefined;
-  /** Runs the command as root. The password is sent only if sudo itself asks for it. */
+  /** Runs the command as root. The password, by default the fleet's, is sent only if sudo itself asks for it. */
   readonly sudo?: boolean | { readonly password: string } | undefined;
   /** @internal Input that need not fit in memory. */
   readonly readInput?: ((host: Host) => Input) | undefined;

@@ -97,7 +97,9 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
 test('bad arguments throw before any host is contacted', async () => {
   const lab = await startLab();
   const body = `const closed = new Fleet('a'); await closed.close();
-    const calls = [run('a;b', 'true'), run('a', ''), run('a', 'true', { parallel: 0 }), run('a', 'true', { user: '-oX' }), closed.run('true'), new Fleet('a').upload('missing', '.')];
+    const calls = [run('a;b', 'true'), run('a', ''), run('a', 'true', { parallel: 0 }), run('a', 'true', { user: '-oX' }), closed.run('true'), new Fleet('a').upload('missing', '.'),
+      run('a', 'true', { batch: [1] }), run([{ hostname: 'a' }], 'true'), run('a', 'cat', { input: 5 }), run('a', 'cat', { input: 'x', pty: true }),
+      run('a', 'cat', { sudo: { password: 'one\\ntwo' } }), new Fleet('a,b').download('x', () => 'same')];
     return (await Promise.allSettled(calls)).map(({ reason }) => reason.message);`;
   const messages = [
     'not a valid host',
@@ -106,6 +108,12 @@ test('bad arguments throw before any host is contacted', async () => {
     'not a valid user',
     'has been closed',
     'No such file',
+    'no option "batch"',
+    'an object with a host',
+    'text or bytes',
+    'cannot go with pty',
+    'must be one line',
+    'share a directory',
   ];
   expect(await program(lab, body)).toEqual(messages.map((message) => expect.stringContaining(message)));
   expect(lab.server.clients()).toEqual([]);
