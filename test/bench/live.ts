@@ -59,7 +59,7 @@ export const scenarios = {
       `  without it ${without.toFixed(2)} s, with it ${withView.toFixed(2)} s: ${(withView / without).toFixed(2)}x`,
     );
     console.log(
-      `  ${keyMs.length} keys answered in: median ${median(keyMs).toFixed(0)} ms, slowest ${Math.max(...keyMs).toFixed(0)} ms`,
+      `  ${keyMs.length} keys answered in: median ${median(keyMs).toFixed(0)} ms, slowest ${Math.max(...keyMs).toFixed(0)} ms; ${keyMs.filter((ms) => ms > 100).length} took over 100 ms`,
     );
   },
 };
