@@ -1,4 +1,4 @@
-import { openSync } from 'node:fs';
+import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { emitKeypressEvents, type Interface, type Key } from 'node:readline';
 import { ReadStream } from 'node:tty';
 import type { Console } from '../cli/console.js';
@@ -8,6 +8,7 @@ import { hasTerminal } from '../cli/prompt.js';
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l';
 const ESCAPE_WAIT_MS = 40;
+const PEEK_MS = 10;
 
 export function canShowScreen(io: Console): boolean {
   return io.stdout.isTerminal && !['', 'dumb'].includes(process.env.TERM ?? '') && hasTerminal();
@@ -16,6 +17,8 @@ export function canShowScreen(io: Console): boolean {
 /** The whole terminal, until `close` or the end of the process. Keys come from it even when stdin is a pipe. */
 export class Screen {
   readonly #keyboard = new ReadStream(openSync('/dev/tty', 'r'));
+  readonly #peephole = openSync('/dev/tty', constants.O_RDONLY | constants.O_NONBLOCK);
+  #peekedAt = 0;
   #shown: readonly string[] = [];
   #open = false;
 
@@ -52,11 +55,22 @@ export class Screen {
     if (changes && this.#open) process.stdout.write(changes);
   }
 
+  /** A turn of the event loop that serves hundreds of hosts is long. This takes keys in the middle of one. */
+  peekAtKeys(): void {
+    if (performance.now() - this.#peekedAt < PEEK_MS) return;
+    this.#peekedAt = performance.now();
+    process.nextTick(() => {
+      const keys = this.#open ? readWaiting(this.#peephole) : undefined;
+      if (keys?.length) this.#keyboard.emit('data', keys);
+    });
+  }
+
   close(): void {
     this.#leave();
     process.off('exit', this.#leave);
     process.stdout.off('resize', this.#repaint);
     this.#keyboard.destroy();
+    closeSync(this.#peephole);
   }
 
   #enter(): void {
@@ -83,6 +97,16 @@ export class Screen {
     process.kill(0, 'SIGTSTP');
     this.#enter();
     this.#repaint();
+  }
+}
+
+function readWaiting(fd: number): Buffer | undefined {
+  const buffer = Buffer.allocUnsafe(256);
+  try {
+    return buffer.subarray(0, readSync(fd, buffer));
+  } catch {
+    // No key is waiting, or the terminal is gone.
+    return undefined;
   }
 }
 

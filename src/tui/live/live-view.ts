@@ -48,6 +48,7 @@ export async function showLive(model: RunModel, question: string, io: Console): 
     draw();
   };
   const screen = new Screen(onKey, draw);
+  model.onHostEvent = () => screen.peekAtKeys();
   const timer = setInterval(draw, FRAME_MS);
   const release = onAbort(io.cancellation.signal, () => left.abort());
   io.divertWarnings = (message) => {

@@ -15,6 +15,7 @@ export class RunModel implements Sink {
   /** Grows with every change. */
   revision = 0;
   endedAt: number | undefined;
+  onHostEvent: (() => void) | undefined;
 
   constructor(
     title: string,
@@ -38,6 +39,7 @@ export class RunModel implements Sink {
       `${host.name}: ${status.outcome === 'succeeded' ? 'succeeded' : causeOf(status)}${transport ? ` (${transport})` : ''}`,
     );
     this.revision++;
+    this.onHostEvent?.();
   }
 
   open({ index }: { index: number }): HostSink {
@@ -45,12 +47,14 @@ export class RunModel implements Sink {
     host.state = 'connecting';
     host.startedAt = Date.now();
     return {
-      connected() {
+      connected: () => {
         host.state = 'running';
+        this.onHostEvent?.();
       },
       write: (stream, chunk) => {
         host.append(stream, chunk);
         this.revision++;
+        this.onHostEvent?.();
       },
       end: (result) => this.skipped(result),
     };
