@@ -44,7 +44,7 @@ export function rcmdConnector(
 /** ssh's arguments in pdsh's order, which wrapper scripts rely on. Words are split at spaces, with no quoting. */
 function sshArguments(host: Host<Node>, settings: Settings): string[] {
   const split = (text = ''): string[] => text.split(' ').filter(Boolean);
-  const own = split(process.env.PDSH_SSH_ARGS || '-2 -a -x %h');
+  const own = split(process.env.PDSH_SSH_ARGS ?? '-2 -a -x %h');
   const words = [...split(process.env.PDSH_SSH_ARGS_APPEND), ...own];
   if (!own.some((word) => word.includes('%h')) && !words.includes('%h')) words.push('%h');
   const { user = settings.user, port } = host.target;
