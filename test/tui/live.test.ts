@@ -134,8 +134,10 @@ test.each([
 test('memory stays bounded under a flood', async () => {
   const leftovers = watchLeftovers();
   const flood = 'yes 0123456789012345678901234567890123456789 | head -c 150000000; echo the end';
+  // How much garbage Node lets pile up varies with its version. Keeping the flood would not fit in this heap.
+  const NODE_OPTIONS = '--max-old-space-size=128 --max-semi-space-size=16';
   const terminal = await openTerminal(`RUN_MARK=${leftovers.env.RUN_MARK} fansh run --live a,b '${flood}'`, {
-    env: lab.env,
+    env: { ...lab.env, NODE_OPTIONS },
   });
   await terminal.shows(/done in.*the end/s);
   const peakKilobytes = Number(
