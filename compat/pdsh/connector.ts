@@ -7,7 +7,7 @@ import { execConnector, substitute } from '../../src/transport/exec/connector.js
 import { SshConnector } from '../../src/transport/ssh-connector.js';
 import { say } from './messages.js';
 import type { Node } from './nodes.js';
-import type { Settings } from './settings.js';
+import { rcmdOf, type Settings } from './settings.js';
 
 /** Connects each node through its own rcmd module. */
 export function rcmdConnector(
@@ -16,7 +16,7 @@ export function rcmdConnector(
   io: Console,
   persistent: boolean,
 ): Connector<Node> {
-  const typeOf = (node: Node): string => node.rcmd ?? settings.rcmd;
+  const typeOf = (node: Node): string => rcmdOf(node, settings);
   for (const client of new Set(nodes.map(typeOf))) {
     if (client.endsWith('rsh') && !findProgram(client)) {
       throw new InputError(`rcmd module "${client}" needs the ${client} client, which is not installed`);

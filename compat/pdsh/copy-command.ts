@@ -14,6 +14,7 @@ import { yesOrNo } from './information.js';
 import { say } from './messages.js';
 import type { Node } from './nodes.js';
 import { FAMILY_OPTIONS } from './options.js';
+import { rcmdOf } from './settings.js';
 
 const OPTIONS = {
   recursive: { short: 'r', help: 'copy whole directories' },
@@ -84,7 +85,7 @@ export function copyCommand({ manual, check, job }: Direction): Command {
           const work = (): ReturnType<typeof runRound> =>
             runRound(cluster, {
               ...round,
-              program: (node) => node.rcmd ?? settings.rcmd,
+              program: (node) => rcmdOf(node, settings),
               explained: ({ index, outcome }) => outcome === 'failed' && reported.has(index),
             });
           const results = await withStatusLine(io, () => String(tally), work).finally(() =>

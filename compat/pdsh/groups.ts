@@ -18,7 +18,7 @@ export interface Groups {
 }
 
 /** The first module of `-M` among those that share a flag. */
-function preferred(options: FamilyOptions, rivals: readonly string[]): string | undefined {
+export function preferred(options: FamilyOptions, rivals: readonly string[]): string | undefined {
   return options
     .last('modules')
     ?.split(',')

@@ -9,6 +9,7 @@ import { type Cluster, runRound } from './cluster.js';
 import type { Policy } from './exit-code.js';
 import { speaker } from './messages.js';
 import type { Node } from './nodes.js';
+import { rcmdOf } from './settings.js';
 
 export interface RemoteCommand {
   readonly words: readonly string[];
@@ -27,7 +28,7 @@ export function runRemoteCommand(
   { failFast }: Policy,
 ): Promise<HostResult<Node>[]> {
   const { settings, io } = cluster;
-  const typeOf = (node: Node): string => node.rcmd ?? settings.rcmd;
+  const typeOf = (node: Node): string => rcmdOf(node, settings);
   const prefix = pathPrefix();
   const run = commandJob<Node>({
     command(host) {

@@ -5,7 +5,7 @@ import {
   slurmPartitionNodes,
 } from '../../src/hosts/groups/slurm.js';
 import { InputError } from '../../src/support/errors.js';
-import { distinct, sorted } from './groups.js';
+import { distinct, preferred, sorted } from './groups.js';
 import type { Node, NodeReader } from './nodes.js';
 import { type FamilyOptions, items } from './options.js';
 import type { Filter } from './target-list.js';
@@ -30,11 +30,7 @@ export async function featureFilter(options: FamilyOptions): Promise<Filter> {
 export async function currentJobNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[]> {
   const { PBS_NODEFILE } = process.env;
   const jobId = process.env.SLURM_JOBID || process.env.SLURM_JOB_ID;
-  const torqueFirst =
-    options
-      .last('modules')
-      ?.split(',')
-      .find((name) => ['slurm', 'torque'].includes(name)) === 'torque';
+  const torqueFirst = preferred(options, ['slurm', 'torque']) === 'torque';
   if (jobId && hasSlurm() && !(torqueFirst && PBS_NODEFILE)) {
     const hosts = await slurmJobNodes([jobId]).catch((error: unknown) => {
       if (error instanceof InputError && error.message.includes('Invalid job id')) return [];

@@ -56,3 +56,7 @@ function integer(option: Given<string> | undefined, meaning: string): number | u
   if (source.startsWith('-')) throw new InputError(`Invalid ${meaning} \`${value}' passed to ${source}.`);
   throw new InputError(`Invalid environment variable ${source}=${value}`);
 }
+
+export function rcmdOf({ rcmd }: { readonly rcmd?: RcmdType | undefined }, settings: Settings): RcmdType {
+  return rcmd ?? settings.rcmd;
+}

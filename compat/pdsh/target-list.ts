@@ -3,6 +3,9 @@ import { hostGlobMatcher } from '../../src/hosts/host-glob.js';
 import { type Node, NodeReader } from './nodes.js';
 import type { FamilyOptions } from './options.js';
 import { posixRegex } from './posix-regex.js';
+import { RCMD_TYPES } from './settings.js';
+
+const TYPE_AND_USER = new RegExp(`^(?:(?:${RCMD_TYPES.join('|')}):)?(?:.*@)?`);
 
 export type Filter = (node: Node) => boolean;
 
@@ -31,7 +34,7 @@ export function readTargetList(options: FamilyOptions, reader: NodeReader): Targ
         const regex = posixRegex(term.slice(1).replace(/\/$/, ''));
         patterns.push((node) => regex.test(node.name) !== excludes);
       } else if (excludes && /^[^^]*[*?]/.test(term)) {
-        const matches = hostGlobMatcher(term.replace(/^(?:(?:ssh|rsh|mrsh|exec):)?(?:.*@)?/, ''));
+        const matches = hostGlobMatcher(term.replace(TYPE_AND_USER, ''));
         exclusions.push((node) => !matches(node.name) && !matches(node.host));
       } else if (excludes) exclusions.push(without(readTerm(term, excluded)));
       else added.push(readTerm(term, reader));

@@ -8,6 +8,7 @@ import type { Host } from '../library/options.js';
 import { describeError } from '../support/errors.js';
 import { printableLine } from '../support/printable.js';
 import { jsonLine } from './views/json.js';
+import { plural } from './views/style.js';
 
 interface Step {
   readonly host: string;
@@ -68,7 +69,7 @@ function* table(steps: readonly Step[], inBatches: boolean): Generator<string> {
     steps.reduce((most, step) => Math.max(most, text(step).length), 0);
   const [hostWidth, routeWidth] = [widest(({ host }) => host), widest(route)];
   const sameAction = steps.every(({ action }) => action === steps[0]?.action);
-  yield `Dry run on ${steps.length} host${steps.length === 1 ? '' : 's'}${sameAction ? `: ${printableLine(steps[0]?.action ?? '')}` : ''}\n`;
+  yield `Dry run on ${plural(steps.length, 'host')}${sameAction ? `: ${printableLine(steps[0]?.action ?? '')}` : ''}\n`;
   for (const [index, step] of steps.entries()) {
     if (inBatches && step.batch !== steps[index - 1]?.batch) yield `batch ${step.batch}\n`;
     const how =

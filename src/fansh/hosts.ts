@@ -1,8 +1,8 @@
-import { oneOf, UsageError } from '../cli/options.js';
+import { oneOf } from '../cli/options.js';
 import { fold } from '../hosts/fold.js';
 import { printableLine } from '../support/printable.js';
 import { UnsetVariable } from './inventory/settings.js';
-import { loadInventory, SELECTION_OPTIONS, select } from './selection.js';
+import { loadInventory, SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
 import { type Subcommand, subcommand } from './subcommand.js';
 
 export const hosts: Subcommand = subcommand({
@@ -39,8 +39,7 @@ export const hosts: Subcommand = subcommand({
       }
       return 0;
     }
-    const { nodes, rest } = await select(options, io);
-    if (rest.length > 0) throw new UsageError(`unexpected ${rest[0]}: join targets with commas`);
+    const { nodes } = await selectOnlyHosts(options, io);
     const names = nodes.map(({ name }) => name);
     const lines =
       form === 'count' ? [names.length] : form === 'fold' && names.length > 0 ? [fold(names)] : names;

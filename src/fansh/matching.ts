@@ -20,11 +20,12 @@ export class NodeFinder {
   find(term: string, generously: boolean): Node[] {
     if (/[*?]/.test(term) && !/^[\^@]/.test(term)) {
       const matches = hostGlobMatcher(term.toLowerCase());
-      return this.nodes.filter((node) =>
-        [node.name, node.target.host, `${this.#userOf(node) ?? ''}@${node.target.host}`].some(
-          (name, index) => (index < 2 || term.includes('@')) && matches(name.toLowerCase()),
-        ),
-      );
+      const namesOf = (node: Node): string[] => [
+        node.name,
+        node.target.host,
+        ...(term.includes('@') ? [`${this.#userOf(node) ?? ''}@${node.target.host}`] : []),
+      ];
+      return this.nodes.filter((node) => namesOf(node).some((name) => matches(name.toLowerCase())));
     }
     return this.reader.read(term).flatMap(({ name }) => {
       const named = parseTarget(name);

@@ -1,10 +1,9 @@
-import { UsageError } from '../cli/options.js';
 import { statusOf } from '../library/collect.js';
 import { inTargetOrder } from '../output/in-order.js';
 import { ALL_SUCCEEDED } from './exit-code.js';
 import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
 import { FAILED_TO, failureList } from './rollout.js';
-import { SELECTION_OPTIONS, select } from './selection.js';
+import { SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
 import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
 import { jsonSink } from './views/json.js';
 import { JSON_OPTION } from './views/present.js';
@@ -21,9 +20,7 @@ export const ping: Subcommand = subcommand({
   examples: [['Check a cluster before a rollout', 'fansh ping @web']],
   options: { ...JSON_OPTION, ...FAILED_TO, ...SELECTION_OPTIONS, ...LOGIN_OPTIONS },
   async main(options, io) {
-    const selection = await select(options, io);
-    if (selection.rest.length > 0)
-      throw new UsageError(`unexpected ${selection.rest[0]}: join targets with commas`);
+    const selection = await selectOnlyHosts(options, io);
     const saveFailures = failureList(options, selection, io);
     const names = selection.nodes.map(({ name }) => name);
     const width = names.reduce((widest, name) => Math.max(widest, name.length), 0);

@@ -66,7 +66,7 @@ export async function select(options: SelectionOptions, io: Console): Promise<Se
   for (const command of commands) found.push(await reader.fromCommand(command));
 
   const namesReader = new TargetReader(inventory, warn, true);
-  const user = options.given.findLast(({ name }) => (name as string) === 'user')?.value;
+  const user = options.given.findLast(({ name }) => name === 'user')?.value;
   const all = distinctHosts(found.flat(), user);
   const finder = new NodeFinder(all, namesReader, user);
   const termsOf = (name: 'filter' | 'exclude'): string[] =>
@@ -84,6 +84,14 @@ export async function select(options: SelectionOptions, io: Console): Promise<Se
   const nodes = all.filter((node) => wanted.has(node) && tagged(node));
   reader.readStandardInput ||= namesReader.readStandardInput;
   return { nodes, reader, rest: commands.length > 0 ? options.operands : afterTargets };
+}
+
+/** For a subcommand that takes nothing after TARGETS. */
+export async function selectOnlyHosts(options: SelectionOptions, io: Console): Promise<Selection> {
+  const selection = await select(options, io);
+  const [extra] = selection.rest;
+  if (extra !== undefined) throw new UsageError(`unexpected ${extra}: join targets with commas`);
+  return selection;
 }
 
 /** A machine that two clusters share runs the command once, unless it is named with two different users. */

@@ -4,7 +4,7 @@ import { shellQuote } from '../support/programs.js';
 import { CONTROL_HELP } from '../tui/shell/control-help.js';
 import type { Node } from './inventory/inventory.js';
 import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
-import { SELECTION_OPTIONS, select } from './selection.js';
+import { SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
 import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
 
 export const shell: Subcommand = subcommand({
@@ -13,18 +13,15 @@ export const shell: Subcommand = subcommand({
   usage: ['[options] TARGETS'],
   description: [
     'Opens a lasting shell on every host, so that `cd` and variables persist. Each line goes to all enabled hosts, and their output comes back labelled. `:help` lists the control commands.',
-    'Ctrl-C interrupts the remote commands, and Ctrl-D leaves. While some hosts ask a question, a line goes only to the hosts that are running. `!command` runs on this machine.',
-    'Lines from a pipe run in order: each ends on all hosts before the next starts. Nobody can answer questions then, so a one-line command gets no input.',
+    'Ctrl-C interrupts the remote commands, and Ctrl-D leaves. While some hosts ask a question, the prompt names them, and a line goes only to them. `!command` runs on this machine.',
+    'Lines from a pipe run in order: each ends on all hosts before the next starts. Nobody can answer questions then, so a line that is a whole POSIX command gets no input.',
     ...Object.entries(CONTROL_HELP).map(
       ([name, [operands, effect]]) => `\`:${name}\`${operands && ` ${operands}`}: ${effect}.`,
     ),
     "A GLOB matches a host's name or its last line of output.",
   ],
   files: [
-    [
-      '~/.local/state/fansh/history',
-      'The lines typed, but not answers to questions. `XDG_STATE_HOME` moves it.',
-    ],
+    ['~/.local/state/fansh/history', 'The lines typed while no host was running. `XDG_STATE_HOME` moves it.'],
   ],
   examples: [
     ['Work on a cluster', 'fansh shell @web --work-dir /srv/app'],
@@ -54,8 +51,7 @@ export const shell: Subcommand = subcommand({
     parallel: { help: '', hidden: true },
   },
   async main(options, io) {
-    const { nodes, reader, rest } = await select(options, io);
-    if (rest.length > 0) throw new UsageError(`unexpected ${rest[0]}: join targets with commas`);
+    const { nodes, reader } = await selectOnlyHosts(options, io);
     if (reader.readStandardInput) throw new UsageError('^- and the shell both need standard input');
     if (nodes.length === 0) throw new InputError('no host is selected');
     const password = await readPassword(options);

@@ -1,4 +1,5 @@
 import { remember } from '../support/memo.js';
+import { compareText } from './order.js';
 
 /**
  * The shortest hostlist we can find for a set of names: sorted, without repeats, folded over every
@@ -10,7 +11,7 @@ export function fold(names: Iterable<string>): string {
     remember(shapes, name.replace(NUMBER, '\0'), () => []).push(name.match(NUMBER) ?? []);
   }
   return [...shapes]
-    .sort(([left], [right]) => (left < right ? -1 : 1))
+    .sort(([left], [right]) => compareText(left, right))
     .flatMap(([shape, rows]) => {
       const texts = shape.split('\0');
       return foldColumns(rows.sort(compareRows), texts.length - 1).map((row) =>

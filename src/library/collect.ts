@@ -9,7 +9,10 @@ import type { FleetEvent, Result, Status } from './results.js';
 
 const MOST_BYTES = 128 * 1024 * 1024;
 
-export function statusOf(host: string, { outcome, exitCode, signal, error, durationMs }: HostResult): Status {
+export function statusOf(
+  host: string,
+  { outcome, exitCode, signal, error, durationMs }: Omit<Status, 'host'>,
+): Status {
   return { host, outcome, exitCode, signal, error, durationMs: Math.round(durationMs) };
 }
 

@@ -202,7 +202,7 @@ export class Fleet {
     const settings = {
       command: ({ index }: Placed<Member>) => commands.slice(index, index + 1),
       input: bytes ? () => [bytes] : readInput && ((host: Placed<Member>) => readInput(hostOf(host))),
-      terminal: options.terminal ?? (options.pty ? PLAIN_TERMINAL : undefined),
+      terminal: options.pty ? PLAIN_TERMINAL : undefined,
     };
     return sudo
       ? sudoJob(

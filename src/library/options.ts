@@ -1,5 +1,5 @@
 import type { Sink } from '../executor/sink.js';
-import type { Input, Terminal } from '../transport/connection.js';
+import type { Input } from '../transport/connection.js';
 
 /** How to reach a host. What is left out comes from ssh's own configuration. */
 export interface HostSettings {
@@ -78,8 +78,6 @@ export interface RunOptions extends CallOptions {
   readonly readInput?: ((host: Host) => Input) | undefined;
   /** @internal Asked when sudo first prompts. */
   readonly askSudoPassword?: (() => string | undefined) | undefined;
-  /** @internal */
-  readonly terminal?: Terminal | undefined;
 }
 
 export interface CopyOptions extends CallOptions {

@@ -93,14 +93,7 @@ export class RunDirectory implements Sink {
 
   /** The summary comes last, and marks the run as over. */
   finish(results: readonly Status[]): void {
-    const hosts = results.map(({ host, outcome, exitCode, signal, error, durationMs }) => ({
-      host,
-      outcome,
-      exitCode,
-      signal,
-      error,
-      durationMs,
-    }));
+    const hosts = results.map((result) => statusOf(result.host, result));
     const succeeded = hosts.filter(({ outcome }) => outcome === 'succeeded').length;
     this.#store(() => join(this.path, 'summary.json'), {
       version: RUN_FORMAT_VERSION,

@@ -85,13 +85,13 @@ export class SshConnector<T extends Target> implements Connector<T> {
     try {
       const [dialer, route] = await untilAborted(this.#planNative(login), attempt.signal);
       this.options.onRoute?.(host, NATIVE);
-      return await dialer.connect(route, attempt, login.env, () => this.remoteShell(host));
+      return await dialer.connect(route, attempt, login.env, () => this.#shellFor(login));
     } catch (error) {
       const route = await this.#handOver(error);
       this.options.onRoute?.(host, route);
     }
     const [ssh, settings] = await untilAborted(
-      Promise.all([this.remoteShell(host), this.#settingsOf(login.args)]),
+      Promise.all([this.#shellFor(login), this.#settingsOf(login.args)]),
       attempt.signal,
     );
     if (settings) refuseUnreadableKnownHosts(settings);
@@ -118,7 +118,10 @@ export class SshConnector<T extends Target> implements Connector<T> {
 
   /** For a program that runs ssh itself, such as rsync. No host is contacted. */
   async remoteShell(host: Host<T>): Promise<RemoteShell> {
-    const { args, env, jump } = await this.#login(host);
+    return this.#shellFor(await this.#login(host));
+  }
+
+  #shellFor({ args, env, jump }: Login): Promise<RemoteShell> {
     return this.#openssh.remoteShell([...(jump ? jumpFlags(jump, this.#configFlags) : []), ...args], env);
   }
 

@@ -48,7 +48,7 @@ export async function runSession(link: Link, request: RunRequest, options: ExecO
     : new ConnectionLost('the host closed the session without an exit status');
 }
 
-export function lost(link: Link): ConnectionLost {
+function lost(link: Link): ConnectionLost {
   const cause: unknown = link.down.reason;
   const plainClose = !(cause instanceof LinkDown) || cause.kind === 'closed';
   return new ConnectionLost(
@@ -86,11 +86,7 @@ async function open(
 }
 
 /** Waits for a channel. A request cannot be taken back, so an abort at this point ends the whole link. */
-export async function untilOpened<Value>(
-  link: Link,
-  opening: Promise<Value>,
-  signal: AbortSignal,
-): Promise<Value> {
+async function untilOpened<Value>(link: Link, opening: Promise<Value>, signal: AbortSignal): Promise<Value> {
   const release = onAbort(signal, () => link.fail(signal.reason));
   try {
     return await untilAborted(opening, link.down);

@@ -60,6 +60,11 @@ export class ClusterShell extends EventEmitter {
     return this.active.some(({ state }) => state !== 'idle');
   }
 
+  /** Some shell waits for the rest of an unfinished command. */
+  get continuing(): boolean {
+    return this.active.some(({ continuing }) => continuing);
+  }
+
   add(nodes: readonly Node[]): void {
     const added = nodes.map((node) => new ShellOnHost(node, this.#colours++, this.#events));
     this.connect(added);
@@ -76,9 +81,9 @@ export class ClusterShell extends EventEmitter {
       [shell.state, shell.buffer] = ['connecting', ''];
       this.#entering.set(shell, 'connecting');
     }
-    const ended = resultSink(({ index, ...rest }) => {
-      const shell = shells[index] as ShellOnHost;
-      const status = statusOf(shell.name, { index, ...rest });
+    const ended = resultSink((result) => {
+      const shell = shells[result.index] as ShellOnHost;
+      const status = statusOf(shell.name, result);
       const left = !this.#entering.delete(shell) && status.outcome === 'succeeded';
       const wanted = this.#closing || !this.shells.includes(shell);
       [shell.state, shell.lastLine] = ['dead', left ? 'exited' : causeOf(status)];
@@ -130,7 +135,8 @@ export class ClusterShell extends EventEmitter {
   }
 
   resize(): void {
-    for (const shell of this.shells) shell.resize?.(...this.#size());
+    const size = this.#size();
+    for (const shell of this.shells) shell.resize?.(...size);
   }
 
   async close(): Promise<void> {

@@ -43,7 +43,7 @@ const reachable = (shells: readonly ShellOnHost[]): ShellOnHost[] =>
 
 /** For lines of our own, which a running command would take for its input. */
 function idle({ cluster }: Desk): ShellOnHost[] {
-  if (cluster.busy || cluster.active.some(({ continuing }) => continuing))
+  if (cluster.busy || cluster.continuing)
     throw new InputError('wait until the hosts are idle, or disable the busy ones');
   return cluster.active;
 }

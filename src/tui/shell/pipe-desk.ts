@@ -55,7 +55,7 @@ export class PipeDesk implements Desk {
     }
     release();
     reader.close();
-    const unfinished = !signal.aborted && cluster.active.some(({ continuing }) => continuing);
+    const unfinished = !signal.aborted && cluster.continuing;
     if (unfinished) cluster.transcript.say('the input ended in the middle of a command', true);
     return cluster.hadFailure || unfinished;
   }
@@ -74,17 +74,15 @@ export class PipeDesk implements Desk {
 
   async #obey(line: string): Promise<void> {
     const { cluster } = this;
-    const continuing = cluster.active.some((shell) => shell.continuing);
+
     cluster.transcript.record(`> ${line}\n`);
-    if (continuing) cluster.send(line);
+    if (cluster.continuing) cluster.send(line);
     else if (isControl(line)) await runControl(line, this);
     else if (/^![^ ]/.test(line)) {
       await this.io.stdout.flushed();
       if ((await runLocally(line.slice(1), 'ignore')) !== 0) cluster.hadFailure = true;
     } else if (!/^\s*(?:#|$)/.test(line)) {
-      const gone = cluster.shells.filter(
-        (shell) => shell.enabled && shell.lastLine === 'exited' && shell.state === 'dead',
-      );
+      const gone = cluster.shells.filter(({ enabled, exited }) => enabled && exited);
       if (gone.length > 0 && !cluster.hadFailure) {
         cluster.transcript.say(`${fold(gone.map(({ name }) => name))}: exited before the last line`, true);
         cluster.hadFailure = true;

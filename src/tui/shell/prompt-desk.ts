@@ -74,12 +74,7 @@ export class PromptDesk implements Desk {
       this.#editor.setPrompt(this.#prompt());
       if (cluster.active.some(wantsPassword) && !this.#editor.hidden) this.hideNextLine('password');
       aborted ||= settings.abortOnErrors && cluster.hadFailure;
-      if (
-        aborted ||
-        (cluster.shells.length > 0 &&
-          cluster.shells.every(({ state, lastLine }) => state === 'dead' && lastLine === 'exited'))
-      )
-        this.quit();
+      if (aborted || (cluster.shells.length > 0 && cluster.shells.every(({ exited }) => exited))) this.quit();
     });
     process.stdout.on('resize', resize);
     this.#editor.open();
@@ -144,10 +139,7 @@ export class PromptDesk implements Desk {
     else {
       // A host that came up later would have missed the line.
       await cluster.until(() => !cluster.connecting, taken);
-      if (
-        !taken.aborted &&
-        (line.trim() || hidden || cluster.busy || cluster.active.some(({ continuing }) => continuing))
-      )
+      if (!taken.aborted && (line.trim() || hidden || cluster.busy || cluster.continuing))
         cluster.send(line, kind);
     }
   }
@@ -179,7 +171,7 @@ export class PromptDesk implements Desk {
   }
 
   #prompt(): string {
-    const { shells, transcript, active, asking } = this.cluster;
+    const { shells, transcript, continuing, asking } = this.cluster;
     const colours = {
       idle: 'green',
       running: 'yellow',
@@ -195,7 +187,7 @@ export class PromptDesk implements Desk {
     });
     const askers = fold(asking.map(({ name }) => name));
     if (askers) parts.push(`answer to ${askers.length > LONGEST_NAMES ? `${asking.length} hosts` : askers}`);
-    return `${parts.join(', ') || 'no hosts'}${active.some(({ continuing }) => continuing) ? ' ...' : ''}> `;
+    return `${parts.join(', ') || 'no hosts'}${continuing ? ' ...' : ''}> `;
   }
 
   #complete(line: string): [string[], string] {

@@ -56,6 +56,11 @@ export class ShellOnHost {
     this.name = node.name;
   }
 
+  /** The shell ended by itself, and well. */
+  get exited(): boolean {
+    return this.state === 'dead' && this.lastLine === 'exited';
+  }
+
   /** The executor's job for this host. It lasts as long as the shell. */
   async serve(task: Task, columns: number, rows: number): Promise<Exit> {
     const stop = this.#stop;
