@@ -13,7 +13,7 @@ $(INSTALLED): package-lock.json
 	@touch $@
 
 demo: build
-	@$(TOOLS)/tsx test/lab/demo.ts
+	@$(TOOLS)/tsx test/lab/demo.ts $(DEMO)
 
 test: test-packages lint build
 	$(SANDBOX) $(TOOLS)/vitest run $(TESTS)

@@ -20,7 +20,10 @@ const programs: Plugin = {
         import { runCommand } from './src/cli/run-command.ts';
         export const start = (name) => runCommand(command, name);`,
     }));
-    onResolve({ filter: /^\.\/ssh2\.js$/ }, () => ({ path: './ssh2.cjs', external: true }));
+    onResolve({ filter: /^\.\/(?:ssh2|execa)\.js$/ }, ({ path }) => ({
+      path: path.replace('.js', '.cjs'),
+      external: true,
+    }));
   },
 };
 
@@ -82,7 +85,7 @@ const builds = await Promise.all([
     plugins: [leanSsh2],
     minifyWhitespace: true,
     lineLimit: 200,
-    entryPoints: { ssh2: 'src/transport/native/ssh2.ts' },
+    entryPoints: { ssh2: 'src/transport/native/ssh2.ts', execa: 'src/support/execa.ts' },
   }),
 ]);
 

@@ -1,6 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
-import { UsageError } from '../../src/cli/options.js';
-import { AmbitReader } from '../../src/hosts/groups/massh.js';
+import { AmbitReader } from '../../src/inventory/groups/massh.js';
+import { UsageError } from '../../src/support/errors.js';
 import { familyCommand, HELP } from './family.js';
 
 export const command: Command = familyCommand({

@@ -8,12 +8,11 @@ import {
   oneOf,
   type ParsedOptions,
   parseOptions,
-  UsageError,
 } from '../../src/cli/options.js';
-import { AmbitReader } from '../../src/hosts/groups/massh.js';
-import { type MasshConfig, readMasshConfig } from '../../src/hosts/groups/massh-config.js';
 import { parseTarget, type Target } from '../../src/hosts/target.js';
-import { InputError } from '../../src/support/errors.js';
+import { AmbitReader } from '../../src/inventory/groups/massh.js';
+import { type MasshConfig, readMasshConfig } from '../../src/inventory/groups/massh-config.js';
+import { InputError, UsageError } from '../../src/support/errors.js';
 import { STANDARD_INPUT } from '../../src/support/text-file.js';
 
 const BAD_USAGE = 69;

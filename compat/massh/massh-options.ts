@@ -1,7 +1,8 @@
-import { type Written, wholeNumber } from '../../src/cli/numbers.js';
-import { type Options, type OptionTable, oneOf, UsageError } from '../../src/cli/options.js';
+import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
 import { sshFlagWords } from '../../src/cli/shell-words.js';
-import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
+import type { MasshConfig } from '../../src/inventory/groups/massh-config.js';
+import { UsageError } from '../../src/support/errors.js';
+import { type Written, wholeNumber } from '../../src/support/numbers.js';
 import { HELP, HOST_OPTIONS } from './family.js';
 
 export const OPTIONS = {

@@ -4,15 +4,15 @@ import type { Console } from '../../src/cli/console.js';
 import { TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import { execute } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
-import { AmbitReader, ambitTerms, findKept, isFile } from '../../src/hosts/groups/massh.js';
-import type { MasshConfig } from '../../src/hosts/groups/massh-config.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
+import { AmbitReader, ambitTerms, findKept, isFile } from '../../src/inventory/groups/massh.js';
+import type { MasshConfig } from '../../src/inventory/groups/massh-config.js';
 import { commandJob } from '../../src/jobs/command.js';
 import { remoteScript } from '../../src/jobs/script.js';
 import { describeError, InputError, quoted } from '../../src/support/errors.js';
 import { localUser } from '../../src/support/local-user.js';
 import { logToSyslog } from '../../src/support/syslog.js';
-import { SshConnector } from '../../src/transport/ssh-connector.js';
+import { describeRoute, SshConnector } from '../../src/transport/ssh-connector.js';
 import { familyCommand, INTERRUPTED, type Named, readHosts } from './family.js';
 import { askMenu } from './massh-menu.js';
 import { OPTIONS, readSettings, type Settings } from './massh-options.js';
@@ -88,8 +88,8 @@ export const command: Command = familyCommand({
 function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnector<Named> {
   return new SshConnector({
     sshArguments: ({ target: { host, user } }) => [...(user ? ['-l', user] : []), ...sshArguments, host],
-    onRoute: ({ target }, { transport, reason }) => {
-      if (debug) io.warn(`${target.name}: transport ${transport}: ${reason}`);
+    onRoute: ({ target }, route) => {
+      if (debug) io.warn(describeRoute(target.name, route));
     },
   });
 }

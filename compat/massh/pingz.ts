@@ -1,11 +1,12 @@
 import type { Command } from '../../src/cli/command.js';
-import { durationMs, wholeNumber } from '../../src/cli/numbers.js';
-import { type Options, type OptionTable, oneOf, UsageError } from '../../src/cli/options.js';
+import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
 import { execute } from '../../src/executor/execute.js';
 import { NameLookup } from '../../src/jobs/lookup/name-lookup.js';
 import { echoProber, tcpProber } from '../../src/jobs/ping/probers.js';
 import { RateLimit } from '../../src/jobs/ping/rate-limit.js';
 import { inTargetOrder } from '../../src/output/in-order.js';
+import { UsageError } from '../../src/support/errors.js';
+import { durationMs, wholeNumber } from '../../src/support/numbers.js';
 import { SUCCESS } from '../../src/transport/connection.js';
 import { familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
 import { type Check, type Finding, lookupCheck, pingCheck } from './pingz-checks.js';

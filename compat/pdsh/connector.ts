@@ -4,7 +4,7 @@ import { localUser } from '../../src/support/local-user.js';
 import { findProgram } from '../../src/support/programs.js';
 import type { Connector, Host } from '../../src/transport/connection.js';
 import { execConnector, substitute } from '../../src/transport/exec/connector.js';
-import { SshConnector } from '../../src/transport/ssh-connector.js';
+import { describeRoute, SshConnector } from '../../src/transport/ssh-connector.js';
 import { say } from './messages.js';
 import type { Node } from './nodes.js';
 import { rcmdOf, type Settings } from './settings.js';
@@ -25,8 +25,8 @@ export function rcmdConnector(
   const ssh = new SshConnector<Node>({
     sshArguments: (host) => sshArguments(host, settings),
     persistent,
-    onRoute: ({ target }, { transport, reason }) => {
-      if (settings.debug) say(io, `${target.name}: transport ${transport}: ${reason}`);
+    onRoute: ({ target }, route) => {
+      if (settings.debug) say(io, describeRoute(target.name, route));
     },
   });
   const local = execConnector<Node>((command, { target }) =>

@@ -5,11 +5,11 @@ import type { Manual } from '../../src/cli/manual.js';
 import { OptionError, type OptionTable, parseOptions } from '../../src/cli/options.js';
 import { standardInput } from '../../src/cli/standard-input.js';
 import { digestOf } from '../../src/output/digest.js';
-import { makeDirectory } from '../../src/output/host-files.js';
 import type { Spool } from '../../src/output/spool.js';
-import { writeFully } from '../../src/output/write-fully.js';
 import { aboutFile, describeError, InputError, quoted } from '../../src/support/errors.js';
+import { makeDirectory } from '../../src/support/make-directory.js';
 import { remember } from '../../src/support/memo.js';
+import { writeFully } from '../../src/support/write-fully.js';
 import { LinesByHost } from './dshbak-input.js';
 import { byFinalNumber, foldHeader } from './dshbak-order.js';
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { Genders, gendersPath } from '../../src/hosts/groups/genders.js';
 import { sortedHosts } from '../../src/hosts/order.js';
 import { checkHost } from '../../src/hosts/target.js';
+import { Genders, gendersPath } from '../../src/inventory/groups/genders.js';
 import { once } from '../../src/support/memo.js';
 import type { Node } from './nodes.js';
 import type { FamilyOptions } from './options.js';

@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs';
-import { dshGroupDirectories, findDshGroup } from '../../src/hosts/groups/dsh.js';
-import { netgroupHosts } from '../../src/hosts/groups/netgroup.js';
-import { includesOfGroup } from '../../src/hosts/included-files.js';
 import { sortedHosts } from '../../src/hosts/order.js';
+import { dshGroupDirectories, findDshGroup, includesOfGroup } from '../../src/inventory/groups/dsh.js';
+import { netgroupHosts } from '../../src/inventory/groups/netgroup.js';
 import { InputError, quoted } from '../../src/support/errors.js';
 import type { GendersSource } from './genders-source.js';
 import type { Node, NodeReader } from './nodes.js';

@@ -1,6 +1,6 @@
 import { plain } from '../../src/cli/help.js';
 import type { Manual } from '../../src/cli/manual.js';
-import { hasSlurm } from '../../src/hosts/groups/slurm.js';
+import { hasSlurm } from '../../src/inventory/groups/slurm.js';
 import { localUser } from '../../src/support/local-user.js';
 import { findProgram } from '../../src/support/programs.js';
 import { VERSION } from '../../src/support/version.js';

@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
-import { runLocally } from '../../src/cli/local-shell.js';
 import { refuseMangledLine } from '../../src/cli/standard-input.js';
 import type { HostResult } from '../../src/executor/result.js';
 import { onAbort } from '../../src/support/abort.js';
+import { runLocally } from '../../src/support/helper-programs.js';
 import type { Connector } from '../../src/transport/connection.js';
 import { KeptConnections } from '../../src/transport/kept-connections.js';
 import type { Cluster } from './cluster.js';

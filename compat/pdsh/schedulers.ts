@@ -3,7 +3,7 @@ import {
   slurmFeatureNodes,
   slurmJobNodes,
   slurmPartitionNodes,
-} from '../../src/hosts/groups/slurm.js';
+} from '../../src/inventory/groups/slurm.js';
 import { InputError } from '../../src/support/errors.js';
 import { distinct, preferred, sorted } from './groups.js';
 import type { Node, NodeReader } from './nodes.js';

@@ -1,5 +1,6 @@
-import { type Option, UsageError } from '../../src/cli/options.js';
+import type { Option } from '../../src/cli/options.js';
 import type { Paths } from '../../src/jobs/copy/sources.js';
+import { UsageError } from '../../src/support/errors.js';
 
 export const RECURSIVE = {
   short: 'r',

@@ -2,13 +2,7 @@ import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
 import { helpText, usageLines } from '../../src/cli/help.js';
 import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
-import {
-  OptionError,
-  type OptionTable,
-  type ParsedOptions,
-  parseOptions,
-  UsageError,
-} from '../../src/cli/options.js';
+import { OptionError, type OptionTable, type ParsedOptions, parseOptions } from '../../src/cli/options.js';
 import { askSecret } from '../../src/cli/prompt.js';
 import { withStatusLine } from '../../src/cli/status-line.js';
 import { execute, type Plan } from '../../src/executor/execute.js';
@@ -19,8 +13,9 @@ import { CannotCopy } from '../../src/jobs/copy/sources.js';
 import { hostFiles } from '../../src/output/host-files.js';
 import { Tally } from '../../src/output/tally.js';
 import type { InputError } from '../../src/support/errors.js';
+import { UsageError } from '../../src/support/errors.js';
 import type { StreamName } from '../../src/transport/connection.js';
-import { SshConnector, type SshOptions } from '../../src/transport/ssh-connector.js';
+import { describeRoute, SshConnector, type SshOptions } from '../../src/transport/ssh-connector.js';
 import type { ExitPolicy } from './exit-code.js';
 import { type PsshTarget, readTargets, requireHosts, UnreadableHostFile, withDefaultUser } from './hosts.js';
 import { type FAMILY_OPTIONS, type FamilyOptions, integer } from './options.js';
@@ -126,8 +121,8 @@ async function sshOptions(
       // Without -A, ssh must fail and not open a password window for each host.
       SSH_ASKPASS_REQUIRE: 'never',
     }),
-    onRoute: ({ target }, { transport, reason }) => {
-      if (options.has('verbose')) io.warn(`${target.name}: transport ${transport}: ${reason}`);
+    onRoute: ({ target }, route) => {
+      if (options.has('verbose')) io.warn(describeRoute(target.name, route));
     },
   };
 }

@@ -1,10 +1,9 @@
 import type { Console } from '../../src/cli/console.js';
-import { UsageError } from '../../src/cli/options.js';
 import { Expander } from '../../src/hosts/expand.js';
 import { splitTerms } from '../../src/hosts/grammar.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
 import { checkUser, formatTarget, parseTarget, type Target } from '../../src/hosts/target.js';
-import { describeError, InputError, located } from '../../src/support/errors.js';
+import { describeError, InputError, located, UsageError } from '../../src/support/errors.js';
 import { globMatcher } from '../../src/support/glob.js';
 import { printableLine } from '../../src/support/printable.js';
 import type { FamilyOptions } from './options.js';

@@ -1,5 +1,6 @@
-import { type Given, type Options, type OptionTable, UsageError } from '../../src/cli/options.js';
+import type { Given, Options, OptionTable } from '../../src/cli/options.js';
 import { shellWords } from '../../src/cli/shell-words.js';
+import { UsageError } from '../../src/support/errors.js';
 
 export const FAMILY_OPTIONS = {
   hostFile: {

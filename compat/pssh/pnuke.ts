@@ -1,7 +1,7 @@
 import type { Command } from '../../src/cli/command.js';
-import { UsageError } from '../../src/cli/options.js';
 import { shellWords } from '../../src/cli/shell-words.js';
 import { commandJob } from '../../src/jobs/command.js';
+import { UsageError } from '../../src/support/errors.js';
 import { shellQuote } from '../../src/support/programs.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';

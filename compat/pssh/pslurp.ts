@@ -1,6 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
-import { UsageError } from '../../src/cli/options.js';
 import { downloadJob, filesAtOnce, makeHostDirectories } from '../../src/jobs/copy/index.js';
+import { UsageError } from '../../src/support/errors.js';
 import { RECURSIVE, readPaths } from './copying.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';

@@ -1,9 +1,9 @@
 import type { Command } from '../../src/cli/command.js';
-import { UsageError } from '../../src/cli/options.js';
 import { standardInput } from '../../src/cli/standard-input.js';
 import { commandJob } from '../../src/jobs/command.js';
 import { labelledLines } from '../../src/output/labelled-lines.js';
 import { spoolAll } from '../../src/output/spool.js';
+import { UsageError } from '../../src/support/errors.js';
 import type { StreamName } from '../../src/transport/connection.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';

@@ -1,6 +1,7 @@
-import { type OptionTable, parseOptions, UsageError } from '../../src/cli/options.js';
+import { type OptionTable, parseOptions } from '../../src/cli/options.js';
 import type { Target } from '../../src/hosts/target.js';
 import type { CopyOptions } from '../../src/jobs/copy/copy-job.js';
+import { UsageError } from '../../src/support/errors.js';
 import { NO_SESSION_EXTRAS } from '../../src/transport/openssh/connection.js';
 import type { PsshTarget } from './hosts.js';
 import { extraArguments, type FamilyOptions, sshOptionArguments } from './options.js';

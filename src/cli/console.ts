@@ -2,7 +2,7 @@ import { fstatSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { Outlet } from '../output/outlet.js';
-import { writeFully } from '../output/write-fully.js';
+import { writeFully } from '../support/write-fully.js';
 import { Cancellation } from './cancellation.js';
 import { terminalStream } from './terminal-stream.js';
 

@@ -1,4 +1,4 @@
-import { InputError } from '../support/errors.js';
+import { UsageError } from '../support/errors.js';
 
 export interface Option {
   readonly short?: string;
@@ -18,11 +18,6 @@ export interface Option {
 }
 
 export type OptionTable<Name extends string = string> = Readonly<Record<Name, Option>>;
-
-/** The command line is wrong. Each tool has its own exit code for that. */
-export class UsageError extends InputError {
-  override name = 'UsageError';
-}
 
 export class OptionError extends UsageError {
   constructor(

@@ -1,7 +1,6 @@
 import { split } from 'shlex';
-import { quoted } from '../support/errors.js';
+import { quoted, UsageError } from '../support/errors.js';
 import { SSH_FLAGS_WITH_VALUE } from '../transport/settings/ssh-arguments.js';
-import { UsageError } from './options.js';
 
 /** Splits an option's value into words by the shell's quoting rules. Nothing is expanded. */
 export function shellWords(text: string, source: string): string[] {

@@ -1,8 +1,6 @@
 import type { Target } from '../hosts/target.js';
-import type { Outcome } from '../library/results.js';
 import type { Host, TransportName } from '../transport/connection.js';
-
-export type { Outcome };
+import type { Outcome } from './status.js';
 
 export interface HostResult<T extends Target = Target> extends Host<T> {
   readonly outcome: Outcome;

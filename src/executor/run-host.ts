@@ -11,8 +11,9 @@ import {
 } from '../transport/connection.js';
 import { HostSinks } from './host-sinks.js';
 import type { Job } from './job.js';
-import type { HostResult, Outcome } from './result.js';
+import type { HostResult } from './result.js';
 import type { Sink } from './sink.js';
+import type { Outcome } from './status.js';
 
 export interface HostPlan<T extends Target> {
   readonly job: Job<T>;

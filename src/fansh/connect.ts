@@ -1,12 +1,12 @@
-import { runAttached } from '../cli/local-shell.js';
 import type { Option, OptionTable } from '../cli/options.js';
-import { Fleet } from '../library/fleet.js';
+import { Fleet } from '../fleet/fleet.js';
 import { InputError } from '../support/errors.js';
+import { runAttached } from '../support/helper-programs.js';
 import { findProgram } from '../support/programs.js';
 import { SSH_FLAGS_WITH_VALUE } from '../transport/settings/ssh-arguments.js';
-import { hostOf, SSH_OPTIONS } from './login.js';
-import { SELECTION_OPTIONS, select } from './selection.js';
-import { type Subcommand, subcommand } from './subcommand.js';
+import { membersOf, SSH_OPTIONS } from './shared/login.js';
+import { SELECTION_OPTIONS, select } from './shared/selection.js';
+import { type Subcommand, subcommand } from './shared/subcommand.js';
 
 const LISTED: Readonly<Record<string, Pick<Option, 'help' | 'value'>>> = {
   L: { value: 'SPEC', help: 'forward a local port' },
@@ -51,10 +51,10 @@ export const connect: Subcommand = subcommand<string>({
     const { nodes, rest: command } = await select(options, io);
     if (nodes.length !== 1) throw new InputError(`connect needs exactly one host, not ${nodes.length}`);
     if (!findProgram('ssh')) throw new InputError('connect needs ssh, which is not installed');
-    const fleet = new Fleet(
-      nodes.map((node) => hostOf(node, options, false)),
-      { sshConfig: options.last('sshConfig'), connectTimeoutMs: 0, singleUse: true },
-    );
+    const fleet = new Fleet(membersOf(nodes, options), {
+      sshConfig: options.last('sshConfig'),
+      connectTimeoutMs: 0,
+    });
     const shells = await Promise.all(
       fleet.members.map((target) => fleet.ssh.remoteShell({ target, index: 0 })),
     ).finally(() => fleet.close());

@@ -1,16 +1,15 @@
 import type { Console } from '../cli/console.js';
-import { type Options, type OptionTable, UsageError } from '../cli/options.js';
-import type { Fleet } from '../library/fleet.js';
-import type { CopyOptions, Host } from '../library/options.js';
-import type { Result } from '../library/results.js';
-import { dryRun } from './dry-run.js';
-import { ALL_SUCCEEDED } from './exit-code.js';
-import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
-import { failureList, ROLLOUT_OPTIONS, readRollout } from './rollout.js';
-import { SELECTION_OPTIONS, select } from './selection.js';
-import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
-import { TEMPLATE, templateFiller } from './template.js';
-import { JSON_OPTION, present } from './views/present.js';
+import type { Options, OptionTable } from '../cli/options.js';
+import type { Status } from '../executor/status.js';
+import type { CopyCall, Fleet } from '../fleet/fleet.js';
+import type { Host } from '../fleet/options.js';
+import { UsageError } from '../support/errors.js';
+import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
+import { UNTIMED } from './shared/login.js';
+import { JSON_OPTION, present } from './shared/present.js';
+import { select } from './shared/selection.js';
+import { type Subcommand, subcommand } from './shared/subcommand.js';
+import { TEMPLATE, templateFiller } from './shared/template.js';
 
 const OPTIONS = {
   preserve: { short: 'p', long: 'preserve', help: 'keep modes and times' },
@@ -18,17 +17,15 @@ const OPTIONS = {
   recursive: { short: 'r', long: 'recursive', help: '', hidden: true },
   ...TEMPLATE,
   ...JSON_OPTION,
-  ...ROLLOUT_OPTIONS,
-  ...SELECTION_OPTIONS,
-  ...LOGIN_OPTIONS,
+  ...CAMPAIGN_OPTIONS,
 } as const satisfies OptionTable;
 
 type Transfer = (
   fleet: Fleet,
   sources: (host: Host) => string[],
   destination: string | ((host: Host) => string),
-  options: CopyOptions,
-) => Promise<Result[]>;
+  call: CopyCall,
+) => Promise<Status[]>;
 
 async function transfer(
   verb: string,
@@ -37,16 +34,11 @@ async function transfer(
   io: Console,
 ): Promise<number> {
   const selection = await select(options, io);
-  const { nodes, rest: paths } = selection;
+  const paths = selection.rest;
   const written = paths.at(-1);
   if (written === undefined || paths.length < 2)
     throw new UsageError('give at least one source, and a destination');
-  const rollout = readRollout(options, nodes.length);
-  const saveFailures = failureList(options, selection, io);
-  const fleet = openFleet(nodes, options, io, {
-    password: options.has('dryRun') ? undefined : await readPassword(options),
-  });
-  try {
+  const prepare = async (fleet: Fleet): Promise<Work> => {
     const fill = options.has('template')
       ? await templateFiller(fleet, paths, String)
       : (text: string) => text;
@@ -54,29 +46,23 @@ async function transfer(
     const isOwn = verb === 'copy' || (options.has('template') && /\{(?:host|rank)\}/.test(written));
     // Only a destination that all hosts share is given as text, which makes a fetch add a directory for each.
     const destination = isOwn ? (host: Host) => fill(written, host) : fill(written, { host: '', rank: 0 });
-    const describe = (host: Host): string => `${verb} ${sources(host).join(' ')} to ${fill(written, host)}`;
-    if (options.has('dryRun')) return await dryRun(fleet, rollout.batches, describe, options.has('json'), io);
-    const results = await present(
-      {
-        view: options.has('json') ? 'json' : 'gather',
-        names: nodes.map(({ name }) => name),
-        title: verb,
-        io,
-      },
-      (sinks, tally) =>
-        move(fleet, sources, destination, {
-          ...rollout,
-          preserve: options.has('preserve'),
-          sinks,
-          onBytes: tally.addBytes,
-          signal: io.cancellation.signal,
-        }),
-    );
-    const stored = saveFailures(results);
-    return io.cancellation.signal.aborted ? INTERRUPTED : ALL_SUCCEEDED(results) || Number(!stored);
-  } finally {
-    await fleet.close();
-  }
+    const view = options.has('json') ? 'json' : 'gather';
+    const names = fleet.members.map(({ name }) => name);
+    return {
+      describe: (host) => `${verb} ${sources(host).join(' ')} to ${fill(written, host)}`,
+      perform: async (call) => ({
+        statuses: await present({ view, names, title: verb, io }, (sinks, tally) =>
+          move(fleet, sources, destination, {
+            ...call,
+            preserve: options.has('preserve'),
+            sinks,
+            onBytes: tally.addBytes,
+          }),
+        ),
+      }),
+    };
+  };
+  return runCampaign({ selection, settings: UNTIMED, prepare }, options, io);
 }
 
 export const copy: Subcommand = subcommand({

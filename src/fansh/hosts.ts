@@ -1,9 +1,9 @@
 import { oneOf } from '../cli/options.js';
 import { fold } from '../hosts/fold.js';
+import { UnsetVariable } from '../inventory/settings.js';
 import { printableLine } from '../support/printable.js';
-import { UnsetVariable } from './inventory/settings.js';
-import { loadInventory, SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
-import { type Subcommand, subcommand } from './subcommand.js';
+import { loadInventory, SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
+import { type Subcommand, subcommand } from './shared/subcommand.js';
 
 export const hosts: Subcommand = subcommand({
   name: 'hosts',

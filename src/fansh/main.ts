@@ -2,16 +2,16 @@ import type { Command } from '../cli/command.js';
 import { completionScript, SHELLS } from '../cli/completions.js';
 import { helpText } from '../cli/help.js';
 import { type Manual, TRANSPORT_ENVIRONMENT } from '../cli/manual.js';
-import { type OptionTable, parseOptions, UsageError } from '../cli/options.js';
-import { quoted } from '../support/errors.js';
+import { type OptionTable, parseOptions } from '../cli/options.js';
+import { quoted, UsageError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
 import { connect } from './connect.js';
 import { copy, fetch } from './copy.js';
 import { hosts } from './hosts.js';
 import { ping } from './ping.js';
 import { run } from './run.js';
+import { EXIT_STATUS, HELP, type Subcommand, subcommand } from './shared/subcommand.js';
 import { shell } from './shell.js';
-import { EXIT_STATUS, HELP, type Subcommand, subcommand } from './subcommand.js';
 import { watch } from './watch.js';
 
 const completion: Subcommand = subcommand({

@@ -1,14 +1,14 @@
-import { statusOf } from '../library/collect.js';
+import { statusOf } from '../executor/status.js';
 import { inTargetOrder } from '../output/in-order.js';
-import { ALL_SUCCEEDED } from './exit-code.js';
-import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
-import { FAILED_TO, failureList } from './rollout.js';
-import { SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
-import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
-import { jsonSink } from './views/json.js';
-import { JSON_OPTION } from './views/present.js';
-import { painterFor } from './views/style.js';
-import { causeOf, summaryText } from './views/summary.js';
+import { jsonSink } from '../views/json.js';
+import { painterFor } from '../views/style.js';
+import { causeOf, summaryText } from '../views/summary.js';
+import { ALL_SUCCEEDED } from './shared/exit-code.js';
+import { LOGIN_OPTIONS, openFleet, readPassword, UNTIMED } from './shared/login.js';
+import { JSON_OPTION } from './shared/present.js';
+import { FAILED_TO, failureList } from './shared/rollout.js';
+import { SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
+import { INTERRUPTED, type Subcommand, subcommand } from './shared/subcommand.js';
 
 export const ping: Subcommand = subcommand({
   name: 'ping',
@@ -33,7 +33,10 @@ export const ping: Subcommand = subcommand({
           : paint('red', causeOf(status));
       return `${status.host.padEnd(width)}  ${verdict}\n`;
     }, io.stdout);
-    const fleet = openFleet(selection.nodes, options, io, { password: await readPassword(options) });
+    const fleet = openFleet(selection.nodes, options, io, {
+      ...UNTIMED,
+      password: await readPassword(options),
+    });
     const sinks = [options.has('json') ? jsonSink(names, io.stdout) : lines];
     const results = await fleet
       .connect({ sinks, signal: io.cancellation.signal })

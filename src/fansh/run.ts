@@ -1,21 +1,20 @@
-import { type Options, type OptionTable, oneOf, UsageError } from '../cli/options.js';
+import { type Options, type OptionTable, oneOf } from '../cli/options.js';
 import { askSecret, hasTerminal, readLine } from '../cli/prompt.js';
 import { standardInput } from '../cli/standard-input.js';
+import type { Fleet, RunCall } from '../fleet/fleet.js';
+import type { Host } from '../fleet/options.js';
 import { remoteScript } from '../jobs/script.js';
-import type { Fleet } from '../library/fleet.js';
-import type { Host, RunOptions } from '../library/options.js';
 import { RunDirectory } from '../output/run-directory.js';
 import { spoolAll } from '../output/spool.js';
+import { UsageError } from '../support/errors.js';
 import { shellQuote } from '../support/programs.js';
 import type { Input } from '../transport/connection.js';
-import { dryRun } from './dry-run.js';
-import { exitPolicy } from './exit-code.js';
-import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
-import { failureList, ROLLOUT_OPTIONS, readRollout } from './rollout.js';
-import { SELECTION_OPTIONS, select } from './selection.js';
-import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
-import { TEMPLATE, templateFiller } from './template.js';
-import { present, VIEW_OPTIONS, type View } from './views/present.js';
+import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
+import { exitPolicy } from './shared/exit-code.js';
+import { present, VIEW_OPTIONS, type View } from './shared/present.js';
+import { select } from './shared/selection.js';
+import { type Subcommand, subcommand } from './shared/subcommand.js';
+import { TEMPLATE, templateFiller } from './shared/template.js';
 
 const OPTIONS = {
   ...VIEW_OPTIONS,
@@ -50,9 +49,7 @@ const OPTIONS = {
       'An unreachable host counts as 255, a timeout as 124, a signal as 128 plus its number, and a host that was cancelled or skipped as 1.',
     complete: ['first', 'largest'],
   },
-  ...ROLLOUT_OPTIONS,
-  ...SELECTION_OPTIONS,
-  ...LOGIN_OPTIONS,
+  ...CAMPAIGN_OPTIONS,
 } as const satisfies OptionTable;
 
 type RunFlags = Options<keyof typeof OPTIONS>;
@@ -83,53 +80,49 @@ export const run: Subcommand = subcommand({
     for (const input of ['script', 'stdin'] as const) oneOf(options, 'pty', input);
     const policy = exitPolicy(options.last('exit'));
     const selection = await select(options, io);
-    const { nodes, reader, rest: words } = selection;
+    const { reader, rest: words } = selection;
     if (!words.join('').trim() && !options.has('script')) throw new UsageError('say what to run');
     if (options.has('stdin') && reader.readStandardInput)
       throw new UsageError('^- and --stdin both need standard input');
-    const rollout = readRollout(options, nodes.length);
-    const saveFailures = failureList(options, selection, io);
-    const password = options.has('dryRun') ? undefined : await readPassword(options);
-    const fleet = openFleet(nodes, options, io, {
-      password,
-      timed: true,
-      sshOptions: options.has('script') ? ['RequestTTY=no'] : [],
-    });
-    try {
-      const { commandFor, describe, readInput } = await prepareWork(options, words, fleet);
-      if (options.has('dryRun')) return await dryRun(fleet, rollout.batches, describe, view === 'json', io);
-      const sudo = await sudoOptions(options, password);
-      const names = nodes.map(({ name }) => name);
+    const prepare = async (fleet: Fleet, password: string | undefined): Promise<Work> => {
+      const { commandFor, describe, readInput } = await prepareCommands(options, words, fleet);
+      const sudo = options.has('dryRun') ? {} : await sudoOptions(options, password);
+      const names = fleet.members.map(({ name }) => name);
       const title = [options.last('script'), ...words].filter(Boolean).join(' ');
       const path = options.last('outputDirectory');
-      const directory = path === undefined ? undefined : new RunDirectory(path, title, names);
-      const results = await present({ view, labelled: !options.has('noLabels'), names, title, io }, (sinks) =>
-        fleet.run(commandFor, {
-          ...rollout,
-          ...sudo,
-          readInput,
-          pty: options.has('pty'),
-          sinks: directory ? [directory, ...sinks] : sinks,
-          signal: io.cancellation.signal,
-        }),
-      );
-      directory?.finish(results);
-      if (directory?.problem) io.warn(directory.problem);
-      const stored = saveFailures(results) && !directory?.problem;
-      return io.cancellation.signal.aborted ? INTERRUPTED : policy(results) || Number(!stored);
-    } finally {
-      await fleet.close();
-    }
+      return {
+        describe,
+        async perform(call) {
+          const directory = path === undefined ? undefined : new RunDirectory(path, title, names);
+          const statuses = await present(
+            { view, labelled: !options.has('noLabels'), names, title, io },
+            (sinks) =>
+              fleet.run(commandFor, {
+                ...call,
+                ...sudo,
+                readInput,
+                pty: options.has('pty'),
+                sinks: directory ? [directory, ...sinks] : sinks,
+              }),
+          );
+          directory?.finish(statuses);
+          if (directory?.problem) io.warn(directory.problem);
+          return { statuses, stored: !directory?.problem };
+        },
+      };
+    };
+    const settings = { sshOptions: options.has('script') ? ['RequestTTY=no'] : [] };
+    return runCampaign({ selection, settings, policy, prepare }, options, io);
   },
 });
 
-interface Work {
+interface Commands {
   readonly commandFor: (host: Host) => string;
   readonly describe: (host: Host) => string;
   readonly readInput: (() => Input) | undefined;
 }
 
-async function prepareWork(options: RunFlags, words: readonly string[], fleet: Fleet): Promise<Work> {
+async function prepareCommands(options: RunFlags, words: readonly string[], fleet: Fleet): Promise<Commands> {
   const path = options.last('script');
   const fill = options.has('template')
     ? await templateFiller(fleet, words, path === undefined ? shellQuote : String)
@@ -150,7 +143,7 @@ async function prepareWork(options: RunFlags, words: readonly string[], fleet: F
 async function sudoOptions(
   options: RunFlags,
   known: string | undefined,
-): Promise<Pick<RunOptions, 'sudo' | 'askSudoPassword'>> {
+): Promise<Pick<RunCall, 'sudo' | 'askSudoPassword'>> {
   if (!options.has('sudo')) return {};
   const password = known ?? (hasTerminal() ? await askSecret('Password for sudo: ') : undefined);
   return password === undefined ? { sudo: true, askSudoPassword: readLine } : { sudo: { password } };

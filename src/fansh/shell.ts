@@ -1,11 +1,10 @@
-import { UsageError } from '../cli/options.js';
-import { InputError } from '../support/errors.js';
+import type { Node } from '../inventory/inventory.js';
+import { InputError, UsageError } from '../support/errors.js';
 import { shellQuote } from '../support/programs.js';
 import { CONTROL_HELP } from '../tui/shell/control-help.js';
-import type { Node } from './inventory/inventory.js';
-import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
-import { SELECTION_OPTIONS, selectOnlyHosts } from './selection.js';
-import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
+import { LOGIN_OPTIONS, openFleet, readPassword, UNTIMED } from './shared/login.js';
+import { SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
+import { INTERRUPTED, type Subcommand, subcommand } from './shared/subcommand.js';
 
 export const shell: Subcommand = subcommand({
   name: 'shell',
@@ -60,7 +59,8 @@ export const shell: Subcommand = subcommand({
     const settings = {
       nodes,
       readTargets: (targets: string) => reader.read(targets),
-      openFleet: (some: readonly Node[]) => openFleet(some, options, io, { password, parallel: some.length }),
+      openFleet: (some: readonly Node[]) =>
+        openFleet(some, options, io, { ...UNTIMED, password, parallel: some.length }),
       firstLine:
         directory === undefined
           ? undefined

@@ -1,15 +1,15 @@
 import { createReadStream, statSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
-import { UsageError } from '../cli/options.js';
-import type { Status } from '../library/results.js';
+import type { Status } from '../executor/status.js';
 import { StoredRun } from '../output/stored-run.js';
 import { delay } from '../support/abort.js';
+import { UsageError } from '../support/errors.js';
 import { KEYS } from '../tui/live/keys.js';
-import { ALL_SUCCEEDED } from './exit-code.js';
-import { INTERRUPTED, type Subcommand, subcommand } from './subcommand.js';
-import { Gather, gatheredText } from './views/gather.js';
-import { painterFor } from './views/style.js';
-import { summaryText } from './views/summary.js';
+import { Gather, gatheredText } from '../views/gather.js';
+import { painterFor } from '../views/style.js';
+import { summaryText } from '../views/summary.js';
+import { ALL_SUCCEEDED } from './shared/exit-code.js';
+import { INTERRUPTED, type Subcommand, subcommand } from './shared/subcommand.js';
 
 export const watch: Subcommand = subcommand({
   name: 'watch',

@@ -1,9 +1,8 @@
 import { dirname, join } from 'node:path';
 import { printableLine } from '../support/printable.js';
-import { findDshGroup } from './groups/dsh.js';
 import type { Includes } from './host-file.js';
 
-function includes(search: (name: string) => string, warn: (message: string) => void): Includes {
+export function includesFrom(search: (name: string) => string, warn: (message: string) => void): Includes {
   return {
     locate: (name) => (/^\.{0,2}\//.test(name) ? name : search(name)),
     repeated: (name) => warn(`warning: file '${printableLine(name)}' included multiple times`),
@@ -13,10 +12,5 @@ function includes(search: (name: string) => string, warn: (message: string) => v
 
 /** `#include NAME` in a host file: a path as it is, and a bare name from the directory of the first file. */
 export function includesBeside(path: string, warn: (message: string) => void): Includes {
-  return includes((name) => join(dirname(path), name), warn);
-}
-
-/** `#include NAME` in a dsh group: a bare name is another group. */
-export function includesOfGroup(path: string, warn: (message: string) => void): Includes {
-  return includes((name) => findDshGroup(name) ?? join(dirname(path), name), warn);
+  return includesFrom((name) => join(dirname(path), name), warn);
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Job } from '../executor/job.js';
 import type { Target } from '../hosts/target.js';
 import { onAbort } from '../support/abort.js';
+import { InputError } from '../support/errors.js';
 import { shellQuote } from '../support/programs.js';
 import { Queue } from '../support/queue.js';
 import type { Output } from '../transport/connection.js';
@@ -73,4 +74,11 @@ export function sudoJob<T extends Target>(
       if (held) void release(held);
     }
   };
+}
+
+/** sudo reads one line. Anything after it would reach the command as input. */
+export function sudoPassword(password: string | undefined): string | undefined {
+  const line = password?.replace(/\r?\n$/, '');
+  if (line?.includes('\n')) throw new InputError('a password for sudo must be one line');
+  return line;
 }

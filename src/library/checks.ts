@@ -1,5 +1,6 @@
+import type { CopyOptions, FleetOptions, RunOptions } from '../fleet/options.js';
 import { InputError, quoted } from '../support/errors.js';
-import type { CopyOptions, FleetOptions, RunOptions } from './options.js';
+import { parseTransportChoice } from '../transport/ssh-connector.js';
 
 const OPTION_NAMES: ReadonlySet<string> = new Set<keyof (FleetOptions & RunOptions & CopyOptions) | 'host'>([
   'host',
@@ -15,7 +16,6 @@ const OPTION_NAMES: ReadonlySet<string> = new Set<keyof (FleetOptions & RunOptio
   'password',
   'sshConfig',
   'transport',
-
   'signal',
   'batches',
   'pauseMs',
@@ -25,15 +25,6 @@ const OPTION_NAMES: ReadonlySet<string> = new Set<keyof (FleetOptions & RunOptio
   'pty',
   'sudo',
   'preserve',
-  'fallbackJump',
-  'name',
-  'singleUse',
-  'onRoute',
-  'onWarning',
-  'sinks',
-  'readInput',
-  'askSudoPassword',
-  'onBytes',
 ]);
 
 /** A misspelt `batches` must not run the command everywhere at once. */
@@ -47,16 +38,24 @@ export function checkAmount(name: string, value: number | undefined, least = 0):
   throw new InputError(`${name} must be a number of at least ${least}, not ${quoted(String(value))}`);
 }
 
-export function checkInput({ input, pty }: RunOptions): void {
+function checkInput({ input, pty }: RunOptions): void {
   if (input === undefined) return;
   if (typeof input !== 'string' && !(input instanceof Uint8Array))
     throw new InputError('input must be text or bytes');
   if (pty) throw new InputError('input cannot go with pty: a terminal would change it, and never end it');
 }
 
-/** sudo reads one line. Anything after it would reach the command as input. */
-export function sudoPassword(password: string | undefined): string | undefined {
-  const line = password?.replace(/\r?\n$/, '');
-  if (line?.includes('\n')) throw new InputError('a password for sudo must be one line');
-  return line;
+export function checkFleetOptions(options: FleetOptions): void {
+  checkOptionNames(options);
+  checkAmount('connectTimeoutMs', options.connectTimeoutMs);
+  checkAmount('parallel', options.parallel, 1);
+  checkAmount('retries', options.retries);
+  if (options.transport) parseTransportChoice(options.transport, 'transport');
+}
+
+export function checkCallOptions(options: RunOptions): void {
+  checkOptionNames(options);
+  for (const name of ['timeoutMs', 'pauseMs', 'maxFailures'] as const) checkAmount(name, options[name]);
+  for (const size of options.batches ?? []) checkAmount('a batch', size, 1);
+  checkInput(options);
 }

@@ -2,19 +2,13 @@ import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import type { HostResult } from '../executor/result.js';
 import type { Sink } from '../executor/sink.js';
+import { type Status, statusOf } from '../executor/status.js';
+import type { Member } from '../fleet/member.js';
 import type { Queue } from '../support/queue.js';
 import type { StreamName } from '../transport/connection.js';
-import type { Member } from './members.js';
-import type { FleetEvent, Result, Status } from './results.js';
+import type { FleetEvent, Result } from './results.js';
 
 const MOST_BYTES = 128 * 1024 * 1024;
-
-export function statusOf(
-  host: string,
-  { outcome, exitCode, signal, error, durationMs }: Omit<Status, 'host'>,
-): Status {
-  return { host, outcome, exitCode, signal, error, durationMs: Math.round(durationMs) };
-}
 
 /** Keeps each host's output in memory for its result. */
 export class Collector implements Sink<Member> {
@@ -33,12 +27,12 @@ export class Collector implements Sink<Member> {
     };
   }
 
-  resultOf(result: HostResult<Member>): Result {
-    const chunks = this.#output.get(result.index);
-    this.#output.delete(result.index);
+  resultOf(status: Status, index: number): Result {
+    const chunks = this.#output.get(index);
+    this.#output.delete(index);
     const [stdout, stderr] = [Buffer.concat(chunks?.stdout ?? []), Buffer.concat(chunks?.stderr ?? [])];
     return {
-      ...statusOf(result.target.name, result),
+      ...status,
       stdout: stdout.toString(),
       stderr: stderr.toString(),
       ...(!isUtf8(stdout) && { stdoutBase64: stdout.toString('base64') }),

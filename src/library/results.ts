@@ -1,18 +1,4 @@
-/** `cancelled` was stopped while under way; `skipped` never started. */
-export type Outcome = 'succeeded' | 'failed' | 'unreachable' | 'timed-out' | 'cancelled' | 'skipped';
-
-/** How a host ended. */
-export interface Status {
-  /** As it was named among the targets. */
-  readonly host: string;
-  readonly outcome: Outcome;
-  readonly exitCode: number | null;
-  /** Such as `SIGKILL`. */
-  readonly signal: string | null;
-  /** The cause of any failure that the exit code and signal do not explain. */
-  readonly error: string | null;
-  readonly durationMs: number;
-}
+import type { Status } from '../executor/status.js';
 
 export interface Result extends Status {
   readonly stdout: string;

@@ -1,19 +1,11 @@
-import {
-  accessSync,
-  closeSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  openSync,
-  realpathSync,
-  statSync,
-} from 'node:fs';
-import { dirname, join } from 'node:path';
+import { accessSync, closeSync, constants, existsSync, openSync, realpathSync } from 'node:fs';
+import { join } from 'node:path';
 import type { Sink } from '../executor/sink.js';
-import { aboutFile, errorCode } from '../support/errors.js';
+import { aboutFile } from '../support/errors.js';
+import { makeDirectory } from '../support/make-directory.js';
 import { remember } from '../support/memo.js';
+import { writeFully } from '../support/write-fully.js';
 import type { StreamName } from '../transport/connection.js';
-import { writeFully } from './write-fully.js';
 
 /**
  * Writes each host's stdout and stderr to files of its own, one name for each target. A silent host gets
@@ -64,17 +56,4 @@ function filesIn(
       };
     },
   };
-}
-
-/** `mkdir -p`. Node's own recursive form loops for ever under /proc. */
-export function makeDirectory(path: string): void {
-  aboutFile(path, () => {
-    if (!existsSync(dirname(path))) makeDirectory(dirname(path));
-    try {
-      mkdirSync(path);
-    } catch (error) {
-      if (errorCode(error) !== 'EEXIST') throw error;
-      statSync(`${path}/.`);
-    }
-  });
 }

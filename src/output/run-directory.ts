@@ -4,13 +4,13 @@ import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { HostResult } from '../executor/result.js';
 import type { HostSink, Sink } from '../executor/sink.js';
+import type { Status } from '../executor/status.js';
+import { statusOf } from '../executor/status.js';
 import { distinctNames } from '../hosts/target.js';
-import { statusOf } from '../library/collect.js';
-import type { Status } from '../library/results.js';
 import { aboutFile, describeError } from '../support/errors.js';
+import { makeDirectory } from '../support/make-directory.js';
 import { replaceFile } from '../support/replace-file.js';
-import { makeDirectory } from './host-files.js';
-import { writeFully } from './write-fully.js';
+import { writeFully } from '../support/write-fully.js';
 
 export const RUN_FORMAT_VERSION = 1;
 

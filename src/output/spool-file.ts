@@ -2,7 +2,7 @@ import { closeSync, mkdtempSync, openSync, readSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { aboutFile } from '../support/errors.js';
-import { writeFully } from './write-fully.js';
+import { writeFully } from '../support/write-fully.js';
 
 export const BLOCK_BYTES = 128 * 1024;
 

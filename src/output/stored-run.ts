@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
+import type { Status } from '../executor/status.js';
 import { parseTarget } from '../hosts/target.js';
-import type { Status } from '../library/results.js';
 import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
 import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
 

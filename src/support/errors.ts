@@ -5,6 +5,11 @@ export class InputError extends Error {
   override name = 'InputError';
 }
 
+/** The command line is wrong. Each tool has its own exit code for that. */
+export class UsageError extends InputError {
+  override name = 'UsageError';
+}
+
 // Scripts match the C library's wording, which differs from libuv's for these.
 const LIBC_WORDING: Readonly<Record<string, string>> = {
   EDQUOT: 'Disk quota exceeded',

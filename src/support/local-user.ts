@@ -22,3 +22,8 @@ export const localUser: () => LocalUser = once(() => {
 export function homeDirectory(): string {
   return process.env.HOME || localUser().home;
 }
+
+/** Fills in a leading `~` or `~/`. */
+export function expandHome(path: string): string {
+  return path.replace(/^~(?=\/|$)/, homeDirectory);
+}

@@ -55,6 +55,10 @@ interface Login {
 
 const NATIVE: Route = { transport: 'native', reason: 'its settings and host key allow it' };
 
+export function describeRoute(host: string, { transport, reason }: Route): string {
+  return `${host}: transport ${transport}: ${reason}`;
+}
+
 export function parseTransportChoice(text: string | undefined, source = 'FANSH_TRANSPORT'): TransportChoice {
   if (text === 'auto' || text === 'native' || text === 'openssh') return text;
   if (!text) return 'auto';

@@ -1,5 +1,5 @@
 import stringWidth from 'string-width';
-import type { Colour, Paint } from '../fansh/views/style.js';
+import type { Colour, Paint } from '../views/style.js';
 
 /** Printable text, and how to show it. */
 export type Span = readonly [text: string, ...colours: Colour[]];

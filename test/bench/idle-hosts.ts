@@ -2,6 +2,7 @@
 
 import { readFileSync } from 'node:fs';
 import { finish, startEmbedded } from '../lab/embedded.js';
+import { readFlags } from '../lab/flags.js';
 import { sleep } from '../lab/proxy.js';
 
 let commands = 0;
@@ -18,8 +19,13 @@ async function chatter(channel) {
   finish(channel, 0);
 }
 
+const flags = readFlags('idle-hosts.ts --authorized-key FILE --host-key FILE', {
+  'authorized-key': '',
+  'host-key': '',
+});
 const { port } = await startEmbedded({
-  ...JSON.parse(readFileSync(0, 'utf8')),
+  key: { publicKey: readFileSync(flags['authorized-key']) },
+  hostKey: { privateKey: readFileSync(flags['host-key']) },
   onCommand: ({ command, channel }) => (command === 'chatter' ? chatter(channel) : finish(channel, 0)),
 });
 console.log(port);

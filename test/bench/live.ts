@@ -1,5 +1,5 @@
 import { sleep } from '../lab/proxy.js';
-import { median } from './measure.js';
+import { median, settings } from './measure.js';
 import { idleFleet } from './scale.js';
 
 /** One run on a terminal of 200 by 50. With the live view, help is opened and closed all the while. */
@@ -48,7 +48,7 @@ async function timeRun(lab, live) {
 export const scenarios = {
   async live() {
     const lab = await idleFleet();
-    const rounds = Number(process.env.ROUNDS ?? 5);
+    const rounds = settings.rounds ?? 5;
     const [plain, live] = [[], []];
     for (let round = 0; round < rounds; round++)
       for (const runs of [plain, live]) runs.push(await timeRun(lab, runs === live));

@@ -1,10 +1,12 @@
-// `make bench` runs every scenario, and `make bench BENCH='a b'` only those. ROUNDS sets the runs of each.
+// `make bench` runs every scenario, and `make bench BENCH='a b --rounds 3'` only those.
 
 import { cpus } from 'node:os';
+import { readFlags, refuse } from '../lab/flags.js';
 import { cleanUp } from '../lab/scratch.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
 import * as live from './live.js';
+import { settings } from './measure.js';
 import * as pings from './pings.js';
 import * as scale from './scale.js';
 
@@ -15,11 +17,11 @@ const scenarios = {
   ...pings.scenarios,
   ...live.scenarios,
 };
-const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(scenarios);
-if (!wanted.every((name) => name in scenarios)) {
-  console.error(`The scenarios are: ${Object.keys(scenarios).join(' ')}`);
-  process.exit(2);
-}
+const usage = `make bench BENCH='[--rounds N] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;
+const { _: named, rounds } = readFlags(usage, { rounds: '' });
+if (!named.every((name) => name in scenarios) || !/^(?:[1-9]\d*)?$/.test(rounds)) refuse(usage);
+const wanted = named.length > 0 ? named : Object.keys(scenarios);
+settings.rounds = Number(rounds) || undefined;
 
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
 for (const name of wanted) {

@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
+/** What the command line asks of every scenario. */
+export const settings = { rounds: undefined };
+
 export const median = (values) =>
   values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
 
@@ -38,7 +41,7 @@ async function measureOnce({ argv, env, input, before, check, label }) {
 
 /** Runs the contenders in turn, round after round, and prints their medians. The first one is ours. */
 export async function compare(title, contenders, usualRounds = 5) {
-  const rounds = Number(process.env.ROUNDS ?? usualRounds);
+  const rounds = settings.rounds ?? usualRounds;
   const samples = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
     for (const [index, contender] of contenders.entries()) samples[index].push(await measureOnce(contender));

@@ -8,11 +8,16 @@ import { compare } from './measure.js';
 
 export async function idleFleet() {
   const [key, hostKey] = [embeddedKey(), embeddedKey()];
+  const flags = [
+    '--authorized-key',
+    join(scratch({ key: key.publicKey }), 'key'),
+    '--host-key',
+    hostKey.path,
+  ];
   const blocks = [];
   for (const digits of ['02468', '13579']) {
-    const server = start([process.execPath, '--import', 'tsx', 'test/bench/idle-hosts.ts'], {
+    const server = start([process.execPath, '--import', 'tsx', 'test/bench/idle-hosts.ts', ...flags], {
       cwd: ROOT,
-      input: JSON.stringify({ key, hostKey }),
     });
     blocks.push(
       `Host ${[...digits].map((digit) => `n*${digit}`).join(' ')}\n  Port ${await waitFor(server.stdout)}`,

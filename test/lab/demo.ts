@@ -1,12 +1,17 @@
-// Shows the commands at work on twenty embedded hosts. It needs no root and no sshd.
+// Shows the commands at work on embedded hosts. It needs no root and no sshd.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { embeddedKey, runInShell, startEmbedded } from './embedded.js';
+import { readFlags, refuse } from './flags.js';
 import { bin } from './run.js';
 import { cleanUp, scratch, writeFiles } from './scratch.js';
 
-const names = Array.from({ length: 20 }, (_, index) => `web${String(index + 1).padStart(2, '0')}`);
+const USAGE = "make demo DEMO='[--hosts 13..99]'";
+const count = Number(readFlags(USAGE, { hosts: '20' }).hosts);
+if (!Number.isInteger(count) || count < 13 || count > 99) refuse(USAGE);
+const ALL = `web[01-${count}]`;
+const names = Array.from({ length: count }, (_, index) => `web${String(index + 1).padStart(2, '0')}`);
 const ODD_ONE = 'web13';
 
 const STEPS = [
@@ -14,7 +19,7 @@ const STEPS = [
   "pssh -h hosts.txt -o out 'cat release' | tail -n 2; ls out | xargs; cat out/web13",
   "pdsh -w 'web[01-04]' -x web03 'echo hello from $(cat name)'",
   "pdsh -w ^hosts.txt 'cat release' | dshbak -c",
-  "fansh run --diff 'web[01-20]' cat release",
+  `fansh run --diff '${ALL}' cat release`,
 ];
 
 async function startFleet(directory) {
@@ -36,7 +41,7 @@ async function startFleet(directory) {
   writeFiles(directory, {
     config: shared + blocks.join(''),
     known_hosts: `demo ${hostKey.publicKey}\n`,
-    'hosts.txt': 'web[01-20]\n',
+    'hosts.txt': `${ALL}\n`,
   });
 }
 

@@ -38,6 +38,25 @@ test('the packed package runs when installed with --ignore-scripts and without i
   expect(existsSync(join(prefix, 'lib/node_modules/fansh/man/pdsh.1'))).toBe(true);
 });
 
+test('a global install from a git URL builds itself, and brings its optional parts', async () => {
+  const [repository, prefix] = [scratch(), scratch()];
+  const git = (...args) =>
+    must(['git', `--git-dir=${repository}`, `--work-tree=${checkout}`, ...args], { cwd: checkout });
+  await must(['git', 'init', '--bare', repository]);
+  await git('add', '--', '.', ':!node_modules');
+  await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--message=test');
+  // The packages come from npm's cache, which `npm ci` has filled.
+  const own = { ...process.env, PATH: env.PATH, npm_config_offline: 'true' };
+  await must(['npm', 'install', '-g', '--prefix', prefix, `git+file://${repository}`], {
+    env: own,
+    cwd: prefix,
+  });
+  expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
+    'a: installed\n',
+  );
+  await must(['node', '-e', 'require("koffi")'], { cwd: join(prefix, 'lib/node_modules/fansh') });
+});
+
 test('a TypeScript project elsewhere compiles against the packed package, and runs', async () => {
   const project = scratch({
     'package.json': '{ "type": "module" }',

@@ -174,7 +174,7 @@ describe('fansh watch', () => {
   });
 
   test('opens a directory of format version 1', async () => {
-    const { code, stdout } = await run(['fansh', 'watch', join(ROOT, 'test/tui/format-1')]);
+    const { code, stdout } = await run(['fansh', 'watch', join(ROOT, 'test/release/output-1')]);
     expect([code, stdout]).toEqual([
       1,
       '── a (1) ──\nout\n\n── b (1) ──\nout\n[stderr]\nerr\n\n1 of 3 hosts succeeded\n  exit code 3: b (1)\n  not started: too many failures: c (1)\n',
@@ -187,7 +187,7 @@ describe('fansh watch', () => {
     [(text) => text.slice(0, 20), 'run.json: '],
   ])('refuses a run.json that it cannot trust: %#', async (edit, message) => {
     const cwd = scratch();
-    cpSync(join(ROOT, 'test/tui/format-1'), cwd, { recursive: true });
+    cpSync(join(ROOT, 'test/release/output-1'), cwd, { recursive: true });
     writeFiles(cwd, { 'run.json': edit(readFiles(cwd)['run.json']) });
     expect(await fansh({ run }, ['watch', '.'], { cwd })).toMatchObject({
       code: 2,

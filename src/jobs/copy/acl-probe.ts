@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { remember } from '../../support/memo.js';
-import { capture, shellQuote } from '../../support/programs.js';
+import { shellQuote } from '../../support/programs.js';
+import { capture } from '../../transport/capture.js';
 import { type Connection, SessionRefused } from '../../transport/connection.js';
 import { toText } from './file-system.js';
 import { shellOutput } from './shell-output.js';

@@ -2,10 +2,10 @@ import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
-import { makeDirectory } from '../../output/host-files.js';
 import { aboutFile } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
-import { capture } from '../../support/programs.js';
+import { runHelper } from '../../support/helper-programs.js';
+import { makeDirectory } from '../../support/make-directory.js';
 import { type Exit, type Host, SUCCESS } from '../../transport/connection.js';
 import { localAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
@@ -96,7 +96,7 @@ async function fetchByScp(
     return SUCCESS;
   } finally {
     // A read-only directory cannot be emptied.
-    await capture('chmod', ['-R', 'u+rwX', '--', staging]).catch(() => {});
+    await runHelper('chmod', ['-R', 'u+rwX', '--', staging]).catch(() => {});
     rmSync(staging, { recursive: true, force: true });
   }
 }

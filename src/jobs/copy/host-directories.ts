@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { distinctNames, formatTarget, type Target } from '../../hosts/target.js';
-import { makeDirectory } from '../../output/host-files.js';
+import { makeDirectory } from '../../support/make-directory.js';
 
 /** A download directory for each target: `host`, or `host:port`, with `.1` and so on for a repeat. */
 export function hostDirectories(parent: string, targets: readonly Target[]): string[] {

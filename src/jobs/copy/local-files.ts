@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { writeFully } from '../../output/write-fully.js';
 import { describeError, errorCode } from '../../support/errors.js';
+import { writeFully } from '../../support/write-fully.js';
 import { below, FileError, type FileStatus, type FileSystem, type OpenFile } from './file-system.js';
 
 const { O_CREAT, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;

@@ -1,6 +1,7 @@
 import { builtFile } from '../../support/built-file.js';
+import { runHelper } from '../../support/helper-programs.js';
 import { once } from '../../support/memo.js';
-import { capture, shellQuote } from '../../support/programs.js';
+import { shellQuote } from '../../support/programs.js';
 import { runChild } from '../../transport/child.js';
 import { type Attempt, type Connection, type Exit, Unreachable } from '../../transport/connection.js';
 import { NO_SESSION_EXTRAS } from '../../transport/openssh/connection.js';
@@ -20,7 +21,7 @@ export interface ScpRun extends Attempt {
 
 // Since OpenSSH 8.7, scp speaks SFTP with -s and its old protocol with -O. Before, it has only the old one.
 const hasBothProtocols = once(async () => {
-  const { stderr } = await capture('scp', ['-O']).catch(() => ({ stderr: '' }));
+  const { stderr } = await runHelper('scp', ['-O']).catch(() => ({ stderr: '' }));
   return !/(?:unknown|illegal|invalid) option/.test(stderr);
 });
 

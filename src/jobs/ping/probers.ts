@@ -1,7 +1,8 @@
 import { isIPv6 } from 'node:net';
 import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import { capture, findProgram } from '../../support/programs.js';
+import { findProgram } from '../../support/programs.js';
+import { capture } from '../../transport/capture.js';
 import { connectTcp, isLocalShortage } from '../../transport/tcp.js';
 import { IcmpProber } from './icmp.js';
 import type { Prober } from './prober.js';

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { once, remember } from '../../support/memo.js';
-import { capture } from '../../support/programs.js';
+import { capture } from '../capture.js';
 import { Handover } from '../handover.js';
 import { configLines } from './config-lines.js';
 import { HostClasses } from './host-classes.js';

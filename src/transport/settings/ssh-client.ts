@@ -1,5 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { capture, findProgram } from '../../support/programs.js';
+import { findProgram } from '../../support/programs.js';
+import { capture } from '../capture.js';
 
 export type SshClient =
   | { readonly kind: 'openssh'; readonly path: string }

@@ -1,5 +1,5 @@
-import { plural } from '../../fansh/views/style.js';
 import { fold } from '../../hosts/fold.js';
+import { plural } from '../../views/style.js';
 import type { Span } from '../text.js';
 import type { Block, Consensus, Variant } from './consensus.js';
 import type { HostLog } from './host-log.js';

@@ -1,4 +1,4 @@
-import { type Paint, paintAlways, plural } from '../../fansh/views/style.js';
+import { type Paint, paintAlways, plural } from '../../views/style.js';
 import { fitTo, painted, plainText, type Span, widthOf } from '../text.js';
 import { clock } from './hosts-pane.js';
 import type { Navigator } from './navigator.js';

@@ -1,5 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
-import type { Status } from '../../library/results.js';
+import type { Status } from '../../executor/status.js';
 import { printable } from '../../support/printable.js';
 import type { StreamName } from '../../transport/connection.js';
 import { expandTabs, lastDrawn } from '../text.js';

@@ -1,6 +1,6 @@
 import type { Console } from '../../cli/console.js';
-import { painterFor } from '../../fansh/views/style.js';
 import { delay, onAbort } from '../../support/abort.js';
+import { painterFor } from '../../views/style.js';
 import { Screen } from '../screen.js';
 import { type Consensus, consensusOf } from './consensus.js';
 import { frameLines } from './frame.js';

@@ -1,9 +1,9 @@
 import type { HostResult } from '../../executor/result.js';
 import type { HostSink, Sink } from '../../executor/sink.js';
-import { causeOf } from '../../fansh/views/summary.js';
-import { statusOf } from '../../library/collect.js';
-import type { Status } from '../../library/results.js';
+import type { Status } from '../../executor/status.js';
+import { statusOf } from '../../executor/status.js';
 import { printableLine } from '../../support/printable.js';
+import { causeOf } from '../../views/summary.js';
 import { HostLog } from './host-log.js';
 
 /** A run as the view sees it. It is fed by the executor's events, or from an output directory. */

@@ -1,5 +1,5 @@
-import { runAttached } from '../../cli/local-shell.js';
 import { onAbort } from '../../support/abort.js';
+import { runAttached } from '../../support/helper-programs.js';
 import { shellQuote } from '../../support/programs.js';
 import { Queue } from '../../support/queue.js';
 import type { Connection, Output } from '../../transport/connection.js';

@@ -1,15 +1,15 @@
 import { EventEmitter, once } from 'node:events';
 import { refuseMangledLine } from '../../cli/standard-input.js';
 import { resultSink } from '../../executor/sink.js';
-import type { Node } from '../../fansh/inventory/inventory.js';
-import { causeOf } from '../../fansh/views/summary.js';
+import { statusOf } from '../../executor/status.js';
+import type { Fleet } from '../../fleet/fleet.js';
 import { fold } from '../../hosts/fold.js';
-import { statusOf } from '../../library/collect.js';
-import type { Fleet } from '../../library/fleet.js';
+import type { Node } from '../../inventory/inventory.js';
 import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';
 import { printable } from '../../support/printable.js';
+import { causeOf } from '../../views/summary.js';
 import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
 import type { Transcript } from './transcript.js';
 

@@ -1,11 +1,11 @@
-import type { Node } from '../../fansh/inventory/inventory.js';
-import { distinctHosts } from '../../fansh/selection.js';
 import { expand } from '../../hosts/expand.js';
 import { hostGlobMatcher } from '../../hosts/host-glob.js';
 import { checkHost, distinctNames } from '../../hosts/target.js';
+import type { Node } from '../../inventory/inventory.js';
+import { distinctHosts } from '../../inventory/selection.js';
 import { aboutFile, InputError, quoted } from '../../support/errors.js';
 import { globMatcher } from '../../support/glob.js';
-import { homeDirectory } from '../../support/local-user.js';
+import { expandHome } from '../../support/local-user.js';
 import { printable } from '../../support/printable.js';
 import { shellQuote } from '../../support/programs.js';
 import type { ClusterShell } from './cluster-shell.js';
@@ -53,8 +53,6 @@ function yesOrNo(word: string | undefined): boolean {
   throw new InputError('say y or n');
 }
 
-const atHome = (path: string): string => path.replace(/^~(?=\/|$)/, homeDirectory);
-
 const CONTROLS: Readonly<Record<ControlName, Control>> = {
   list(desk, globs) {
     const { transcript } = desk.cluster;
@@ -101,7 +99,7 @@ const CONTROLS: Readonly<Record<ControlName, Control>> = {
   reset_prompt(desk, globs) {
     for (const shell of reachable(chosen(desk, globs))) shell.setUp();
   },
-  chdir: (_, __, path) => aboutFile(path, () => process.chdir(atHome(path || '~'))),
+  chdir: (_, __, path) => aboutFile(path, () => process.chdir(expandHome(path || '~'))),
   hide_password: (desk) => desk.hideNextLine(),
   export_vars(desk) {
     const shells = idle(desk);
@@ -110,7 +108,7 @@ const CONTROLS: Readonly<Record<ControlName, Control>> = {
         `export FANSH_RANK=${rank} FANSH_NAME=${shellQuote(shell.name)} FANSH_COUNT=${shells.length}`,
       );
   },
-  set_log: ({ cluster }, _, path) => cluster.transcript.logTo(path ? atHome(path) : undefined),
+  set_log: ({ cluster }, _, path) => cluster.transcript.logTo(path ? expandHome(path) : undefined),
   set_debug(desk, [answer, ...globs]) {
     const debugging = yesOrNo(answer);
     for (const shell of chosen(desk, globs)) shell.debugging = debugging;

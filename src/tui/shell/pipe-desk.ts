@@ -1,11 +1,11 @@
 import { createInterface } from 'node:readline';
 import type { Console } from '../../cli/console.js';
-import { runLocally } from '../../cli/local-shell.js';
-import { painterFor } from '../../fansh/views/style.js';
 import { fold } from '../../hosts/fold.js';
 import { onAbort } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
-import { capture, shellQuote } from '../../support/programs.js';
+import { runHelper, runLocally } from '../../support/helper-programs.js';
+import { shellQuote } from '../../support/programs.js';
+import { painterFor } from '../../views/style.js';
 import { ClusterShell } from './cluster-shell.js';
 import { type Desk, isControl, runControl } from './controls.js';
 import type { ShellSettings } from './settings.js';
@@ -108,5 +108,5 @@ export class PipeDesk implements Desk {
 
 /** Nobody is there to answer, so a whole command is given no input. The first line of a longer one cannot be. */
 async function standsAlone(line: string): Promise<boolean> {
-  return !/<<|\\$|\0/.test(line) && (await capture('/bin/sh', ['-n', '-c', '--', line])).ok;
+  return !/<<|\\$|\0/.test(line) && (await runHelper('/bin/sh', ['-n', '-c', '--', line])).ok;
 }

@@ -1,13 +1,13 @@
 import type { Console } from '../../cli/console.js';
-import { runLocally } from '../../cli/local-shell.js';
-import { painterFor } from '../../fansh/views/style.js';
 import { fold } from '../../hosts/fold.js';
 import type { Piece } from '../../output/outlet.js';
 import { Spool } from '../../output/spool.js';
 import { onAbort } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
+import { runLocally } from '../../support/helper-programs.js';
 import { Queue } from '../../support/queue.js';
 import type { Pressure } from '../../transport/connection.js';
+import { painterFor } from '../../views/style.js';
 import { attachTerminal, waysOut } from './attach.js';
 import { ClusterShell, type LineKind, wantsPassword } from './cluster-shell.js';
 import { CONTROL_HELP } from './control-help.js';

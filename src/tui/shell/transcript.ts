@@ -1,11 +1,11 @@
 import { closeSync, openSync } from 'node:fs';
-import { Gather, gatheredText } from '../../fansh/views/gather.js';
-import { colourOfHost, type Paint } from '../../fansh/views/style.js';
 import type { Piece } from '../../output/outlet.js';
-import { writeFully } from '../../output/write-fully.js';
 import { aboutFile, describeError } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
+import { writeFully } from '../../support/write-fully.js';
 import type { Pressure } from '../../transport/connection.js';
+import { Gather, gatheredText } from '../../views/gather.js';
+import { colourOfHost, type Paint } from '../../views/style.js';
 import type { ShellOnHost } from './shell-on-host.js';
 
 /** What the user sees of the hosts, and the log of it. */

@@ -1,0 +1,79 @@
+import pMap from 'p-map';
+import type { Console } from '../../cli/console.js';
+import { batchesOf } from '../../executor/execute.js';
+import type { Fleet } from '../../fleet/fleet.js';
+import type { Member } from '../../fleet/member.js';
+import type { Host } from '../../fleet/options.js';
+import { formatTarget } from '../../hosts/target.js';
+import { describeError } from '../../support/errors.js';
+import { printableLine } from '../../support/printable.js';
+import { jsonLine } from '../../views/json.js';
+import { plural } from '../../views/style.js';
+
+interface Step {
+  readonly host: string;
+  readonly batch: number;
+  readonly address: string;
+  readonly via: string | null;
+  readonly transport: string | null;
+  readonly reason: string;
+  readonly action: string;
+}
+
+/** Prints what would be done, and contacts no host. */
+export async function dryRun(
+  fleet: Fleet,
+  sizes: readonly number[] | undefined,
+  action: (host: Host) => string,
+  json: boolean,
+  io: Console,
+): Promise<number> {
+  const describe = async (host: { target: Member; index: number }, batch: number): Promise<Step> => {
+    const { target, index } = host;
+    const settings = await fleet.ssh.settings(host);
+    const route = await fleet.ssh
+      .route(host)
+      .catch((error: unknown) => ({ transport: null, reason: describeError(error) }));
+    const command = settings?.get('proxycommand') && 'a ProxyCommand';
+    return {
+      host: target.name,
+      batch,
+      address: formatTarget(
+        settings
+          ? {
+              host: settings.get('hostname') ?? '',
+              user: settings.get('user'),
+              port: settings.number('port'),
+            }
+          : target,
+      ),
+      via:
+        (settings
+          ? (settings.get('proxyjump') ?? command)
+          : (target.jumpHost ?? target.fallbackJump?.chain)) || null,
+      ...route,
+      action: action({ host: target.name, rank: index }),
+    };
+  };
+  const hosts = [...batchesOf(fleet.members, sizes)].flatMap((batch, number) =>
+    batch.map((host) => ({ host, batch: number + 1 })),
+  );
+  const steps = await pMap(hosts, ({ host, batch }) => describe(host, batch), { concurrency: 16 });
+  await io.stdout.write(json ? steps.map(jsonLine) : table(steps, sizes !== undefined));
+  return 0;
+}
+
+function* table(steps: readonly Step[], inBatches: boolean): Generator<string> {
+  const route = ({ address, via }: Step): string => (via ? `${address} via ${via}` : address);
+  const widest = (text: (step: Step) => string): number =>
+    steps.reduce((most, step) => Math.max(most, text(step).length), 0);
+  const [hostWidth, routeWidth] = [widest(({ host }) => host), widest(route)];
+  const sameAction = steps.every(({ action }) => action === steps[0]?.action);
+  yield `Dry run on ${plural(steps.length, 'host')}${sameAction ? `: ${printableLine(steps[0]?.action ?? '')}` : ''}\n`;
+  for (const [index, step] of steps.entries()) {
+    if (inBatches && step.batch !== steps[index - 1]?.batch) yield `batch ${step.batch}\n`;
+    const how =
+      step.transport === 'native' ? 'native' : `${step.transport ?? 'unreachable'} (${step.reason})`;
+    yield `  ${printableLine(`${step.host.padEnd(hostWidth)}  ${route(step).padEnd(routeWidth)}  ${how}${sameAction ? '' : `  ${step.action}`}`)}\n`;
+  }
+}

@@ -1,0 +1,137 @@
+import { accessSync, constants, readFileSync } from 'node:fs';
+import type { Console } from '../../cli/console.js';
+import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
+import { askSecret } from '../../cli/prompt.js';
+import { Fleet } from '../../fleet/fleet.js';
+import type { Member } from '../../fleet/member.js';
+import { memberOfNode } from '../../fleet/nodes.js';
+import type { FleetOptions, HostSettings } from '../../fleet/options.js';
+import type { Node } from '../../inventory/inventory.js';
+import { aboutFile, InputError } from '../../support/errors.js';
+import { durationMs, wholeNumber } from '../../support/numbers.js';
+import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
+
+export const SSH_OPTIONS = {
+  user: {
+    short: 'l',
+    long: 'user',
+    value: 'USER',
+    help: 'log in as USER, where the host is not written as user@host',
+    complete: 'user',
+  },
+  identity: { short: 'i', long: 'identity', value: 'FILE', help: 'log in with this key', complete: 'file' },
+  jump: {
+    short: 'J',
+    long: 'jump',
+    value: 'HOSTS',
+    help: 'go through these jump hosts, or "none"',
+    complete: 'host',
+  },
+  sshConfig: {
+    short: 'F',
+    long: 'ssh-config',
+    value: 'FILE',
+    help: "read this in place of ssh's configuration",
+    complete: 'file',
+  },
+  sshOption: {
+    long: 'ssh-option',
+    value: 'NAME=VALUE',
+    help: 'set an option of ssh_config',
+    detail: 'Repeatable.',
+  },
+  four: { short: '4', help: 'use only IPv4' },
+  six: { short: '6', help: 'use only IPv6' },
+} as const satisfies OptionTable;
+
+export const LOGIN_OPTIONS = {
+  ...SSH_OPTIONS,
+  password: { long: 'password', help: 'ask once for a password or key passphrase' },
+  passwordFile: {
+    long: 'password-file',
+    value: 'FILE',
+    help: 'take it from the first line of FILE',
+    complete: 'file',
+  },
+  parallel: { long: 'parallel', value: 'N', help: 'work on N hosts at once (default 32)' },
+  connectTimeout: {
+    long: 'connect-timeout',
+    value: 'TIME',
+    help: 'limit the time to connect and log in (default 30)',
+  },
+  retries: {
+    long: 'retries',
+    value: 'N',
+    help: 'try to connect N more times; a command is never sent twice',
+  },
+  transport: {
+    long: 'transport',
+    value: 'NAME',
+    help: 'auto, native or openssh',
+    complete: ['auto', 'native', 'openssh'],
+  },
+  verbose: { short: 'v', long: 'verbose', help: 'say which transport each host gets, and why' },
+} as const satisfies OptionTable;
+
+/** The inventory's `timeout` is for `fansh run` alone. */
+export const UNTIMED: HostSettings = { timeoutMs: 0 };
+
+export type LoginOptions = Options<keyof typeof LOGIN_OPTIONS>;
+
+/** The nodes as a fleet takes them, with the flags applied. `more` is what the subcommand itself sets. */
+export function membersOf(
+  nodes: readonly Node[],
+  options: Options<keyof typeof SSH_OPTIONS>,
+  more: HostSettings = {},
+): Member[] {
+  const family = oneOf(options, 'four', 'six');
+  const given = {
+    ...more,
+    user: options.last('user'),
+    identityFile: options.last('identity'),
+    jumpHost: options.last('jump'),
+    sshOptions: [
+      ...options.all('sshOption'),
+      ...(family ? [`AddressFamily=${family === 'four' ? 'inet' : 'inet6'}`] : []),
+      ...(more.sshOptions ?? []),
+    ],
+  };
+  return nodes.map((node) => memberOfNode(node, given));
+}
+
+export async function readPassword(options: LoginOptions): Promise<string | undefined> {
+  const source = oneOf(options, 'password', 'passwordFile');
+  if (source !== 'passwordFile') return source && askSecret('Password: ');
+  const path = options.last('passwordFile') ?? '';
+  return aboutFile(path, () => readFileSync(path === '-' ? 0 : path, 'utf8')).replace(
+    /^\ufeff|\r?\n.*/gs,
+    '',
+  );
+}
+
+export function openFleet(
+  nodes: readonly Node[],
+  options: LoginOptions,
+  io: Console,
+  { timeoutMs, sshOptions, ...more }: FleetOptions = {},
+): Fleet {
+  if (nodes.length === 0) throw new InputError('no host is selected');
+  for (const path of [options.last('identity'), options.last('sshConfig')]) {
+    if (path !== undefined && path !== 'none') aboutFile(path, () => accessSync(path, constants.R_OK));
+  }
+  const gentlest = nodes.reduce(
+    (least, { settings: { parallel } }) => (typeof parallel === 'number' ? Math.min(least, parallel) : least),
+    Infinity,
+  );
+  const transport = options.last('transport');
+  return new Fleet(membersOf(nodes, options, { timeoutMs, sshOptions }), {
+    parallel: wholeNumber(options.find('parallel'), 1) ?? (gentlest < Infinity ? gentlest : undefined),
+    connectTimeoutMs: durationMs(options.find('connectTimeout')),
+    retries: wholeNumber(options.find('retries'), 0),
+    sshConfig: options.last('sshConfig'),
+    transport: transport === undefined ? undefined : parseTransportChoice(transport, '--transport'),
+    onWarning: (message) => io.warn(message),
+    onRoute: options.has('verbose') ? (host, route) => io.warn(describeRoute(host, route)) : undefined,
+    ...more,
+  });
+}

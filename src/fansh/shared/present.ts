@@ -1,0 +1,94 @@
+import type { Console } from '../../cli/console.js';
+import type { OptionTable } from '../../cli/options.js';
+import { withStatusLine } from '../../cli/status-line.js';
+import type { Sink } from '../../executor/sink.js';
+import type { Status } from '../../executor/status.js';
+import { Tally } from '../../output/tally.js';
+import { Gather, gatheredText } from '../../views/gather.js';
+import { jsonSink } from '../../views/json.js';
+import { streamSink } from '../../views/stream.js';
+import { painterFor } from '../../views/style.js';
+import { summaryText } from '../../views/summary.js';
+
+export const JSON_OPTION = {
+  json: {
+    long: 'json',
+    help: 'print a line of JSON for each host as it ends',
+    detail:
+      'Its fields are `host`, `outcome`, `exitCode`, `signal`, `error`, `durationMs`, `stdout` and `stderr`. Output that is not UTF-8 is also given exactly, in `stdoutBase64` or `stderrBase64`.',
+  },
+} as const satisfies OptionTable;
+
+export const VIEW_OPTIONS = {
+  diff: { long: 'diff', help: 'show how each minority differs from the majority' },
+  stream: { long: 'stream', help: 'print labelled lines as they come' },
+  noLabels: {
+    short: 'N',
+    long: 'no-labels',
+    help: 'stream without labels',
+    detail: 'Into a file or pipe, the bytes then pass unchanged.',
+  },
+  ...JSON_OPTION,
+  live: {
+    long: 'live',
+    help: 'watch the hosts in a full-screen view',
+    detail: 'See `fansh-watch`(1). With no terminal, it is ignored.',
+  },
+} as const satisfies OptionTable;
+
+export type View = 'gather' | 'diff' | 'stream' | 'json' | 'live';
+
+export interface Presentation {
+  readonly view: View;
+  readonly labelled?: boolean;
+  readonly names: readonly string[];
+  readonly title: string;
+  readonly io: Console;
+}
+
+/** Does the work with a view's sinks, and prints what that view prints afterwards. */
+export async function present(
+  presentation: Presentation,
+  work: (sinks: Sink[], tally: Tally) => Promise<Status[]>,
+): Promise<Status[]> {
+  const { view, labelled = true, names, io } = presentation;
+  const tally = new Tally(names.length);
+  const gather = new Gather(names);
+  const shown =
+    view === 'json'
+      ? jsonSink(names, io.stdout)
+      : view === 'stream'
+        ? streamSink(names, labelled, io)
+        : gather;
+  const start = (...more: Sink[]): Promise<Status[]> => work([shown, tally, ...more], tally);
+  const results =
+    (view === 'live' && (await inLiveView(presentation, start))) ||
+    (await withStatusLine(io, () => String(tally), start));
+  if (view === 'json') return results;
+  const paint = painterFor(io.stdout);
+  const text = view === 'diff' ? (await import('../../views/diff.js')).diffText : gatheredText;
+  void io.stdout.write(gather.drain((groups) => text(groups, paint)));
+  // A stream's stdout holds only what the hosts printed.
+  const outlet = view === 'stream' ? io.stderr : io.stdout;
+  void outlet.writeLines(summaryText(results, painterFor(outlet)));
+  return results;
+}
+
+/** Undefined, with nothing started, if there is no terminal. */
+async function inLiveView(
+  { title, names, io }: Presentation,
+  start: (sink: Sink) => Promise<Status[]>,
+): Promise<Status[] | undefined> {
+  const { canShowScreen, RunModel, showLive } = await import('../../tui/live/live-view.js');
+  if (!canShowScreen(io)) return undefined;
+  const model = new RunModel(title, names);
+  const stop = (): void => io.cancellation.abort();
+  const showing = showLive(model, 'Hosts are still running. Cancel them and quit?', io);
+  const running = start(model).finally(() => {
+    model.endedAt = Date.now();
+  });
+  for (const either of [showing, running]) either.catch(stop);
+  await Promise.allSettled([showing, running]);
+  await showing;
+  return running;
+}

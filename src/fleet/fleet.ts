@@ -1,0 +1,208 @@
+import { resolve } from 'node:path';
+import { execute } from '../executor/execute.js';
+import type { Job } from '../executor/job.js';
+import type { Sink } from '../executor/sink.js';
+import { type Status, statusOf } from '../executor/status.js';
+import { parseTarget } from '../hosts/target.js';
+import { commandJob } from '../jobs/command.js';
+import { sudoJob, sudoPassword } from '../jobs/sudo.js';
+import { onAbort } from '../support/abort.js';
+import { InputError } from '../support/errors.js';
+import { makeDirectory } from '../support/make-directory.js';
+import { once } from '../support/memo.js';
+import { type Connector, type Input, type Host as Placed, SUCCESS } from '../transport/connection.js';
+import { KeptConnections } from '../transport/kept-connections.js';
+import { type Route, SshConnector } from '../transport/ssh-connector.js';
+import { type Member, sshArgumentsOf } from './member.js';
+import type {
+  CallOptions,
+  CopyOptions,
+  FleetOptions,
+  Host,
+  HostSettings,
+  Paths,
+  PerHost,
+  RunOptions,
+} from './options.js';
+
+export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings> {
+  /** Connections stay open for the next call. */
+  readonly keepsConnections?: boolean | undefined;
+  readonly onRoute?: ((host: string, route: Route) => void) | undefined;
+  readonly onWarning?: ((message: string) => void) | undefined;
+}
+
+export interface Call extends CallOptions {
+  /** Where the output goes. */
+  readonly sinks: readonly Sink<Member>[];
+}
+
+export interface RunCall extends Call, RunOptions {
+  /** Input that need not fit in memory. */
+  readonly readInput?: (() => Input) | undefined;
+  /** Asked when sudo first prompts, if no password is known. */
+  readonly askSudoPassword?: (() => string | undefined) | undefined;
+}
+
+export interface CopyCall extends Call, CopyOptions {
+  readonly onBytes?: ((bytes: number) => void) | undefined;
+}
+
+const DEFAULT_CONNECT_TIMEOUT_MS = 30_000;
+const PLAIN_TERMINAL = { type: 'xterm', columns: 80, rows: 24 };
+
+const hostOf = ({ target, index }: Placed<Member>): Host => ({ host: target.name, rank: index });
+const forHost = <Value extends string | readonly string[]>(
+  value: PerHost<Value>,
+  host: Placed<Member>,
+): Value => (typeof value === 'function' ? value(hostOf(host)) : value);
+
+/** Hosts with their settings and connector, on which any job runs. Each call resolves to their statuses, in order. */
+export class Fleet {
+  readonly ssh: SshConnector<Member>;
+  readonly #options: FleetSettings;
+  readonly #connector: Connector<Member>;
+  readonly #calls = new Map<AbortController, Promise<unknown>>();
+  #closed = false;
+
+  constructor(
+    readonly members: readonly Member[],
+    options: FleetSettings,
+  ) {
+    const { connectTimeoutMs = DEFAULT_CONNECT_TIMEOUT_MS } = options;
+    this.#options = { ...options, connectTimeoutMs };
+    this.ssh = new SshConnector({
+      sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs),
+      fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
+      password: options.password,
+      configFile: options.sshConfig,
+      transport: options.transport,
+      persistent: true,
+      onRoute: ({ target }, route) => options.onRoute?.(target.name, route),
+    });
+    this.#connector = options.keepsConnections ? new KeptConnections(this.ssh) : this.ssh;
+  }
+
+  /** Logs in to every host. The other calls do so themselves where needed. */
+  connect(options: Call): Promise<Status[]> {
+    return this.perform(async (task) => {
+      const connection = await task.connect();
+      return connection.lazy ? connection.run({ ...task, command: ['true'] }) : SUCCESS;
+    }, options);
+  }
+
+  async run(command: PerHost<string>, options: RunCall): Promise<Status[]> {
+    return this.perform(this.#commandJob(command, options), options);
+  }
+
+  /** Copies local files and directories to the hosts, by scp's rules. */
+  async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Status[]> {
+    const { checkSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
+    const paths = this.#placed().map((host) => ({
+      sources: [forHost(sources, host)].flat(),
+      destination: forHost(destination, host),
+    }));
+    checkSources([...new Set(paths.flatMap((each) => each.sources))], true);
+    const job = uploadJob<Member>(
+      ({ index }) => paths[index] as (typeof paths)[number],
+      copyOptions(options),
+    );
+    return this.perform(job, options, filesAtOnce());
+  }
+
+  /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
+  async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Status[]> {
+    const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
+    const directories =
+      typeof directory === 'string'
+        ? hostDirectories(
+            directory,
+            this.members.map(({ name }) => parseTarget(name)),
+          )
+        : this.#placed().map((host) => forHost(directory, host));
+    if (new Set(directories.map((path) => resolve(path))).size < directories.length)
+      throw new InputError(
+        "two hosts would share a directory and overwrite each other's files; tell them apart by rank",
+      );
+    for (const path of directories) makeDirectory(path);
+    const pathsFor = (host: Placed<Member>) => ({
+      sources: [forHost(sources, host)].flat(),
+      destination: directories[host.index] ?? '',
+    });
+    return this.perform(downloadJob(pathsFor, copyOptions(options)), options, filesAtOnce());
+  }
+
+  /** Cancels any call under way, and closes the connections. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    for (const call of this.#calls.keys()) call.abort();
+    await Promise.allSettled(this.#calls.values());
+    await this.#connector.close();
+  }
+
+  /** Runs any job on the hosts. */
+  async perform(job: Job<Member>, options: Call, descriptors = 0): Promise<Status[]> {
+    if (this.#closed) throw new InputError('this fleet has been closed');
+    const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
+    const call = new AbortController();
+    const running = execute({
+      targets: this.members,
+      job,
+      descriptors,
+      connector: this.#connector,
+      sinks: options.sinks,
+      fanout: parallel && Math.floor(parallel),
+      connectTimeoutMs,
+      commandTimeoutMs: (member) => options.timeoutMs ?? member.timeoutMs,
+      retries,
+      batches: options.batches?.map((size) => Math.floor(size)),
+      pauseMs: options.pauseMs,
+      maxFailures: options.maxFailures,
+      failFast: options.failFast,
+      signal: call.signal,
+      onWarning,
+    });
+    const release = onAbort(options.signal, () => call.abort());
+    this.#calls.set(call, running);
+    try {
+      return (await running).map((result) => statusOf(result.target.name, result));
+    } finally {
+      release();
+      this.#calls.delete(call);
+    }
+  }
+
+  #placed(): Placed<Member>[] {
+    return this.members.map((target, index) => ({ target, index }));
+  }
+
+  /** Every host's command is worked out first, so that a function which throws stops the call before it starts. */
+  #commandJob(command: PerHost<string>, options: RunCall): Job<Member> {
+    const commands = this.#placed().map((host) => forHost(command, host));
+    if (!commands.every((line) => typeof line === 'string' && line.trim() && !line.includes('\0'))) {
+      throw new InputError('a command must be text, not empty and with no NUL');
+    }
+    const { input, readInput, sudo, askSudoPassword } = options;
+    const known = sudo ? sudoPassword(sudo === true ? this.#options.password : sudo.password) : undefined;
+    const bytes = typeof input === 'string' ? Buffer.from(input) : input;
+    const settings = {
+      command: ({ index }: Placed<Member>) => commands.slice(index, index + 1),
+      input: bytes ? () => [bytes] : readInput,
+      terminal: options.pty ? PLAIN_TERMINAL : undefined,
+    };
+    return sudo
+      ? sudoJob(
+          settings,
+          once(() => known ?? askSudoPassword?.()),
+        )
+      : commandJob(settings);
+  }
+}
+
+function copyOptions({ preserve = false, onBytes }: CopyCall): {
+  recursive: true;
+  preserve: boolean;
+  onBytes: CopyCall['onBytes'];
+} {
+  return { recursive: true, preserve, onBytes };
+}

@@ -1,0 +1,46 @@
+import { checkUser, parsePort, type Target } from '../hosts/target.js';
+import { checkChain, type Jump } from '../transport/jump.js';
+import type { HostSettings } from './options.js';
+
+export interface MemberSettings extends HostSettings {
+  /** Used only if ssh's configuration names no way to the host. */
+  readonly fallbackJump?: Jump | undefined;
+}
+
+/** A host of a fleet, with all the settings that apply to it. */
+export interface Member extends Target, MemberSettings {
+  /** What results call it. */
+  readonly name: string;
+}
+
+/** Checks the settings that go into ssh's arguments. A user or port written beside the host wins over them. */
+export function memberOf(name: string, written: Target, settings: MemberSettings): Member {
+  const user = settings.user === undefined ? undefined : checkUser(settings.user);
+  const port = settings.port === undefined ? undefined : parsePort(String(settings.port));
+  const { jumpHost } = settings;
+  return {
+    ...settings,
+    name,
+    host: written.host,
+    user: written.user ?? user,
+    port: written.port ?? port,
+    jumpHost: jumpHost && jumpHost !== 'none' ? checkChain(jumpHost) : jumpHost,
+  };
+}
+
+export function sshArgumentsOf(
+  { host, user, port, identityFile, jumpHost, sshOptions = [] }: Member,
+  connectTimeoutMs: number,
+): string[] {
+  const flags = { l: user, p: port?.toString(), i: identityFile, J: jumpHost === '' ? 'none' : jumpHost };
+  // Our own timer decides first. This one is for an ssh whose login we cannot watch.
+  const timeout =
+    connectTimeoutMs > 0 && connectTimeoutMs < 1e9
+      ? [`ConnectTimeout=${Math.ceil(connectTimeoutMs / 1000) + 1}`]
+      : [];
+  return [
+    ...Object.entries(flags).flatMap(([letter, value]) => (value === undefined ? [] : [`-${letter}`, value])),
+    ...[...sshOptions, ...timeout].flatMap((option) => ['-o', option]),
+    host,
+  ];
+}

@@ -1,0 +1,68 @@
+// The options that the library shows. They import nothing, so that its types need none of Node's.
+
+/** How to reach a host. What is left out comes from ssh's own configuration. */
+export interface HostSettings {
+  readonly user?: string | undefined;
+  readonly port?: number | undefined;
+  readonly identityFile?: string | undefined;
+  /** A chain such as `user@bastion:2222,inner`, as for ssh's `-J`. */
+  readonly jumpHost?: string | undefined;
+  /** Lines of ssh_config, such as `ServerAliveInterval=15`. */
+  readonly sshOptions?: readonly string[] | undefined;
+  /** From login to the end of the work. There is no limit by default. */
+  readonly timeoutMs?: number | undefined;
+}
+
+/** What a per-host function is told. */
+export interface Host {
+  /** As in results. */
+  readonly host: string;
+  /** Its place among the targets, from 0. */
+  readonly rank: number;
+}
+
+export type PerHost<Value> = Value | ((host: Host) => Value);
+
+export interface FleetOptions extends HostSettings {
+  /** Hosts at once. 32 by default. */
+  readonly parallel?: number | undefined;
+  /** To connect and log in. 30 seconds by default. */
+  readonly connectTimeoutMs?: number | undefined;
+  /** Further attempts to connect. A command is never sent twice. */
+  readonly retries?: number | undefined;
+  /** For password logins and encrypted keys. */
+  readonly password?: string | undefined;
+  /** As ssh's `-F`. */
+  readonly sshConfig?: string | undefined;
+  readonly transport?: 'auto' | 'native' | 'openssh' | undefined;
+}
+
+export interface CallOptions {
+  /** Cancels the hosts under way and skips the rest. The call still resolves, with every host's result. */
+  readonly signal?: AbortSignal | undefined;
+  readonly timeoutMs?: number | undefined;
+  /** Sizes of batches that each end before the next starts. The last size repeats. */
+  readonly batches?: readonly number[] | undefined;
+  /** Between batches. */
+  readonly pauseMs?: number | undefined;
+  /** Once more hosts than this have failed, no other starts. */
+  readonly maxFailures?: number | undefined;
+  /** The first failure also cancels the hosts under way. */
+  readonly failFast?: boolean | undefined;
+}
+
+export type Paths = PerHost<string | readonly string[]>;
+
+export interface RunOptions extends CallOptions {
+  /** Sent to every host. Without it, the command sees the end of its input at once. */
+  readonly input?: string | Uint8Array | undefined;
+  /** Gives the command a terminal, which merges its stderr into stdout, and whose input never ends. */
+  readonly pty?: boolean | undefined;
+  /** Runs the command as root. The password, by default the fleet's, is sent only if sudo itself asks for it. */
+  readonly sudo?: boolean | { readonly password: string } | undefined;
+}
+
+export interface CopyOptions extends CallOptions {
+  /** Keeps modes and times. */
+  readonly preserve?: boolean | undefined;
+}

@@ -1,0 +1,76 @@
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { expandCidr, isCidr } from '../../hosts/cidr.js';
+import { Expander } from '../../hosts/expand.js';
+import { type Dialect, splitTerms } from '../../hosts/grammar.js';
+import { readHostFile } from '../../hosts/host-file.js';
+import { formatTarget, parseTarget } from '../../hosts/target.js';
+import { InputError } from '../../support/errors.js';
+import { isIPv6 } from '../../support/ip.js';
+import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
+
+// `ambitTerms` has already split the terms.
+const AMBIT: Dialect = { separators: '', words: true };
+
+export function isFile(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
+  } catch {
+    return false;
+  }
+}
+
+export function findKept(
+  kind: 'hosts' | 'script' | 'file',
+  name: string,
+  directories: readonly string[],
+): string | undefined {
+  return directories.map((directory) => `${directory}/${kind}.${name}`).find(isFile);
+}
+
+/** Colons separate terms, except within an IPv6 address, whose pieces would make wrong hosts. */
+export function ambitTerms(range: string): string[] {
+  return splitTerms(range, ',').flatMap((word) => {
+    const isAddress = isIPv6(word) || (/^[\da-f:./,[\]-]+$/i.test(word) && /^[^[]*::/.test(word));
+    return isAddress ? [word] : splitTerms(word, ':');
+  });
+}
+
+/** Gathers the hosts of ambit's ranges, each once. A term is a file, or else a group, or else a pattern. */
+export class AmbitReader {
+  readonly hosts = new Set<string>();
+  readonly #expander = new Expander(AMBIT);
+  readonly #read = new Set<string>();
+  #depth = 0;
+
+  constructor(
+    private readonly directories: readonly string[],
+    private readonly takesBlocks = false,
+  ) {}
+
+  /** In a group's own file, the group's name is a host: `db` may hold `db` and `db2`. */
+  readRange(range: string, within?: string): void {
+    // A path may have spaces, which would otherwise separate terms.
+    for (const term of /\s/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
+      const file = isFile(term) ? term : findKept('hosts', term, this.directories);
+      if (file && (file !== within || term.includes('/'))) this.readFile(file);
+      else if (this.takesBlocks && isCidr(term))
+        for (const host of expandCidr(term, (count) => this.#expander.reserve(count))) this.hosts.add(host);
+      else this.readPattern(term);
+    }
+  }
+
+  readPattern(term: string): void {
+    for (const name of this.#expander.expand(term)) this.hosts.add(formatTarget(parseTarget(name)));
+  }
+
+  readFile(path: string): void {
+    if (this.#read.has(resolve(path))) return;
+    this.#read.add(resolve(path));
+    if (this.#depth > MAX_INCLUDE_DEPTH)
+      throw new InputError(`${path}: files nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
+    this.#depth++;
+    readHostFile(path, (line) => this.readRange(line, path));
+    this.#depth--;
+  }
+}

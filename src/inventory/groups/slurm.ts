@@ -1,0 +1,45 @@
+import { expand } from '../../hosts/expand.js';
+import { InputError } from '../../support/errors.js';
+import { runHelper } from '../../support/helper-programs.js';
+import { printableLine } from '../../support/printable.js';
+import { findProgram } from '../../support/programs.js';
+
+export function hasSlurm(): boolean {
+  return findProgram('squeue') !== undefined && findProgram('sinfo') !== undefined;
+}
+
+async function ask(program: 'squeue' | 'sinfo', args: readonly string[]): Promise<string[][]> {
+  if (!findProgram(program)) throw new InputError(`Slurm's ${program} is not installed`);
+  // Variables such as SQUEUE_USERS and SINFO_PARTITION would silently narrow the answer.
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^S(?:QUEUE|INFO)_/.test(name)),
+  );
+  const { ok, stdout, stderr } = await runHelper(program, ['--noheader', '--all', ...args], { env });
+  if (!ok) throw new InputError(`${program} failed: ${printableLine(stderr)}`);
+  return stdout
+    .split('\n')
+    .filter(Boolean)
+    .map((line) => line.trim().split(/\s+/));
+}
+
+/** The nodes of running jobs. An id may be `all`, or name a whole job array. */
+export async function slurmJobNodes(ids: readonly string[]): Promise<string[]> {
+  const jobs = ids.includes('all') ? [] : [`--jobs=${ids.join()}`];
+  const rows = await ask('squeue', ['--states=RUNNING', '--format=%N', ...jobs]);
+  return rows.flatMap(([nodes = '']) => expand(nodes));
+}
+
+export async function slurmPartitionNodes(partitions: readonly string[]): Promise<string[]> {
+  const rows = await ask('sinfo', ['--format=%R %N']);
+  return rows.flatMap(([partition = '', nodes = '']) =>
+    partitions.includes(partition) ? expand(nodes) : [],
+  );
+}
+
+/** The nodes that have any of the features. */
+export async function slurmFeatureNodes(features: readonly string[]): Promise<string[]> {
+  const rows = await ask('sinfo', ['--Node', '--format=%N %f']);
+  return rows.flatMap(([node = '', own = '']) =>
+    own.split(',').some((name) => features.includes(name)) ? expand(node) : [],
+  );
+}

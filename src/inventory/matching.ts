@@ -1,0 +1,57 @@
+import { hostGlobMatcher } from '../hosts/host-glob.js';
+import { parseTarget, type Target } from '../hosts/target.js';
+import { once, remember } from '../support/memo.js';
+import type { Node } from './inventory.js';
+import type { TargetReader } from './targets.js';
+
+/** Finds the nodes that a term of `--filter` or `--exclude` means. Case does not matter, as in DNS. */
+export class NodeFinder {
+  constructor(
+    private readonly nodes: readonly Node[],
+    private readonly reader: TargetReader,
+    /** From `-l`. */
+    private readonly login: string | undefined,
+  ) {}
+
+  /**
+   * A name without a user or port stands for the host under all of them. `generously`, a name that fits no node
+   * for sure also means those whose user or port is left to ssh's configuration.
+   */
+  find(term: string, generously: boolean): Node[] {
+    if (/[*?]/.test(term) && !/^[\^@]/.test(term)) {
+      const matches = hostGlobMatcher(term.toLowerCase());
+      const namesOf = (node: Node): string[] => [
+        node.name,
+        node.target.host,
+        ...(term.includes('@') ? [`${this.#userOf(node) ?? ''}@${node.target.host}`] : []),
+      ];
+      return this.nodes.filter((node) => namesOf(node).some((name) => matches(name.toLowerCase())));
+    }
+    return this.reader.read(term).flatMap(({ name }) => {
+      const named = parseTarget(name);
+      const candidates = this.#byHost().get(named.host.toLowerCase()) ?? [];
+      const sure = candidates.filter((node) => this.#fits(named, node, false));
+      return sure.length > 0 || !generously
+        ? sure
+        : candidates.filter((node) => this.#fits(named, node, true));
+    });
+  }
+
+  #fits(named: Target, node: Node, allowUnknown: boolean): boolean {
+    const [user, port] = [this.#userOf(node), node.target.port ?? node.settings.port];
+    return (
+      (named.user === undefined || named.user === user || (allowUnknown && user === undefined)) &&
+      (named.port === undefined || named.port === (port ?? 22) || (allowUnknown && port === undefined))
+    );
+  }
+
+  #userOf({ name, target, settings }: Node): string | undefined {
+    return (parseTarget(name).user ?? this.login ?? target.user ?? settings.user)?.toString();
+  }
+
+  readonly #byHost = once(() => {
+    const byHost = new Map<string, Node[]>();
+    for (const node of this.nodes) remember(byHost, node.target.host.toLowerCase(), () => []).push(node);
+    return byHost;
+  });
+}
