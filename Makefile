@@ -20,6 +20,7 @@ test: test-packages lint build
 
 test-packages:
 	@sh scripts/test-packages.sh
+	@sh scripts/newer-packages.sh
 
 lint: $(INSTALLED)
 	$(TOOLS)/biome ci --error-on-warnings

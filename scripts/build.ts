@@ -5,6 +5,7 @@ import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSy
 import { resolve } from 'node:path';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
 import { TOOLS } from '../compat/commands.js';
+import { bundledLiboqs, patchedSsh2 } from './dependency-plugins.js';
 
 /** Makes a tool's module into a program. */
 const programs: Plugin = {
@@ -20,37 +21,25 @@ const programs: Plugin = {
         import { runCommand } from './src/cli/run-command.ts';
         export const start = (name) => runCommand(command, name);`,
     }));
-    onResolve({ filter: /^\.\/(?:ssh2|execa)\.js$/ }, ({ path }) => ({
-      path: path.replace('.js', '.cjs'),
-      external: true,
-    }));
   },
 };
 
-// We have our own SFTP and agent clients, and never offer ChaCha20-Poly1305, whose WebAssembly ssh2 loads at once.
-const UNUSED_IN_SSH2: Readonly<Record<string, string>> = {
-  'SFTP.js': 'exports.SFTP = class {};',
-  'agent.js': 'exports.isAgent = () => false;',
-  'poly1305.js': 'module.exports = async () => ({ _malloc() {}, cwrap() {} });',
+/** Large libraries, each behind a module that the build makes a file of, for all commands to share and load late. */
+const LATE: Readonly<Record<string, string>> = {
+  execa: 'src/support/execa.ts',
+  ssh2: 'src/transport/protocol/ssh2.ts',
+  'liboqs-ml-kem': 'src/transport/protocol/kem/liboqs-ml-kem.ts',
+  'liboqs-sntrup': 'src/transport/protocol/kem/liboqs-sntrup.ts',
 };
 
-const leanSsh2: Plugin = {
-  name: 'lean-ssh2',
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^crypto$/ }, ({ importer }) =>
-      /ssh2\/lib\/protocol\/(?:kex|keyParser|crypto)\.js$/.test(importer)
-        ? { path: resolve('src/transport/native/ssh2-crypto.cts') }
-        : undefined,
-    );
-    onLoad({ filter: /ssh2\/lib\/.*(?:SFTP|agent|poly1305)\.js$/ }, ({ path }) => ({
-      contents: UNUSED_IN_SSH2[path.replace(/.*\//, '')],
-    }));
-    // ssh2 does without its compiled parts when it cannot load them.
-    onLoad({ filter: /./, namespace: 'absent' }, () => ({ contents: "throw new Error('not bundled');" }));
-    onResolve({ filter: /\.node$|^cpu-features$/ }, ({ path }) => ({
-      path: path.replace(/.*\//, ''),
-      namespace: 'absent',
-    }));
+const lateFiles: Plugin = {
+  name: 'late-files',
+  setup({ onResolve }) {
+    onResolve({ filter: /^\..*\.js$/ }, ({ path, resolveDir }) => {
+      const source = resolve(resolveDir, path.replace(/\.js$/, '.ts'));
+      const name = Object.keys(LATE).find((each) => resolve(LATE[each] ?? '') === source);
+      return name === undefined ? undefined : { path: `./${name}.cjs`, external: true };
+    });
   },
 };
 
@@ -71,21 +60,22 @@ rmSync('dist', { recursive: true, force: true });
 const builds = await Promise.all([
   build({
     ...shared,
-    plugins: [programs],
+    plugins: [programs, lateFiles],
     entryPoints: {
       ...Object.fromEntries(Object.entries(TOOLS).map(([module, [name]]) => [name, `program:${module}`])),
       index: 'src/index.ts',
       launcher: 'compat/launcher.ts',
       askpass: 'src/transport/openssh/askpass-client.ts',
+      'sntrup-worker': 'src/transport/protocol/kem/sntrup-worker.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',
     },
   }),
   build({
     ...shared,
-    plugins: [leanSsh2],
+    plugins: [patchedSsh2, bundledLiboqs],
     minifyWhitespace: true,
     lineLimit: 200,
-    entryPoints: { ssh2: 'src/transport/native/ssh2.ts', execa: 'src/support/execa.ts' },
+    entryPoints: LATE,
   }),
 ]);
 

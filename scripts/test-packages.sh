@@ -4,7 +4,8 @@ set -eu
 
 packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base
-  zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git'
+  zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git
+  krb5-kdc krb5-admin-server krb5-user netcat-openbsd'
 
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian. The tests need the equivalents of:" $packages >&2
@@ -39,9 +40,13 @@ export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
 apt-get install -qq --yes --no-install-recommends -o Dpkg::Options::=--force-confold $missing
 
-# Nor may an sshd that only the tests wanted start at the next boot.
-case "$missing " in *' openssh-server '*)
-  update-rc.d ssh disable 2>/dev/null || true
-  systemctl disable ssh.service ssh.socket 2>/dev/null || true
-  ;;
-esac
+# Nor may a server that only the tests wanted start at the next boot.
+for package in $missing; do
+  case $package in
+  openssh-server) service=ssh ;;
+  krb5-kdc | krb5-admin-server) service=$package ;;
+  *) continue ;;
+  esac
+  update-rc.d $service disable 2>/dev/null || true
+  for unit in service socket; do systemctl disable $service.$unit 2>/dev/null || true; done
+done

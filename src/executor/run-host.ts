@@ -5,6 +5,7 @@ import {
   type Connection,
   ConnectionLost,
   type Connector,
+  connectTimedOut,
   type Exit,
   type Host,
   Unreachable,
@@ -142,9 +143,7 @@ export class HostRun<T extends Target> {
   async #attemptConnection(connector: Connector<T>): Promise<Connection> {
     const attempt = new AbortController();
     const ms = this.plan.connectTimeoutMs;
-    const timer = startTimer(ms, () =>
-      attempt.abort(new Unreachable(`Connection timed out after ${seconds(ms)}`)),
-    );
+    const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
     this.#connecting = attempt;
     try {
       return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks });

@@ -54,6 +54,7 @@ export const connect: Subcommand = subcommand<string>({
     const fleet = new Fleet(membersOf(nodes, options), {
       sshConfig: options.last('sshConfig'),
       connectTimeoutMs: 0,
+      keptMasters: true,
     });
     const shells = await Promise.all(
       fleet.members.map((target) => fleet.ssh.remoteShell({ target, index: 0 })),

@@ -7,6 +7,7 @@ import { quoted, UsageError } from '../support/errors.js';
 import { VERSION } from '../support/version.js';
 import { connect } from './connect.js';
 import { copy, fetch } from './copy.js';
+import { disconnect } from './disconnect.js';
 import { hosts } from './hosts.js';
 import { ping } from './ping.js';
 import { run } from './run.js';
@@ -38,7 +39,18 @@ const completion: Subcommand = subcommand({
   },
 });
 
-const SUBCOMMANDS: readonly Subcommand[] = [run, copy, fetch, ping, hosts, connect, shell, watch, completion];
+const SUBCOMMANDS: readonly Subcommand[] = [
+  run,
+  copy,
+  fetch,
+  ping,
+  hosts,
+  connect,
+  disconnect,
+  shell,
+  watch,
+  completion,
+];
 
 const OPTIONS = {
   version: { short: 'V', long: 'version', help: 'print the version' },

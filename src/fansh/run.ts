@@ -7,6 +7,7 @@ import { remoteScript } from '../jobs/script.js';
 import { RunDirectory } from '../output/run-directory.js';
 import { spoolAll } from '../output/spool.js';
 import { UsageError } from '../support/errors.js';
+import { durationMs } from '../support/numbers.js';
 import { shellQuote } from '../support/programs.js';
 import type { Input } from '../transport/connection.js';
 import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
@@ -49,6 +50,13 @@ const OPTIONS = {
       'An unreachable host counts as 255, a timeout as 124, a signal as 128 plus its number, and a host that was cancelled or skipped as 1.',
     complete: ['first', 'largest'],
   },
+  keep: {
+    long: 'keep',
+    value: 'TIME',
+    help: 'keep the logins for later runs, until they have been idle for TIME',
+    detail:
+      "Each is one of ssh's control masters, with its socket in a private directory. Every `fansh` command uses them, and `fansh disconnect` ends them.",
+  },
   ...CAMPAIGN_OPTIONS,
 } as const satisfies OptionTable;
 
@@ -79,6 +87,9 @@ export const run: Subcommand = subcommand({
     // A terminal would echo the input, change its bytes and never pass on its end.
     for (const input of ['script', 'stdin'] as const) oneOf(options, 'pty', input);
     const policy = exitPolicy(options.last('exit'));
+    const keepMs = durationMs(options.find('keep'));
+    if (keepMs === 0) throw new UsageError('--keep needs a time above 0, such as 10m');
+    const settings = keepMs ? { keptMasters: Math.ceil(keepMs / 1000) } : {};
     const selection = await select(options, io);
     const { reader, rest: words } = selection;
     if (!words.join('').trim() && !options.has('script')) throw new UsageError('say what to run');
@@ -111,7 +122,6 @@ export const run: Subcommand = subcommand({
         },
       };
     };
-    const settings = { sshOptions: options.has('script') ? ['RequestTTY=no'] : [] };
     return runCampaign({ selection, settings, policy, prepare }, options, io);
   },
 });

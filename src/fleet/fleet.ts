@@ -12,6 +12,7 @@ import { makeDirectory } from '../support/make-directory.js';
 import { once } from '../support/memo.js';
 import { type Connector, type Input, type Host as Placed, SUCCESS } from '../transport/connection.js';
 import { KeptConnections } from '../transport/kept-connections.js';
+import type { LoginRules } from '../transport/logins.js';
 import { type Route, SshConnector } from '../transport/ssh-connector.js';
 import { type Member, sshArgumentsOf } from './member.js';
 import type {
@@ -28,6 +29,7 @@ import type {
 export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings> {
   /** Connections stay open for the next call. */
   readonly keepsConnections?: boolean | undefined;
+  readonly keptMasters?: LoginRules['keptMasters'];
   readonly onRoute?: ((host: string, route: Route) => void) | undefined;
   readonly onWarning?: ((message: string) => void) | undefined;
 }
@@ -69,10 +71,12 @@ export class Fleet {
     readonly members: readonly Member[],
     options: FleetSettings,
   ) {
-    const { connectTimeoutMs = DEFAULT_CONNECT_TIMEOUT_MS } = options;
-    this.#options = { ...options, connectTimeoutMs };
+    const { connectTimeoutMs } = options;
+    this.#options = options;
     this.ssh = new SshConnector({
-      sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs),
+      sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs ?? 0),
+      usualTimeoutMs: connectTimeoutMs === undefined ? DEFAULT_CONNECT_TIMEOUT_MS : undefined,
+      keptMasters: options.keptMasters,
       fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
       password: options.password,
       configFile: options.sshConfig,
@@ -189,6 +193,7 @@ export class Fleet {
       command: ({ index }: Placed<Member>) => commands.slice(index, index + 1),
       input: bytes ? () => [bytes] : readInput,
       terminal: options.pty ? PLAIN_TERMINAL : undefined,
+      withoutTerminal: Boolean(bytes || readInput),
     };
     return sudo
       ? sudoJob(

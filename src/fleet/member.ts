@@ -1,5 +1,6 @@
 import { checkUser, parsePort, type Target } from '../hosts/target.js';
 import { checkChain, type Jump } from '../transport/jump.js';
+import { sshTimeoutOption } from '../transport/ssh-connector.js';
 import type { HostSettings } from './options.js';
 
 export interface MemberSettings extends HostSettings {
@@ -33,14 +34,9 @@ export function sshArgumentsOf(
   connectTimeoutMs: number,
 ): string[] {
   const flags = { l: user, p: port?.toString(), i: identityFile, J: jumpHost === '' ? 'none' : jumpHost };
-  // Our own timer decides first. This one is for an ssh whose login we cannot watch.
-  const timeout =
-    connectTimeoutMs > 0 && connectTimeoutMs < 1e9
-      ? [`ConnectTimeout=${Math.ceil(connectTimeoutMs / 1000) + 1}`]
-      : [];
   return [
     ...Object.entries(flags).flatMap(([letter, value]) => (value === undefined ? [] : [`-${letter}`, value])),
-    ...[...sshOptions, ...timeout].flatMap((option) => ['-o', option]),
+    ...[...sshOptions, ...sshTimeoutOption(connectTimeoutMs)].flatMap((option) => ['-o', option]),
     host,
   ];
 }

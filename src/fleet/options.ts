@@ -26,7 +26,7 @@ export type PerHost<Value> = Value | ((host: Host) => Value);
 export interface FleetOptions extends HostSettings {
   /** Hosts at once. 32 by default. */
   readonly parallel?: number | undefined;
-  /** To connect and log in. 30 seconds by default. */
+  /** To connect and log in. By default it is ssh's own `ConnectTimeout`, or else 30 seconds. */
   readonly connectTimeoutMs?: number | undefined;
   /** Further attempts to connect. A command is never sent twice. */
   readonly retries?: number | undefined;

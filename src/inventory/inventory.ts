@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import { Expander } from '../hosts/expand.js';
 import { formatTarget, parseTarget, type Target } from '../hosts/target.js';
 import { InputError, quoted } from '../support/errors.js';
-import { homeDirectory } from '../support/local-user.js';
+import { userDirectory } from '../support/local-user.js';
 import { type Entry, fieldsOf, isEmpty, itemsOf, readDocument } from './document.js';
 import {
   knownFields,
@@ -45,8 +45,7 @@ export function withSquareBrackets(hostlist: string): string {
 
 /** Never from the current directory, where anyone may have left one. */
 export function findInventory(): string | undefined {
-  const { XDG_CONFIG_HOME = '' } = process.env;
-  const directory = isAbsolute(XDG_CONFIG_HOME) ? XDG_CONFIG_HOME : join(homeDirectory(), '.config');
+  const directory = userDirectory('XDG_CONFIG_HOME', '.config');
   return ['fansh', 'bssh']
     .map((name) => join(directory, name, 'config.yaml'))
     .find((path) => isAbsolute(path) && existsSync(path));

@@ -7,9 +7,15 @@ export interface CommandOptions<T extends Target> {
   /** Called for each host, since each reads the input at its own pace. */
   readonly input?: ((host: Host<T>) => Input) | undefined;
   readonly terminal?: Terminal | undefined;
+  readonly withoutTerminal?: boolean | undefined;
 }
 
-export function commandJob<T extends Target>({ command, input, terminal }: CommandOptions<T>): Job<T> {
+export function commandJob<T extends Target>({
+  command,
+  input,
+  terminal,
+  withoutTerminal,
+}: CommandOptions<T>): Job<T> {
   return async (task) => {
     const words = command(task);
     const connection = await task.connect();
@@ -19,6 +25,7 @@ export function commandJob<T extends Target>({ command, input, terminal }: Comma
       command: words,
       input: input?.(task),
       terminal,
+      withoutTerminal,
     });
   };
 }

@@ -5,7 +5,7 @@ import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
 import { shellQuote } from '../support/programs.js';
 import { Queue } from '../support/queue.js';
-import type { Output } from '../transport/connection.js';
+import type { Output, StreamName } from '../transport/connection.js';
 import type { CommandOptions } from './command.js';
 
 const MOST_HELD = 64 * 1024;
@@ -15,7 +15,7 @@ const MOST_HELD = 64 * 1024;
  * only in answer to that. A second mark says that the command is starting: only then does its input follow.
  */
 export function sudoJob<T extends Target>(
-  { command, input, terminal }: CommandOptions<T>,
+  { command, input, terminal, withoutTerminal }: CommandOptions<T>,
   password: () => string | undefined,
 ): Job<T> {
   return async (task) => {
@@ -24,7 +24,8 @@ export function sudoJob<T extends Target>(
     const line = ['sudo', '-S', '-p', prompt, '--', 'sh', '-c', start, ready, command(task).join(' ')]
       .map(shellQuote)
       .join(' ');
-    const watched = terminal ? 'stdout' : 'stderr';
+    // With a terminal, which ssh's configuration may force, sudo's prompt comes on stdout.
+    let watched: StreamName = terminal ? 'stdout' : 'stderr';
     const answers = new Queue<Buffer>();
     const stop = new AbortController();
     let held: string | undefined = '';
@@ -46,6 +47,8 @@ export function sudoJob<T extends Target>(
     const output: Output = {
       notice: (text) => task.output.notice(text),
       write(stream, chunk) {
+        if (held !== undefined && stream === 'stdout' && [prompt, ready].some((mark) => chunk.includes(mark)))
+          watched = stream;
         if (held === undefined || stream !== watched) return task.output.write(stream, chunk);
         const text: string = held + chunk.toString('latin1');
         const started = text.includes(ready);
@@ -64,7 +67,14 @@ export function sudoJob<T extends Target>(
     const connection = await task.connect();
     const unlisten = onAbort(task.signal, () => stop.abort(task.signal.reason));
     try {
-      return await connection.run({ command: [line], input: sent(), terminal, output, signal: stop.signal });
+      return await connection.run({
+        command: [line],
+        input: sent(),
+        terminal,
+        withoutTerminal,
+        output,
+        signal: stop.signal,
+      });
     } catch (error) {
       if (refusal) return { exitCode: 1, signal: null, error: refusal };
       throw error;

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 
 /** A helper that the build put beside the running bundle. */
-export function builtFile(name: 'askpass.cjs' | 'lookup-helper.cjs' | 'scp-shell.sh'): string {
+export function builtFile(
+  name: 'askpass.cjs' | 'lookup-helper.cjs' | 'sntrup-worker.cjs' | 'scp-shell.sh',
+): string {
   return join(__dirname, name);
 }

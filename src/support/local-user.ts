@@ -1,4 +1,5 @@
 import { userInfo } from 'node:os';
+import { isAbsolute, join } from 'node:path';
 import { once } from './memo.js';
 
 export interface LocalUser {
@@ -26,4 +27,10 @@ export function homeDirectory(): string {
 /** Fills in a leading `~` or `~/`. */
 export function expandHome(path: string): string {
   return path.replace(/^~(?=\/|$)/, homeDirectory);
+}
+
+/** One of the XDG base directories. As their specification says, a relative value is ignored. */
+export function userDirectory(variable: `XDG_${string}_HOME`, belowHome: string): string {
+  const value = process.env[variable] ?? '';
+  return isAbsolute(value) ? value : join(homeDirectory(), belowHome);
 }

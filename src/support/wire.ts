@@ -4,6 +4,10 @@ export class WireReader {
 
   constructor(private readonly bytes: Buffer) {}
 
+  byte(): number {
+    return this.bytes.readUInt8(this.#at++);
+  }
+
   uint32(): number {
     this.#at += 4;
     return this.bytes.readUInt32BE(this.#at - 4);
@@ -15,6 +19,11 @@ export class WireReader {
 
   get finished(): boolean {
     return this.#at >= this.bytes.length;
+  }
+
+  /** All that has been read so far. */
+  get consumed(): Buffer {
+    return this.bytes.subarray(0, this.#at);
   }
 
   field(): Buffer {
@@ -43,4 +52,61 @@ export function uint64(value: number): Buffer {
 
 export function field(bytes: Buffer): Buffer {
   return Buffer.concat([uint32(bytes.length), bytes]);
+}
+
+/** Text and bytes get a length in front, a number takes 32 bits, and a boolean one byte. */
+export type WireValue = string | Uint8Array | number | boolean;
+
+export function encode(...values: readonly WireValue[]): Buffer {
+  return encodeAfter(0, values);
+}
+
+/** A message: its type in one byte, then its fields. */
+export function message(type: number, ...values: readonly WireValue[]): Buffer {
+  const bytes = encodeAfter(1, values);
+  bytes[0] = type;
+  return bytes;
+}
+
+function encodeAfter(offset: number, values: readonly WireValue[]): Buffer {
+  let size = offset;
+  for (const value of values) {
+    if (typeof value === 'boolean') size += 1;
+    else size += typeof value === 'number' ? 4 : 4 + Buffer.byteLength(value);
+  }
+  const bytes = Buffer.allocUnsafe(size);
+  let at = offset;
+  for (const value of values) {
+    if (typeof value === 'boolean') bytes[at++] = Number(value);
+    else if (typeof value === 'number') at = bytes.writeUInt32BE(value, at);
+    else {
+      const length = typeof value === 'string' ? bytes.write(value, at + 4) : value.length;
+      if (typeof value !== 'string') bytes.set(value, at + 4);
+      at = bytes.writeUInt32BE(length, at) + length;
+    }
+  }
+  return bytes;
+}
+
+/** A big-endian number as an mpint has it: no leading zero, but for one that keeps the sign bit clear. */
+export function mpint(number: Buffer): Buffer {
+  const first = number.findIndex((byte) => byte !== 0);
+  const digits = number.subarray(first < 0 ? number.length : first);
+  return (digits[0] ?? 0) & 0x80 ? Buffer.concat([Buffer.of(0), digits]) : digits;
+}
+
+/** Makes a listener for a stream of fields, which passes on each once it is whole. */
+export function fieldSplitter(largest: number, onField: (field: Buffer) => void): (chunk: Buffer) => void {
+  let bytes: Buffer = Buffer.alloc(0);
+  return (chunk) => {
+    bytes = bytes.length === 0 ? chunk : Buffer.concat([bytes, chunk]);
+    while (bytes.length >= 4) {
+      const end = 4 + bytes.readUInt32BE();
+      if (end > 4 + largest) throw new RangeError('a message is too long');
+      if (bytes.length < end) return;
+      const whole = bytes.subarray(4, end);
+      bytes = bytes.subarray(end);
+      onField(whole);
+    }
+  };
 }

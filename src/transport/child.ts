@@ -35,7 +35,7 @@ const MOST_LEFT_IN_PIPE = 4 * 1024 * 1024;
 export async function runChild(request: ChildRequest): Promise<Exit> {
   const { signal, output, input } = request;
   signal.throwIfAborted();
-  const child = await start(request);
+  const child = await startChild(request);
   const exited = new Promise<Exit>((resolve) => {
     if (child.exitCode !== null || child.signalCode)
       resolve({ exitCode: child.exitCode, signal: child.signalCode });
@@ -45,8 +45,6 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
   const stdout = new Pump(child.stdout, 'stdout', output);
   const stderr = new Pump(child.stderr, 'stderr', output);
   const finished = new AbortController();
-  const killAtExit = (): void => killGroup(child, 'SIGKILL');
-  atExit.add(killAtExit);
   try {
     const complete = async (): Promise<Exit> => {
       const [exit] = await Promise.all([exited, stdout.ended]);
@@ -66,7 +64,7 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
     await Promise.all([untilQuiet(stdout), untilQuiet(stderr)]);
     throw error;
   } finally {
-    atExit.delete(killAtExit);
+    running.delete(child);
     finished.abort();
     stdout.stop();
     stderr.stop();
@@ -74,7 +72,13 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
   }
 }
 
-async function start({ program, args, env, input }: ChildRequest): Promise<ChildProcess> {
+/** Starts a program that is killed, with its children, if we exit before it has been ended. */
+export async function startChild({
+  program,
+  args,
+  env,
+  input,
+}: Omit<ChildRequest, keyof Attempt>): Promise<ChildProcess> {
   try {
     const child = spawn(program, args, {
       env,
@@ -82,6 +86,7 @@ async function start({ program, args, env, input }: ChildRequest): Promise<Child
       stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
     });
     if (child.pid === undefined) await once(child, 'spawn');
+    running.add(child);
     watchExit();
     return child;
   } catch (error) {
@@ -118,10 +123,22 @@ function killGroup(child: ChildProcess, signal: NodeJS.Signals): void {
   }
 }
 
-const atExit = new Set<() => void>();
+/** Hangs up on a program and its children, and kills what is left of them a little later. */
+export function endGroup(child: ChildProcess): void {
+  killGroup(child, 'SIGHUP');
+  const kill = (): void => {
+    clearTimeout(timer);
+    if (running.delete(child)) killGroup(child, 'SIGKILL');
+  };
+  const timer = setTimeout(kill, KILL_AFTER_MS).unref();
+  if (child.exitCode === null && !child.signalCode) child.once('exit', kill);
+  else kill();
+}
+
+const running = new Set<ChildProcess>();
 
 function killAll(): void {
-  for (const kill of atExit) kill();
+  for (const child of running) killGroup(child, 'SIGKILL');
 }
 
 function watchExit(): void {

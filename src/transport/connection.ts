@@ -48,6 +48,8 @@ export interface RunRequest extends Attempt {
   /** Without it the command sees the end of its input at once. */
   readonly input?: Input | undefined;
   readonly terminal?: Terminal | undefined;
+  /** No terminal may come between the command and its streams, whatever ssh's configuration asks for. */
+  readonly withoutTerminal?: boolean | undefined;
   /** The command names a subsystem, such as `sftp`. */
   readonly subsystem?: boolean | undefined;
 }
@@ -88,12 +90,18 @@ export class Unreachable extends Error {
     readonly options: {
       /** The cause is already in the host's stderr. */
       readonly printed?: boolean;
+      /** The login was refused. Repeating it could lock the account. */
+      readonly denied?: boolean;
       /** The server turned us away before logging in, in a way that may pass. */
       readonly busy?: 'said' | 'guessed' | undefined;
     } = {},
   ) {
     super(message);
   }
+}
+
+export function connectTimedOut(ms: number): Unreachable {
+  return new Unreachable(`Connection timed out after ${ms / 1000} s`);
 }
 
 /** The link failed once the command may have been sent. */

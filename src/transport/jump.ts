@@ -1,5 +1,5 @@
 import { formatTarget, parseTarget } from '../hosts/target.js';
-import { InputError } from '../support/errors.js';
+import { InputError, quoted } from '../support/errors.js';
 import { MAX_JUMP_HOPS } from '../support/limits.js';
 import { shellQuote } from '../support/programs.js';
 
@@ -13,6 +13,11 @@ export interface Jump {
 /** Checks a chain of `[user@]host[:port]`, whose parts ssh puts into a shell command. */
 export function checkChain(chain: string): string {
   const hops = chain.split(',').map((hop) => parseTarget(hop.trim().replace(/^ssh:\/\//, '')));
+  const spaced = hops.find(({ user }) => user?.includes(' '));
+  if (spaced)
+    throw new InputError(
+      `ssh cannot pass a user name with a space to a jump host: ${quoted(formatTarget(spaced))}`,
+    );
   if (hops.length > MAX_JUMP_HOPS)
     throw new InputError(`the chain of jump hosts is longer than the limit of ${MAX_JUMP_HOPS}`);
   return hops

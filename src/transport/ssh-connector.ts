@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Target } from '../hosts/target.js';
-import { untilAborted } from '../support/abort.js';
+import { onAbort, untilAborted } from '../support/abort.js';
 import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
 import { CHILD_DESCRIPTORS } from './child.js';
@@ -8,23 +8,23 @@ import {
   type Attempt,
   type Connection,
   type Connector,
+  connectTimedOut,
   type Host,
   type RemoteShell,
   Unreachable,
 } from './connection.js';
 import { Handover } from './handover.js';
-import { type Jump, jumpFlags } from './jump.js';
-import type { NativeDialer, NativeRoute } from './native/dialer.js';
+import type { Jump } from './jump.js';
+import { type Login, type LoginRules, Logins, settingsOf } from './logins.js';
+import type { NativeDialer } from './native/dialer.js';
+import type { Destination } from './native/planner.js';
 import { OpensshDialer } from './openssh/dialer.js';
 import { refuseUnreadableKnownHosts } from './settings/known-hosts-files.js';
-import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
 import type { Settings } from './settings/settings.js';
-import { parseSshArguments } from './settings/ssh-arguments.js';
-import { identifySshClient } from './settings/ssh-client.js';
 
 export type TransportChoice = 'auto' | 'native' | 'openssh';
 
-export interface SshOptions<T extends Target> {
+export interface SshOptions<T extends Target> extends LoginRules {
   /** What the tool would give to ssh before the command, the host's name included. */
   readonly sshArguments: (host: Host<T>) => readonly string[];
   /** What it would add to ssh's environment. */
@@ -33,8 +33,8 @@ export interface SshOptions<T extends Target> {
   readonly fallbackJump?: ((host: Host<T>) => Jump | undefined) | undefined;
   /** For password logins and encrypted keys alike. */
   readonly password?: string | undefined;
-  /** FANSH_SSH_CONFIG by default. */
-  readonly configFile?: string | undefined;
+  /** To connect and log in, where neither the arguments nor ssh's configuration set a ConnectTimeout. */
+  readonly usualTimeoutMs?: number | undefined;
   /** FANSH_TRANSPORT by default. */
   readonly transport?: TransportChoice | undefined;
   /** OpenSSH logs in at `connect` and stays for later commands, as native does. It takes a second ssh. */
@@ -47,13 +47,9 @@ export interface Route {
   readonly reason: string;
 }
 
-interface Login {
-  readonly args: readonly string[];
-  readonly env: NodeJS.ProcessEnv;
-  readonly jump: Jump | undefined;
-}
-
 const NATIVE: Route = { transport: 'native', reason: 'its settings and host key allow it' };
+const SHARED: Route = { transport: 'native', reason: 'a living master carries it' };
+export const ASKED_FOR = 'it was asked for';
 
 export function describeRoute(host: string, { transport, reason }: Route): string {
   return `${host}: transport ${transport}: ${reason}`;
@@ -69,64 +65,60 @@ export function parseTransportChoice(text: string | undefined, source = 'FANSH_T
 export class SshConnector<T extends Target> implements Connector<T> {
   readonly descriptors: number;
   readonly #choice: TransportChoice;
-  readonly #configFlags: readonly string[];
+  readonly #logins: Logins;
   readonly #openssh: OpensshDialer;
   readonly #closed = new AbortController();
   readonly #processEnvironment = { ...process.env };
   #native: NativeDialer | undefined;
 
   constructor(private readonly options: SshOptions<T>) {
-    const configFile = options.configFile ?? process.env.FANSH_SSH_CONFIG;
-    this.#configFlags = configFile ? ['-F', configFile] : [];
     this.#choice = options.transport ?? parseTransportChoice(process.env.FANSH_TRANSPORT);
+    this.#logins = new Logins(options, this.#closed.signal);
     this.#openssh = new OpensshDialer(options.password);
     this.descriptors = this.#choice === 'native' ? 1 : CHILD_DESCRIPTORS + (options.persistent ? 2 : 0);
     setMaxListeners(0, this.#closed.signal);
   }
 
   async connect(host: Host<T>, attempt: Attempt): Promise<Connection> {
-    const login = await untilAborted(this.#login(host), attempt.signal);
+    const ms = this.options.usualTimeoutMs;
+    if (!ms) return this.#connect(host, await untilAborted(this.#login(host), attempt.signal), attempt);
+    const limit = new AbortController();
+    const timer = setTimeout(() => limit.abort(connectTimedOut(ms)), ms);
+    const release = onAbort(attempt.signal, () => limit.abort(attempt.signal.reason));
     try {
-      const [dialer, route] = await untilAborted(this.#planNative(login), attempt.signal);
-      this.options.onRoute?.(host, NATIVE);
-      return await dialer.connect(route, attempt, login.env, () => this.#shellFor(login));
-    } catch (error) {
-      const route = await this.#handOver(error);
-      this.options.onRoute?.(host, route);
+      const login = await untilAborted(this.#login(host), limit.signal);
+      if (settingsOf(login)?.number('connecttimeout')) clearTimeout(timer);
+      return await this.#connect(host, login, { ...attempt, signal: limit.signal });
+    } finally {
+      clearTimeout(timer);
+      release();
     }
-    const [ssh, settings] = await untilAborted(
-      Promise.all([this.#shellFor(login), this.#settingsOf(login.args)]),
-      attempt.signal,
-    );
-    if (settings) refuseUnreadableKnownHosts(settings);
-    // A wrapper may not know our flags, and the user's own master may hold a login that we cannot repeat.
-    const ownMaster = Boolean(
-      this.options.persistent && settings && settings.get('controlpath') === undefined,
-    );
-    return this.#openssh.connect(ssh, attempt, ownMaster);
   }
 
   /** The transport that a host would start on. No host is contacted. */
   async route(host: Host<T>): Promise<Route> {
-    return this.#planNative(await this.#login(host)).then(
-      () => NATIVE,
-      (error: unknown) => this.#handOver(error),
-    );
+    try {
+      const destination = this.#destination(host, await this.#login(host));
+      return (await (await this.#nativeDialer()).planner.check(destination)) ? SHARED : NATIVE;
+    } catch (error) {
+      return this.#handOver(error);
+    }
   }
 
   /** What applies to a host, if the `ssh` on PATH can be asked. */
   async settings(host: Host<T>): Promise<Settings | undefined> {
-    const { args, jump } = await this.#login(host);
-    return this.#settingsOf(jump ? ['-J', jump.chain, ...args] : args);
+    return settingsOf(await this.#login(host));
   }
 
   /** For a program that runs ssh itself, such as rsync. No host is contacted. */
   async remoteShell(host: Host<T>): Promise<RemoteShell> {
-    return this.#shellFor(await this.#login(host));
-  }
-
-  #shellFor({ args, env, jump }: Login): Promise<RemoteShell> {
-    return this.#openssh.remoteShell([...(jump ? jumpFlags(jump, this.#configFlags) : []), ...args], env);
+    // With nothing to add to its arguments, there is no need to ask ssh about them.
+    const { fallbackJump, keptMasters, sshArguments } = this.options;
+    const login = keptMasters || fallbackJump?.(host) ? await this.#login(host) : undefined;
+    return this.#openssh.remoteShell(
+      login?.words ?? this.#logins.plainWords(sshArguments(host)),
+      this.#environmentOf(host),
+    );
   }
 
   async close(): Promise<void> {
@@ -134,63 +126,82 @@ export class SshConnector<T extends Target> implements Connector<T> {
     await Promise.all([this.#native?.close(), this.#openssh.close()]);
   }
 
-  async #login(host: Host<T>): Promise<Login> {
-    const { sshArguments, environment, fallbackJump } = this.options;
-    const args = [...this.#configFlags, ...sshArguments(host)];
-    const jump = fallbackJump?.(host);
-    const settings = jump && (await this.#settingsOf(args));
-    const hasOwnWay = settings?.get('proxyjump') ?? settings?.get('proxycommand');
-    return {
-      args,
-      env: { ...this.#processEnvironment, ...environment?.(host) },
-      jump: hasOwnWay ? undefined : jump,
-    };
+  async #connect(host: Host<T>, login: Login, attempt: Attempt): Promise<Connection> {
+    const { onRoute, usualTimeoutMs, persistent = false } = this.options;
+    const settings = settingsOf(login);
+    const timeout =
+      usualTimeoutMs && !settings?.number('connecttimeout') ? sshTimeoutOption(usualTimeoutMs) : [];
+    // After the user's own options, which win, and before the host.
+    const remoteShell = (): Promise<RemoteShell> =>
+      this.#openssh.remoteShell(
+        [
+          ...login.words.slice(0, -1),
+          ...timeout.flatMap((option) => ['-o', option]),
+          ...login.words.slice(-1),
+        ],
+        this.#environmentOf(host),
+      );
+    try {
+      const destination = this.#destination(host, login);
+      const dialer = this.#native ?? (await untilAborted(this.#nativeDialer(), attempt.signal));
+      const connection = await dialer.connect(destination, attempt, {
+        environment: destination.env,
+        remoteShell,
+      });
+      onRoute?.(host, connection.kind === 'through a master' ? SHARED : NATIVE);
+      return connection;
+    } catch (error) {
+      if (!(error instanceof Handover)) onRoute?.(host, NATIVE);
+      const route = await this.#handOver(error);
+      onRoute?.(host, route);
+    }
+    if (settings) refuseUnreadableKnownHosts(settings);
+    return this.#openssh.connect(await remoteShell(), settings, attempt, persistent);
   }
 
-  async #planNative({ args, env, jump }: Login): Promise<[NativeDialer, NativeRoute]> {
-    if (this.#choice === 'openssh') throw new Handover('it was asked for');
-    const parsed = parseSshArguments(jump ? ['-J', jump.chain, ...args] : args);
-    const dialer = await this.#nativeDialer();
-    return [dialer, await dialer.plan({ ...parsed, jumpKey: jump?.identityFile }, hasOwnAskpass(env))];
+  #login(host: Host<T>): Promise<Login> {
+    const login = this.#logins.of(this.options.sshArguments(host), this.options.fallbackJump?.(host));
+    // Loading our own SSH takes about as long as ssh takes to answer.
+    if (!this.#native && this.#choice !== 'openssh') this.#nativeDialer().catch(() => {});
+    return login;
+  }
+
+  #environmentOf(host: Host<T>): NodeJS.ProcessEnv {
+    const own = this.options.environment?.(host);
+    return own ? { ...this.#processEnvironment, ...own } : this.#processEnvironment;
+  }
+
+  #destination(host: Host<T>, { meaning }: Login): Destination {
+    if (this.#choice === 'openssh') throw new Handover(ASKED_FOR);
+    if (meaning instanceof Handover) throw meaning;
+    return { ...meaning, env: this.#environmentOf(host) };
   }
 
   async #handOver(error: unknown): Promise<Route> {
     if (!(error instanceof Handover)) throw error;
     const reason = error.message;
     if (this.#choice === 'native') throw new Unreachable(`the native transport cannot be used: ${reason}`);
-    if ((await this.#client()).kind === 'missing')
+    if ((await this.#logins.client()).kind === 'missing')
       throw new Unreachable(`ssh is not installed, and this host needs it: ${reason}`);
     return { transport: 'openssh', reason };
   }
 
-  async #settingsOf(args: readonly string[]): Promise<Settings | undefined> {
-    try {
-      return await (await this.#resolver())(parseSshArguments(args));
-    } catch (error) {
-      if (error instanceof Handover) return undefined;
-      throw error;
-    }
-  }
-
-  readonly #client = once(identifySshClient);
-
-  readonly #resolver = once(async (): Promise<ResolveSettings> => {
-    const client = await this.#client();
-    if (client.kind === 'other') throw new Handover(client.description);
-    if (client.kind === 'openssh') return settingsResolver(client.path, this.#closed.signal);
-    return (await import('./settings/without-ssh.js')).resolverWithoutSsh();
-  });
-
   readonly #nativeDialer = once(async (): Promise<NativeDialer> => {
-    const [resolveSettings, native] = await Promise.all([this.#resolver(), import('./native/dialer.js')]);
+    const resolveSettings = await this.#logins.resolver();
+    const hasSsh = (await this.#logins.client()).kind !== 'missing';
+    const native = await import('./native/dialer.js');
     this.#closed.signal.throwIfAborted();
-    this.#native = new native.NativeDialer(resolveSettings, this.options.password);
+    this.#native = new native.NativeDialer({
+      resolveSettings,
+      password: this.options.password,
+      canHandOver: hasSsh && this.#choice === 'auto',
+      askpassEnvironment: () => this.#openssh.askpassEnvironment(),
+    });
     return this.#native;
   });
 }
 
-function hasOwnAskpass({ SSH_ASKPASS, SSH_ASKPASS_REQUIRE, DISPLAY }: NodeJS.ProcessEnv): boolean {
-  return Boolean(
-    SSH_ASKPASS && SSH_ASKPASS_REQUIRE !== 'never' && (DISPLAY || SSH_ASKPASS_REQUIRE === 'force'),
-  );
+/** Our own timer decides first. This one is for an ssh whose login we cannot watch. */
+export function sshTimeoutOption(ms: number): string[] {
+  return ms > 0 && ms < 1e9 ? [`ConnectTimeout=${Math.ceil(ms / 1000) + 1}`] : [];
 }

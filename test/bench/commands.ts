@@ -1,18 +1,20 @@
 import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { startAgent } from '../lab/agent.js';
 import { client } from '../lab/lab.js';
 import { delayed, startProxy } from '../lab/proxy.js';
 import { must } from '../lab/run.js';
-import { addresses, CURVE25519, clush, ours, pdsh, pssh, startBenchLab, twice } from './contenders.js';
+import { atCleanup, scratch } from '../lab/scratch.js';
+import { certify, makeKey, RELEASES } from '../lab/sshd.js';
+import { addresses, clush, ours, pdsh, pssh, startBenchLab } from './contenders.js';
 import { compare } from './measure.js';
 
-const everyone = (lab, hosts) => [
-  ours(lab, hosts, ['true']),
-  ...[pssh, pdsh, clush].flatMap((peer) => twice(peer, lab, hosts, ['true'])),
-];
-const againstPssh = (lab, hosts, args) => [ours(lab, hosts, args), ...twice(pssh, lab, hosts, args)];
+const everyone = (lab, hosts) =>
+  [ours, pssh, pdsh, clush].map((contender) => contender(lab, hosts, ['true']));
+const againstPssh = (lab, hosts, args = ['true']) => [ours(lab, hosts, args), pssh(lab, hosts, args)];
+const MANY = addresses(200);
 const MIB = 2 ** 20;
 
 /** A hashed known_hosts of 5,000 lines, an ssh_config of 50 Host blocks, and the key only in an agent. */
@@ -40,40 +42,57 @@ async function realisticLab(hosts, config = '') {
 
 export const scenarios = {
   async hosts200() {
-    await compare('true on 200 hosts, fan-out 32', everyone(await startBenchLab(), addresses(200)));
+    await compare('true on 200 hosts', everyone(await startBenchLab(), MANY));
   },
-  async realistic() {
-    const hosts = addresses(200);
-    await compare('true on 200 hosts, realistic set-up', everyone(await realisticLab(hosts), hosts));
+  async sntrup() {
+    await compare('true on 200 hosts, OpenSSH 9.2', everyone(await startBenchLab({ release: '9.2' }), MANY));
+  },
+  async curve25519() {
+    const lab = await startBenchLab({ config: 'KexAlgorithms curve25519-sha256' });
+    await compare('true on 200 hosts, Curve25519', againstPssh(lab, MANY), 3);
   },
   async oneHost() {
-    const hosts = addresses(1);
-    await compare('true on one host', againstPssh(await startBenchLab(), hosts, ['true']), 21);
+    for (const release of RELEASES)
+      await compare(
+        `true on one host, OpenSSH ${release}`,
+        againstPssh(await startBenchLab({ release }), addresses(1)),
+        21,
+      );
+  },
+  async certificates() {
+    const authority = makeKey();
+    const key = certify(authority, makeKey(), '-n', userInfo().username);
+    const hostKey = certify(authority, makeKey(), '-h', '-n', MANY.join());
+    const config = `TrustedUserCAKeys ${authority.path}.pub\nHostCertificate ${hostKey.certificate}`;
+    const { server } = await startBenchLab({ sshd: { hostKeys: [hostKey], config } });
+    const lab = client(server, { key, knownHosts: `@cert-authority * ${authority.publicKey}\n` });
+    await compare('true on 200 hosts, user and host certificates', againstPssh(lab, MANY));
+  },
+  async agent() {
     await compare(
-      'true on one host, realistic set-up',
-      againstPssh(await realisticLab(hosts), hosts, ['true']),
-      21,
+      'true on 200 hosts, a forwarded agent and a realistic set-up',
+      againstPssh(await realisticLab(MANY, 'ForwardAgent yes\n'), MANY),
     );
+  },
+  async masters() {
+    const lab = await startBenchLab({
+      config: `ControlMaster auto\nControlPersist 60\nControlPath ${scratch()}/%C`,
+    });
+    atCleanup(() => lab.run(pssh(lab, MANY, ['-x', '-O exit', 'true']).argv));
+    await lab.run(pssh(lab, MANY, ['true']).argv);
+    await compare('true on 200 hosts, living masters', againstPssh(lab, MANY));
   },
   async bastion() {
     const { server, key } = await startBenchLab();
-    const config = `Host 127.1.*\n  ProxyJump 127.0.0.1:${(await startBenchLab({ key, sshd: { hostKeys: server.hostKeys } })).server.port}\n`;
-    const hosts = addresses(64);
-    // ssh does not pass -o on to a jump host, so the key exchange is set in the file.
-    const sameKex = client(server, { key, config: `KexAlgorithms curve25519-sha256\n${config}` });
-    const lab = client(server, { key, config });
-    await compare('true on 64 hosts behind one bastion', [
-      ours(lab, hosts, ['true']),
-      pssh(lab, hosts, ['true']),
-      { ...pssh(sameKex, hosts, ['true']), label: 'parallel-ssh, curve25519' },
-    ]);
+    const hop = await startBenchLab({ key });
+    const lab = client(server, { key, config: `ProxyCommand ssh -F ${hop.configFile} -W %h:%p a` });
+    await compare('true on 64 hosts behind ProxyCommand ssh -W', againstPssh(lab, addresses(64)));
   },
   async latency() {
     const { server, key } = await startBenchLab();
     const { port } = await startProxy(server.port, delayed(50));
     const lab = client({ ...server, port }, { key, config: 'HostName 127.0.0.1' });
-    await compare('true on one host, 50 ms round trip', againstPssh(lab, addresses(1), ['true']), 11);
-    await compare('true on 200 hosts, 50 ms round trip', everyone(lab, addresses(200)));
+    await compare('true on 200 hosts, 50 ms round trip', againstPssh(lab, MANY), 3);
   },
   async output() {
     const [lab, hosts] = [await startBenchLab(), addresses(8)];
@@ -85,23 +104,18 @@ export const scenarios = {
       checking(saving, ({ cwd }) =>
         hosts.every((host) => statSync(join(cwd, 'out', host)).size === 64 * MIB),
       ),
+      3,
     );
     const printing = againstPssh(lab, hosts, ['-i', `head -c ${32 * MIB} /dev/zero`]);
     await compare(
       'pssh -i, 32 MiB from each of 8 hosts',
       checking(printing, ({ cwd }) => statSync(join(cwd, 'stdout')).size > 8 * 32 * MIB),
+      3,
     );
   },
   async openssh() {
-    const [lab, hosts] = [await startBenchLab(), addresses(200)];
-    const forced = (label, args) => ours(lab, hosts, args, { label, env: { FANSH_TRANSPORT: 'openssh' } });
-    await compare('true on 200 hosts, FANSH_TRANSPORT=openssh', [
-      forced('fansh pssh', ['true']),
-      pssh(lab, hosts, ['true']),
-    ]);
-    await compare('the same, both on curve25519', [
-      forced('fansh pssh, curve25519', ['-X', CURVE25519, 'true']),
-      pssh(lab, hosts, ['true'], { ssh: CURVE25519 }),
-    ]);
+    const lab = await startBenchLab();
+    const forced = ours(lab, MANY, ['true'], { env: { FANSH_TRANSPORT: 'openssh' } });
+    await compare('true on 200 hosts, FANSH_TRANSPORT=openssh', [forced, pssh(lab, MANY, ['true'])], 3);
   },
 };

@@ -2,10 +2,12 @@ import { startLab } from '../lab/lab.js';
 import { bin, lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
-export const CURVE25519 = '-oKexAlgorithms=curve25519-sha256';
-
 export const startBenchLab = (options = {}) =>
-  startLab({ ...options, sshd: { ...options.sshd, config: `LogLevel INFO\n${options.sshd?.config ?? ''}` } });
+  startLab({
+    release: '10.0',
+    ...options,
+    sshd: { ...options.sshd, config: `LogLevel INFO\n${options.sshd?.config ?? ''}` },
+  });
 
 export const addresses = (count) =>
   Array.from({ length: count }, (_, index) => `127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`);
@@ -26,32 +28,32 @@ export function ours(lab, hosts, args, { name = 'pssh', label = `fansh ${name}`,
   };
 }
 
-export function pssh(lab, hosts, args, { name = 'parallel-ssh', ssh = '' } = {}) {
+export function pssh(lab, hosts, args, { name = 'parallel-ssh' } = {}) {
   const argv = [
     `/usr/bin/${name}`,
     '-h',
     hostFile(hosts),
     name === 'parallel-rsync' ? '-S' : '-x',
-    `-F ${lab.configFile} ${ssh}`,
+    `-F ${lab.configFile}`,
     ...args,
   ];
-  return { label: `${name}${ssh && ', curve25519'}`, argv, env: lab.env, check: allReported(hosts) };
+  return { label: name, argv, env: lab.env, check: allReported(hosts) };
 }
 
 // With -S, both exit non-zero and write to stderr if any host fails.
 const quiet = ({ read }) => lines(read('stderr')).length === 0;
 
-export function pdsh(lab, hosts, args, { ssh = '' } = {}) {
-  const env = { ...lab.env, PDSH_SSH_ARGS_APPEND: `-F ${lab.configFile} ${ssh}` };
+export function pdsh(lab, hosts, args) {
+  const env = { ...lab.env, PDSH_SSH_ARGS_APPEND: `-F ${lab.configFile}` };
   return {
-    label: `pdsh${ssh && ', curve25519'}`,
+    label: 'pdsh',
     argv: ['/usr/bin/pdsh', '-R', 'ssh', '-S', '-w', `^${hostFile(hosts)}`, ...args],
     env,
     check: quiet,
   };
 }
 
-export function clush(lab, hosts, args, { ssh = '' } = {}) {
+export function clush(lab, hosts, args) {
   const argv = [
     '/usr/bin/clush',
     '-S',
@@ -60,16 +62,10 @@ export function clush(lab, hosts, args, { ssh = '' } = {}) {
     '-f',
     '32',
     '-o',
-    `-F ${lab.configFile} ${ssh}`,
+    `-F ${lab.configFile}`,
     '-w',
     hosts.join(),
     ...args,
   ];
-  return { label: `clush${ssh && ', curve25519'}`, argv, env: lab.env, check: quiet };
+  return { label: 'clush', argv, env: lab.env, check: quiet };
 }
-
-/** A peer at its defaults, and again with the key exchange that we use. */
-export const twice = (peer, lab, hosts, args, options) => [
-  peer(lab, hosts, args, options),
-  peer(lab, hosts, args, { ...options, ssh: CURVE25519 }),
-];

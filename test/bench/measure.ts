@@ -52,13 +52,13 @@ export async function compare(title, contenders, usualRounds = 5) {
   console.log(`\n${title} (median of ${rounds})`);
   const row = (label, ...cells) =>
     console.log(`  ${label.padEnd(30)}${cells.map((cell) => cell.padStart(12)).join('')}`);
-  row('', 'wall s', 'CPU s', 'peak MB', 'our wall', 'our CPU');
+  row('', 'CPU s', 'wall s', 'peak MB', 'our CPU', 'our wall');
   for (const [index, { wall, cpu, megabytes }] of medians.entries()) {
     const shares =
       index === 0
         ? []
-        : [medians[0].wall / wall, medians[0].cpu / cpu].map((share) => `${share.toFixed(2)}x`);
-    row(contenders[index].label, wall.toFixed(3), cpu.toFixed(2), megabytes.toFixed(0), ...shares);
+        : [medians[0].cpu / cpu, medians[0].wall / wall].map((share) => `${share.toFixed(2)}x`);
+    row(contenders[index].label, cpu.toFixed(2), wall.toFixed(3), megabytes.toFixed(0), ...shares);
   }
   return medians;
 }

@@ -1,13 +1,16 @@
 import { join } from 'node:path';
-import { run, shell, start } from './run.js';
+import { bin, run, SYSTEM_PATH, shell, start } from './run.js';
 import { scratch } from './scratch.js';
-import { makeKey, startSshd } from './sshd.js';
+import { makeKey, ROOT_OF, startSshd } from './sshd.js';
 
 export const TRANSPORTS = ['native', 'openssh'];
 export const ADDRESSES = { a: '127.0.0.11', b: '127.0.0.12', c: '127.0.0.13', d: '127.0.0.14' };
 
 /** A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts. */
-export function client(server, { key, config = '', knownHosts = server.knownHosts(), env } = {}) {
+export function client(
+  server,
+  { key, config = '', knownHosts = server.knownHosts(), env, release = server.release } = {},
+) {
   const directory = scratch({ known_hosts: knownHosts });
   const aliases = Object.entries(ADDRESSES).map(([name, address]) => `Host ${name}\n  HostName ${address}`);
   const text = `${config}
@@ -20,9 +23,10 @@ Host *
   Include /etc/ssh/ssh_config
 `;
   const configFile = join(scratch({ config: text }), 'config');
+  const path = ROOT_OF[release] && { PATH: `${bin('')}:${ROOT_OF[release]}/usr/bin:${SYSTEM_PATH}` };
   const settings = (options = {}) => ({
     ...options,
-    env: { FANSH_SSH_CONFIG: configFile, ...env, ...options.env },
+    env: { FANSH_SSH_CONFIG: configFile, ...path, ...env, ...options.env },
   });
   return {
     server,
@@ -37,8 +41,8 @@ Host *
 }
 
 /** A new sshd and a client that can log in to it. */
-export async function startLab({ transport, sshd, key = makeKey(), ...options } = {}) {
-  const server = await startSshd({ keys: [key], ...sshd });
+export async function startLab({ transport, release, sshd, key = makeKey(), ...options } = {}) {
+  const server = await startSshd({ keys: [key], release, ...sshd });
   return client(server, { key, ...options, env: { FANSH_TRANSPORT: transport, ...options.env } });
 }
 

@@ -11,7 +11,7 @@ const env = { HOME: scratch(), PATH: `${SYSTEM_PATH}:${process.env.PATH}` };
 let lab;
 
 beforeAll(async () => {
-  const left = ['node_modules', 'dist', '.git'];
+  const left = ['node_modules', 'dist', '.git', '.lab'];
   for (const name of readdirSync(ROOT).filter((entry) => !left.includes(entry))) {
     cpSync(join(ROOT, name), join(checkout, name), { recursive: true, preserveTimestamps: true });
   }

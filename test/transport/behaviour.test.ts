@@ -1,9 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { sortedLines, verdicts } from '../lab/run.js';
-import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { PASSWORD, SANDBOXED, scratch } from '../lab/scratch.js';
+import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { behaviourSuite } from './behaviour.js';
 
@@ -41,6 +43,88 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       'test -t 1 && echo yes',
     ]);
     expect(stdout).toBe('yes\r\nStderr: Connection to 127.0.0.11 closed.\r\n');
+  });
+
+  test('SetEnv reaches a copy, and its TERM the terminal', async () => {
+    const cwd = scratch({
+      file: '',
+      server: '#!/bin/sh\necho "$LAB_SET" >"$0.saw"; exec /usr/lib/openssh/sftp-server',
+    });
+    const own = await startLab({
+      transport,
+      config: 'SetEnv LAB_SET=set TERM=vt220',
+      sshd: { config: `Subsystem sftp ${cwd}/server` },
+    });
+    const { stdout } = await own.shell(
+      `pscp -H a file ${cwd}/copy >/dev/null; cat server.saw; pssh --no-headers --inline-stdout -H a -x -tt 'echo $TERM'`,
+      { cwd },
+    );
+    expect(stdout).toBe('set\nvt220\r\n');
+  });
+
+  test("the server's keepalives are answered after the exit status", async () => {
+    const own = await startLab({
+      transport,
+      sshd: { config: 'ClientAliveInterval 1\nClientAliveCountMax 1' },
+    });
+    expect(await own.run(['pdsh', '-S', '-w', 'a', '(sleep 7; echo late) & echo early'])).toMatchObject({
+      code: 0,
+      stdout: 'a: early\na: late\n',
+    });
+  });
+
+  test.each([
+    ['pdsh -S -w a', ''],
+    ['fansh run a', ''],
+    ['pdsh -S -w a', `ControlMaster auto\nControlPersist 5\nControlPath ${scratch()}/%C`],
+  ])('%s fails when the link is cut after status 0, with output still due %j', async (command, config) => {
+    const own = await startLab({ transport: config ? 'auto' : transport, config });
+    const { code } = await own.shell(`${command} '(sleep 1; kill -KILL $PPID; sleep 1) & echo early'`);
+    expect(code).toBe(command.startsWith('fansh') ? 1 : 255);
+  });
+
+  test("fansh takes ssh's own ConnectTimeout, unless a flag sets one", async () => {
+    const silent = client(
+      { ...lab.server, port: (await listen()).port },
+      { config: 'HostName 127.0.0.1\nConnectTimeout 1', env: { FANSH_TRANSPORT: transport } },
+    );
+    const errorOf = async (...flags) =>
+      JSON.parse((await silent.run(['fansh', 'run', '--json', ...flags, 'a', 'true'])).stdout).error;
+    expect(await errorOf()).toContain('timed out during banner exchange');
+    expect(await errorOf('--connect-timeout', '2')).toBe('Connection timed out after 2 s');
+  });
+
+  test('ConnectionAttempts tries again', async () => {
+    const port = await freePort();
+    const trace = join(scratch(), 'trace');
+    await lab.run([
+      'strace',
+      '-f',
+      '--seccomp-bpf',
+      '-e',
+      'trace=connect',
+      '-o',
+      trace,
+      'pssh',
+      '-O',
+      'ConnectionAttempts=2',
+      '-H',
+      `a:${port}`,
+      'true',
+    ]);
+    expect(readFileSync(trace, 'utf8').split(`htons(${port})`)).toHaveLength(3);
+  });
+
+  test.runIf(SANDBOXED)('--sudo and --stdin work with RequestTTY force', async () => {
+    const run = (...args) =>
+      lab.run(['fansh', 'run', '-N', '-l', 'labsudoer', '--ssh-option', 'RequestTTY=force', ...args], {
+        input: `${PASSWORD}\n`,
+      });
+    expect(await run('--sudo', 'a', 'id -u')).toMatchObject({
+      code: 0,
+      stdout: expect.stringMatching(/^0\r?\n$/),
+    });
+    expect(await run('--stdin', 'a', 'cat')).toMatchObject({ code: 0, stdout: `${PASSWORD}\n` });
   });
 
   test('an IPv6 address and a name in /etc/hosts are reached', async () => {

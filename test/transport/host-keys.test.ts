@@ -1,10 +1,14 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { certificateFault } from '../../src/transport/native/host-certificate.js';
+import { readCertificate } from '../../src/transport/protocol/certificate.js';
+import { Settings } from '../../src/transport/settings/settings.js';
 import { client } from '../lab/lab.js';
+import { startProxy } from '../lab/proxy.js';
 import { must } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
-import { makeKey, startSshd } from '../lab/sshd.js';
+import { certify, makeKey, startSshd } from '../lab/sshd.js';
 
 const key = makeKey();
 const stranger = makeKey();
@@ -32,6 +36,7 @@ async function attempt(options, transport) {
 describe('native accepts a key known', () => {
   test.each([
     ['by name and port', () => ({ knownHosts: `# note\n\nother,${name} ${good} comment\n` })],
+    ['by its bare name, though it is on another port', () => ({ knownHosts: `127.0.0.11 ${good}\n` })],
     ['by wildcard', () => ({ knownHosts: `[127.0.0.1?]:* ${good}\n` })],
     ['beside an old key', () => ({ knownHosts: `${name} ${stranger.publicKey}\n${name} ${good}\n` })],
     ['only as ECDSA', () => ({ knownHosts: `${name} ${hostKeys.ecdsa.publicKey}\n` })],
@@ -102,23 +107,80 @@ test('with checking off but a file kept, OpenSSH decides on a changed key, and t
   expect(result).toMatchObject({ code: 0, runs: 1, clients: ['native', 'openssh'] });
 });
 
-test('a host with only a certificate is reached through OpenSSH', async () => {
+describe('a host certificate', () => {
   const authority = makeKey();
-  const hostKey = makeKey();
-  await must([
-    'ssh-keygen',
-    '-s',
-    authority.path,
-    '-I',
-    'lab',
-    '-h',
-    '-n',
-    '127.0.0.11',
-    `${hostKey.path}.pub`,
-  ]);
-  const config = `HostCertificate ${hostKey.path}-cert.pub\nHostKeyAlgorithms ssh-ed25519-cert-v01@openssh.com`;
-  const certified = await startSshd({ keys: [key], hostKeys: [hostKey], config });
-  const lab = client(certified, { key, knownHosts: `@cert-authority * ${authority.publicKey}\n` });
-  expect(await attempt(lab)).toMatchObject({ code: 0, runs: 1 });
-  expect(certified.clients()).toEqual(['openssh']);
+  const trusted = `@cert-authority * ${authority.publicKey}\n`;
+  const attemptOn = async (flags, knownHosts, config = '') => {
+    const hostKey = certify(authority, makeKey(), '-h', ...flags);
+    const certified = await startSshd({
+      keys: [key],
+      hostKeys: [hostKey],
+      config: `HostCertificate ${hostKey.certificate}`,
+    });
+    const { runs } = await attempt(client(certified, { key, config, knownHosts: knownHosts(hostKey) }));
+    return [runs, certified.clients().at(-1)];
+  };
+  const NAMED = ['-n', '127.0.0.11'];
+
+  test('from a trusted authority, or of a known key, is accepted natively', async () => {
+    expect(await attemptOn(NAMED, () => trusted)).toEqual([1, 'native']);
+    expect(await attemptOn(['-n', 'alias'], () => trusted, 'HostKeyAlias alias')).toEqual([1, 'native']);
+    expect(await attemptOn(['-n', 'other'], ({ publicKey }) => `* ${publicKey}\n`)).toEqual([1, 'native']);
+  });
+
+  test.each([
+    ['has expired', [...NAMED, '-V', '-2d:-1d'], () => trusted],
+    ['is not valid yet', [...NAMED, '-V', '+1d:+2d'], () => trusted],
+    ['names another host', ['-n', 'a,127.0.0.1'], () => trusted],
+    ['has a critical option', [...NAMED, '-O', 'critical:x@lab.test'], () => trusted],
+    [
+      'is from an authority for other hosts',
+      NAMED,
+      () => `${trusted.replace('*', 'other')}@cert-authority * ${stranger.publicKey}\n`,
+    ],
+    ['is from a revoked authority', NAMED, () => `${trusted}@revoked * ${authority.publicKey}\n`],
+    [
+      'is revoked, though its plain key is known',
+      NAMED,
+      ({ publicKey, certified }) => `* ${publicKey}\n@revoked * ${certified}\n`,
+    ],
+    ['is signed in a way that is not allowed', NAMED, () => trusted, 'CASignatureAlgorithms rsa-sha2-512'],
+  ])('that %s goes to OpenSSH, which refuses it', async (_, ...setUp) => {
+    expect(await attemptOn(...setUp)).toEqual([0, 'openssh']);
+  });
+
+  test("that is forged, or is a user's, has a fault", () => {
+    const faultOf = (flags, spoil = () => {}) => {
+      const blob = Buffer.from(
+        certify(authority, makeKey(), ...NAMED, ...flags).certified.split(' ')[1],
+        'base64',
+      );
+      spoil(blob);
+      return certificateFault(
+        readCertificate(blob),
+        '127.0.0.11',
+        Settings.parse('casignaturealgorithms ssh-ed25519'),
+      );
+    };
+    expect([faultOf(['-h']), faultOf([]), faultOf(['-h'], (blob) => blob[50]++)]).toEqual([
+      undefined,
+      "is a user's",
+      expect.stringContaining('signature'),
+    ]);
+  });
+});
+
+test('a server that has the known key but cannot sign with it gets no login', async () => {
+  const { port } = await startProxy(server.port, () => ({
+    down(chunk, send) {
+      // The exchange hash covers the server's banner, so its signature no longer fits.
+      const at = chunk.indexOf('Debian');
+      return send(at < 0 ? chunk : Buffer.from(chunk).fill('X', at, at + 1));
+    },
+  }));
+  const result = await attempt(client({ ...server, port }, { key, config: 'HostName 127.0.0.1' }), 'native');
+  expect(result).toMatchObject({
+    runs: 0,
+    stderr: expect.stringContaining("cannot confirm the host's signature"),
+  });
 });

@@ -1,6 +1,10 @@
+import { copyFileSync, readFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { watchLeftovers } from '../lab/faults.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { verdicts } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const key = makeKey();
@@ -74,5 +78,66 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     ]);
     expect(verdicts(stdout)).toEqual(['[FAILURE] b:1 Exited with error code 255', '[SUCCESS] a']);
     expect(stderr).toMatch(/^pssh: b:1: .*Connection refused\n$/);
+  });
+});
+
+describe('ProxyCommand', () => {
+  const native = (config, server = inner) =>
+    client(server, { key, config, env: { FANSH_TRANSPORT: 'native' } });
+
+  test('is run with its tokens, and ends with the run', async () => {
+    const [leftovers, log] = [watchLeftovers(), `${scratch()}/log`];
+    const lab = native(
+      `ProxyCommand sh -c 'echo %n %r 100%% >${log}; echo hello >&2; sleep 600 & exec nc %h %p'`,
+    );
+    const { stdout, stderr } = await lab.shell('pdsh -N -w a head -c 9000000 /dev/zero | wc -c', {
+      env: leftovers.env,
+    });
+    expect([stdout, stderr, readFileSync(log, 'utf8')]).toEqual([
+      '9000000\n',
+      'hello\n',
+      `a ${userInfo().username} 100%\n`,
+    ]);
+    await leftovers.expectNone();
+  });
+
+  test('that fails is run once, and its words are the cause', async () => {
+    const log = `${scratch()}/log`;
+    const { code, stdout } = await native(`ProxyCommand sh -c 'echo >>${log}; echo no way >&2'`).run([
+      'fansh',
+      'run',
+      'a',
+      'true',
+    ]);
+    expect([code, stdout, readFileSync(log, 'utf8')]).toEqual([
+      1,
+      expect.stringMatching(/ProxyCommand.*no way/),
+      '\n',
+    ]);
+  });
+
+  test.each([
+    ['-W %h:%p b', ['native']],
+    ["b -qW '[%h]:%p'", ['native']],
+    ['-W %h:%p b 2>/dev/null', ['openssh', 'openssh', 'openssh']],
+    ['-b 127.0.0.1 -W %h:%p b', ['openssh', 'openssh', 'openssh']],
+  ])('ssh %s reaches the hop as %j', async (words, clients) => {
+    const hop = await startSshd({ keys: [key] });
+    const lab = native(`ProxyCommand ssh -F ${client(hop, { key }).configFile} ${words}`);
+    expect((await lab.run(['pssh', '-H', '127.0.3.[1-3]', 'true'])).code).toBe(0);
+    expect(hop.clients()).toEqual(clients);
+  });
+
+  test('%r in a jump, and %C in a path, are what they are to ssh', async () => {
+    const directory = scratch();
+    const hashed = await client(inner).shell(
+      `ssh -F $FANSH_SSH_CONFIG -G -o ControlPath=${directory}/%C b true | sed -n 's/^controlpath //p'`,
+    );
+    copyFileSync(key.path, hashed.stdout.trim());
+    const config = `Host a\nProxyJump %r@b\nIdentityFile ${key.path}\nHost b\nIdentityFile ${directory}/%C`;
+    expect(
+      (await client(inner, { config, env: { FANSH_TRANSPORT: 'native' } }).run(['pssh', '-H', 'a', 'true']))
+        .code,
+    ).toBe(0);
   });
 });

@@ -1,10 +1,11 @@
-import { chmodSync, copyFileSync, rmSync } from 'node:fs';
+import { chmodSync, copyFileSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
+import { startEmbedded } from '../lab/embedded.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
-import { must, verdicts } from '../lab/run.js';
-import { PASSWORD, SANDBOXED, scratch } from '../lab/scratch.js';
+import { lines, must, verdicts, withEtc } from '../lab/run.js';
+import { PASSWORD, readFiles, SANDBOXED, scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const BOTH = ['[SUCCESS] a', '[SUCCESS] b'];
@@ -106,26 +107,28 @@ test.runIf(SANDBOXED)('a wrong password is tried once, and not again through Ope
 });
 
 test('a key in a format that native lacks logs in through OpenSSH', async () => {
-  const key = makeKey('ecdsa', { args: ['-m', 'PKCS8'] });
-  rmSync(`${key.path}.pub`);
+  const key = makeKey('ed25519', {
+    passphrase: 'open sesame',
+    args: ['-a', '1', '-Z', 'chacha20-poly1305@openssh.com'],
+  });
   const lab = await startLab({ key });
-  expect((await logIn(lab)).verdicts).toEqual(BOTH);
-  expect(lab.server.clients()).toContain('openssh');
+  expect((await logIn(lab, ['-A'], { input: 'open sesame\n' })).verdicts).toEqual(BOTH);
+  expect(lab.server.clients()).toEqual(['openssh', 'openssh']);
 });
 
-test.each(['beside the key', 'in the agent'])(
+test.each(['beside the key', 'in the agent', 'named by CertificateFile'])(
   'a server that trusts only a user CA admits a certificate %s',
   async (where) => {
     const [authority, key] = [makeKey(), makeKey()];
     const user = (await must(['id', '-un'])).trim();
     await must(['ssh-keygen', '-s', authority.path, '-I', 'lab', '-n', user, `${key.path}.pub`]);
     const strict = await startSshd({ config: `TrustedUserCAKeys ${authority.path}.pub` });
-    const lab = client(
-      strict,
-      where === 'in the agent' ? { env: { SSH_AUTH_SOCK: await startAgent([key]) } } : { key },
-    );
+    if (where.startsWith('named')) renameSync(`${key.path}-cert.pub`, `${key.path}.elsewhere`);
+    const env = where === 'beside the key' ? {} : { SSH_AUTH_SOCK: await startAgent([key]) };
+    const config = where.startsWith('named') ? `CertificateFile ${key.path}.elsewhere` : '';
+    const lab = client(strict, { key: env.SSH_AUTH_SOCK ? undefined : key, env, config });
     expect((await logIn(lab)).verdicts).toEqual(BOTH);
-    expect(strict.clients()).toEqual(['openssh', 'openssh']);
+    expect(strict.clients()).toEqual(['native', 'native']);
   },
 );
 
@@ -140,4 +143,86 @@ test('a server that demands two keys gets both', async () => {
     env: { FANSH_TRANSPORT: 'native' },
   });
   expect((await logIn(lab)).verdicts).toEqual(BOTH);
+});
+
+test("the user's own SSH_ASKPASS unlocks a key, once for all hosts", async () => {
+  const directory = scratch({ ask: '#!/bin/sh\necho "$1" >>"$0.log"; echo open sesame' });
+  const env = { SSH_ASKPASS: `${directory}/ask`, SSH_ASKPASS_REQUIRE: 'force', FANSH_TRANSPORT: 'native' };
+  expect((await client(server, { key: encrypted, env }).run(['pdsh', '-S', '-w', 'a,b', 'true'])).code).toBe(
+    0,
+  );
+  expect(readFiles(directory)['ask.log']).toBe(`Enter passphrase for key '${encrypted.path}': \n`);
+});
+
+describe.runIf(SANDBOXED).each(TRANSPORTS)('over %s, a server of its own kind lets us in:', (transport) => {
+  const PAM = 'account required pam_permit.so\nsession required pam_permit.so\n';
+  const logInWith = async (files, sshd, flags = [], user = 'labbash') => {
+    const lab = await startLab({ transport, sshd: { ...sshd, wrap: (argv) => withEtc(files, argv) } });
+    const { stdout } = await lab.run(['pssh', '-i', '-H', 'a', '-l', user, ...flags, 'id -un'], {
+      input: `${PASSWORD}\n`,
+    });
+    return lines(stdout).at(-1);
+  };
+  const etc = (name) => readFileSync(`/etc/${name}`, 'utf8');
+
+  test('a password, then a key', async () => {
+    expect(
+      await logInWith(
+        { x: '' },
+        { config: 'PasswordAuthentication yes\nAuthenticationMethods password,publickey' },
+        ['-A'],
+      ),
+    ).toBe('labbash');
+  });
+
+  test('an account that needs no login', async () => {
+    const shadow = etc('shadow').replace(/^labbash:[^:]*/m, 'labbash:');
+    expect(
+      await logInWith(
+        { shadow },
+        { config: 'PubkeyAuthentication no\nPasswordAuthentication yes\nPermitEmptyPasswords yes' },
+      ),
+    ).toBe('labbash');
+  });
+
+  test('a second factor that asks nothing', async () => {
+    const config =
+      'UsePAM yes\nKbdInteractiveAuthentication yes\nAuthenticationMethods publickey,keyboard-interactive';
+    expect(await logInWith({ 'pam.d/sshd': `auth required pam_permit.so\n${PAM}` }, { config })).toBe(
+      'labbash',
+    );
+  });
+
+  test('an account with a space in its name', async () => {
+    const files = Object.fromEntries(
+      ['passwd', 'shadow'].map((name) => [name, etc(name).replace('labplain:', 'pat lee:')]),
+    );
+    expect(await logInWith(files, {}, [], 'pat lee')).toBe('pat lee');
+  });
+});
+
+test.each(
+  TRANSPORTS.flatMap((transport) =>
+    ['密码：', 'Пароль: ', 'Senha: ', 'Новый пароль: ', '验证码：'].map((prompt, index) => [
+      transport,
+      prompt,
+      index < 3,
+    ]),
+  ),
+)('over %s, the prompt %j gets the password: %s', async (transport, prompt, isAnswered) => {
+  const answers = [];
+  const onConnection = ({ connection }) => {
+    connection.on('authentication', (attempt) =>
+      attempt.method === 'keyboard-interactive'
+        ? attempt.prompt(prompt, (given) => answers.push(given[0]) && attempt.reject(['publickey']))
+        : attempt.reject(['keyboard-interactive']),
+    );
+    return 'handled';
+  };
+  const lab = client(await startEmbedded({ key: keys.ed25519, onConnection }), {
+    config: 'HostName 127.0.0.1',
+    env: { FANSH_TRANSPORT: transport },
+  });
+  await lab.run(['pssh', '-A', '-H', 'a', 'true'], { input: 'secret\n' });
+  expect(answers.includes('secret')).toBe(isAnswered);
 });

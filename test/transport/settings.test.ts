@@ -68,6 +68,8 @@ const setting = fc.constantFrom(
     'UserKnownHostsFile /k/%u',
     'IdentityAgent /a/%n',
     'SendEnv A',
+    'ControlPath /c/%C',
+    'ControlPath ~/%r@%h:%p-%n',
   ],
 );
 const blocks = fc

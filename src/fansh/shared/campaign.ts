@@ -1,7 +1,7 @@
 import type { Console } from '../../cli/console.js';
 import type { Options } from '../../cli/options.js';
 import type { Status } from '../../executor/status.js';
-import type { Fleet } from '../../fleet/fleet.js';
+import type { Fleet, FleetSettings } from '../../fleet/fleet.js';
 import type { CallOptions, Host, HostSettings } from '../../fleet/options.js';
 import { dryRun } from './dry-run.js';
 import { ALL_SUCCEEDED, type ExitPolicy } from './exit-code.js';
@@ -22,7 +22,7 @@ export interface Work {
 
 export interface Campaign {
   readonly selection: Selection;
-  readonly settings: HostSettings;
+  readonly settings: FleetSettings & HostSettings;
   readonly policy?: ExitPolicy;
   prepare(fleet: Fleet, password: string | undefined): Promise<Work>;
 }

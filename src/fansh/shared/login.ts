@@ -2,14 +2,15 @@ import { accessSync, constants, readFileSync } from 'node:fs';
 import type { Console } from '../../cli/console.js';
 import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
 import { askSecret } from '../../cli/prompt.js';
-import { Fleet } from '../../fleet/fleet.js';
+import { Fleet, type FleetSettings } from '../../fleet/fleet.js';
 import type { Member } from '../../fleet/member.js';
 import { memberOfNode } from '../../fleet/nodes.js';
-import type { FleetOptions, HostSettings } from '../../fleet/options.js';
+import type { HostSettings } from '../../fleet/options.js';
 import type { Node } from '../../inventory/inventory.js';
 import { aboutFile, InputError } from '../../support/errors.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
 import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
+import { slowRouteNotice } from './slow-route.js';
 
 export const SSH_OPTIONS = {
   user: {
@@ -57,7 +58,7 @@ export const LOGIN_OPTIONS = {
   connectTimeout: {
     long: 'connect-timeout',
     value: 'TIME',
-    help: 'limit the time to connect and log in (default 30)',
+    help: 'limit the time to connect and log in (default: ConnectTimeout, or 30)',
   },
   retries: {
     long: 'retries',
@@ -113,7 +114,7 @@ export function openFleet(
   nodes: readonly Node[],
   options: LoginOptions,
   io: Console,
-  { timeoutMs, sshOptions, ...more }: FleetOptions = {},
+  { timeoutMs, sshOptions, ...more }: FleetSettings & HostSettings = {},
 ): Fleet {
   if (nodes.length === 0) throw new InputError('no host is selected');
   for (const path of [options.last('identity'), options.last('sshConfig')]) {
@@ -131,7 +132,12 @@ export function openFleet(
     sshConfig: options.last('sshConfig'),
     transport: transport === undefined ? undefined : parseTransportChoice(transport, '--transport'),
     onWarning: (message) => io.warn(message),
-    onRoute: options.has('verbose') ? (host, route) => io.warn(describeRoute(host, route)) : undefined,
+    keptMasters: true,
+    onRoute: options.has('verbose')
+      ? (host, route) => io.warn(describeRoute(host, route))
+      : io.stderr.isTerminal
+        ? slowRouteNotice(nodes.length, more.keptMasters !== undefined, io)
+        : undefined,
     ...more,
   });
 }

@@ -19,6 +19,11 @@ export async function shellOutput(
       return undefined;
     },
   };
-  const { exitCode } = await connection.run({ signal, output, command: ['sh', '-c', shellQuote(script)] });
+  const { exitCode } = await connection.run({
+    signal,
+    output,
+    withoutTerminal: true,
+    command: ['sh', '-c', shellQuote(script)],
+  });
   return exitCode === 0 ? Buffer.concat(chunks).toString() : '';
 }

@@ -1,72 +1,99 @@
+import { createPrivateKey, randomBytes } from 'node:crypto';
 import { createConnection, type Socket } from 'node:net';
-import { field, uint32, WireReader } from '../../support/wire.js';
+import { field, fieldSplitter, message, WireReader } from '../../support/wire.js';
+import { publicKeyOf, signWith, typeOf } from '../protocol/keys.js';
+import type { HostProof } from '../protocol/packets.js';
 
 const LIST_KEYS = 11;
 const KEYS = 12;
 const SIGN = 13;
 const SIGNATURE = 14;
+const EXTENSION = 27;
 const SIGN_FLAGS: Readonly<Record<string, number>> = { 'rsa-sha2-256': 2, 'rsa-sha2-512': 4 };
+export const LONGEST_AGENT_MESSAGE = 256 * 1024;
+const ED25519_PKCS8_PREFIX = '302e020100300506032b657004220420';
 
-/**
- * An ssh-agent client on one connection. ssh2's own opens a connection for each request, and hides the
- * certificates and hardware keys whose presence decides the transport.
- */
+export type Session = Omit<HostProof, 'algorithm'>;
+
+/** One connection to an ssh-agent. It answers requests in order. */
 export class Agent {
   #socket: Socket | undefined;
-  #received: Buffer = Buffer.alloc(0);
+  #isBound = false;
   readonly #waiting: ((reply: Buffer | undefined) => void)[] = [];
 
   constructor(private readonly path: string) {}
 
-  /** An agent that cannot be reached has no keys. */
-  async publicKeys(): Promise<Buffer[]> {
-    const reply = await this.#request(LIST_KEYS, [], KEYS);
+  /** Undefined if the agent cannot be reached. */
+  async publicKeys(): Promise<Buffer[] | undefined> {
+    const reply = await this.request(message(LIST_KEYS));
+    if (reply?.[0] !== KEYS) return reply && [];
+    const fields = new WireReader(reply.subarray(1));
     const keys: Buffer[] = [];
-    for (let left = reply?.uint32() ?? 0; reply && left > 0; left--) {
-      keys.push(reply.field());
-      reply.field();
+    for (let left = fields.uint32(); left > 0; left--) {
+      keys.push(fields.field());
+      fields.field();
     }
     return keys;
   }
 
   /** Undefined when the agent refuses. */
   async sign(publicKey: Buffer, data: Buffer, algorithm: string): Promise<Buffer | undefined> {
-    const flags = uint32(SIGN_FLAGS[algorithm] ?? 0);
-    const reply = await this.#request(SIGN, [field(publicKey), field(data), flags], SIGNATURE);
-    const signature = reply && new WireReader(reply.field());
-    return signature?.text() === algorithm ? signature.field() : undefined;
+    const reply = await this.request(message(SIGN, publicKey, data, SIGN_FLAGS[algorithm] ?? 0));
+    const signature = reply?.[0] === SIGNATURE ? new WireReader(reply.subarray(1)).field() : undefined;
+    return signature && typeOf(signature) === algorithm ? signature : undefined;
+  }
+
+  /** Tells the agent which host this connection serves. As in ssh, it does not matter if the agent knows no such thing. */
+  bind({ hostKey, exchangeHash, signature }: Session, isForwarded: boolean): this {
+    void this.request(
+      message(EXTENSION, 'session-bind@openssh.com', hostKey, exchangeHash, signature, isForwarded),
+    );
+    this.#isBound = true;
+    return this;
+  }
+
+  /** Undefined if the agent is gone. */
+  async request(payload: Buffer): Promise<Buffer | undefined> {
+    // A new connection would be free of the binding.
+    if (this.#isBound && !this.#socket) return undefined;
+    this.#socket ??= this.#connect();
+    this.#socket.ref().write(field(payload));
+    return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
   close(): void {
     this.#socket?.destroy();
   }
 
-  async #request(type: number, fields: Buffer[], expected: number): Promise<WireReader | undefined> {
-    this.#socket ??= this.#connect();
-    this.#socket.ref().write(field(Buffer.concat([Buffer.of(type), ...fields])));
-    const reply = await new Promise<Buffer | undefined>((resolve) => this.#waiting.push(resolve));
-    return reply?.[0] === expected ? new WireReader(reply.subarray(1)) : undefined;
-  }
-
   #connect(): Socket {
-    return createConnection({ path: this.path })
-      .on('data', (chunk) => this.#receive(chunk))
+    const socket = createConnection({ path: this.path });
+    const receive = fieldSplitter(LONGEST_AGENT_MESSAGE, (reply) => this.#waiting.shift()?.(reply));
+    return socket
+      .on('data', (chunk) => {
+        try {
+          receive(chunk);
+        } catch {
+          socket.destroy();
+        }
+        if (this.#waiting.length === 0) socket.unref();
+      })
       .on('error', () => {})
       .on('close', () => {
         this.#socket = undefined;
-        this.#received = Buffer.alloc(0);
         for (const resolve of this.#waiting.splice(0)) resolve(undefined);
       });
   }
+}
 
-  #receive(chunk: Buffer): void {
-    let bytes = Buffer.concat([this.#received, chunk]);
-    while (bytes.length >= 4 && bytes.length >= 4 + bytes.readUInt32BE()) {
-      const end = 4 + bytes.readUInt32BE();
-      this.#waiting.shift()?.(bytes.subarray(4, end));
-      bytes = bytes.subarray(end);
-    }
-    this.#received = bytes;
-    if (this.#waiting.length === 0) this.#socket?.unref();
-  }
+/** The keys that an agent shows on the way to a host that nobody has heard of: those that `ssh-add -h` did not limit. */
+export function unlimitedKeys(path: string): Promise<Buffer[] | undefined> {
+  const der = Buffer.concat([Buffer.from(ED25519_PKCS8_PREFIX, 'hex'), randomBytes(32)]);
+  const [key, exchangeHash] = [createPrivateKey({ key: der, format: 'der', type: 'pkcs8' }), randomBytes(32)];
+  const session = {
+    hostKey: publicKeyOf(key),
+    exchangeHash,
+    signature: signWith(key, 'ssh-ed25519', exchangeHash),
+  };
+  const agent = new Agent(path).bind(session, false);
+  return agent.publicKeys().finally(() => agent.close());
 }

@@ -1,75 +1,78 @@
+import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
-import type { Settings } from '../settings/settings.js';
+import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
+import { CERTIFIED, keyTypeFor, uncertified } from '../protocol/keys.js';
+import type { Algorithms } from '../protocol/packets.js';
+import { perClass, type Settings } from '../settings/settings.js';
+
+/** ssh2 runs ChaCha20-Poly1305 slowly without its compiled part. A server that has nothing else goes to OpenSSH. */
+export const CIPHERS: readonly string[] = [
+  'aes128-gcm@openssh.com',
+  'aes256-gcm@openssh.com',
+  'aes128-ctr',
+  'aes192-ctr',
+  'aes256-ctr',
+];
+
+export const MACS: readonly string[] = [
+  'hmac-sha2-256-etm@openssh.com',
+  'hmac-sha2-512-etm@openssh.com',
+  'hmac-sha1-etm@openssh.com',
+  'hmac-sha2-256',
+  'hmac-sha2-512',
+  'hmac-sha1',
+];
+
+// The default of OpenSSH before 10.0, and so nobody's own choice. Since 10.0 the faster GCM comes before CTR.
+const OLD_DEFAULT_CIPHERS =
+  'chacha20-poly1305@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,aes128-gcm@openssh.com,aes256-gcm@openssh.com';
 
 /**
- * Left out on purpose: finite-field Diffie-Hellman, which blocks the event loop, and ChaCha20-Poly1305,
- * which ssh2 runs slowly without its compiled part. A server that has nothing else goes to OpenSSH.
+ * What the configuration allows, in its order. Key exchanges that native lacks are offered too, so that the
+ * outcome is always ssh's own: if it is one of those, the host goes to OpenSSH, and never gets a weaker one.
  */
-export const NATIVE_ALGORITHMS = {
-  kex: [
-    'curve25519-sha256',
-    'curve25519-sha256@libssh.org',
-    'ecdh-sha2-nistp256',
-    'ecdh-sha2-nistp384',
-    'ecdh-sha2-nistp521',
-  ],
-  ciphers: ['aes128-gcm@openssh.com', 'aes256-gcm@openssh.com', 'aes128-ctr', 'aes192-ctr', 'aes256-ctr'],
-  macs: [
-    'hmac-sha2-256-etm@openssh.com',
-    'hmac-sha2-512-etm@openssh.com',
-    'hmac-sha1-etm@openssh.com',
-    'hmac-sha2-256',
-    'hmac-sha2-512',
-    'hmac-sha1',
-  ],
-  signatures: [
-    'ssh-ed25519',
-    'ecdsa-sha2-nistp256',
-    'ecdsa-sha2-nistp384',
-    'ecdsa-sha2-nistp521',
-    'rsa-sha2-512',
-    'rsa-sha2-256',
-    'ssh-rsa',
-  ],
-} as const satisfies Record<string, readonly string[]>;
-
-export interface Algorithms {
-  readonly kex: string[];
-  readonly cipher: string[];
-  readonly hmac: string[];
-  readonly serverHostKey: string[];
-  readonly compress: string[];
-}
-
-/** What the configuration allows and native has, in the configuration's order. */
-export function chooseAlgorithms(settings: Settings, knownKeyTypes: ReadonlySet<string>): Algorithms {
+export const offeredAlgorithms: (settings: Settings) => Algorithms = perClass((settings) => {
   const common = (keyword: string, ours: readonly string[]): string[] => {
     const names = settings.list(keyword).filter((name) => ours.includes(name));
     if (names.length === 0) throw new Handover(`native has none of the allowed ${keyword}`);
     return names;
   };
-  const verifiable = NATIVE_ALGORITHMS.signatures.filter(
-    (name) => knownKeyTypes.size === 0 || knownKeyTypes.has(keyTypeOf(name)),
-  );
+  common('kexalgorithms', [...KEY_EXCHANGES.keys()]);
   return {
-    kex: common('kexalgorithms', NATIVE_ALGORITHMS.kex),
-    cipher: common('ciphers', NATIVE_ALGORITHMS.ciphers),
-    hmac: common('macs', NATIVE_ALGORITHMS.macs),
-    serverHostKey: common('hostkeyalgorithms', verifiable),
+    kex: settings.list('kexalgorithms'),
+    hostKey: settings.list('hostkeyalgorithms'),
+    cipher: settings.get('ciphers') === OLD_DEFAULT_CIPHERS ? CIPHERS : common('ciphers', CIPHERS),
+    mac: common('macs', MACS),
     compress: settings.isOn('compression') ? ['zlib@openssh.com', 'none'] : ['none', 'zlib@openssh.com'],
   };
-}
+});
 
-export function keyTypeOf(signatureAlgorithm: string): string {
-  return signatureAlgorithm.startsWith('rsa-sha2-') ? 'ssh-rsa' : signatureAlgorithm;
-}
+/** `ssh -G` does not tell a list that was spelt out from the default one, but the lines that it read do. */
+const hasOwnHostKeyOrder = perClass((settings) => {
+  const names = settings.list('hostkeyalgorithms');
+  const gave = (value: string): boolean => {
+    const patterns = value.replace(/^\^/, '').split(',');
+    return (value.startsWith('^') ? names.slice(0, 1) : names).every((name) =>
+      matchesPatternList(name, patterns),
+    );
+  };
+  return (
+    settings.dump.lines?.some(
+      ({ keyword, words: [value = ''] }) =>
+        keyword === 'hostkeyalgorithms' && !/^[+-]/.test(value) && gave(value),
+    ) ?? true
+  );
+});
 
-// The default of OpenSSH before 10.0, and so nobody's own choice. Since 10.0, GCM comes before CTR.
-const OLD_DEFAULT_CIPHERS =
-  'chacha20-poly1305@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,aes128-gcm@openssh.com,aes256-gcm@openssh.com';
-
-/** A first offer with only the GCM ciphers, which are much the fastest here, unless the user set an order. */
-export function fastestOf(algorithms: Algorithms, settings: Settings): Algorithms | undefined {
-  if (settings.get('ciphers') !== OLD_DEFAULT_CIPHERS) return undefined;
-  return { ...algorithms, cipher: algorithms.cipher.filter((name) => name.includes('-gcm')) };
+/** Host key algorithms in ssh's order: those on record come first, unless the very best is, or the user set an order. */
+export function hostKeyOrder(
+  settings: Settings,
+  knownTypes: ReadonlySet<string>,
+  hasAuthority: boolean,
+): readonly string[] {
+  const names = offeredAlgorithms(settings).hostKey;
+  const isKnown = (name: string): boolean => knownTypes.has(keyTypeFor(uncertified(name)));
+  if (isKnown(names[0] ?? '') || hasOwnHostKeyOrder(settings)) return names;
+  const first = names.filter((name) => isKnown(name) || (hasAuthority && name.endsWith(CERTIFIED)));
+  return [...new Set([...first, ...names])];
 }

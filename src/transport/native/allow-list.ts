@@ -1,9 +1,10 @@
 import { Handover } from '../handover.js';
-import type { Settings } from '../settings/settings.js';
+import { perClass, type Settings } from '../settings/settings.js';
 
 /** Native does what these say. */
 const HONOURED = `
-  host hostname user port addressfamily connecttimeout proxyjump compression
+  host hostname user port addressfamily connecttimeout connectionattempts proxyjump proxycommand compression
+  controlpath controlmaster controlpersist forwardagent certificatefile casignaturealgorithms gssapiauthentication
   ciphers macs kexalgorithms hostkeyalgorithms requiredrsasize
   stricthostkeychecking userknownhostsfile globalknownhostsfile hostkeyalias checkhostip
   identityfile identitiesonly identityagent pubkeyacceptedalgorithms pubkeyacceptedkeytypes
@@ -16,15 +17,13 @@ const HARMLESS: Readonly<Record<string, string>> = {
   'ssh -G has already applied them': `
     canonicalizehostname canonicalizefallbacklocal canonicalizemaxdots canonicaldomains
     canonicalizepermittedcnames clearallforwardings ignoreunknown tag protocol`,
-  'they concern a forwarding or a ProxyCommand, and either goes to OpenSSH': `
+  'they concern a forwarding of ports or of X11, which goes to OpenSSH': `
     exitonforwardfailure gatewayports forwardx11trusted forwardx11timeout xauthlocation tunneldevice
-    permitremoteopen streamlocalbindmask streamlocalbindunlink proxyusefdpass`,
-  'they need a ControlPath, which goes to OpenSSH': 'controlmaster controlpersist',
+    permitremoteopen streamlocalbindmask streamlocalbindunlink`,
   'they need a LocalCommand, which goes to OpenSSH': 'permitlocalcommand',
-  'they concern certificates and hardware keys, which go to OpenSSH':
-    'casignaturealgorithms securitykeyprovider',
-  'they concern logins that go to OpenSSH if keys fail and the server offers them': `
-    gssapiauthentication gssapidelegatecredentials gssapitrustdns gssapirenewalforcesrekey gssapikexalgorithms
+  'it concerns hardware keys, which go to OpenSSH': 'securitykeyprovider',
+  'they concern logins that go to OpenSSH wherever it would try them': `
+    gssapidelegatecredentials gssapitrustdns gssapirenewalforcesrekey gssapikexalgorithms
     hostbasedauthentication hostbasedacceptedalgorithms hostbasedkeytypes enablesshkeysign`,
   'native never writes known_hosts': 'hashknownhosts updatehostkeys',
   'an unknown key goes to OpenSSH, which applies it': 'nohostauthenticationforlocalhost',
@@ -41,16 +40,15 @@ const OFF = ['no', 'false', 'none'];
 /** Native serves these only at the values listed, which are their defaults. */
 const ONLY_AT: Readonly<Record<string, readonly string[]>> = {
   channeltimeout: OFF,
-  connectionattempts: ['1'],
-  controlpath: OFF,
   forkafterauthentication: OFF,
-  forwardagent: OFF,
   forwardx11: OFF,
   gssapikeyexchange: OFF,
   loglevel: ['silent', 'quiet', 'fatal', 'error', 'info'],
   logverbose: OFF,
+  proxyusefdpass: OFF,
   refuseconnection: OFF,
   rekeylimit: ['0 0'],
+  revokedhostkeys: OFF,
   sessiontype: ['default'],
   tunnel: OFF,
   useprivilegedport: OFF,
@@ -58,19 +56,39 @@ const ONLY_AT: Readonly<Record<string, readonly string[]>> = {
   versionaddendum: OFF,
 };
 
-const ANY_VALUE = new Set(
-  [HONOURED, ...Object.values(HARMLESS)].flatMap((words) => words.trim().split(/\s+/)),
+/** These act only while a link is made, and so do not matter where a living master has made it. */
+const OF_THE_LINK = `
+  bindaddress bindinterface gssapiclientidentity gssapikeyexchange gssapiserveridentity kbdinteractivedevices
+  knownhostscommand pkcs11provider proxyusefdpass rekeylimit revokedhostkeys verifyhostkeydns versionaddendum`;
+
+const wordsOf = (...lists: string[]): Set<string> =>
+  new Set(lists.flatMap((list) => list.trim().split(/\s+/)));
+const ANY_VALUE = wordsOf(HONOURED, ...Object.values(HARMLESS));
+const LINK_ONLY = wordsOf(OF_THE_LINK);
+
+const unlisted = perClass(({ dump }) =>
+  [...dump.values].flatMap(([keyword, [value = '']]) =>
+    ANY_VALUE.has(keyword) ||
+    (Object.hasOwn(ONLY_AT, keyword) && ONLY_AT[keyword]?.includes(value.toLowerCase()))
+      ? []
+      : keyword,
+  ),
 );
 
-/** Hands a host over unless every one of its settings is known to be safe. */
-export function checkSettings(settings: Settings): void {
-  for (const [keyword, [value = '']] of settings.values) {
-    if (
-      ANY_VALUE.has(keyword) ||
-      (Object.hasOwn(ONLY_AT, keyword) && ONLY_AT[keyword]?.includes(value.toLowerCase()))
-    )
-      continue;
+/**
+ * Hands a host over unless every one of its settings is known to be safe. A setting of a later release or of a
+ * vendor is safe if it is off, and off by default too: nobody has then turned off something that we do.
+ */
+export async function checkSettings(
+  settings: Settings,
+  defaults: () => Promise<Settings>,
+  hasMaster: boolean,
+): Promise<void> {
+  for (const keyword of unlisted(settings)) {
+    if (hasMaster && LINK_ONLY.has(keyword)) continue;
+    const isOff = ({ dump }: Settings): boolean =>
+      dump.values.get(keyword)?.every((value) => OFF.includes(value.toLowerCase())) ?? false;
     // The value of a command may hold a secret.
-    throw new Handover(`the ssh setting ${keyword}`);
+    if (!isOff(settings) || !isOff(await defaults())) throw new Handover(`the ssh setting ${keyword}`);
   }
 }

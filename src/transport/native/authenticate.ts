@@ -1,190 +1,38 @@
-import type { ParsedKey } from 'ssh2';
 import { quoted } from '../../support/errors.js';
-import { asksForPassword } from '../../support/password-prompt.js';
 import { printableLine } from '../../support/printable.js';
+import { field, message, type WireReader } from '../../support/wire.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import type { Settings } from '../settings/settings.js';
-import { keyTypeOf, NATIVE_ALGORITHMS } from './algorithms.js';
-import type { Identity, UnusableKey } from './identity.js';
-import { isTooSmall, keyType } from './public-key.js';
-import { parseKey } from './ssh2.js';
-import type { Protocol } from './ssh2-internals.js';
+import { CERTIFIED, uncertified } from '../protocol/keys.js';
+import { MESSAGE } from '../protocol/messages.js';
+import { perClass, type Settings } from '../settings/settings.js';
+import type { Session } from './agent.js';
+import type { Dialogue, Reply } from './dialogue.js';
+import type { Identity } from './key-order.js';
+import type { Prompter } from './prompter.js';
 
 export interface Credentials {
-  readonly keys: readonly (Identity | UnusableKey)[];
-  readonly password: string | undefined;
-  /** ssh could get a password from the user's own SSH_ASKPASS program. */
-  readonly hasOwnAskpass: boolean;
+  readonly keys: readonly Identity[];
+  readonly prompter: Prompter | undefined;
+  mayHaveTicket(): Promise<boolean>;
 }
 
-type Reply = 'accepted' | 'refused' | 'go on' | 'unsigned' | { readonly prompts: readonly string[] };
+export interface Server {
+  readonly session: Session;
+  readonly software: string;
+}
 
-const DEFAULT_ORDER = ['publickey', 'keyboard-interactive', 'password'];
-const OPENSSH_ONLY = { 'gssapi-with-mic': 'gssapiauthentication', hostbased: 'hostbasedauthentication' };
+const KERBEROS = 'gssapi-with-mic';
+const DEFAULT_ORDER = [KERBEROS, 'hostbased', 'publickey', 'keyboard-interactive', 'password'];
 const MOST_PROMPT_ROUNDS = 8;
-const parsedKeys = new WeakMap<Identity, ParsedKey | Error>();
+const MOST_PARTIAL_SUCCESSES = 16;
 
-/** The login dialogue of one connection. It never settles if the link dies; the caller watches for that. */
-export class Authentication {
-  #deliver: (reply: Reply) => void = () => {};
-  /** Unknown until the server's first refusal. */
-  #offered: readonly string[] | undefined;
-  #serverSignatures: readonly string[] | undefined;
-  /** Why OpenSSH might get further than we did. */
-  #doubt: string | undefined;
-  passwordSent = false;
-  readonly #user: string;
-  readonly #keysLeft: (Identity | UnusableKey)[];
-  readonly #methodsLeft: string[];
-
-  constructor(
-    private readonly protocol: Protocol,
-    private readonly settings: Settings,
-    private readonly credentials: Credentials,
-  ) {
-    this.#user = settings.get('user') ?? '';
-    this.#keysLeft = [...credentials.keys];
-    this.#methodsLeft = enabledMethods(settings);
-    const handlers = protocol._handlers;
-    handlers.EXT_INFO = (_, extensions) => {
-      this.#serverSignatures ??= extensions.find(({ name }) => name === 'server-sig-algs')?.algs;
-    };
-    handlers.SERVICE_ACCEPT = handlers.USERAUTH_PK_OK = () => this.#deliver('go on');
-    handlers.USERAUTH_SUCCESS = () => this.#deliver('accepted');
-    handlers.USERAUTH_INFO_REQUEST = (_, __, ___, prompts) =>
-      this.#deliver({ prompts: prompts.map(({ prompt }) => prompt) });
-    handlers.USERAUTH_PASSWD_CHANGEREQ = () => this.#deliver({ prompts: ['New password'] });
-    handlers.USERAUTH_FAILURE = (_, methods) => {
-      this.#offered = methods;
-      this.#deliver('refused');
-    };
-  }
-
-  async run(): Promise<void> {
-    await this.#exchange(() => {});
-    for (;;) {
-      const method = this.#methodsLeft.find((name) => this.#offered?.includes(name) ?? true);
-      if (method === undefined && this.#offered) throw this.#failure();
-      const reply = method === 'publickey' ? await this.#tryNextKey() : await this.#tryWithoutKey(method);
-      if (reply === 'accepted') return;
-    }
-  }
-
-  #exchange(send: () => void): Promise<Reply> {
-    return new Promise((resolve) => {
-      this.#deliver = resolve;
-      send();
-    });
-  }
-
-  #giveUp(method: string): undefined {
-    this.#methodsLeft.splice(this.#methodsLeft.indexOf(method), 1);
-  }
-
-  async #tryNextKey(): Promise<Reply | undefined> {
-    const identity = this.#keysLeft.shift();
-    if (!identity) return this.#giveUp('publickey');
-    if ('problem' in identity) return this.#doubtful(identity.problem);
-    const key = parsedKeys.get(identity) ?? parseKey(identity.publicKey);
-    parsedKeys.set(identity, key);
-    const algorithm = this.#signatureFor(identity);
-    if (key instanceof Error || !algorithm)
-      return this.#doubtful(`native cannot use a key in ${identity.source}`);
-    if (!identity.eager) {
-      const wanted = await this.#exchange(() => this.protocol.authPK(this.#user, key, algorithm));
-      if (wanted !== 'go on') return wanted;
-    }
-    const reply = await this.#exchange(() =>
-      this.protocol.authPK(this.#user, key, algorithm, (data, send) => {
-        identity
-          .sign(data, algorithm)
-          .then((signature) => (signature ? send(signature) : this.#deliver('unsigned')))
-          .catch(() => this.#deliver('unsigned'));
-      }),
-    );
-    // The server wants this very key, so another key or a password would be a different login.
-    if (reply === 'unsigned' && !identity.eager)
-      throw new Handover(`native cannot sign with a key in ${identity.source}`);
-    if (reply === 'unsigned') return this.#doubtful(`native cannot sign with the key ${identity.source}`);
-    identity.eager ||= reply === 'accepted';
-    return reply;
-  }
-
-  #doubtful(reason: string): undefined {
-    this.#doubt ??= reason;
-  }
-
-  #signatureFor({ publicKey }: Identity): string | undefined {
-    if (isTooSmall(publicKey, this.settings.number('requiredrsasize'))) return undefined;
-    const type = keyType(publicKey);
-    const allowed = [
-      ...this.settings.list('pubkeyacceptedalgorithms'),
-      ...this.settings.list('pubkeyacceptedkeytypes'),
-    ];
-    const understood = type === 'ssh-rsa' ? (this.#serverSignatures ?? [type]) : [type];
-    return allowed.find(
-      (name) =>
-        keyTypeOf(name) === type &&
-        understood.includes(name) &&
-        NATIVE_ALGORITHMS.signatures.some((ours) => ours === name),
-    );
-  }
-
-  async #tryWithoutKey(method: string | undefined): Promise<Reply | undefined> {
-    if (!this.#offered || !method) return this.#exchange(() => this.protocol.authNone(this.#user));
-    const { password, hasOwnAskpass } = this.credentials;
-    this.#giveUp(method);
-    if (password === undefined)
-      return hasOwnAskpass ? this.#doubtful('SSH_ASKPASS may supply a password') : undefined;
-    // It may be the passphrase of that key, and then must not go to the server.
-    if (this.#doubt && this.#offered.includes('publickey')) throw new Handover(this.#doubt);
-    if (method === 'keyboard-interactive') return this.#converse(password);
-    this.passwordSent = true;
-    const reply = await this.#exchange(() => this.protocol.authPassword(this.#user, password));
-    if (typeof reply === 'object') throw new Unreachable(`${this.#account}: the password has expired`);
-    return reply;
-  }
-
-  async #converse(password: string): Promise<Reply> {
-    let answered = false;
-    let reply = await this.#exchange(() => this.protocol.authKeyboard(this.#user));
-    for (let round = 0; typeof reply === 'object'; round++) {
-      const answers = reply.prompts.map((prompt) => {
-        if (answered || !asksForPassword(prompt)) {
-          throw new Unreachable(
-            `${this.#account}: no answer for the server's prompt ${quoted(prompt.trim())}`,
-          );
-        }
-        answered = this.passwordSent = true;
-        return password;
-      });
-      if (round === MOST_PROMPT_ROUNDS)
-        throw new Unreachable(`${this.#account}: the server's prompts do not end`);
-      reply = await this.#exchange(() => this.protocol.authInfoRes(answers));
-    }
-    return reply;
-  }
-
-  get #account(): string {
-    return `${this.#user}@${this.settings.get('hostkeyalias') ?? this.settings.get('hostname')}`;
-  }
-
-  #failure(): Error {
-    const offered = this.#offered ?? [];
-    const [special] =
-      Object.entries(OPENSSH_ONLY).find(
-        ([method, keyword]) => offered.includes(method) && this.settings.isOn(keyword),
-      ) ?? [];
-    const doubt = this.#doubt ?? (special && `the server offers ${special}`);
-    if (doubt && !this.passwordSent) return new Handover(doubt);
-    return new Unreachable(`${this.#account}: Permission denied (${printableLine(offered.join())}).`);
-  }
-}
-
-function enabledMethods(settings: Settings): string[] {
+/** The methods that ssh would try, in its order. */
+export const enabledMethods: (settings: Settings) => readonly string[] = perClass((settings) => {
   const mayPrompt = !settings.isOn('batchmode') && settings.number('numberofpasswordprompts') > 0;
   const enabled: Record<string, boolean> = {
+    [KERBEROS]: settings.isOn('gssapiauthentication'),
+    hostbased: settings.isOn('hostbasedauthentication'),
     publickey: true,
     'keyboard-interactive':
       mayPrompt &&
@@ -195,4 +43,170 @@ function enabledMethods(settings: Settings): string[] {
   return [...new Set(preferred.length > 0 ? preferred : DEFAULT_ORDER)].filter(
     (method) => enabled[method] === true,
   );
+});
+
+/**
+ * One login, in ssh's sequence: `none`, then always the first of our methods that the server will go on with.
+ * A method that has nothing left to try is dropped.
+ */
+export class Authentication {
+  /** From then on, a second login by ssh could lock the account. */
+  secretSent = false;
+  #methods: readonly string[];
+  #keysLeft: Identity[];
+  #keysRefused: Identity[] = [];
+  #attempts = new Map<string, number>();
+  #unanswered: string | undefined;
+
+  constructor(
+    private readonly dialogue: Dialogue,
+    private readonly settings: Settings,
+    private readonly server: Server,
+    private readonly credentials: Credentials,
+  ) {
+    this.#methods = enabledMethods(settings);
+    this.#keysLeft = [...credentials.keys];
+  }
+
+  /** `first` is the reply to `none`. `committed` is called when native is about to try a method of its own. */
+  async run(first: Reply, committed: () => void): Promise<void> {
+    for (let reply = first, partials = 0; reply.kind !== 'accepted'; ) {
+      if (reply.kind === 'more' || partials > MOST_PARTIAL_SUCCESSES)
+        throw new Unreachable(`${this.#account}: the server's questions do not end`);
+      const offered = reply.methods;
+      if (reply.kind === 'partial') {
+        partials++;
+        this.#keysLeft.push(...this.#keysRefused.splice(0));
+        this.#attempts.clear();
+      }
+      let next: Reply | undefined;
+      while (!next) {
+        const method = this.#methods.find((name) => offered.includes(name));
+        if (method === undefined) throw this.#denial(offered);
+        if (method !== KERBEROS && method !== 'hostbased') committed();
+        next = await this.#try(method);
+        if (!next) this.#methods = this.#methods.filter((name) => name !== method);
+      }
+      reply = next;
+    }
+  }
+
+  async #try(method: string): Promise<Reply | undefined> {
+    if (method === 'publickey') return this.#tryNextKey();
+    if (method === KERBEROS && !(await this.credentials.mayHaveTicket())) return undefined;
+    if (method === KERBEROS) throw new Handover('the server offers Kerberos, and you have a ticket');
+    if (method === 'hostbased') throw new Handover('the server offers host-based login');
+    const attempts = (this.#attempts.get(method) ?? 0) + 1;
+    this.#attempts.set(method, attempts);
+    if (attempts > (this.credentials.prompter?.attempts ?? 1)) return undefined;
+    return method === 'password' ? this.#tryPassword() : this.#converse();
+  }
+
+  async #tryNextKey(): Promise<Reply | undefined> {
+    for (let identity = this.#keysLeft.shift(); identity; identity = this.#keysLeft.shift()) {
+      const reply = await this.#tryKey(identity);
+      if (reply?.kind === 'refused') this.#keysRefused.push(identity);
+      if (reply) return reply;
+    }
+    return undefined;
+  }
+
+  async #tryKey(identity: Identity): Promise<Reply | undefined> {
+    const { dialogue } = this;
+    const { exchangeHash, hostKey } = this.server.session;
+    const algorithm = this.#algorithmFor(identity);
+    if (!algorithm) return undefined;
+    if (!identity.eager) {
+      const wanted = await dialogue.exchange(
+        dialogue.request('publickey', false, algorithm, identity.publicKey),
+      );
+      if (wanted.kind !== 'more') return wanted;
+    }
+    // An agent signs with a limited key, on a forwarded connection, only a request that names the host.
+    const request =
+      dialogue.extensions.get('publickey-hostbound@openssh.com') === '0' &&
+      this.settings.get('pubkeyauthentication') !== 'unbound'
+        ? dialogue.request(
+            'publickey-hostbound-v00@openssh.com',
+            true,
+            algorithm,
+            identity.publicKey,
+            hostKey,
+          )
+        : dialogue.request('publickey', true, algorithm, identity.publicKey);
+    const signature = await identity.sign(
+      Buffer.concat([field(exchangeHash), request]),
+      uncertified(algorithm),
+    );
+    if (!signature) return undefined;
+    const reply = await dialogue.exchange(Buffer.concat([request, field(signature)]));
+    identity.eager ||= reply.kind === 'accepted';
+    return reply;
+  }
+
+  #algorithmFor({ algorithms }: Identity): string | undefined {
+    if (!algorithms[0]?.includes('rsa')) return algorithms[0];
+    const understood = this.dialogue.extensions.get('server-sig-algs')?.split(',') ?? ['ssh-rsa'];
+    // Before 7.8, sshd knew a certificate for an RSA key by only one name.
+    if (algorithms[0].endsWith(CERTIFIED) && /^OpenSSH_7\.[0-7]/.test(this.server.software))
+      return algorithms.find((name) => name.startsWith('ssh-rsa'));
+    return algorithms.find((name) => understood.includes(uncertified(name)));
+  }
+
+  async #tryPassword(): Promise<Reply | undefined> {
+    const password = await this.credentials.prompter?.ask(`${this.#account}'s password: `);
+    if (password === undefined) return undefined;
+    this.secretSent = true;
+    const reply = await this.dialogue.exchange(this.dialogue.request('password', false, password));
+    if (reply.kind === 'more') throw new Unreachable(`${this.#account}: the password has expired`);
+    return reply;
+  }
+
+  /** Even with no password this is worth a try, since a second factor may ask nothing. */
+  async #converse(): Promise<Reply | undefined> {
+    const { prompter } = this.credentials;
+    let answered = false;
+    let reply = await this.dialogue.exchange(this.dialogue.request('keyboard-interactive', '', ''));
+    for (let round = 0; reply.kind === 'more' && round < MOST_PROMPT_ROUNDS; round++) {
+      const answers: string[] = [];
+      for (const prompt of promptsIn(reply.fields)) {
+        const answer =
+          answered && prompter?.hasOneAnswer
+            ? undefined
+            : await prompter?.ask(`(${this.#account}) ${printableLine(prompt)} `);
+        if (answer === undefined) {
+          if (prompter) this.#unanswered = prompt.trim();
+          return undefined;
+        }
+        answered = this.secretSent = true;
+        answers.push(answer);
+      }
+      reply = await this.dialogue.exchange(
+        message(MESSAGE.USERAUTH_INFO_RESPONSE, answers.length, ...answers),
+      );
+    }
+    return reply;
+  }
+
+  get #account(): string {
+    return `${this.settings.get('user')}@${this.settings.get('hostkeyalias') ?? this.settings.get('hostname')}`;
+  }
+
+  #denial(offered: readonly string[]): Unreachable {
+    const cause =
+      this.#unanswered === undefined
+        ? `Permission denied (${printableLine(offered.join())}).`
+        : `no answer for the server's prompt ${quoted(this.#unanswered)}`;
+    return new Unreachable(`${this.#account}: ${cause}`, { denied: true });
+  }
+}
+
+function promptsIn(fields: WireReader): string[] {
+  const [_name, _instruction, _language] = [fields.field(), fields.field(), fields.field()];
+  const prompts: string[] = [];
+  for (let left = fields.uint32(); left > 0; left--) {
+    prompts.push(fields.text());
+    fields.byte();
+  }
+  return prompts;
 }

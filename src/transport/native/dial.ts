@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net';
-import { untilAborted } from '../../support/abort.js';
+import { delay, untilAborted } from '../../support/abort.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { Unreachable } from '../connection.js';
 import { type Family, LookupFailed, type SystemResolver } from '../lookup/system-resolver.js';
 import type { Settings } from '../settings/settings.js';
 import { connectTcp } from '../tcp.js';
 
+const BETWEEN_ATTEMPTS_MS = 1000;
 const FAMILIES: Readonly<Record<string, Family>> = { inet: 4, inet6: 6 };
 
 /** Opens the TCP connection, trying each address in turn. Failures are worded as ssh words them. */
@@ -22,12 +23,15 @@ export async function dial(
     throw new Unreachable(`ssh: Could not resolve hostname ${host}: ${error.message}`);
   });
   let failure: unknown;
-  for (const address of addresses) {
-    try {
-      return await connectTcp(address, port, settings.number('connecttimeout') * 1000, signal);
-    } catch (error) {
-      signal.throwIfAborted();
-      failure = error;
+  for (let round = 0; round < Math.max(1, settings.number('connectionattempts')); round++) {
+    if (round > 0) await delay(BETWEEN_ATTEMPTS_MS, signal);
+    for (const address of addresses) {
+      try {
+        return await connectTcp(address, port, settings.number('connecttimeout') * 1000, signal);
+      } catch (error) {
+        signal.throwIfAborted();
+        failure = error;
+      }
     }
   }
   const busy = errorCode(failure) === 'ECONNRESET' ? 'guessed' : undefined;

@@ -1,119 +1,110 @@
 import { setMaxListeners } from 'node:events';
+import { existsSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
-import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
-import { type Attempt, type Connection, type Output, type RemoteShell, Unreachable } from '../connection.js';
-import { Handover } from '../handover.js';
+import { type Attempt, type Output, Unreachable } from '../connection.js';
 import { SystemResolver } from '../lookup/system-resolver.js';
-import type { ResolveSettings } from '../settings/resolver.js';
-import type { SshArguments } from '../settings/ssh-arguments.js';
-import { chooseAlgorithms, fastestOf } from './algorithms.js';
-import { checkSettings } from './allow-list.js';
-import { NativeConnection } from './connection.js';
+import { askMaster, masterPackets } from '../master-socket.js';
+import { type Caller, NativeConnection } from './connection.js';
 import { dial } from './dial.js';
-import { HostKeys } from './host-keys.js';
-import { jumpArguments, openTunnel } from './jumps.js';
-import { Keyring } from './keyring.js';
-import type { Link } from './link.js';
-import { type LoginPlan, logIn } from './log-in.js';
-
-/** How to reach a host natively: its own login, and the route to its last jump host. */
-export interface NativeRoute extends LoginPlan {
-  readonly jump: NativeRoute | undefined;
-}
-
-// A long-lived process must notice a key that has been removed or revoked.
-const KNOWN_HOSTS_LIFE_MS = 30_000;
+import { HandoverMemory, type Scout, UNWATCHED } from './handover-memory.js';
+import { openTunnel } from './jumps.js';
+import { Link } from './link.js';
+import { logIn } from './log-in.js';
+import { type Destination, type NativeRoute, Planner, type PlannerOptions } from './planner.js';
+import { startProxy } from './proxy-command.js';
 
 const NO_OUTPUT: Output = { write: () => undefined, notice: () => {} };
 
-/** Plans and opens native links. Keys, known hosts and jump hosts are shared among all of them. */
+export interface DialerOptions extends Omit<PlannerOptions, 'closed'> {
+  /** What a ProxyCommand needs beside the host's environment, to get at the password. */
+  askpassEnvironment(): Promise<NodeJS.ProcessEnv | undefined>;
+}
+
+/** Opens native links. Keys, known hosts and jump hosts are shared among all of them. */
 export class NativeDialer {
-  #hostKeys = new HostKeys();
-  #hostKeysSince = performance.now();
+  readonly planner: Planner;
   readonly #resolver = new SystemResolver();
-  readonly #keyring: Keyring;
-  readonly #jumpRoutes = new Map<string, Promise<NativeRoute>>();
-  readonly #jumpLinks = new Map<NativeRoute, Promise<Link>>();
+  readonly #memory = new HandoverMemory();
+  readonly #jumpLinks = new Map<Destination, Promise<Link>>();
   readonly #closed = new AbortController();
-  #serversHaveGcm = true;
 
-  constructor(
-    private readonly resolveSettings: ResolveSettings,
-    private readonly password: string | undefined,
-  ) {
-    this.#keyring = new Keyring(password);
+  constructor(private readonly options: DialerOptions) {
     setMaxListeners(0, this.#closed.signal);
+    this.planner = new Planner({ ...options, closed: this.#closed.signal });
   }
 
-  /** Touches no network. It throws a Handover when the host, or one of its jump hosts, needs OpenSSH. */
-  async plan(args: SshArguments, hasOwnAskpass: boolean, hops = 0): Promise<NativeRoute> {
-    if (hops > MAX_JUMP_HOPS)
-      throw new Unreachable(`the chain of jump hosts is longer than the limit of ${MAX_JUMP_HOPS}`);
-    const settings = await this.resolveSettings(args);
-    const jumpArgs = jumpArguments(settings, args);
-    const jump =
-      jumpArgs &&
-      (await remember(this.#jumpRoutes, JSON.stringify([hops, jumpArgs]), () =>
-        this.plan(jumpArgs, hasOwnAskpass, hops + 1),
-      ));
-    checkSettings(settings);
-    if (performance.now() - this.#hostKeysSince > KNOWN_HOSTS_LIFE_MS)
-      [this.#hostKeys, this.#hostKeysSince] = [new HostKeys(), performance.now()];
-    const hostKey = this.#hostKeys.checkFor(settings);
-    const algorithms = chooseAlgorithms(settings, hostKey.knownTypes);
-    const keys = await this.#keyring.keysFor(settings);
-    const credentials = { keys, password: this.password, hasOwnAskpass };
-    return { settings, hostKey, algorithms, credentials, jump };
-  }
-
-  /** `environment` is what an ssh for this host would have. */
-  async connect(
-    route: NativeRoute,
-    attempt: Attempt,
-    environment: NodeJS.ProcessEnv,
-    remoteShell: () => Promise<RemoteShell>,
-  ): Promise<Connection> {
-    const link = await this.#open(route, attempt);
-    if (route.settings.warnings) attempt.output.notice(route.settings.warnings);
-    return new NativeConnection(link, environment, remoteShell);
-  }
-
-  async #open(route: NativeRoute, attempt: Attempt): Promise<Link> {
-    const algorithms = this.#serversHaveGcm ? fastestOf(route.algorithms, route.settings) : undefined;
-    try {
-      if (algorithms) return await this.#openWith({ ...route, algorithms }, attempt);
-    } catch (error) {
-      if (!(error instanceof Handover && /no matching \S+ cipher/.test(error.message))) throw error;
-      this.#serversHaveGcm = false;
-    }
-    return this.#openWith(route, attempt);
-  }
-
-  #openWith(route: NativeRoute, attempt: Attempt): Promise<Link> {
-    const { settings, jump } = route;
-    return retryWhileBusy(async () => {
-      const stream = await (jump
-        ? this.#tunnel(jump, route, attempt.signal)
-        : dial(settings, this.#resolver, attempt.signal));
-      return logIn(stream, route, attempt);
-    }, attempt.signal);
+  /** It throws a Handover when the host, or one of its jump hosts, needs OpenSSH. */
+  async connect(destination: Destination, attempt: Attempt, caller: Caller): Promise<NativeConnection> {
+    const [link, route] = await this.#open(destination, attempt);
+    const { warnings } = destination.settings.dump;
+    if (warnings) attempt.output.notice(warnings);
+    return new NativeConnection(
+      link,
+      caller,
+      route ? (route.keys.forwardedAgent ? 'with an agent' : 'plain') : 'through a master',
+    );
   }
 
   async close(): Promise<void> {
     this.#closed.abort(new Unreachable('the run has ended'));
-    this.#keyring.close();
+    this.planner.close();
     this.#resolver.close();
-    for (const opening of [...this.#jumpLinks.values()])
+    this.#memory.close();
+    // A link goes before the one that carries it.
+    for (const [, opening] of [...this.#jumpLinks].sort(
+      ([left], [right]) => (left.hops ?? 0) - (right.hops ?? 0),
+    ))
       await opening.then(
         (link) => link.close(),
         () => {},
       );
   }
 
-  async #tunnel(jump: NativeRoute, { settings }: NativeRoute, signal: AbortSignal): Promise<Duplex> {
+  async #open(destination: Destination, attempt: Attempt): Promise<[Link, NativeRoute?]> {
+    const { signal } = attempt;
+    const shared = await this.#joinMaster(destination, signal);
+    if (shared) return [shared];
+    const route = await untilAborted(this.planner.plan(destination), signal);
+    const connect = (scout: Scout): Promise<Link> =>
+      retryWhileBusy(() => this.#logIn(route, destination.env, attempt, scout), signal);
+    const link = this.options.canHandOver
+      ? this.#memory.attempt(route.settings, route.hostKey.onRecord, signal, connect)
+      : connect(UNWATCHED);
+    return [await link, route];
+  }
+
+  async #joinMaster(destination: Destination, signal: AbortSignal): Promise<Link | undefined> {
+    const path = this.planner.masterOf(destination);
+    if (path === undefined || !existsSync(path)) return undefined;
+    await this.planner.checkForMaster(destination);
+    const socket = await askMaster(path, 'proxy', signal);
+    return socket && new Link(socket, destination.settings, (events) => masterPackets(socket, events));
+  }
+
+  async #logIn(route: NativeRoute, env: NodeJS.ProcessEnv, attempt: Attempt, scout: Scout): Promise<Link> {
+    const { settings, jump, proxyCommand } = route;
+    if (proxyCommand === undefined) {
+      const stream = await (jump
+        ? this.#tunnel(jump, route, attempt.signal)
+        : dial(settings, this.#resolver, attempt.signal));
+      return logIn(stream, route, attempt, scout);
+    }
+    const proxy = await startProxy(
+      proxyCommand,
+      { ...env, ...(await this.options.askpassEnvironment()) },
+      attempt.output,
+    );
+    return logIn(proxy.stream, route, attempt, scout).catch(async (error: unknown) => {
+      // The command may log in somewhere, so it is not run again on a guess.
+      if (!(error instanceof Unreachable) || error.options.busy !== 'guessed') throw error;
+      throw new Unreachable(`the ProxyCommand ended: ${(await proxy.lastWords()) || 'it gave no reason'}`);
+    });
+  }
+
+  async #tunnel(jump: Destination, { settings }: NativeRoute, signal: AbortSignal): Promise<Duplex> {
     // As in ssh, the host's ConnectTimeout also covers the way through its jump hosts.
     const limit = new AbortController();
     const timedOut = (): void => limit.abort(new Unreachable('Connection timed out during banner exchange'));
@@ -127,18 +118,17 @@ export class NativeDialer {
     }
   }
 
-  #jumpLink(route: NativeRoute): Promise<Link> {
-    return remember(this.#jumpLinks, route, async () => {
-      const forget = (): void => void this.#jumpLinks.delete(route);
+  #jumpLink(jump: Destination): Promise<Link> {
+    return remember(this.#jumpLinks, jump, async () => {
+      const forget = (): void => void this.#jumpLinks.delete(jump);
       try {
-        const link = await this.#open(route, { signal: this.#closed.signal, output: NO_OUTPUT });
-        setMaxListeners(0, link.down);
-        onAbort(link.down, forget);
+        const [link] = await this.#open(jump, { signal: this.#closed.signal, output: NO_OUTPUT });
+        link.onDown(forget);
         return link;
       } catch (error) {
         if (!(error instanceof Unreachable)) throw error;
         // A refused login is remembered, or each host would repeat it until the account is locked.
-        if (!error.message.includes('Permission denied')) forget();
+        if (!error.options.denied) forget();
         throw new Unreachable(error.message);
       }
     });

@@ -2,16 +2,35 @@ import { readFileSync } from 'node:fs';
 import { describeError, errorCode } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
 import { Handover } from '../handover.js';
+import { readCertificate } from '../protocol/certificate.js';
+import { isTooSmall, keyTypeFor, typeOf, uncertified, verifiedAlgorithm } from '../protocol/keys.js';
+import type { HostProof } from '../protocol/packets.js';
 import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import type { Settings } from '../settings/settings.js';
-import { KnownHosts } from './known-hosts.js';
-import { isTooSmall, keyType } from './public-key.js';
+import { hostKeyOrder } from './algorithms.js';
+import { certificateFault } from './host-certificate.js';
+import { AUTHORITY, type KeyText, KnownHosts } from './known-hosts.js';
 
 export interface HostKeyCheck {
-  /** Empty when checking is off and nothing is on record. */
-  readonly knownTypes: ReadonlySet<string>;
-  /** Throws a Handover unless native may trust this key. `address` is unknown behind a jump host. */
-  verify(publicKey: Buffer, address: string | undefined): void;
+  /** To offer, in this order. */
+  readonly algorithms: readonly string[];
+  /** Hosts that differ in this are different servers. */
+  readonly onRecord: string;
+  /** Throws a Handover unless native may trust this key. `address` is unknown behind a proxy. */
+  verify(hostKey: Buffer, address: string | undefined): void;
+}
+
+const isAuthority = (key: KeyText): boolean => key.startsWith(AUTHORITY);
+const textOf = (key: Buffer): KeyText => `${typeOf(key)} ${key.toString('base64')}`;
+
+/** Throws a Handover unless the holder of the host key signed this very exchange, in the way that was agreed. */
+export function verifyProof({ algorithm, hostKey, signature, exchangeHash }: HostProof): void {
+  const key = readCertificate(hostKey)?.key ?? hostKey;
+  if (
+    typeOf(hostKey) !== keyTypeFor(algorithm) ||
+    verifiedAlgorithm(key, exchangeHash, signature) !== uncertified(algorithm)
+  )
+    throw new Handover("native cannot confirm the host's signature");
 }
 
 /** Decides which host keys native accepts. Anything short of a match is left to OpenSSH. */
@@ -23,24 +42,45 @@ export class HostKeys {
     const files = [...own, ...global].map((path) => this.#load(path));
     const withPort = (host: string): string =>
       settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
-    const keysFor = (name: string): string[] => files.flatMap((file) => file.keysFor(name));
-    const name = settings.get('hostkeyalias') ?? withPort(settings.get('hostname') ?? '');
-    const known = keysFor(name);
-    const unchecked = isCheckingOff(settings) && own.join() === '/dev/null' && known.length === 0;
+    const keysFor = (name: string): KeyText[] => files.flatMap((file) => file.keysFor(name));
+    const bareName = settings.get('hostkeyalias') ?? settings.get('hostname') ?? '';
+    const name = settings.get('hostkeyalias') ?? withPort(bareName);
+    const exact = keysFor(name);
+    const types = new Set(
+      exact.filter((key) => !isAuthority(key)).map((key) => key.slice(0, key.indexOf(' '))),
+    );
+    // With no key on record for this port, ssh takes what is there for the usual one.
+    const known = types.size === 0 && name !== bareName ? [...exact, ...keysFor(bareName)] : exact;
+    const unchecked =
+      settings.isOff('stricthostkeychecking') && own.join() === '/dev/null' && known.length === 0;
     if (known.length === 0 && !unchecked) throw new Handover(`no host key is known for ${name}`);
     return {
-      knownTypes: new Set(known.map((key) => key.slice(0, key.indexOf(' ')))),
-      verify(publicKey, address) {
-        if (files.some((file) => file.revokes(publicKey)))
+      algorithms: hostKeyOrder(settings, types, exact.some(isAuthority)),
+      onRecord: known[0] ?? '',
+      verify(hostKey, address) {
+        const certificate = readCertificate(hostKey);
+        const key = certificate?.key ?? hostKey;
+        if (files.some((file) => file.revokes(key) || (certificate && file.revokes(certificate.authority))))
           throw new Handover(`the host key of ${name} is revoked`);
-        if (isTooSmall(publicKey, settings.number('requiredrsasize')))
+        if (isTooSmall(key, settings.number('requiredrsasize')))
           throw new Handover('the host key is too small');
-        if (unchecked) return;
-        const key = `${keyType(publicKey)} ${publicKey.toString('base64')}`;
-        if (!known.includes(key)) throw new Handover(`the host key of ${name} has changed`);
-        if (address && settings.isOn('checkhostip') && !keysFor(withPort(address)).includes(key)) {
-          throw new Handover(`this host key is not known for ${address}`);
+        if (certificate && known.includes(AUTHORITY + textOf(certificate.authority))) {
+          const fault = certificateFault(certificate, bareName, settings);
+          if (fault) throw new Handover(`the host certificate of ${name} ${fault}`);
+          return;
         }
+        if (
+          certificate &&
+          !verifiedAlgorithm(certificate.authority, certificate.signed, certificate.signature)
+        )
+          throw new Handover(`native cannot confirm the signature on the host certificate of ${name}`);
+        if (unchecked) return;
+        if (!known.includes(textOf(key)))
+          throw new Handover(
+            types.size > 0 ? `the host key of ${name} has changed` : `no host key is known for ${name}`,
+          );
+        if (address && settings.isOn('checkhostip') && !keysFor(withPort(address)).includes(textOf(key)))
+          throw new Handover(`this host key is not known for ${address}`);
       },
     };
   }
@@ -56,8 +96,4 @@ export class HostKeys {
     if (file instanceof KnownHosts) return file;
     throw new Handover(`cannot read ${path}: ${describeError(file)}`);
   }
-}
-
-function isCheckingOff(settings: Settings): boolean {
-  return ['no', 'false', 'off'].includes(settings.get('stricthostkeychecking') ?? '');
 }

@@ -1,13 +1,24 @@
 import type { Duplex } from 'node:stream';
-import type { ClientChannel } from 'ssh2';
-import { onAbort, untilAborted } from '../../support/abort.js';
+import { untilAborted } from '../../support/abort.js';
+import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
+import { ChannelStream } from '../protocol/channel-stream.js';
 import type { Settings } from '../settings/settings.js';
-import { flagValues, type SshArguments, type SshFlag } from '../settings/ssh-arguments.js';
-import { type Link, LinkDown } from './link.js';
+import { flagValues, parseSshArguments, type SshArguments, type SshFlag } from '../settings/ssh-arguments.js';
+import { expandProxy } from '../settings/tokens.js';
+import type { Link } from './link.js';
 
+// A jump host gets no session, so what its settings say about one does not matter.
+const NO_SESSION: readonly SshFlag[] = [
+  { letter: 'a' },
+  { letter: 'x' },
+  { letter: 'o', value: 'ClearAllForwardings=yes' },
+];
+// Words on which a shell does nothing.
+const PLAIN_WORDS = /^[\w@:=+,./ -]+$/;
+const TO_THE_HOST = / -([a-zA-Z]*)W ?(?:%h:%p|\[%h\]:%p|(['"])(?:%h|\[%h\]):%p\2)(?= |$)/;
 const HOP = /^(?:ssh:\/\/)?(?:([^%]+)@)?(?:\[([\da-f:.]+)\]|(\w[\w.+=-]*))(?::(\d+))?$/i;
 
 /** The arguments of the ssh that OpenSSH would start for a host's last jump host. Only `-F` is inherited. */
@@ -15,7 +26,7 @@ export function jumpArguments(
   settings: Settings,
   { flags, jumpKey }: SshArguments,
 ): SshArguments | undefined {
-  const chain = settings.list('proxyjump');
+  const chain = settings.list('proxyjump').map((hop) => expandProxy(hop, settings));
   const last = chain.pop();
   if (last === undefined || last === 'none') return undefined;
   const [, user, address, name, port] = HOP.exec(last) ?? [];
@@ -25,29 +36,38 @@ export function jumpArguments(
   const hopFlags: SshFlag[] = Object.entries(given).flatMap(([letter, value]) =>
     value ? [{ letter, value }] : [],
   );
-  // A jump host gets no session, so what its settings say about one does not matter.
-  const noSession = [{ letter: 'a' }, { letter: 'x' }, { letter: 'o', value: 'ClearAllForwardings=yes' }];
-  return { flags: [...hopFlags, ...noSession], destination, jumpKey: chain.length > 0 ? jumpKey : undefined };
+  return {
+    flags: [...hopFlags, ...NO_SESSION],
+    destination,
+    jumpKey: chain.length > 0 ? jumpKey : undefined,
+  };
+}
+
+/** The same for a ProxyCommand that is no more than `ssh -W %h:%p HOST`. That ssh inherits nothing. */
+export function bareProxyArguments(settings: Settings): SshArguments | undefined {
+  const command = settings.get('proxycommand') ?? '';
+  const rest = command.replace(TO_THE_HOST, (_, switches: string) => switches && ` -${switches}`);
+  const [program, ...words] = expandProxy(rest, settings).split(/ +/);
+  if (rest === command || program !== 'ssh' || !PLAIN_WORDS.test(words.join(' '))) return undefined;
+  const { flags, destination } = parseSshArguments(words);
+  return { flags: [...flags, ...NO_SESSION], destination };
 }
 
 /** A stream to a host through a jump host. It ends when the jump host's link does. */
 export async function openTunnel(jump: Link, settings: Settings, signal: AbortSignal): Promise<Duplex> {
-  const host = settings.get('hostname') ?? '';
-  const port = settings.number('port');
-  const failed = (why: string): Unreachable =>
-    new Unreachable(`ssh: connect to host ${host} port ${port} through ${jump.settings.get('host')}: ${why}`);
-  const opening = new Promise<ClientChannel>((resolve, reject) => {
-    jump.down.throwIfAborted();
-    jump.client.forwardOut('127.0.0.1', 65535, host, port, (error, channel) => {
-      if (error)
-        return reject(failed(printableLine(error.message.replace(/^\(SSH\) Channel open failure: /, ''))));
-      const release = onAbort(jump.down, () => channel.emit('close'));
-      channel.once('close', release).on('error', () => {});
-      if (signal.aborted) channel.destroy();
-      resolve(channel);
-    });
-  });
-  return untilAborted(untilAborted(opening, jump.down), signal).catch((error: unknown) => {
-    throw error instanceof LinkDown ? failed(error.message) : error;
-  });
+  const [host, port] = [settings.get('hostname') ?? '', settings.number('port')];
+  const stream = new ChannelStream();
+  const opening = jump.channels.open('direct-tcpip', stream.events, host, port, '127.0.0.1', 65535);
+  try {
+    return await untilAborted(
+      opening.then((channel) => stream.attach(channel)),
+      signal,
+    );
+  } catch (error) {
+    stream.destroy();
+    signal.throwIfAborted();
+    throw new Unreachable(
+      `ssh: connect to host ${host} port ${port} through ${jump.settings.get('host')}: ${printableLine(describeError(error))}`,
+    );
+  }
 }

@@ -1,57 +1,88 @@
-import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
 import { describeError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
-import { once } from '../../support/memo.js';
 import { WireReader } from '../../support/wire.js';
-import { Handover } from '../handover.js';
-import type { Identity, UnusableKey } from './identity.js';
-import { parseKey } from './ssh2.js';
+import { publicKeyOf } from '../protocol/keys.js';
+import { parseKey } from '../protocol/ssh2.js';
+import type { Prompter } from './prompter.js';
 
 const OPENSSH_KEY = /^-----BEGIN OPENSSH PRIVATE KEY-----\n([^-]*)-----END OPENSSH PRIVATE KEY-----\n/;
 const OPENSSH_MAGIC = 'openssh-key-v1\0';
-const DIGESTS: Readonly<Record<string, string>> = {
-  'ecdsa-sha2-nistp256': 'sha256',
-  'ecdsa-sha2-nistp384': 'sha384',
-  'ecdsa-sha2-nistp521': 'sha512',
-  'rsa-sha2-256': 'sha256',
-  'rsa-sha2-512': 'sha512',
-  'ssh-rsa': 'sha1',
-};
 
-/** An IdentityFile, parsed once for all hosts and unlocked only if a server wants it. */
-export function loadKeyFile(
-  path: string,
-  passphrase: string | undefined,
-): Identity | UnusableKey | undefined {
-  if (existsSync(`${path}-cert.pub`) || existsSync(`${path}-cert`))
-    throw new Handover(`${path} has a certificate`);
-  const besideIt = readPublicKey(`${path}.pub`);
-  if (!besideIt && !existsSync(path)) return undefined;
-  const unlocked = once(() => unlock(path, passphrase));
-  try {
-    const header = existsSync(path) ? readOpensshHeader(path) : undefined;
-    const publicKey = readPublicKey(path) ?? besideIt ?? header?.publicKey ?? unlocked()?.publicKey;
-    if (!publicKey) return { problem: `native cannot use the key ${path}` };
-    return {
-      source: path,
-      publicKey,
-      eager: header?.encrypted === false,
-      async sign(data, algorithm) {
-        const key = unlocked();
-        return key?.publicKey.equals(publicKey)
-          ? sign(DIGESTS[algorithm] ?? null, data, key.privateKey)
-          : undefined;
-      },
-    };
-  } catch (error) {
-    return { problem: `native cannot read the key ${path}: ${describeError(error)}` };
+/** An IdentityFile, read once for all hosts, and unlocked only if a server wants it. */
+export class KeyFile {
+  publicKey: Buffer | undefined;
+  /** `absent` is a public key alone. A `foreign` key is one that only ssh can use, or explain. */
+  state: 'open' | 'locked' | 'absent' | 'foreign' = 'absent';
+  problem = '';
+  #text = '';
+  #privateKey: Promise<KeyObject | undefined> | undefined;
+
+  constructor(
+    readonly path: string,
+    passphrase: string | undefined,
+  ) {
+    this.publicKey = readPublicKey(path);
+    try {
+      if (!this.publicKey) this.#read(passphrase);
+    } catch (error) {
+      [this.state, this.problem] = ['foreign', `native cannot use the key ${path}: ${describeError(error)}`];
+    }
+  }
+
+  /** Undefined if it cannot be unlocked. */
+  privateKey(prompter: Prompter | undefined): Promise<KeyObject | undefined> {
+    this.#privateKey ??= this.#unlock(prompter);
+    return this.#privateKey;
+  }
+
+  #read(passphrase: string | undefined): void {
+    this.publicKey = readPublicKey(`${this.path}.pub`);
+    const stats = statSync(this.path, { throwIfNoEntry: false });
+    if (!stats) return;
+    this.#text = readFileSync(this.path, 'latin1');
+    const header = readOpensshHeader(this.#text);
+    this.publicKey ??= header?.publicKey;
+    if (stats.uid === localUser().uid && (stats.mode & 0o077) !== 0) throw new Error('others can read it');
+    const isLocked = header ? header.cipher !== 'none' : this.#text.includes('ENCRYPTED');
+    if (header?.cipher.includes('chacha')) throw new Error('it is encrypted with ChaCha20');
+    this.state = isLocked ? 'locked' : 'open';
+    // These formats keep no public key in the clear.
+    const key = header ? undefined : this.#decode(isLocked ? passphrase : undefined);
+    if (!header && !key && !isLocked) throw new Error('its format is not known');
+    if (key?.asymmetricKeyType === 'ed25519')
+      throw new Error('only some releases of ssh read Ed25519 in PKCS8');
+    if (key) this.publicKey ??= publicKeyOf(key);
+  }
+
+  async #unlock(prompter: Prompter | undefined): Promise<KeyObject | undefined> {
+    let key = this.state === 'open' ? this.#decode(undefined) : undefined;
+    for (let left = this.state === 'locked' ? (prompter?.attempts ?? 0) : 0; left > 0 && !key; left--) {
+      const passphrase = await prompter?.ask(`Enter passphrase for key '${this.path}': `);
+      if (!passphrase) break;
+      key = this.#decode(passphrase);
+    }
+    return key && this.publicKey?.equals(publicKeyOf(key)) ? key : undefined;
+  }
+
+  #decode(passphrase: string | undefined): KeyObject | undefined {
+    try {
+      if (!this.#text.includes('OPENSSH PRIVATE KEY'))
+        return createPrivateKey({ key: this.#text, passphrase: passphrase ?? '' });
+      const key = OPENSSH_KEY.test(this.#text) ? parseKey(this.#text, passphrase) : undefined;
+      return !key || key instanceof Error ? undefined : createPrivateKey(key.getPrivatePEM());
+    } catch {
+      return undefined;
+    }
   }
 }
 
-function readPublicKey(path: string): Buffer | undefined {
+/** A public key or a certificate. */
+export function readPublicKey(path: string): Buffer | undefined {
   try {
-    const base64 = /^\s*(?:ssh|ecdsa|sk)-\S+ +(AAAA\S+)/.exec(readFileSync(path, 'latin1'))?.[1];
+    const text = statSync(path, { throwIfNoEntry: false }) ? readFileSync(path, 'latin1') : '';
+    const base64 = /^[ \t]*(?:ssh|ecdsa|sk)-\S+[ \t]+(AAAA\S+)/m.exec(text)?.[1];
     return base64 === undefined ? undefined : Buffer.from(base64, 'base64');
   } catch {
     return undefined;
@@ -59,27 +90,10 @@ function readPublicKey(path: string): Buffer | undefined {
 }
 
 /** OpenSSH's format keeps the public key in the clear, even when the rest is encrypted. */
-function readOpensshHeader(path: string): { publicKey: Buffer; encrypted: boolean } | undefined {
-  const base64 = OPENSSH_KEY.exec(readFileSync(path, 'latin1'))?.[1];
+function readOpensshHeader(text: string): { publicKey: Buffer; cipher: string } | undefined {
+  const base64 = OPENSSH_KEY.exec(text)?.[1];
   if (base64 === undefined) return undefined;
   const reader = new WireReader(Buffer.from(base64, 'base64').subarray(OPENSSH_MAGIC.length));
   const [cipher] = [reader.text(), reader.field(), reader.field(), reader.uint32()];
-  return { publicKey: reader.field(), encrypted: cipher !== 'none' };
-}
-
-function unlock(
-  path: string,
-  passphrase: string | undefined,
-): { publicKey: Buffer; privateKey: KeyObject } | undefined {
-  try {
-    const { uid, mode } = statSync(path);
-    // OpenSSH refuses a key that others can read, and says so when the host is handed to it.
-    if (uid === localUser().uid && (mode & 0o077) !== 0) return undefined;
-    const text = readFileSync(path, 'latin1');
-    const key = text.startsWith('-----BEGIN ') ? parseKey(text, passphrase) : undefined;
-    if (!key || key instanceof Error) return undefined;
-    return { publicKey: key.getPublicSSH(), privateKey: createPrivateKey(key.getPrivatePEM()) };
-  } catch {
-    return undefined;
-  }
+  return { publicKey: reader.field(), cipher };
 }

@@ -1,9 +1,12 @@
 import { remember } from '../../support/memo.js';
 import { matchesPatternList } from '../../support/wildcard.js';
+import { plainKeyOf } from '../protocol/certificate.js';
 import { HashedNames } from './hashed-names.js';
 
-/** A public key as known_hosts writes it: its type, a space, and base64. */
+/** A public key as known_hosts writes it: its type, a space, and base64. An authority's has its marker in front. */
 export type KeyText = string;
+
+export const AUTHORITY = '@cert-authority ';
 
 /** One known_hosts file, indexed. It is only ever read. */
 export class KnownHosts {
@@ -14,24 +17,35 @@ export class KnownHosts {
 
   constructor(text: string) {
     for (const line of text.split('\n')) {
-      const [names = '', type, base64, fourth] = line
+      const [first = '', second, third, fourth] = line
         .replace(/\r$/, '')
         .replace(/^[ \t]+/, '')
         .split(/[ \t]+/, 4);
-      if (names === '@revoked' && fourth) this.#revoked.add(Buffer.from(fourth, 'base64').toString('base64'));
-      else if (base64 && !/^[#@]/.test(names)) this.#add(names, `${type} ${base64}`);
+      if (first === '@revoked' && fourth) this.#revoke(Buffer.from(fourth, 'base64'));
+      else if (`${first} ` === AUTHORITY && second && fourth)
+        this.#add(second, `${AUTHORITY}${third} ${fourth}`);
+      else if (third && !/^[#@]/.test(first)) this.#add(first, `${second} ${third}`);
     }
   }
 
-  /** The keys on record for `host` or `[host]:port`. */
+  /** The keys and authorities on record for `host` or `[host]:port`. */
   keysFor(name: string): KeyText[] {
     const matching = this.#patterns.filter(({ patterns }) => matchesPatternList(name, patterns));
     return [...(this.#plain.get(name) ?? []), ...matching.map(({ key }) => key), ...this.#hashed.find(name)];
   }
 
-  /** Revoked for any host at all. OpenSSH then decides whether the line applies. */
+  /** Whether a plain key is revoked for any host at all. OpenSSH then decides whether the line applies. */
   revokes(publicKey: Buffer): boolean {
     return this.#revoked.has(publicKey.toString('base64'));
+  }
+
+  /** To revoke a certificate is to revoke its key, however the host presents that. */
+  #revoke(blob: Buffer): void {
+    try {
+      this.#revoked.add(plainKeyOf(blob).toString('base64'));
+    } catch {
+      // ssh skips a line that it cannot read.
+    }
   }
 
   #add(names: string, key: KeyText): void {

@@ -1,15 +1,15 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { Algorithms as Ssh2Algorithms, Client as Ssh2Client } from 'ssh2';
 import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
+import { message } from '../../support/wire.js';
+import { Handover } from '../handover.js';
+import { Channels } from '../protocol/channels.js';
+import { MESSAGE } from '../protocol/messages.js';
+import type { PacketEvents, Packets } from '../protocol/packets.js';
 import type { Settings } from '../settings/settings.js';
-import type { Algorithms } from './algorithms.js';
-import { gatherWrites } from './gather-writes.js';
-import { Client } from './ssh2.js';
-import { type Protocol, protocolOf } from './ssh2-internals.js';
 
-/** Why a link ended. `protocol` is a fault that ssh2 found in what the server sent. */
+/** Why a link ended. `protocol` is a fault in what the server sent. */
 export class LinkDown extends Error {
   constructor(
     readonly kind: 'closed' | 'reset' | 'disconnected' | 'silent' | 'protocol',
@@ -22,22 +22,28 @@ export class LinkDown extends Error {
 const CLOSE_GRACE_MS = 1000;
 // Without ServerAliveInterval we still send something, so that TCP itself notices a dead link.
 const IDLE_PROBE_MS = 60_000;
+const KEEPALIVE = message(MESSAGE.GLOBAL_REQUEST, 'keepalive@openssh.com', true);
+const NOTHING = message(MESSAGE.IGNORE, '');
+const CLOSED_BY_US = new LinkDown('closed', 'the connection was closed');
 
-/** One SSH connection over a socket or a jump host's channel. However it ends, `down` says so once. */
+/** One SSH connection, over a socket, a proxy or a master. */
 export class Link {
-  readonly client: Ssh2Client = new Client();
-  readonly protocol: Protocol;
-  readonly #down = new AbortController();
+  readonly packets: Packets;
+  readonly channels: Channels;
+  /** Takes the messages of the login while that lasts. */
+  onLoginMessage: ((payload: Buffer) => void) | undefined;
+  /** Why the link is gone, once it is. */
+  cause: unknown;
+  readonly #watchers = new Set<() => void>();
   #keepalive: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly stream: Duplex,
     readonly settings: Settings,
-    algorithms: Algorithms,
-    acceptHostKey: (publicKey: Buffer) => boolean,
+    carrier: (events: PacketEvents) => Packets,
   ) {
-    const closed = (): void => this.fail(new LinkDown('closed', `Connection closed by ${this.peer}`));
-    // Added first, so that the cause is on record before ssh2 ends the channels.
+    const closed = (): void =>
+      void (this.alive && this.fail(new LinkDown('closed', `Connection closed by ${this.peer}`)));
     stream.on('end', closed).on('close', closed);
     stream.on('error', (error) => {
       const reset = ['ECONNRESET', 'EPIPE'].includes(errorCode(error) ?? '');
@@ -48,83 +54,97 @@ export class Link {
         ),
       );
     });
-    this.client.on('error', (error) => this.fail(new LinkDown('protocol', printableLine(error.message))));
-    this.client.connect({
-      sock: gatherWrites(stream),
-      username: settings.get('user') ?? '',
-      algorithms: algorithms as Ssh2Algorithms,
-      hostVerifier: acceptHostKey,
-      readyTimeout: 0,
-    });
-    this.protocol = protocolOf(this.client);
-    this.protocol._handlers.GLOBAL_REQUEST = (protocol, name, wantReply) => {
-      if (wantReply) protocol.requestFailure();
-      // sshd holds its next packet until TCP acknowledges this one, which takes 40 ms unless we send something.
-      else if (name === 'hostkeys-00@openssh.com') protocol.ping();
-    };
-    this.protocol._handlers.DISCONNECT = (_, reason, description) => {
-      this.fail(
-        new LinkDown(
-          'disconnected',
-          `Received disconnect from ${this.peer}:${reason}: ${printableLine(description)}`,
+    this.packets = carrier({
+      message: (payload) => this.#receive(payload),
+      disconnected: (reason, description) =>
+        this.fail(
+          new LinkDown(
+            'disconnected',
+            `Received disconnect from ${this.peer}:${reason}: ${printableLine(description)}`,
+          ),
         ),
-      );
-    };
+      failed: (error) =>
+        this.fail(
+          error instanceof Handover ? error : new LinkDown('protocol', printableLine(describeError(error))),
+        ),
+    });
+    this.channels = new Channels(this.packets);
   }
 
-  /** Aborts, with the cause as its reason, when the link is gone. */
-  get down(): AbortSignal {
-    return this.#down.signal;
+  get alive(): boolean {
+    return this.cause === undefined;
   }
 
   get peer(): string {
     return `${this.settings.get('hostname')} port ${this.settings.get('port')}`;
   }
 
+  /** Waits for some work, but rejects with the cause if the link goes first. */
+  during<Value>(work: Promise<Value>): Promise<Value> {
+    return new Promise((resolve, reject) => {
+      const release = this.onDown(() => reject(this.cause));
+      work.then(resolve, reject).finally(release);
+    });
+  }
+
+  /** Calls back when the link is gone, at once if it already is. Returns the way to stop listening. */
+  onDown(callback: () => void): () => void {
+    if (this.alive) this.#watchers.add(callback);
+    else callback();
+    return () => void this.#watchers.delete(callback);
+  }
+
   fail(cause: unknown): void {
-    if (this.down.aborted) return;
-    this.#markDown(cause);
+    if (!this.alive) return;
+    this.#end(cause, false);
     this.stream.destroy();
   }
 
   /** Says goodbye, without waiting for the server's answer. */
   async close(): Promise<void> {
-    if (this.down.aborted) return;
-    this.#markDown(new LinkDown('closed', `the connection to ${this.peer} was closed`));
-    this.client.end();
-    if (this.stream instanceof Socket) {
-      const timer = setTimeout(() => this.stream.destroy(), CLOSE_GRACE_MS);
-      await new Promise((resolve) => this.stream.once('finish', resolve).once('close', resolve));
+    if (!this.alive) return;
+    const { stream } = this;
+    this.#end(CLOSED_BY_US, true);
+    while (stream.writableCorked) stream.uncork();
+    if (stream.writableLength > 0 && stream instanceof Socket) {
+      const timer = setTimeout(() => stream.destroy(), CLOSE_GRACE_MS);
+      await new Promise((resolve) => stream.end().once('finish', resolve).once('close', resolve));
       clearTimeout(timer);
     }
-    this.stream.destroy();
+    stream.destroy();
   }
 
-  /** Any data counts as a sign of life. ssh2's own keepalive counts only replies, which bulk output delays. */
+  /** Any data counts as a sign of life, since bulk output delays the replies. */
   startKeepalive(): void {
     const intervalMs = this.settings.number('serveraliveinterval') * 1000;
-    if (this.down.aborted || (!intervalMs && !this.settings.isOn('tcpkeepalive'))) return;
+    if (!this.alive || (!intervalMs && !this.settings.isOn('tcpkeepalive'))) return;
     let unanswered = 0;
-    const timer = setInterval(
-      () => {
-        if (intervalMs && ++unanswered > this.settings.number('serveralivecountmax')) {
-          this.fail(
-            new LinkDown('silent', `Timeout, server ${this.settings.get('hostname')} not responding.`),
-          );
-        } else this.protocol.ping();
-      },
-      Math.min(intervalMs || IDLE_PROBE_MS, 2 ** 31 - 1),
-    );
-    this.#keepalive = timer.unref();
+    const probe = (): void => {
+      if (intervalMs && ++unanswered > this.settings.number('serveralivecountmax'))
+        this.fail(new LinkDown('silent', `Timeout, server ${this.settings.get('hostname')} not responding.`));
+      else this.packets.send(KEEPALIVE);
+    };
+    this.#keepalive = setInterval(probe, Math.min(intervalMs || IDLE_PROBE_MS, 2 ** 31 - 1)).unref();
     this.stream.on('data', () => {
       unanswered = 0;
       this.#keepalive?.refresh();
     });
   }
 
-  #markDown(cause: unknown): void {
+  #receive(payload: Buffer): void {
+    const type = payload[0] ?? 0;
+    if (type < MESSAGE.GLOBAL_REQUEST) this.onLoginMessage?.(payload);
+    else this.channels.receive(payload);
+    // After announcing its keys, sshd holds its next packet until TCP acknowledges that one: 40 ms, if we are silent.
+    if (type === MESSAGE.GLOBAL_REQUEST && payload.includes('hostkeys-00@')) this.packets.send(NOTHING);
+  }
+
+  #end(cause: unknown, politely: boolean): void {
+    this.cause = cause;
     clearInterval(this.#keepalive);
     this.#keepalive = undefined;
-    this.#down.abort(cause);
+    this.packets.end(politely);
+    this.channels.end(cause);
+    for (const watcher of this.#watchers) watcher();
   }
 }

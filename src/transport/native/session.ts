@@ -1,110 +1,126 @@
-import type { ClientChannel, ExecOptions, PseudoTtyOptions } from 'ssh2';
-import { delay, onAbort, untilAborted } from '../../support/abort.js';
+import { delay, untilAborted } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
-import { ConnectionLost, type Exit, type RunRequest, SessionRefused } from '../connection.js';
-import { feed, Pump } from '../streams.js';
+import type { WireReader } from '../../support/wire.js';
+import {
+  ConnectionLost,
+  type Exit,
+  type Input,
+  type RunRequest,
+  SessionRefused,
+  type Terminal,
+} from '../connection.js';
+import type { Channel } from '../protocol/channel.js';
+import { ChannelRefused } from '../protocol/channels.js';
 import { type Link, LinkDown } from './link.js';
-import { statesOf } from './ssh2-internals.js';
 
 const SIGNAL_GRACE_MS = 250;
+const NO_MODES = Buffer.of(0);
 
-interface Session {
-  readonly channel: ClientChannel;
-  readonly pumps: readonly Pump[];
-  /** The server has closed the channel, and all its output has been passed on. */
-  readonly closed: Promise<unknown>;
-  exit?: Exit;
+export interface SessionOptions {
+  readonly variables: readonly (readonly [name: string, value: string])[];
+  readonly terminal: Terminal | undefined;
+  readonly forwardsAgent: boolean;
+  /** Runs the command some other way if no channel could be opened for it, and so nothing was sent. */
+  readonly otherwise?: (() => Promise<Exit>) | undefined;
 }
 
 /** Runs one command on a link. It is sent once, and only its status and the end of its output make a success. */
-export async function runSession(link: Link, request: RunRequest, options: ExecOptions): Promise<Exit> {
-  const { signal } = request;
+export async function runSession(link: Link, request: RunRequest, options: SessionOptions): Promise<Exit> {
+  const { signal, output } = request;
   signal.throwIfAborted();
-  const session = await open(link, request, options);
-  const { channel, pumps } = session;
-  const finished = new AbortController();
-  let outputComplete = true;
-  const release = onAbort(link.down, () => {
-    outputComplete = statesOf(channel).incoming.state !== 'open';
+  let exit: Exit | undefined;
+  const opening = link.channels.open('session', {
+    data: (stream, bytes) => output.write(stream, bytes),
+    request(name, fields) {
+      exit ??= exitIn(name, fields);
+      return false;
+    },
   });
+  let channel: Channel;
   try {
-    request.terminal?.onResizable?.((columns, rows) => channel.setWindow(rows, columns, 0, 0));
-    const fed = feed(channel, request.input, finished.signal);
-    const over = Promise.race([session.closed, fed.then(() => session.closed)]);
-    await untilAborted(untilAborted(over, link.down), signal);
+    channel = await untilAborted(opening, signal);
   } catch (error) {
-    if (error !== link.down.reason) {
-      await interrupt(link, session);
-      throw error;
-    }
+    void opening.then(
+      (late) => late.close(),
+      () => {},
+    );
+    signal.throwIfAborted();
+    if (options.otherwise) return options.otherwise();
+    throw error instanceof ChannelRefused ? refused(error.message) : lost(link);
+  }
+  // What has arrived when the link dies is delivered at once, however slow the reader.
+  const release = link.onDown(() => channel.detach());
+  try {
+    await untilAborted(converse(link, channel, request, options), signal);
+  } catch (error) {
+    await interrupt(channel);
+    throw error;
   } finally {
     release();
-    finished.abort();
-    for (const pump of pumps) pump.stop();
+    channel.detach();
   }
-  if (session.exit && outputComplete) return session.exit;
-  throw link.down.aborted
-    ? lost(link)
-    : new ConnectionLost('the host closed the session without an exit status');
+  if (exit && channel.receivedEnd) return exit;
+  throw link.alive ? new ConnectionLost('the host closed the session without an exit status') : lost(link);
 }
 
-function lost(link: Link): ConnectionLost {
-  const cause: unknown = link.down.reason;
-  const plainClose = !(cause instanceof LinkDown) || cause.kind === 'closed';
+async function converse(
+  link: Link,
+  channel: Channel,
+  request: RunRequest,
+  { variables, terminal, forwardsAgent }: SessionOptions,
+): Promise<void> {
+  const { command, subsystem, input, signal } = request;
+  if (forwardsAgent) channel.tell('auth-agent-req@openssh.com');
+  if (
+    terminal &&
+    !(await channel.ask('pty-req', terminal.type, terminal.columns, terminal.rows, 0, 0, NO_MODES))
+  )
+    throw link.alive ? refused('Unable to request a pseudo-terminal') : lost(link);
+  signal.throwIfAborted();
+  for (const [name, value] of variables) channel.tell('env', name, value);
+  const kind = subsystem ? 'subsystem' : command.length > 0 ? 'exec' : 'shell';
+  const granted = kind === 'shell' ? channel.ask(kind) : channel.ask(kind, command.join(' '));
+  if (!input) channel.end();
+  if (!(await granted))
+    throw link.alive ? refused(`Unable to start the ${subsystem ? 'subsystem' : 'command'}`) : lost(link);
+  terminal?.onResizable?.((columns, rows) => channel.tell('window-change', columns, rows, 0, 0));
+  await (input
+    ? Promise.race([channel.closed, feed(channel, input).then(() => channel.closed)])
+    : channel.closed);
+}
+
+/** If the input cannot be read this rejects and leaves the channel open, so a part never passes for the whole. */
+async function feed(channel: Channel, input: Input): Promise<void> {
+  for await (const bytes of input) {
+    await channel.write(bytes);
+    if (!channel.writable) return;
+  }
+  channel.end();
+}
+
+function exitIn(request: string, fields: WireReader): Exit | undefined {
+  if (request === 'exit-status') return { exitCode: fields.uint32(), signal: null };
+  return request === 'exit-signal'
+    ? { exitCode: null, signal: `SIG${printableLine(fields.text())}`.slice(0, 32) }
+    : undefined;
+}
+
+function refused(why: string): SessionRefused {
+  return new SessionRefused(`the host refused the session: ${printableLine(why)}`);
+}
+
+function lost({ cause, settings }: Link): ConnectionLost {
+  const plainClose = !(cause instanceof Error) || (cause instanceof LinkDown && cause.kind === 'closed');
   return new ConnectionLost(
-    plainClose ? `Connection to ${link.settings.get('hostname')} closed by remote host.` : cause.message,
+    plainClose ? `Connection to ${settings.get('hostname')} closed by remote host.` : cause.message,
   );
 }
 
-async function open(
-  link: Link,
-  { command, subsystem, output, signal }: RunRequest,
-  options: ExecOptions,
-): Promise<Session> {
-  const opening = new Promise<Session>((resolve, reject) => {
-    // Status and output may follow in the same packet burst, so listeners are added before anything awaits.
-    const opened = (error: Error | undefined, channel: ClientChannel): void => {
-      if (error) {
-        reject(new SessionRefused(`the host refused the session: ${printableLine(error.message)}`));
-        return;
-      }
-      const pumps = [new Pump(channel, 'stdout', output), new Pump(channel.stderr, 'stderr', output)];
-      const closed = Promise.all([new Promise((done) => channel.once('close', done)), pumps[1]?.ended]);
-      const session: Session = { channel, pumps, closed };
-      channel.once('exit', (exitCode: number | null, name?: string) => {
-        session.exit = { exitCode, signal: name ? printableLine(name).slice(0, 32) : null };
-      });
-      resolve(session);
-    };
-    if (link.down.aborted) reject(lost(link));
-    else if (subsystem) link.client.subsys(command.join(' '), opened);
-    else if (command.length > 0) link.client.exec(command.join(' '), options, opened);
-    else
-      link.client.shell((options.pty as PseudoTtyOptions | undefined) ?? false, { env: options.env }, opened);
-  });
-  return untilOpened(link, opening, signal);
-}
-
-/** Waits for a channel. A request cannot be taken back, so an abort at this point ends the whole link. */
-async function untilOpened<Value>(link: Link, opening: Promise<Value>, signal: AbortSignal): Promise<Value> {
-  const release = onAbort(signal, () => link.fail(signal.reason));
-  try {
-    return await untilAborted(opening, link.down);
-  } catch (error) {
-    signal.throwIfAborted();
-    throw link.down.aborted ? lost(link) : error;
-  } finally {
-    release();
-  }
-}
-
-async function interrupt(link: Link, { channel, closed }: Session): Promise<void> {
-  const { outgoing } = statesOf(channel);
-  if (link.down.aborted || outgoing.state === 'closed') return;
-  link.protocol.signal(outgoing.id, 'TERM');
+async function interrupt(channel: Channel): Promise<void> {
+  channel.tell('signal', 'TERM');
   channel.close();
-  // A jump host drops what it has not yet passed on when we leave.
+  // A jump host or a master drops what it has not yet passed on when we leave.
   const acknowledged = new AbortController();
-  void closed.then(() => acknowledged.abort());
+  void channel.closed.then(() => acknowledged.abort());
   await delay(SIGNAL_GRACE_MS, acknowledged.signal);
 }

@@ -1,5 +1,7 @@
 import { runChild } from '../child.js';
 import { type Connection, type Exit, type RemoteShell, type RunRequest, Unreachable } from '../connection.js';
+import { askMaster, leavesMaster } from '../master-socket.js';
+import type { Settings } from '../settings/settings.js';
 import { Diagnosis } from './diagnosis.js';
 
 export const SSH_FAILURE = 255;
@@ -19,7 +21,10 @@ export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
   readonly lazy: boolean = true;
 
-  constructor(protected readonly ssh: RemoteShell) {}
+  constructor(
+    protected readonly ssh: RemoteShell,
+    private readonly settings: Settings | undefined,
+  ) {}
 
   get alive(): boolean {
     return true;
@@ -30,13 +35,14 @@ export class OpensshConnection implements Connection {
     // ssh reads flags even after the host, so a command that looks like one must be fenced off.
     const fence = command[0]?.startsWith('-') && !this.ssh.args.includes('--') ? ['--'] : [];
     const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
+    const forced = request.withoutTerminal && this.settings?.get('requesttty') === 'force';
     const env = terminal ? { ...this.ssh.env, TERM: terminal.type } : this.ssh.env;
     // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
     const setUp =
       terminal && command.length > 0 ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`] : [];
     const diagnosis = new Diagnosis(request.output);
     const args = [
-      ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : pty),
+      ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : forced ? ['-T'] : pty),
       ...this.ssh.args,
       ...fence,
       ...setUp,
@@ -50,7 +56,13 @@ export class OpensshConnection implements Connection {
       env,
       stderrMayLinger: true,
     });
-    return exit.exitCode === SSH_FAILURE ? this.explain(exit, diagnosis) : exit;
+    if (exit.exitCode === SSH_FAILURE) return this.explain(exit, diagnosis);
+    // ssh passes on a status of 0 even if the link died while output was still due.
+    const cut =
+      exit.exitCode === 0 &&
+      (diagnosis.endsWithLossOf(this.settings?.get('hostname')) ?? (await this.masterLoss(request.signal)));
+    if (!cut) return exit;
+    return { exitCode: SSH_FAILURE, signal: null, error: cut };
   }
 
   async remoteShell(): Promise<RemoteShell> {
@@ -58,6 +70,17 @@ export class OpensshConnection implements Connection {
   }
 
   async close(): Promise<void> {}
+
+  /** A client of a master says nothing when that loses its link. The master then no longer answers. */
+  protected async masterLoss(
+    signal: AbortSignal,
+    path = this.settings && leavesMaster(this.settings) ? this.settings.get('controlpath') : undefined,
+  ): Promise<string | undefined> {
+    if (path === undefined) return undefined;
+    const socket = await askMaster(path, 'alive', signal);
+    socket?.destroy();
+    return socket ? undefined : `Connection to ${this.settings?.get('hostname')} closed by remote host.`;
+  }
 
   protected async explain(exit: Exit, diagnosis: Diagnosis): Promise<Exit> {
     const cause = diagnosis.notReached;

@@ -17,6 +17,8 @@ const NOT_REACHED = [
 ];
 const LOST =
   /^(?:Connection to \S+ closed by remote host|Timeout, server \S+ not responding|client_loop: ).*/m;
+const LAST_LOSS =
+  /(?:Connection to|Read from remote host) (\S+?)(?: closed by remote host\.|: [^\r\n]*)(?=\r\n(?:(?:Connection to|client_loop:) [^\r\n]*\r\n)?$)/;
 
 /** Passes output on, and keeps the end of stderr to explain a failure of ssh. */
 export class Diagnosis {
@@ -49,6 +51,12 @@ export class Diagnosis {
   get lost(): string | undefined {
     const cause = LOST.exec(this.#tail.toString())?.[0];
     return cause && printableLine(cause);
+  }
+
+  /** ssh's last words, if they say that it lost this very host. The command may have run an ssh of its own. */
+  endsWithLossOf(hostname: string | undefined): string | undefined {
+    const [words, host] = LAST_LOSS.exec(this.#tail.toString()) ?? [];
+    return words && (hostname === undefined || host === hostname) ? printableLine(words) : undefined;
   }
 
   mentions(text: string): boolean {

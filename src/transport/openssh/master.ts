@@ -9,6 +9,7 @@ import {
   type RemoteShell,
   Unreachable,
 } from '../connection.js';
+import type { Settings } from '../settings/settings.js';
 import { OpensshConnection } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
 
@@ -18,7 +19,12 @@ const POLL_MS = 10;
  * Logs in with an ssh control master and keeps it for later commands. As no command is involved, a failure
  * here is known to be safe to retry.
  */
-export async function connectMaster(ssh: RemoteShell, socket: string, attempt: Attempt): Promise<Connection> {
+export async function connectMaster(
+  ssh: RemoteShell,
+  settings: Settings,
+  socket: string,
+  attempt: Attempt,
+): Promise<Connection> {
   let connecting = true;
   const notices: Output = {
     notice: () => {},
@@ -60,7 +66,7 @@ export async function connectMaster(ssh: RemoteShell, socket: string, attempt: A
     ...ssh,
     args: ['-o', 'ControlMaster=no', '-o', 'ClearAllForwardings=yes', ...control, ...ssh.args],
   };
-  return new MasterConnection(client, diagnosis, gone.signal, async () => {
+  return new MasterConnection(client, settings, socket, diagnosis, gone.signal, async () => {
     stop.abort();
     await ended.catch(() => {});
   });
@@ -71,11 +77,13 @@ class MasterConnection extends OpensshConnection {
 
   constructor(
     ssh: RemoteShell,
+    settings: Settings,
+    private readonly socket: string,
     private readonly master: Diagnosis,
     private readonly gone: AbortSignal,
     private readonly stopMaster: () => Promise<void>,
   ) {
-    super(ssh);
+    super(ssh, settings);
   }
 
   override get alive(): boolean {
@@ -84,6 +92,10 @@ class MasterConnection extends OpensshConnection {
 
   override close(): Promise<void> {
     return this.stopMaster();
+  }
+
+  protected override masterLoss(signal: AbortSignal): Promise<string | undefined> {
+    return super.masterLoss(signal, this.socket);
   }
 
   protected override async explain(exit: Exit): Promise<Exit> {

@@ -2,9 +2,11 @@ import { isIPv4 } from 'node:net';
 import { canonicalAddress, isIPv6 } from '../../support/ip.js';
 import { matchesWildcard } from '../../support/wildcard.js';
 import type { ConfigLine } from './config-lines.js';
+import type { Settings } from './settings.js';
+import { expandPath } from './tokens.js';
 
 // `ssh -G` fills in tokens in these, and native uses the result.
-const EXPANDED = ['userknownhostsfile', 'identityagent', 'user', 'setenv', 'include'];
+const EXPANDED = ['userknownhostsfile', 'identityagent', 'forwardagent', 'user', 'setenv', 'include'];
 const HOST_TOKEN = /%[^%diLlu]/;
 const PLAIN_CRITERIA = ['all', 'final', 'canonical'];
 
@@ -21,8 +23,9 @@ export class HostClasses {
   readonly #exact = new Set<string>();
   readonly #wildcards = new Set<string>();
   readonly #templates = new Set(['%h']);
+  readonly #controlPaths = new Set<string>();
 
-  constructor(lines: readonly ConfigLine[]) {
+  constructor(readonly lines: readonly ConfigLine[]) {
     for (const line of lines) this.#read(line);
   }
 
@@ -44,6 +47,20 @@ export class HostClasses {
     return name !== undefined && others.length === 0 && isCanonical(name) ? name : undefined;
   }
 
+  /** The ControlPath of a host, given the settings of another of its class. Undefined when ssh must be asked. */
+  controlPathLike(own: Settings, asked: Settings): string | undefined {
+    try {
+      const paths = [...this.#controlPaths].flatMap((template) =>
+        (asked.get('proxyjump') ? [false, true] : [false])
+          .filter((jumpInHash) => expandPath(template, asked, jumpInHash) === asked.get('controlpath'))
+          .map((jumpInHash) => expandPath(template, own, jumpInHash)),
+      );
+      return new Set(paths).size === 1 ? paths[0] : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
   #matched(name: string): string {
     const wildcards = [...this.#wildcards].filter((pattern) => matchesWildcard(name, pattern));
     return `${this.#exact.has(name) ? name : ''} ${wildcards.join(' ')}`;
@@ -53,9 +70,10 @@ export class HostClasses {
     if (keyword === 'host') for (const word of words) this.#addPattern(word);
     else if (keyword === 'match') this.#readMatch(words);
     else if (keyword === 'hostname') this.#templates.add(words[0] ?? '');
+    else if (keyword === 'controlpath') this.#controlPaths.add(words[0] ?? '');
     else if (keyword === 'canonicalizehostname') this.#unsure ||= !/^(?:no|false)$/i.test(words[0] ?? '');
     else if (EXPANDED.includes(keyword)) this.#unsure ||= words.some((word) => HOST_TOKEN.test(word));
-    if (['host', 'match', 'hostname'].includes(keyword)) this.#unsure ||= tricky;
+    if (['host', 'match', 'hostname', 'controlpath'].includes(keyword)) this.#unsure ||= tricky;
   }
 
   #readMatch(words: readonly string[]): void {

@@ -30,7 +30,10 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
 
   // ssh names each file it reads, so Include and the place of the system's file need no guessing.
   const survey = async (args: SshArguments, options: readonly string[]): Promise<HostClasses | undefined> => {
-    const { ok, stderr } = await dump(args, '-v');
+    const { ok, stderr } = await dump(
+      { ...args, flags: args.flags.filter(({ letter }) => letter !== 'q') },
+      '-v',
+    );
     const files = [...stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm)].map(
       ([, file = '']) => file,
     );
@@ -45,11 +48,13 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
 
   return async (args) => {
     const options = flagValues(args.flags, 'o');
-    const own = once(() => ask(args));
+    const asked = once(() => ask(args));
     const source = JSON.stringify([flagValues(args.flags, 'F'), options]);
     // The very first host has to be asked about in any case, so that need not wait for the survey.
-    if (surveys.size === 0) own().catch(() => {});
+    if (surveys.size === 0) asked().catch(() => {});
     const classes = await remember(surveys, source, () => survey(args, options));
+    const own = async (): Promise<Settings> =>
+      new Settings({ ...(await asked()).dump, lines: classes?.lines });
     if (classes?.dependsOnCommand) throw new Handover('Match looks at the command');
     const hostClass = classes?.classOf(args.destination);
     if (!classes || hostClass === undefined) return own();
@@ -64,7 +69,14 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
       settings.get('hostname') ?? '',
     );
     if (hostname === undefined) return own();
-    return settings.with({ host: args.destination, hostname, ...(port?.value && { port: port.value }) });
+    const derived = settings.with({
+      host: args.destination,
+      hostname,
+      ...(port?.value && { port: port.value }),
+    });
+    if (settings.get('controlpath') === undefined) return derived;
+    const controlpath = classes.controlPathLike(derived, settings);
+    return controlpath === undefined ? own() : derived.with({ controlpath });
   };
 }
 

@@ -1,9 +1,19 @@
+import type { ConfigLine } from './config-lines.js';
+
+/** One answer of `ssh -G`, which the hosts of a class share. */
+export interface Dump {
+  readonly values: ReadonlyMap<string, readonly string[]>;
+  /** What ssh printed while reading its configuration. */
+  readonly warnings?: string | undefined;
+  /** All lines of the configuration, whether or not they apply, if they could be read. */
+  readonly lines?: readonly ConfigLine[] | undefined;
+}
+
 /** What applies to one host, as `ssh -G` prints it: lower-case keywords, each with its values in order. */
 export class Settings {
   constructor(
-    readonly values: ReadonlyMap<string, readonly string[]>,
-    /** What ssh printed while reading its configuration. */
-    readonly warnings: string = '',
+    readonly dump: Dump,
+    private readonly own: Readonly<Record<string, string>> = {},
   ) {}
 
   static parse(dump: string, warnings?: string): Settings {
@@ -13,15 +23,22 @@ export class Settings {
       const keyword = line.slice(0, space).toLowerCase();
       values.set(keyword, [...(values.get(keyword) ?? []), line.slice(space + 1)]);
     }
-    return new Settings(values, warnings);
+    return new Settings({ values, warnings });
+  }
+
+  get values(): ReadonlyMap<string, readonly string[]> {
+    return new Map([
+      ...this.dump.values,
+      ...Object.entries(this.own).map(([keyword, value]) => [keyword, [value]] as const),
+    ]);
   }
 
   get(keyword: string): string | undefined {
-    return this.values.get(keyword)?.[0];
+    return this.own[keyword] ?? this.dump.values.get(keyword)?.[0];
   }
 
   all(keyword: string): readonly string[] {
-    return this.values.get(keyword) ?? [];
+    return this.dump.values.get(keyword) ?? [];
   }
 
   list(keyword: string): string[] {
@@ -32,14 +49,26 @@ export class Settings {
     return ['yes', 'true'].includes(this.get(keyword) ?? '');
   }
 
+  /** Unset counts as off. */
+  isOff(keyword: string): boolean {
+    return ['no', 'false', 'none', 'off'].includes(this.get(keyword)?.toLowerCase() ?? 'no');
+  }
+
   /** 0 when unset or `none`. */
   number(keyword: string): number {
     return Number(this.get(keyword)) || 0;
   }
 
   with(changes: Readonly<Record<string, string>>): Settings {
-    const values = new Map(this.values);
-    for (const [keyword, value] of Object.entries(changes)) values.set(keyword, [value]);
-    return new Settings(values, this.warnings);
+    return new Settings(this.dump, { ...this.own, ...changes });
   }
+}
+
+/** Makes a function of the settings run once for each class. It must not look at what a host has of its own. */
+export function perClass<Value>(compute: (settings: Settings) => Value): (settings: Settings) => Value {
+  const known = new WeakMap<Dump, Value>();
+  return (settings) => {
+    if (!known.has(settings.dump)) known.set(settings.dump, compute(settings));
+    return known.get(settings.dump) as Value;
+  };
 }

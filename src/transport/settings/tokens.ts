@@ -1,28 +1,65 @@
+import { createHash } from 'node:crypto';
 import { hostname } from 'node:os';
 import { localUser } from '../../support/local-user.js';
+import { once } from '../../support/memo.js';
 import { Handover } from '../handover.js';
 import type { Settings } from './settings.js';
 
+const localHost = once(hostname);
+
+/** Newer releases add the jump host to `%C`, so behind one it takes the caller to say which this ssh does. */
+type JumpInHash = 'unknown' | boolean;
+
+const HOST_TOKENS: Readonly<Record<string, (settings: Settings) => string | undefined>> = {
+  '%%': () => '%',
+  '%h': (settings) => settings.get('hostname'),
+  '%k': (settings) => settings.get('hostkeyalias') ?? settings.get('host'),
+  '%n': (settings) => settings.get('host'),
+  '%p': (settings) => settings.get('port'),
+  '%r': (settings) => settings.get('user'),
+};
+
+const PATH_TOKENS: Readonly<
+  Record<string, (settings: Settings, jumpInHash: JumpInHash) => string | undefined>
+> = {
+  ...HOST_TOKENS,
+  '%C': connectionHash,
+  '%d': () => localUser().home,
+  '%i': () => String(localUser().uid),
+  '%L': () => localHost().split('.')[0],
+  '%l': localHost,
+  '%u': () => localUser().name,
+  '~': () => localUser().home,
+};
+
 /** Fills in `~`, `${VARIABLE}` and the `%` tokens of a path, as ssh does when it opens the file. */
-export function expandPath(path: string, settings: Settings): string {
-  const { home, name, uid } = localUser();
-  const tokens: Record<string, () => string | undefined> = {
-    '%%': () => '%',
-    '%d': () => home,
-    '%h': () => settings.get('hostname'),
-    '%i': () => String(uid),
-    '%k': () => settings.get('hostkeyalias') ?? settings.get('host'),
-    '%L': () => hostname().split('.')[0],
-    '%l': () => hostname(),
-    '%n': () => settings.get('host'),
-    '%p': () => settings.get('port'),
-    '%r': () => settings.get('user'),
-    '%u': () => name,
-    '~': () => home,
-  };
+export function expandPath(path: string, settings: Settings, jumpInHash: JumpInHash = 'unknown'): string {
   return path.replace(/^~[^/]*|%.?|\$\{([^}]*)\}/g, (token, variable: string | undefined) => {
-    const value = variable === undefined ? tokens[token]?.() : process.env[variable];
+    const value = variable === undefined ? PATH_TOKENS[token]?.(settings, jumpInHash) : process.env[variable];
     if (value === undefined) throw new Handover(`${token} in ${path}`);
     return value;
   });
+}
+
+/** Fills in the tokens of a ProxyCommand or a ProxyJump. */
+export function expandProxy(text: string, settings: Settings): string {
+  return text.replace(/%.?/g, (token) => {
+    const value = HOST_TOKENS[token]?.(settings);
+    if (value === undefined) throw new Handover(`${token} in the way to the host`);
+    return value;
+  });
+}
+
+function connectionHash(settings: Settings, jumpInHash: JumpInHash): string | undefined {
+  const jump = settings
+    .list('proxyjump')
+    .at(-1)
+    ?.replace(/^.*@|:\d+$|[[\]]/g, '');
+  if (jump !== undefined && jumpInHash === 'unknown') return undefined;
+  const parts = [
+    localHost(),
+    ...['hostname', 'port', 'user'].map((keyword) => settings.get(keyword)),
+    jumpInHash ? jump : '',
+  ];
+  return createHash('sha1').update(parts.join('')).digest('hex');
 }

@@ -4,22 +4,26 @@ import { localUser } from '../../support/local-user.js';
 import { remember } from '../../support/memo.js';
 import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
-import { NATIVE_ALGORITHMS } from '../native/algorithms.js';
+import { CIPHERS, MACS } from '../native/algorithms.js';
+import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
+import { CERTIFIED, SIGNATURE_ALGORITHMS } from '../protocol/keys.js';
 import { type ConfigLine, configLines } from './config-lines.js';
 import type { ResolveSettings } from './resolver.js';
 import { Settings } from './settings.js';
 import { flagValues, type SshFlag } from './ssh-arguments.js';
 import { expandPath } from './tokens.js';
 
-const withoutSha1 = (names: readonly string[]): string => names.filter((name) => name !== 'ssh-rsa').join();
+const PLAIN = SIGNATURE_ALGORITHMS.filter((name) => name !== 'ssh-rsa');
+const WITH_CERTIFIED = [...PLAIN.map((name) => name + CERTIFIED), ...PLAIN].join();
 
 const DEFAULTS: Readonly<Record<string, string>> = {
   port: '22',
-  ciphers: NATIVE_ALGORITHMS.ciphers.join(),
-  macs: NATIVE_ALGORITHMS.macs.join(),
-  kexalgorithms: NATIVE_ALGORITHMS.kex.join(),
-  hostkeyalgorithms: withoutSha1(NATIVE_ALGORITHMS.signatures),
-  pubkeyacceptedalgorithms: withoutSha1(NATIVE_ALGORITHMS.signatures),
+  ciphers: CIPHERS.join(),
+  macs: MACS.join(),
+  kexalgorithms: [...KEY_EXCHANGES.keys()].join(),
+  hostkeyalgorithms: WITH_CERTIFIED,
+  pubkeyacceptedalgorithms: WITH_CERTIFIED,
+  casignaturealgorithms: PLAIN.join(),
   userknownhostsfile: '~/.ssh/known_hosts ~/.ssh/known_hosts2',
   globalknownhostsfile: '/etc/ssh/ssh_known_hosts /etc/ssh/ssh_known_hosts2',
   stricthostkeychecking: 'ask',
@@ -31,7 +35,9 @@ const DEFAULTS: Readonly<Record<string, string>> = {
   tcpkeepalive: 'yes',
 };
 const DEFAULT_KEYS = ['~/.ssh/id_rsa', '~/.ssh/id_ecdsa', '~/.ssh/id_ed25519'];
-const CUMULATIVE = ['identityfile', 'sendenv', 'setenv'];
+const CUMULATIVE = ['identityfile', 'certificatefile', 'sendenv', 'setenv'];
+// Native serves these only in the form that `ssh -G` gives them.
+const NEEDS_SSH = ['proxycommand', 'controlpath'];
 const FLAG_SETTINGS: Readonly<Record<string, string>> = {
   4: 'AddressFamily inet',
   6: 'AddressFamily inet6',
@@ -67,8 +73,9 @@ export function resolverWithoutSsh(): ResolveSettings {
     );
     const paths = named.length > 0 ? named.filter((path) => path !== 'none') : usual;
     const values = new Map<string, string[]>();
-    for (const lines of [flagLines(flags), ...paths.map(read)]) apply(lines, destination, values);
-    return complete(values, destination);
+    const sources = [flagLines(flags), ...paths.map(read)];
+    for (const lines of sources) apply(lines, destination, values);
+    return complete(values, sources.flat(), destination);
   };
 }
 
@@ -87,18 +94,20 @@ function apply(lines: readonly ConfigLine[], host: string, values: Map<string, s
   for (const { keyword, words, tricky } of lines) {
     if (tricky || keyword === 'match' || keyword === 'include')
       throw new Handover(`${keyword} in ssh's configuration`);
+    if (active && NEEDS_SSH.includes(keyword) && words[0] !== 'none')
+      throw new Handover(`the ssh setting ${keyword}`);
     if (keyword === 'host') active = matchesPatternList(host, words);
     else if (active && CUMULATIVE.includes(keyword)) remember(values, keyword, () => []).push(...words);
     else if (active) remember(values, keyword, () => [words.join(' ')]);
   }
 }
 
-function complete(values: Map<string, string[]>, host: string): Settings {
+function complete(values: Map<string, string[]>, lines: readonly ConfigLine[], host: string): Settings {
   for (const [keyword, value] of Object.entries(DEFAULTS)) remember(values, keyword, () => [value]);
   remember(values, 'user', () => [localUser().name]);
   remember(values, 'identityfile', () => DEFAULT_KEYS);
   const hostname = (values.get('hostname')?.[0] ?? '%h').replaceAll('%h', host).toLowerCase();
-  const settings = new Settings(values).with({ host, hostname });
+  const settings = new Settings({ values, lines }).with({ host, hostname });
   const files = (settings.get('userknownhostsfile') ?? '')
     .split(' ')
     .map((path) => expandPath(path, settings));

@@ -1,6 +1,6 @@
 import { appendFileSync, chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, isAbsolute, join } from 'node:path';
-import { homeDirectory } from '../../support/local-user.js';
+import { dirname, join } from 'node:path';
+import { userDirectory } from '../../support/local-user.js';
 
 const MOST_LINES = 1000;
 
@@ -11,11 +11,7 @@ export class History {
   readonly lines: string[] = [];
 
   constructor() {
-    const { XDG_STATE_HOME = '' } = process.env;
-    this.#path = join(
-      isAbsolute(XDG_STATE_HOME) ? XDG_STATE_HOME : join(homeDirectory(), '.local/state'),
-      'fansh/history',
-    );
+    this.#path = join(userDirectory('XDG_STATE_HOME', '.local/state'), 'fansh/history');
     this.#attempt(() => {
       const saved = readFileSync(this.#path, 'utf8').split('\n').filter(Boolean);
       this.lines.push(...saved.slice(-MOST_LINES).reverse());

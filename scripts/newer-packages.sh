@@ -1,0 +1,32 @@
+#!/bin/sh
+# Unpacks into .lab/ what the tests need from later Debian releases, to run beside the system's. Nothing is installed.
+set -eu
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+mkdir -p "$work/lists/partial" "$work/cache" .lab
+
+own_apt() {
+  apt-get -qq -o Dir::Etc::sourcelist="$work/sources.list" -o Dir::Etc::sourceparts=- \
+    -o APT::Sandbox::User="$(id -un)" -o Dir::State::lists="$work/lists" -o Dir::Cache="$work/cache" "$@"
+}
+
+# unpack NAME SUITE PACKAGE...
+unpack() {
+  place=$PWD/.lab/$1 suite=$2
+  shift 2
+  [ ! -d "$place" ] || return 0
+  # The system's own lists may never have been fetched, so the mirror is read from what an update would ask for.
+  mirror=$(apt-get update --print-uris | sed -n "s#^'\(.*\)/dists/bookworm/InRelease'.*#\1#p" | head -n 1)
+  [ -n "$mirror" ] || { echo "This is not Debian 12. Unpack $* of its $suite into $place." >&2; exit 1; }
+  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main" >"$work/sources.list"
+  own_apt update
+  rm -rf "$place.new" "$work"/*.deb
+  for package; do (cd "$work" && own_apt download "$package/$suite"); done
+  for package in "$work"/*.deb; do dpkg -x "$package" "$place.new"; done
+  chmod -R ug-s "$place.new"
+  mv "$place.new" "$place"
+}
+
+unpack openssh-10 bookworm-backports openssh-client openssh-server
+unpack ntruprime trixie libntruprime1 librandombytes1

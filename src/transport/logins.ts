@@ -1,0 +1,100 @@
+import { existsSync } from 'node:fs';
+import { once } from '../support/memo.js';
+import { Handover } from './handover.js';
+import { type Jump, jumpFlags } from './jump.js';
+import { KeptMasters } from './kept-masters.js';
+import { leavesMaster } from './master-socket.js';
+import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
+import type { Settings } from './settings/settings.js';
+import { parseSshArguments, type SshArguments } from './settings/ssh-arguments.js';
+import { identifySshClient, type SshClient } from './settings/ssh-client.js';
+
+/** One host's login, as both transports take it. */
+export interface Login {
+  /** For ssh itself, the host's name included. */
+  readonly words: readonly string[];
+  /** What those mean, or why only ssh can tell. */
+  readonly meaning: { readonly args: SshArguments; readonly settings: Settings } | Handover;
+}
+
+export interface LoginRules {
+  /** FANSH_SSH_CONFIG by default. */
+  readonly configFile?: string | undefined;
+  /** Use the masters that were kept. With a number, leave new ones for that many idle seconds. */
+  readonly keptMasters?: true | number | undefined;
+}
+
+/** Completes a tool's ssh arguments, and asks what they mean. */
+export class Logins {
+  readonly client: () => Promise<SshClient> = once(identifySshClient);
+  readonly #configFlags: readonly string[];
+  readonly #masters: KeptMasters | undefined;
+
+  constructor(
+    private readonly rules: LoginRules,
+    private readonly closed: AbortSignal,
+  ) {
+    const configFile = rules.configFile ?? process.env.FANSH_SSH_CONFIG;
+    this.#configFlags = configFile ? ['-F', configFile] : [];
+    this.#masters =
+      typeof rules.keptMasters === 'number' ? KeptMasters.make() : rules.keptMasters && KeptMasters.find();
+  }
+
+  plainWords(given: readonly string[]): string[] {
+    return [...this.#configFlags, ...given];
+  }
+
+  /** `fallbackJump` is the way to a host for which neither the arguments nor ssh's configuration name one. */
+  async of(given: readonly string[], fallbackJump: Jump | undefined): Promise<Login> {
+    const words = this.plainWords(given);
+    const meaning = await this.#meaningOf(words);
+    const hasOwnWay =
+      !(meaning instanceof Handover) &&
+      (meaning.settings.get('proxyjump') ?? meaning.settings.get('proxycommand'));
+    if (!fallbackJump || hasOwnWay) return this.#withKeptMaster({ words, meaning });
+    return this.#withKeptMaster({
+      words: [...jumpFlags(fallbackJump, this.#configFlags), ...words],
+      meaning: await this.#meaningOf(['-J', fallbackJump.chain, ...words], fallbackJump.identityFile),
+    });
+  }
+
+  readonly resolver: () => Promise<ResolveSettings> = once(async () => {
+    const client = await this.client();
+    if (client.kind === 'other') throw new Handover(client.description);
+    if (client.kind === 'openssh') return settingsResolver(client.path, this.closed);
+    return (await import('./settings/without-ssh.js')).resolverWithoutSsh();
+  });
+
+  async #meaningOf(words: readonly string[], jumpKey?: string): Promise<Login['meaning']> {
+    try {
+      const args = { ...parseSshArguments(words), jumpKey };
+      return { args, settings: await (await this.resolver())(args) };
+    } catch (error) {
+      if (error instanceof Handover) return error;
+      throw error;
+    }
+  }
+
+  #withKeptMaster(login: Login): Login {
+    const { words, meaning } = login;
+    if (!this.#masters || meaning instanceof Handover) return login;
+    const { settings } = meaning;
+    if (leavesMaster(settings) || existsSync(settings.get('controlpath') ?? '')) return login;
+    const controlpath = this.#masters.socketFor(settings, this.#configFlags);
+    const seconds = this.rules.keptMasters;
+    if (seconds === true && !existsSync(controlpath)) return login;
+    const changes = {
+      controlpath,
+      controlmaster: seconds === true ? 'false' : 'auto',
+      controlpersist: seconds === true ? 'no' : String(seconds),
+    };
+    return {
+      words: [...Object.entries(changes).map(([keyword, value]) => `-o${keyword}=${value}`), ...words],
+      meaning: { ...meaning, settings: settings.with(changes) },
+    };
+  }
+}
+
+export function settingsOf({ meaning }: Login): Settings | undefined {
+  return meaning instanceof Handover ? undefined : meaning.settings;
+}

@@ -1,0 +1,56 @@
+import { printable } from '../../support/printable.js';
+import { message, WireReader, type WireValue } from '../../support/wire.js';
+import { MESSAGE } from '../protocol/messages.js';
+
+export type Reply =
+  | { readonly kind: 'accepted' }
+  | { readonly kind: 'refused' | 'partial'; readonly methods: readonly string[] }
+  | { readonly kind: 'more'; readonly fields: WireReader };
+
+const LONGEST_BANNER = 65536;
+
+/** The messages of a login (RFC 4252), as requests and their replies. A reply never comes if the link dies. */
+export class Dialogue {
+  banner = '';
+  /** What the server said of itself (RFC 8308). */
+  readonly extensions = new Map<string, string>();
+  #deliver: ((reply: Reply) => void) | undefined;
+
+  constructor(
+    private readonly send: (payload: Buffer) => void,
+    private readonly user: string,
+  ) {}
+
+  /** Asks for the service and the method `none` together, which saves a round trip. */
+  begin(): Promise<Reply> {
+    this.send(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
+    return this.exchange(this.request('none'));
+  }
+
+  request(method: string, ...fields: WireValue[]): Buffer {
+    return message(MESSAGE.USERAUTH_REQUEST, this.user, 'ssh-connection', method, ...fields);
+  }
+
+  exchange(payload: Buffer): Promise<Reply> {
+    return new Promise((resolve) => {
+      this.#deliver = resolve;
+      this.send(payload);
+    });
+  }
+
+  receive(payload: Buffer): void {
+    const fields = new WireReader(payload);
+    const type = fields.byte();
+    if (type === MESSAGE.USERAUTH_SUCCESS) this.#deliver?.({ kind: 'accepted' });
+    else if (type === MESSAGE.USERAUTH_MORE) this.#deliver?.({ kind: 'more', fields });
+    else if (type === MESSAGE.USERAUTH_FAILURE) {
+      const methods = fields.text().split(',');
+      this.#deliver?.({ kind: fields.byte() ? 'partial' : 'refused', methods });
+    } else if (type === MESSAGE.USERAUTH_BANNER && this.banner.length < LONGEST_BANNER)
+      this.banner += printable(fields.text());
+    else if (type === MESSAGE.EXT_INFO) {
+      this.extensions.clear();
+      for (let left = fields.uint32(); left > 0; left--) this.extensions.set(fields.text(), fields.text());
+    }
+  }
+}

@@ -1,0 +1,179 @@
+import { message, type WireReader, type WireValue } from '../../support/wire.js';
+import type { Pressure, StreamName } from '../connection.js';
+import { MESSAGE } from './messages.js';
+import type { Packets } from './packets.js';
+
+export const WINDOW_BYTES = 2 * 1024 * 1024;
+export const PACKET_BYTES = 32 * 1024;
+const STDERR = 1;
+
+export interface ChannelEvents {
+  /** While the answer is pending, no more is passed on, and the other side gets no room for more. */
+  data(stream: StreamName, bytes: Buffer): Pressure;
+  /** All data has been passed on. */
+  end?(): void;
+  /** Says whether the request was granted. */
+  request?(name: string, fields: WireReader): boolean;
+}
+
+/** The other side's number for a channel, and its limits. */
+export interface Peer {
+  readonly id: number;
+  window: number;
+  readonly packetBytes: number;
+}
+
+/** One channel of RFC 4254, with flow control both ways. */
+export class Channel {
+  /** The other side said that it has no more data. A lost link does not count. */
+  receivedEnd = false;
+  /** The other side has closed it or the link is gone, and all data has been passed on. */
+  readonly closed: Promise<void>;
+  #markClosed = (): void => {};
+  #over = false;
+  #sentEnd = false;
+  #sentClose = false;
+  #passedEnd = false;
+  #held = false;
+  #throttled = true;
+  #unconfirmed = 0;
+  #passed = 0;
+  readonly #received: [StreamName, Buffer][] = [];
+  readonly #replies: ((granted: boolean) => void)[] = [];
+  readonly #writers: (() => void)[] = [];
+
+  constructor(
+    private readonly packets: Packets,
+    private readonly peer: Peer,
+    private events: ChannelEvents,
+  ) {
+    this.closed = new Promise((resolve) => {
+      this.#markClosed = resolve;
+    });
+  }
+
+  get writable(): boolean {
+    return !this.#sentEnd && !this.#sentClose;
+  }
+
+  /** A request that needs no reply. */
+  tell(name: string, ...fields: WireValue[]): void {
+    this.#send(MESSAGE.CHANNEL_REQUEST, name, false, ...fields);
+  }
+
+  ask(name: string, ...fields: WireValue[]): Promise<boolean> {
+    if (this.#sentClose) return Promise.resolve(false);
+    this.#send(MESSAGE.CHANNEL_REQUEST, name, true, ...fields);
+    return new Promise((resolve) => this.#replies.push(resolve));
+  }
+
+  /** Resolves once the bytes are on their way, or can no longer be sent. */
+  async write(bytes: Uint8Array, stream: StreamName = 'stdout'): Promise<void> {
+    const { peer } = this;
+    for (let at = 0; at < bytes.length && this.writable; ) {
+      const size = Math.min(bytes.length - at, peer.window, peer.packetBytes, PACKET_BYTES);
+      const wait =
+        size === 0 ? new Promise<void>((resolve) => this.#writers.push(resolve)) : this.packets.congestion();
+      if (wait) {
+        await wait;
+        continue;
+      }
+      const head =
+        stream === 'stdout'
+          ? message(MESSAGE.CHANNEL_DATA, peer.id, size)
+          : message(MESSAGE.CHANNEL_EXTENDED_DATA, peer.id, STDERR, size);
+      this.packets.send(head, bytes.subarray(at, at + size));
+      peer.window -= size;
+      at += size;
+    }
+  }
+
+  end(): void {
+    if (this.writable) this.#send(MESSAGE.CHANNEL_EOF);
+    this.#sentEnd = true;
+  }
+
+  close(): void {
+    this.#send(MESSAGE.CHANNEL_CLOSE);
+    this.#sentClose = true;
+    this.#wakeWriters();
+  }
+
+  /** Passes on what has been received, however slow the reader, and discards whatever comes later. */
+  detach(): void {
+    this.#throttled = this.#held = false;
+    this.#passOn();
+    this.events = { data: () => undefined };
+  }
+
+  /** Takes a message for this channel, read up to its recipient. */
+  receive(type: number, fields: WireReader): void {
+    if (type === MESSAGE.CHANNEL_DATA) this.#take('stdout', fields.field());
+    else if (type === MESSAGE.CHANNEL_EXTENDED_DATA)
+      this.#take(fields.uint32() === STDERR ? 'stderr' : undefined, fields.field());
+    else if (type === MESSAGE.CHANNEL_WINDOW_ADJUST) {
+      this.peer.window += fields.uint32();
+      this.#wakeWriters();
+    } else if (type === MESSAGE.CHANNEL_REQUEST) {
+      const [name, wantsReply] = [fields.text(), fields.byte()];
+      const granted = this.events.request?.(name, fields);
+      if (wantsReply) this.#send(granted ? MESSAGE.CHANNEL_SUCCESS : MESSAGE.CHANNEL_FAILURE);
+    } else if (type === MESSAGE.CHANNEL_SUCCESS || type === MESSAGE.CHANNEL_FAILURE) {
+      this.#replies.shift()?.(type === MESSAGE.CHANNEL_SUCCESS);
+    } else if (type === MESSAGE.CHANNEL_EOF || type === MESSAGE.CHANNEL_CLOSE) {
+      this.receivedEnd = true;
+      if (type === MESSAGE.CHANNEL_CLOSE) this.finish();
+      else this.#passOn();
+    }
+  }
+
+  /** Nothing more will be received. */
+  finish(): void {
+    this.close();
+    this.#over = true;
+    for (const reply of this.#replies.splice(0)) reply(false);
+    this.#passOn();
+  }
+
+  #take(stream: StreamName | undefined, bytes: Buffer): void {
+    this.#unconfirmed += bytes.length;
+    if (this.#unconfirmed > 2 * WINDOW_BYTES) throw new Error('the other side ignores flow control');
+    if (stream && bytes.length > 0) this.#received.push([stream, bytes]);
+    else this.#passed += bytes.length;
+    this.#passOn();
+  }
+
+  #passOn(): void {
+    while (!this.#held) {
+      const next = this.#received.shift();
+      if (!next) break;
+      this.#passed += next[1].length;
+      const pressure = this.events.data(...next);
+      if (!pressure || !this.#throttled) continue;
+      this.#held = true;
+      void pressure.then(() => {
+        this.#held = false;
+        this.#passOn();
+      });
+    }
+    if (this.#passed >= WINDOW_BYTES / 4) {
+      this.#send(MESSAGE.CHANNEL_WINDOW_ADJUST, this.#passed);
+      this.#unconfirmed -= this.#passed;
+      this.#passed = 0;
+    }
+    if (this.#received.length > 0) return;
+    if (this.receivedEnd && !this.#passedEnd) {
+      this.#passedEnd = true;
+      this.events.end?.();
+    }
+    if (this.#over) this.#markClosed();
+  }
+
+  #wakeWriters(): void {
+    for (const wake of this.#writers.splice(0)) wake();
+  }
+
+  #send(type: number, ...fields: WireValue[]): void {
+    if (!this.#sentClose) this.packets.send(message(type, this.peer.id, ...fields));
+  }
+}

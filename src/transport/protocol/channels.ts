@@ -1,0 +1,99 @@
+import { message, WireReader, type WireValue } from '../../support/wire.js';
+import { Channel, type ChannelEvents, PACKET_BYTES, type Peer, WINDOW_BYTES } from './channel.js';
+import { MESSAGE } from './messages.js';
+import type { Packets } from './packets.js';
+
+/** The other side would not open a channel. The message is its own, and so not safe to print as it is. */
+export class ChannelRefused extends Error {}
+
+/** Takes a channel that the other side opens. Not calling `accept` before returning refuses it. */
+export type ChannelListener = (type: string, accept: (events: ChannelEvents) => Channel) => void;
+
+interface Opening {
+  readonly events: ChannelEvents;
+  resolve(channel: Channel): void;
+  reject(error: unknown): void;
+}
+
+const PROHIBITED = 1;
+const MOST_ACCEPTED = 64;
+
+/** The channels of one link. */
+export class Channels {
+  onOpen: ChannelListener = () => {};
+  readonly #channels = new Map<number, Channel>();
+  readonly #opening = new Map<number, Opening>();
+  #nextId = 0;
+  #ended: { cause: unknown } | undefined;
+
+  constructor(private readonly packets: Packets) {}
+
+  open(type: string, events: ChannelEvents, ...fields: WireValue[]): Promise<Channel> {
+    if (this.#ended) return Promise.reject(this.#ended.cause);
+    const id = this.#nextId++;
+    this.packets.send(message(MESSAGE.CHANNEL_OPEN, type, id, WINDOW_BYTES, PACKET_BYTES, ...fields));
+    return new Promise((resolve, reject) => this.#opening.set(id, { events, resolve, reject }));
+  }
+
+  /** Takes any message of the connection protocol. It throws if that is malformed. */
+  receive(payload: Buffer): void {
+    const fields = new WireReader(payload);
+    const type = fields.byte();
+    if (type === MESSAGE.GLOBAL_REQUEST) {
+      fields.field();
+      if (fields.byte()) this.packets.send(message(MESSAGE.REQUEST_FAILURE));
+    } else if (type === MESSAGE.CHANNEL_OPEN) this.#offer(fields.text(), peerOf(fields));
+    else if (type === MESSAGE.CHANNEL_OPEN_CONFIRMATION || type === MESSAGE.CHANNEL_OPEN_FAILURE)
+      this.#settle(type, fields);
+    else if (type > MESSAGE.CHANNEL_OPEN_FAILURE && type <= MESSAGE.CHANNEL_FAILURE) {
+      const id = fields.uint32();
+      this.#channels.get(id)?.receive(type, fields);
+      if (type === MESSAGE.CHANNEL_CLOSE) this.#channels.delete(id);
+    }
+  }
+
+  /** The link is gone. */
+  end(cause: unknown): void {
+    this.#ended = { cause };
+    for (const { reject } of this.#opening.values()) reject(cause);
+    for (const channel of this.#channels.values()) channel.finish();
+    this.#opening.clear();
+    this.#channels.clear();
+  }
+
+  #settle(type: number, fields: WireReader): void {
+    const id = fields.uint32();
+    const opening = this.#opening.get(id);
+    if (type === MESSAGE.CHANNEL_OPEN_CONFIRMATION)
+      opening?.resolve(this.#add(id, peerOf(fields), opening.events));
+    else {
+      fields.uint32();
+      opening?.reject(new ChannelRefused(fields.text()));
+    }
+    this.#opening.delete(id);
+  }
+
+  #offer(type: string, peer: Peer): void {
+    const id = this.#nextId++;
+    if (this.#channels.size < MOST_ACCEPTED) {
+      this.onOpen(type, (events) => {
+        this.packets.send(
+          message(MESSAGE.CHANNEL_OPEN_CONFIRMATION, peer.id, id, WINDOW_BYTES, PACKET_BYTES),
+        );
+        return this.#add(id, peer, events);
+      });
+    }
+    if (!this.#channels.has(id))
+      this.packets.send(message(MESSAGE.CHANNEL_OPEN_FAILURE, peer.id, PROHIBITED, 'open failed', ''));
+  }
+
+  #add(id: number, peer: Peer, events: ChannelEvents): Channel {
+    const channel = new Channel(this.packets, peer, events);
+    this.#channels.set(id, channel);
+    return channel;
+  }
+}
+
+function peerOf(fields: WireReader): Peer {
+  return { id: fields.uint32(), window: fields.uint32(), packetBytes: fields.uint32() };
+}

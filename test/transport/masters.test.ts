@@ -1,0 +1,142 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { watchLeftovers } from '../lab/faults.js';
+import { client, startLab } from '../lab/lab.js';
+import { lines, sortedLines } from '../lab/run.js';
+import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
+import { RELEASES } from '../lab/sshd.js';
+import { behaviourSuite } from './behaviour.js';
+
+async function labWithMasters(hosts, { config = '', name = '%C', ...options } = {}) {
+  const sockets = scratch();
+  const lab = await startLab({ ...options, config: `${config}\nHost *\nControlPath ${sockets}/${name}` });
+  const ssh = (...args) => lab.run(['ssh', '-F', lab.configFile, ...args]);
+  for (const host of hosts) {
+    const before = readdirSync(sockets).length;
+    lab.start(['ssh', '-F', lab.configFile, '-MN', host]);
+    await waitFor(() => readdirSync(sockets).filter((entry) => !/\.\w{16}$/.test(entry)).length > before);
+  }
+  return { ...lab, sockets, ssh };
+}
+
+describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
+  let lab;
+  beforeAll(async () => {
+    lab = await labWithMasters(['a', 'b'], { release, env: { FANSH_TRANSPORT: 'native' } });
+  });
+
+  behaviourSuite(() => lab);
+
+  test('copies and the shell use them too', async () => {
+    const cwd = scratch({ file: 'x'.repeat(5_000_000) });
+    const { stdout } = await lab.shell(
+      `fansh copy a file ${cwd}/there && fansh fetch b ${cwd}/there back && echo 'echo $((6 * 7))' | fansh shell a`,
+      { cwd },
+    );
+    expect([stdout, readFiles(cwd)['back/b/there'].length]).toEqual([
+      expect.stringMatching(/a.* 42/),
+      5_000_000,
+    ]);
+  });
+
+  test('they are left as they were found, and nothing else has logged in', async () => {
+    expect(await lab.ssh('a', 'echo alive')).toMatchObject({ code: 0, stdout: 'alive\n', stderr: '' });
+    expect([lab.server.clients(), readdirSync(lab.sockets).length]).toEqual([['openssh', 'openssh'], 2]);
+  });
+
+  test('each host finds its own master, behind a jump host too, with no question to ssh for each', async () => {
+    const hosts = ['127.0.5.1', '127.0.5.2', '127.0.5.3'];
+    const own = await labWithMasters(hosts, { release, config: 'Host 127.0.5.*\nProxyJump a' });
+    const [trace, before] = [join(scratch(), 'trace'), own.server.clients().length];
+    const { stdout } = await own.run(
+      [
+        'strace',
+        '-f',
+        '--seccomp-bpf',
+        '-e',
+        'trace=execve',
+        '-o',
+        trace,
+        'pdsh',
+        '-w',
+        hosts.join(),
+        'set -- $SSH_CONNECTION; echo $3',
+      ],
+      { env: { PDSH_SSH_ARGS_APPEND: '-q' } },
+    );
+    expect(sortedLines(stdout)).toEqual(hosts.map((host) => `${host}: ${host}`));
+    expect([
+      own.server.clients().length,
+      readFileSync(trace, 'utf8').match(/execve\("[^"]*\/ssh"/g).length,
+    ]).toEqual([before, 3]);
+  });
+});
+
+test('a master carries a login that native could not make, and serves as a jump host', async () => {
+  const lab = await labWithMasters(['a'], {
+    config: 'Host a\nBindAddress 127.0.0.1\nHost b\nProxyJump a',
+    name: '%r@%h:%p',
+  });
+  expect((await lab.run(['pssh', '-H', 'a b', 'true'], { env: { FANSH_TRANSPORT: 'native' } })).code).toBe(0);
+  expect(lab.server.clients()).toEqual(['openssh', 'native']);
+});
+
+test('a master at MaxSessions costs a login, and the command runs once', async () => {
+  const lab = await labWithMasters(['a'], { sshd: { config: 'MaxSessions 1' } });
+  const busy = lab.start(['ssh', '-F', lab.configFile, 'a', 'echo busy; sleep 60']);
+  await waitFor(busy.stdout);
+  expect((await lab.run(['pdsh', '-S', '-w', 'a', 'echo ran'])).stdout).toBe('a: ran\n');
+});
+
+test('with no master, or a dead one, the host is native, unless ssh would leave a lasting master', async () => {
+  const sockets = scratch({ a: '' });
+  const lab = await startLab({
+    config: `ControlPath ${sockets}/%n\nControlMaster auto\nHost c\nControlPersist 60`,
+  });
+  atCleanup(() => lab.run(['ssh', '-F', lab.configFile, '-O', 'exit', 'c']));
+  const routes = async () =>
+    sortedLines((await lab.run(['pssh', '-v', '-H', 'a b c', 'true'])).stderr).map((line) =>
+      line.replace(/.*transport /, ''),
+    );
+  const native = 'native: its settings and host key allow it';
+  expect(await routes()).toEqual([
+    native,
+    native,
+    expect.stringMatching(/^openssh: ssh makes the lasting master/),
+  ]);
+  expect(await routes()).toEqual([native, native, 'native: a living master carries it']);
+});
+
+test('--keep leaves logins for later runs, each for its own way to the host, and disconnect ends them', async () => {
+  const { server, key } = await startLab();
+  const [runtime, leftovers] = [scratch(), watchLeftovers()];
+  const lab = client(server, { key, env: { ...leftovers.env, XDG_RUNTIME_DIR: runtime } });
+  const fansh = async (...args) => (await lab.run(['fansh', ...args])).stdout;
+  atCleanup(() => fansh('disconnect'));
+  expect(await fansh('disconnect')).toBe('0 logins ended\n');
+  for (const flags of [['--keep', '1m'], ['--keep', '1m'], []])
+    expect(await fansh('run', ...flags, 'a,b', 'true')).toBe('2 of 2 hosts succeeded\n');
+  expect(server.clients()).toEqual(['openssh', 'openssh']);
+  expect(lines(await fansh('run', '--dry-run', '-J', 'c', 'a', 'true'))[1]).toMatch(/native$/);
+  await fansh('run', '-J', 'c', 'a', 'true');
+  expect(server.clients().slice(2)).toEqual(['native', 'native']);
+
+  expect(leftovers.processes()).toHaveLength(2);
+  expect([await fansh('disconnect', 'a'), await fansh('disconnect')]).toEqual([
+    '1 login ended\n',
+    '1 login ended\n',
+  ]);
+  await waitFor(() => leftovers.processes().length === 0);
+  expect(readdirSync(join(runtime, 'fansh'))).toEqual([]);
+});
+
+test('--keep refuses a directory that others can enter', async () => {
+  const lab = await startLab({ env: { XDG_RUNTIME_DIR: scratch({ 'fansh/': '' }) } });
+  const mark = join(scratch(), 'ran');
+  expect(await lab.run(['fansh', 'run', '--keep', '1m', 'a', `mkdir ${mark}`])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('only you can enter'),
+  });
+  expect(existsSync(mark)).toBe(false);
+});
