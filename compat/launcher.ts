@@ -1,4 +1,5 @@
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
+import { loadBundle } from '../src/support/bundles.js';
 import { TOOLS } from './commands.js';
 
 /** The name that the process was started by picks the tool. Under any other, a launcher is itself. */
@@ -7,5 +8,6 @@ export function launch(ownName: string): void {
     Object.values(TOOLS).find((names) => names.includes(name));
   const invoked = basename(process.argv[1] ?? ownName);
   const name = namesOf(invoked) ? invoked : ownName;
-  module.require(`./${namesOf(name)?.[0]}.cjs`).start(name);
+  const tool = loadBundle(join(__dirname, `${namesOf(name)?.[0]}.cjs`), (id) => module.require(id));
+  (tool as { start(name: string): void }).start(name);
 }

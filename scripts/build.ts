@@ -3,8 +3,10 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
 import { TOOLS } from '../compat/commands.js';
+import { compileBundle } from '../src/support/bundles.js';
 import { bundledLiboqs, patchedSsh2 } from './dependency-plugins.js';
 
 /** Makes a tool's module into a program. */
@@ -79,7 +81,18 @@ const builds = await Promise.all([
   }),
 ]);
 
-writeFileSync('dist/index.js', "export { expand, Fleet, fold, run } from './index.cjs';\n");
+for (const name of [...Object.values(TOOLS).map(([first]) => first), ...Object.keys(LATE)]) {
+  // Every function is compiled now. The flag must be back as it was, or V8 takes the result for another's.
+  setFlagsFromString('--no-lazy');
+  const script = compileBundle(resolve(`dist/${name}.cjs`));
+  setFlagsFromString('--lazy');
+  writeFileSync(`dist/${name}.cjs.bytecode`, script.createCachedData());
+}
+
+writeFileSync(
+  'dist/index.js',
+  "import library from './index.cjs';\nexport const { expand, Fleet, fold, run } = library;\n",
+);
 execFileSync('node_modules/.bin/tsc', ['--project', 'scripts/tsconfig.types.json'], { stdio: 'inherit' });
 writeFileSync('dist/askpass.cjs', `#!/usr/bin/env node\n${readFileSync('dist/askpass.cjs', 'utf8')}`);
 chmodSync('dist/askpass.cjs', 0o755);

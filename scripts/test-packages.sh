@@ -5,7 +5,7 @@ set -eu
 packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base
   zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git
-  krb5-kdc krb5-admin-server krb5-user netcat-openbsd'
+  krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core'
 
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian. The tests need the equivalents of:" $packages >&2

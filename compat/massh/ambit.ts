@@ -11,7 +11,7 @@ export const command: Command = familyCommand({
     description: [
       'Prints the hosts of a range, one on each line, each once.',
       '`:` separates terms. A term is tried first as a file, then as a group, and otherwise as a pattern. Files and groups hold more ranges, and `#` comments.',
-      'In a pattern, `[1..10]` or `[1-10]` counts, keeping any padding, and `[a,b]` lists words. Brackets nest and multiply.',
+      'In a pattern, `[1..10]` counts as braces do in bash, `[1-10]` counts too, and `[a,b]` lists words. Brackets and braces nest and multiply.',
     ],
     examples: [
       ['Eight web servers', "ambit 'web.[1,5,[10..15]].example.com'"],
@@ -23,7 +23,7 @@ export const command: Command = familyCommand({
   options: HELP,
   async main({ operands }, config, io) {
     if (operands.length === 0) throw new UsageError('give a range');
-    const reader = new AmbitReader(config.directories);
+    const reader = new AmbitReader(config.directories, (message) => io.warn(message));
     for (const range of operands) reader.readRange(range);
     await io.stdout.write([...reader.hosts, ''].join('\n'));
     return 0;

@@ -10,7 +10,7 @@ import {
   parseOptions,
 } from '../../src/cli/options.js';
 import { parseTarget, type Target } from '../../src/hosts/target.js';
-import { AmbitReader } from '../../src/inventory/groups/massh.js';
+import { AmbitReader, findKept, isFile } from '../../src/inventory/groups/massh.js';
 import { type MasshConfig, readMasshConfig } from '../../src/inventory/groups/massh-config.js';
 import { InputError, UsageError } from '../../src/support/errors.js';
 import { STANDARD_INPUT } from '../../src/support/text-file.js';
@@ -19,7 +19,13 @@ const BAD_USAGE = 69;
 export const INTERRUPTED = 130;
 
 export const HOST_OPTIONS = {
-  file: { short: 'f', value: 'FILE', help: 'read ranges from FILE (- for standard input)', complete: 'file' },
+  file: {
+    short: 'f',
+    value: 'FILE',
+    help: 'read ranges from FILE (- for standard input)',
+    detail: 'It is also found in the two directories, as FILE or `hosts.FILE`.',
+    complete: 'file',
+  },
   range: {
     short: 'r',
     value: 'RANGE',
@@ -85,11 +91,13 @@ export function readHosts(
   options: Options<keyof typeof HOST_OPTIONS>,
   config: MasshConfig,
   takesBlocks: boolean,
+  io: Console,
 ): Named[] {
   if (options.operands.length > 0) throw new UsageError(`unexpected argument ${options.operands[0]}`);
   if (!oneOf(options, 'file', 'range')) throw new UsageError('give the hosts with -f or -r');
-  const reader = new AmbitReader(config.directories, takesBlocks);
-  for (const file of options.all('file')) reader.readFile(file === '-' ? STANDARD_INPUT : file);
+  const reader = new AmbitReader(config.directories, (message) => io.warn(message), takesBlocks);
+  for (const file of options.all('file'))
+    reader.readFile(file === '-' ? STANDARD_INPUT : findHostFile(file, config));
   for (const range of options.all('range')) reader.readRange(range);
   return [...reader.hosts].map((name) => {
     // The system would read a bare number as an address.
@@ -99,4 +107,18 @@ export function readHosts(
       );
     return { ...parseTarget(name), name };
   });
+}
+
+function findHostFile(name: string, { directories }: MasshConfig): string {
+  if (isFile(name) || name.includes('/')) return name;
+  return (
+    directories.map((directory) => `${directory}/${name}`).find(isFile) ??
+    findKept('hosts', name, directories) ??
+    name
+  );
+}
+
+/** A host as a range must name it. There a colon would make its port a second host. */
+export function asTerm({ name, port }: Named): string {
+  return port ? `ssh://${name}` : name;
 }

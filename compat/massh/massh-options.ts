@@ -1,8 +1,8 @@
 import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
-import { sshFlagWords } from '../../src/cli/shell-words.js';
 import type { MasshConfig } from '../../src/inventory/groups/massh-config.js';
 import { UsageError } from '../../src/support/errors.js';
 import { type Written, wholeNumber } from '../../src/support/numbers.js';
+import { sshFlagWords } from '../../src/transport/settings/shell-words.js';
 import { HELP, HOST_OPTIONS } from './family.js';
 
 export const OPTIONS = {

@@ -8,7 +8,7 @@ import { labelled } from '../../src/output/line-writer.js';
 import { makeDirectory } from '../../src/support/make-directory.js';
 import { printableLine } from '../../src/support/printable.js';
 import { replaceFile } from '../../src/support/replace-file.js';
-import type { Named } from './family.js';
+import { asTerm, type Named } from './family.js';
 import type { Settings } from './massh-options.js';
 
 export function printVerdict({ name }: Named, verdict: string, { report }: Settings, io: Console): void {
@@ -43,8 +43,12 @@ export function listOf(results: readonly HostResult<Named>[], { report, asRange 
   const hosts = results
     .filter(({ outcome }) => (outcome === 'succeeded') === (report === 'succeeded'))
     .map(({ target }) => target);
-  const names = hosts.map(({ name, host }) => (asRange ? name.replace(host, bracketed(host)) : name));
-  return names.length > 0 ? `${names.join(asRange ? ':' : '\n')}\n` : '';
+  const names = hosts.map((host) =>
+    asRange && !host.port ? host.name.replace(host.host, bracketed(host.host)) : asTerm(host),
+  );
+  return names.length > 0
+    ? `${names.join(asRange ? (hosts.some(({ port }) => port) ? ',' : ':') : '\n')}\n`
+    : '';
 }
 
 export function saveResults(directory: string, list: string, subject: string): void {

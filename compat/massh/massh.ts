@@ -47,7 +47,7 @@ export const command: Command = familyCommand({
   async main(flags, config, io) {
     const options = flags.has('menu') ? await askMenu(flags, io) : flags;
     const settings = readSettings(options, config);
-    const hosts = readHosts(options, config, false);
+    const hosts = readHosts(options, config, false, io);
     const { job, descriptors } = await prepareJob(settings, config);
     const down = readDownHosts(config, io);
     const isDown = ({ name, host }: Named): boolean => down.has(name) || down.has(host);
@@ -87,7 +87,12 @@ export const command: Command = familyCommand({
 
 function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnector<Named> {
   return new SshConnector({
-    sshArguments: ({ target: { host, user } }) => [...(user ? ['-l', user] : []), ...sshArguments, host],
+    sshArguments: ({ target: { host, user, port } }) => [
+      ...(user ? ['-l', user] : []),
+      ...(port ? ['-p', String(port)] : []),
+      ...sshArguments,
+      host,
+    ],
     onRoute: ({ target }, route) => {
       if (debug) io.warn(describeRoute(target.name, route));
     },
@@ -119,7 +124,7 @@ async function prepareJob(
 
 /** Only patterns count here, not files or groups, so that a name skips no host but itself. */
 function readDownHosts({ directories }: MasshConfig, io: Console): ReadonlySet<string> {
-  const reader = new AmbitReader([]);
+  const reader = new AmbitReader([], (message) => io.warn(message));
   for (const path of directories.flatMap((directory) => findKept('hosts', 'down', [directory]) ?? [])) {
     readHostFile(path, (line) => {
       for (const term of ambitTerms(line)) {

@@ -8,7 +8,7 @@ import { inTargetOrder } from '../../src/output/in-order.js';
 import { UsageError } from '../../src/support/errors.js';
 import { durationMs, wholeNumber } from '../../src/support/numbers.js';
 import { SUCCESS } from '../../src/transport/connection.js';
-import { familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
+import { asTerm, familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
 import { type Check, type Finding, lookupCheck, pingCheck } from './pingz-checks.js';
 
 const OPTIONS = {
@@ -63,7 +63,7 @@ export const command: Command = familyCommand({
   options: OPTIONS,
   async main(options, config, io) {
     const only = oneOf(options, 'up', 'down');
-    const targets = readHosts(options, config, true);
+    const targets = readHosts(options, config, true, io);
     const check = await openCheck(options);
     const findings = new Map<number, Finding>();
     const problems = new Set<string>();
@@ -78,7 +78,7 @@ export const command: Command = familyCommand({
       if (finding.remark) io.warn(finding.remark);
       if (only && finding.good !== (only === 'up')) return '';
       if (options.has('json')) return `${JSON.stringify(finding.json)}\n`;
-      return `${only ? targets[index]?.name : finding.lines.join('\n')}\n`;
+      return `${only ? asTerm(targets[index] as Named) : finding.lines.join('\n')}\n`;
     }, io.stdout);
     const results = await execute<Named>({
       targets,

@@ -1,6 +1,6 @@
 import type { Given, Options, OptionTable } from '../../src/cli/options.js';
-import { shellWords } from '../../src/cli/shell-words.js';
 import { UsageError } from '../../src/support/errors.js';
+import { shellWords } from '../../src/transport/settings/shell-words.js';
 
 export const FAMILY_OPTIONS = {
   hostFile: {

@@ -1,8 +1,8 @@
 import type { Command } from '../../src/cli/command.js';
-import { shellWords } from '../../src/cli/shell-words.js';
 import { commandJob } from '../../src/jobs/command.js';
 import { UsageError } from '../../src/support/errors.js';
 import { shellQuote } from '../../src/support/programs.js';
+import { shellWords } from '../../src/transport/settings/shell-words.js';
 import { TELLS_SSH_FROM_COMMAND } from './exit-code.js';
 import { familyCommand } from './family.js';
 import { FAMILY_OPTIONS, TIMEOUT_OF_A_MINUTE } from './options.js';

@@ -1,8 +1,8 @@
 import type { Command } from '../../src/cli/command.js';
-import { sshFlagWords } from '../../src/cli/shell-words.js';
 import { makeHostDirectories } from '../../src/jobs/copy/host-directories.js';
 import { checkPresent, localOperand } from '../../src/jobs/copy/sources.js';
 import { rsyncJob } from '../../src/jobs/rsync.js';
+import { sshFlagWords } from '../../src/transport/settings/shell-words.js';
 import { DOWNLOAD, RECURSIVE, readPaths } from './copying.js';
 import { ANY_FAILURE_IS_FOUR } from './exit-code.js';
 import { familyCommand } from './family.js';

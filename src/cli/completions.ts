@@ -16,21 +16,52 @@ export function completionScript(manual: Manual, shell: Shell): string {
 
 const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`);
 
+const takesTargets = (usage: readonly string[]): boolean => usage.some((form) => /TARGETS|HOST/.test(form));
+
+// fansh itself knows the clusters and tags. bash breaks words at : and @, and replaces only what follows the break.
+const BASH_ASK = [
+  '_fansh_ask() {',
+  `  local word=\${COMP_LINE:0:COMP_POINT} kept`,
+  `  word=\${word##*[[:space:]]}; word=\${word:-$current}; kept=\${word%"\${word##*[:=]}"}`,
+  `  [[ $COMP_WORDBREAKS != *@* || \${word#"$kept"} != *@* ]] || kept=\${word%@*}`,
+  `  mapfile -t COMPREPLY < <("\${COMP_WORDS[0]}" completion --complete "$1" -- "$word" "\${COMP_WORDS[@]}" 2>/dev/null)`,
+  `  COMPREPLY=("\${COMPREPLY[@]#"$kept"}")`,
+  `  [[ \${COMPREPLY[0]-} != */ ]] || compopt -o nospace 2>/dev/null`,
+  '}',
+];
+
+const ZSH_ASK = [
+  '_fansh_ask() {',
+  `  local -a found=(\${(f)"$(fansh completion --complete $1 -- "$PREFIX" $words 2>/dev/null)"})`,
+  `  (( $#found )) || { _default; return }`,
+  `  compadd -Q -S '' -- \${(M)found:#*/}; compadd -Q -- \${found:#*/}`,
+  '}',
+];
+
+const fishAsk = (kind: string): string =>
+  `(fansh completion --complete ${kind} -- (commandline -ct) (commandline -opc) 2>/dev/null)`;
+
 function bash(manual: Manual): string[] {
   const reply = (compgen: string): string => `mapfile -t COMPREPLY < <(compgen ${compgen} -- "$current")`;
   const values = ({ complete }: Option): string => {
     if (complete === undefined) return ':';
     if (typeof complete !== 'string') return reply(`-W '${complete.join(' ')}'`);
+    if (complete === 'target' || complete === 'tag') return `_fansh_ask ${complete}`;
     const paths = complete === 'file' || complete === 'directory' ? 'compopt -o filenames 2>/dev/null; ' : '';
     return paths + reply(`-A ${complete === 'host' ? 'hostname' : complete}`);
   };
-  const body = ({ options, subcommands }: Manual): string[] => [
+  const body = ({ options, subcommands, usage }: Manual): string[] => [
     'case $previous in',
     ...Object.values(options).flatMap((option) =>
       option.value ? `  ${flagsOf(option).join('|')}) ${values(option)}; return ;;` : [],
     ),
     'esac',
     `if [[ $current == -* ]]; then ${reply(`-W '${Object.values(options).flatMap(flagsOf).join(' ')}'`)}`,
+    ...(takesTargets(usage)
+      ? [
+          `elif [[ \${COMP_LINE:0:COMP_POINT} =~ [[:space:],\\!\\&][@^:][^[:space:]]*$ || $current == [@^:]* ]]; then _fansh_ask target`,
+        ]
+      : []),
     `else ${subcommands ? reply(`-W '${subcommands.map(({ name }) => name).join(' ')}'`) : 'compopt -o default 2>/dev/null'}; fi`,
   ];
   const subcommands = (manual.subcommands ?? []).flatMap((command) => [
@@ -40,9 +71,13 @@ function bash(manual: Manual): string[] {
   ]);
   const handler = `_fansh_${manual.name.replaceAll('-', '_')}`;
   return [
+    ...(manual.subcommands ? BASH_ASK : []),
     `${handler}() {`,
     ...indented([
       `local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]}`,
+      ...(manual.subcommands
+        ? [`[[ ! \${COMP_LINE:0:COMP_POINT} =~ --tag[[:space:]=]+[^[:space:]]*$ ]] || previous=--tag`]
+        : []),
       'COMPREPLY=()',
       ...subcommands,
       ...body(manual),
@@ -53,7 +88,14 @@ function bash(manual: Manual): string[] {
 }
 
 function zsh(manual: Manual): string[] {
-  const actions = { file: '_files', directory: '_files -/', user: '_users', host: '_hosts' };
+  const actions = {
+    file: '_files',
+    directory: '_files -/',
+    user: '_users',
+    host: '_hosts',
+    target: '{_fansh_ask target}',
+    tag: '{_fansh_ask tag}',
+  };
   const text = (raw: string): string =>
     plain(raw)
       .replace(/[[\]:\\]/g, '\\$&')
@@ -65,19 +107,19 @@ function zsh(manual: Manual): string[] {
       if (!option.value) return `'${flag}[${text(option.help)}]' \\`;
       return `'*${flag}${flag.startsWith('--') ? '=' : '+'}[${text(option.help)}]:${text(option.value)}:${action(option)}' \\`;
     });
-  const body = ({ options, subcommands }: Manual): string[] => [
+  const body = ({ options, subcommands, usage }: Manual): string[] => [
     '_arguments -s -S \\',
     ...indented(Object.values(options).flatMap(specs)),
     subcommands
       ? `  '1:command:(${subcommands.map(({ name }) => name).join(' ')})'`
-      : "  '*:argument:_default'",
+      : `  '*:argument:${takesTargets(usage) ? actions.target : '_default'}'`,
   ];
   const subcommands = (manual.subcommands ?? []).flatMap((command) => [
     `if (( CURRENT > 2 )) && [[ $words[2] == ${command.name} ]]; then`,
     ...indented(['shift words; (( CURRENT-- ))', ...body(command), 'return']),
     'fi',
   ]);
-  return [`#compdef ${manual.name}`, ...subcommands, ...body(manual)];
+  return [`#compdef ${manual.name}`, ...(manual.subcommands ? ZSH_ASK : []), ...subcommands, ...body(manual)];
 }
 
 function fish(manual: Manual): string[] {
@@ -85,6 +127,8 @@ function fish(manual: Manual): string[] {
     directory: '(__fish_complete_directories)',
     user: '(__fish_complete_users)',
     host: '(__fish_print_hostnames)',
+    target: fishAsk('target'),
+    tag: fishAsk('tag'),
   };
   const quote = (raw: string): string => `'${plain(raw).replace(/['\\]/g, '\\$&')}'`;
   const values = ({ value, complete }: Option): string => {
@@ -107,6 +151,9 @@ function fish(manual: Manual): string[] {
     });
   const subcommands = (manual.subcommands ?? []).flatMap((command) => [
     `${complete} -n __fish_use_subcommand -f -a ${command.name} -d ${quote(command.summary)}`,
+    ...(takesTargets(command.usage)
+      ? [`${complete} -n '__fish_seen_subcommand_from ${command.name}' -a ${quote(sources.target)}`]
+      : []),
     ...body(command, `-n '__fish_seen_subcommand_from ${command.name}'`),
   ]);
   return [...body(manual, manual.subcommands ? '-n __fish_use_subcommand' : ''), ...subcommands];

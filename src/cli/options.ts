@@ -14,7 +14,7 @@ export interface Option {
   readonly variable?: string;
   /** Accepted, but not listed anywhere. */
   readonly hidden?: boolean;
-  readonly complete?: 'file' | 'directory' | 'user' | 'host' | readonly string[];
+  readonly complete?: 'file' | 'directory' | 'user' | 'host' | 'target' | 'tag' | readonly string[];
 }
 
 export type OptionTable<Name extends string = string> = Readonly<Record<Name, Option>>;
@@ -46,6 +46,8 @@ export class ParsedOptions<Name extends string> {
     /** Defaults from the environment first, then the flags in order. */
     readonly given: readonly Given<Name>[],
     readonly operands: readonly string[],
+    /** How many operands came before a `--`, if one ended the options. */
+    readonly fence: number = Infinity,
   ) {}
 
   has(name: Name): boolean {
@@ -66,7 +68,10 @@ export class ParsedOptions<Name extends string> {
 }
 
 /** What a shared group of options needs from a command that has more of its own. */
-export type Options<Name extends string> = Pick<ParsedOptions<Name>, 'has' | 'last' | 'all' | 'operands'> & {
+export type Options<Name extends string> = Pick<
+  ParsedOptions<Name>,
+  'has' | 'last' | 'all' | 'operands' | 'fence'
+> & {
   readonly given: readonly Given<string>[];
   find(name: Name): Given<string> | undefined;
 };
@@ -76,6 +81,8 @@ export interface ParseRules {
   readonly abbreviations?: boolean;
   /** How many operands may have options after them. The next operand and all that follows is left alone. */
   readonly optionsAfter?: number;
+  /** Operands after the first that belong with it, and so do not count towards that number. */
+  readonly continuesFirst?: ((operand: string) => boolean) | undefined;
 }
 
 export function longNames({ long = [] }: Option): readonly string[] {
@@ -86,7 +93,7 @@ export function longNames({ long = [] }: Option): readonly string[] {
 export function parseOptions<Name extends string>(
   table: OptionTable<Name>,
   argv: readonly string[],
-  { abbreviations = false, optionsAfter = 0 }: ParseRules = {},
+  { abbreviations = false, optionsAfter = 0, continuesFirst }: ParseRules = {},
 ): ParsedOptions<Name> {
   const names = Object.keys(table) as Name[];
   const given = names.flatMap((name): Given<Name>[] => {
@@ -125,14 +132,18 @@ export function parseOptions<Name extends string>(
     }
   };
 
-  while (at < argv.length && operands.length <= optionsAfter) {
+  let [counted, fence] = [0, Infinity];
+  while (at < argv.length && counted <= optionsAfter) {
     const arg = argv[at++] ?? '';
-    if (arg === '--') break;
+    if (arg === '--') {
+      fence = operands.length;
+      break;
+    }
     if (arg.startsWith('--')) takeLong(arg);
     else if (arg.length > 1 && arg.startsWith('-')) takeShort([...arg.slice(1)]);
-    else operands.push(arg);
+    else if (operands.push(arg) === 1 || counted > 1 || !continuesFirst?.(arg)) counted++;
   }
-  return new ParsedOptions(given, [...operands, ...argv.slice(at)]);
+  return new ParsedOptions(given, [...operands, ...argv.slice(at)], fence);
 }
 
 /** The one of these options that was given, if any. Two of them are an error. */

@@ -1,8 +1,9 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
-import { ReadStream } from 'node:tty';
+import { isatty, ReadStream } from 'node:tty';
 import { InputError } from '../support/errors.js';
 import { readPatiently } from '../support/text-file.js';
 import { dieOf } from './cancellation.js';
+import type { Console } from './console.js';
 
 export function hasTerminal(): boolean {
   try {
@@ -57,4 +58,16 @@ export function readLine(): string | undefined {
     if (ended || byte[0] === 0x0a) return Buffer.from(bytes).toString().replace(/\r$/, '');
     bytes.push(byte.readUInt8());
   }
+}
+
+/** A person is there to read a question and type the answer. */
+export function canAsk(io: Console): boolean {
+  return isatty(0) && io.stderr.isTerminal;
+}
+
+/** Anything but a yes is a no. */
+export async function confirm(question: string, io: Console): Promise<boolean> {
+  await io.stderr.write(`${question} [y/N] `);
+  await io.stderr.flushed();
+  return /^y(?:es)?$/i.test(readLine()?.trim() ?? '');
 }

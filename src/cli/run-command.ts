@@ -6,6 +6,7 @@ import type { Command } from './command.js';
 import { Console } from './console.js';
 
 const BROKEN_PIPE_STATUS = 141;
+const WARM_UP_MS = 250;
 
 /** Runs a command as the whole process. */
 export async function runCommand(command: Command, name: string): Promise<never> {
@@ -16,6 +17,7 @@ export async function runCommand(command: Command, name: string): Promise<never>
     process.stderr.write(`${name}: internal error: ${describeError(error)}\n`);
     process.exit(1);
   });
+  setTimeout(optimiseLater, WARM_UP_MS).unref();
   let status: number;
   try {
     const argv = process.argv.slice(2);
@@ -35,6 +37,15 @@ export async function runCommand(command: Command, name: string): Promise<never>
   if (io.cancellation.fatalSignal) dieOf(io.cancellation.fatalSignal);
   if (io.outputError) status = brokenPipe ? BROKEN_PIPE_STATUS : status || 1;
   process.exit(status);
+}
+
+/**
+ * Node 20 spends a sixth of a run on 200 hosts optimising code that is never hot enough to repay it. This waits
+ * until start-up is over, since V8 takes no stored bytecode once a flag has changed.
+ */
+async function optimiseLater(): Promise<void> {
+  if (process.versions.v8.startsWith('11.3.'))
+    (await import('node:v8')).setFlagsFromString('--interrupt-budget=1000000');
 }
 
 /** Node replaces bytes that are not UTF-8. Running what is left would be running another command. */

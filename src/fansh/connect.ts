@@ -16,7 +16,7 @@ const LISTED: Readonly<Record<string, Pick<Option, 'help' | 'value'>>> = {
 };
 
 const FOR_OPENSSH: OptionTable = Object.fromEntries(
-  [...'LRDt2AaBbCcEefGgIKkMmNnOoPpQqSsTVvWwXxYy'].map((short) => [
+  [...'LRDt2AaBbCcEefGgIKkMmNnOoPQqSsTVvWwXxYy'].map((short) => [
     `ssh -${short}`,
     {
       short,

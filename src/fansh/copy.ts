@@ -1,8 +1,10 @@
+import { existsSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
 import type { Options, OptionTable } from '../cli/options.js';
 import type { Status } from '../executor/status.js';
 import type { CopyCall, Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
+import { NoSuchGroup, type TargetReader } from '../inventory/targets.js';
 import { UsageError } from '../support/errors.js';
 import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
 import { UNTIMED } from './shared/login.js';
@@ -18,6 +20,7 @@ const OPTIONS = {
   ...TEMPLATE,
   ...JSON_OPTION,
   ...CAMPAIGN_OPTIONS,
+  port: { ...CAMPAIGN_OPTIONS.port, short: 'P' },
 } as const satisfies OptionTable;
 
 type Transfer = (
@@ -27,13 +30,28 @@ type Transfer = (
   call: CopyCall,
 ) => Promise<Status[]>;
 
+/** A source may start with `@` or `^` too. */
+function namesHosts(word: string, reader: TargetReader): boolean {
+  if (!word.startsWith('@')) return word.startsWith(':') || existsSync(word.slice(1));
+  try {
+    return reader.forNames().read(word) !== undefined;
+  } catch (error) {
+    if (error instanceof NoSuchGroup) return false;
+    throw error;
+  }
+}
+
 async function transfer(
   verb: string,
   move: Transfer,
   options: Options<keyof typeof OPTIONS>,
   io: Console,
 ): Promise<number> {
-  const selection = await select(options, io);
+  const selection = await select(
+    options,
+    io,
+    (word, following, reader) => following >= 2 && !existsSync(word) && namesHosts(word, reader),
+  );
   const paths = selection.rest;
   const written = paths.at(-1);
   if (written === undefined || paths.length < 2)

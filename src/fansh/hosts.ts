@@ -1,8 +1,13 @@
+import type { Console } from '../cli/console.js';
 import { oneOf } from '../cli/options.js';
+import { memberOfNode } from '../fleet/nodes.js';
 import { fold } from '../hosts/fold.js';
-import { UnsetVariable } from '../inventory/settings.js';
+import type { Node } from '../inventory/node.js';
+import type { TargetReader } from '../inventory/targets.js';
+import { wholeNumber } from '../support/numbers.js';
 import { printableLine } from '../support/printable.js';
-import { loadInventory, SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
+import { jsonLine } from '../views/json.js';
+import { openReader, SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
 
 export const hosts: Subcommand = subcommand({
@@ -23,6 +28,13 @@ export const hosts: Subcommand = subcommand({
   options: {
     fold: { long: 'fold', help: 'print one hostlist, such as web[01-20]' },
     count: { long: 'count', help: 'print how many there are' },
+    json: {
+      long: 'json',
+      help: 'print a line of JSON for each host, with its settings and tags',
+      detail:
+        "Its fields are `host`, `address`, `user`, `port`, `identityFile`, `jumpHost`, `sshArguments`, `timeoutMs`, `parallel`, `cluster` and `tags`. A null is left to ssh's configuration, which `fansh run --dry-run` shows.",
+    },
+    pick: { long: 'pick', value: 'N', help: 'keep N of the hosts, chosen at random' },
     clusters: {
       long: 'clusters',
       help: "list the inventory's clusters: name, size and hosts, separated by tabs",
@@ -30,20 +42,59 @@ export const hosts: Subcommand = subcommand({
     ...SELECTION_OPTIONS,
   },
   async main(options, io) {
-    const form = oneOf(options, 'fold', 'count', 'clusters');
-    if (form === 'clusters') {
-      for (const [cluster, nodes] of loadInventory(options, io).clusters) {
-        const names = nodes.flatMap((node) => (node instanceof UnsetVariable ? [] : node.name));
-        for (const node of nodes) if (node instanceof UnsetVariable) io.warn(node.message);
-        void io.stdout.write(`${printableLine(cluster)}\t${new Set(names).size}\t${fold(names)}\n`);
-      }
-      return 0;
-    }
-    const { nodes } = await selectOnlyHosts(options, io);
+    const form = oneOf(options, 'fold', 'count', 'json', 'clusters');
+    oneOf(options, 'pick', 'clusters');
+    const count = wholeNumber(options.find('pick'), 1);
+    if (form === 'clusters') return listClusters(openReader(options, io), io);
+    const nodes = pick((await selectOnlyHosts(options, io)).nodes, count);
     const names = nodes.map(({ name }) => name);
-    const lines =
-      form === 'count' ? [names.length] : form === 'fold' && names.length > 0 ? [fold(names)] : names;
-    await io.stdout.write([...lines, ''].join('\n'));
+    if (form === 'json') await io.stdout.write(nodes.map((node) => jsonLine(describe(node))));
+    else {
+      const lines =
+        form === 'count' ? [names.length] : form === 'fold' && names.length > 0 ? [fold(names)] : names;
+      await io.stdout.write([...lines, ''].join('\n'));
+    }
     return 0;
   },
 });
+
+function listClusters(reader: TargetReader, io: Console): number {
+  for (const cluster of reader.clusterNames()) {
+    const names = reader.usableNodes(cluster).map(({ name }) => name);
+    void io.stdout.write(`${printableLine(cluster)}\t${new Set(names).size}\t${fold(names)}\n`);
+  }
+  return 0;
+}
+
+/** Every choice of `count` is as likely, and keeps its order. */
+function pick(nodes: readonly Node[], count: number | undefined): readonly Node[] {
+  let wanted = count ?? nodes.length;
+  return nodes.filter((_, index) => Math.random() * (nodes.length - index) < wanted && wanted-- > 0);
+}
+
+function describe(node: Node): object {
+  const {
+    name,
+    host,
+    user,
+    port,
+    identityFile,
+    fallbackJump,
+    sshArguments = [],
+    sshOptions = [],
+    timeoutMs,
+  } = memberOfNode(node, {});
+  return {
+    host: name,
+    address: host,
+    user: user ?? null,
+    port: port ?? null,
+    identityFile: identityFile ?? null,
+    jumpHost: fallbackJump?.chain ?? null,
+    sshArguments: [...sshOptions.flatMap((option) => ['-o', option]), ...sshArguments],
+    timeoutMs: timeoutMs ?? null,
+    parallel: node.settings.parallel ?? null,
+    cluster: node.cluster ?? null,
+    tags: [...new Set(node.tags)],
+  };
+}

@@ -4,6 +4,7 @@ import { helpText } from '../cli/help.js';
 import { type Manual, TRANSPORT_ENVIRONMENT } from '../cli/manual.js';
 import { type OptionTable, parseOptions } from '../cli/options.js';
 import { quoted, UsageError } from '../support/errors.js';
+import { didYouMean } from '../support/nearest.js';
 import { VERSION } from '../support/version.js';
 import { connect } from './connect.js';
 import { copy, fetch } from './copy.js';
@@ -11,6 +12,7 @@ import { disconnect } from './disconnect.js';
 import { hosts } from './hosts.js';
 import { ping } from './ping.js';
 import { run } from './run.js';
+import { completeWord } from './shared/complete-word.js';
 import { EXIT_STATUS, HELP, type Subcommand, subcommand } from './shared/subcommand.js';
 import { shell } from './shell.js';
 import { watch } from './watch.js';
@@ -30,8 +32,15 @@ const completion: Subcommand = subcommand({
     ['0', 'The script was printed.'],
     ['2', 'The shell is not one of the three.'],
   ],
-  options: {},
-  async main({ operands }, io) {
+  options: { complete: { long: 'complete', value: 'KIND', help: '', hidden: true } },
+  async main(options, io) {
+    const { operands } = options;
+    if (options.has('complete')) {
+      await io.stdout.write(
+        completeWord(options.last('complete') === 'tag', operands).map((word) => `${word}\n`),
+      );
+      return 0;
+    }
     const shell = SHELLS.find((name) => name === operands.join());
     if (!shell) throw new UsageError(`name a shell: ${SHELLS.join(', ')}`);
     await io.stdout.write(completionScript(manual, shell));
@@ -62,7 +71,7 @@ const manual: Manual = {
   summary: 'act on many hosts at once',
   usage: ['COMMAND [options] ...', 'COMMAND --help'],
   description: [
-    'Acts on many hosts at once over SSH. TARGETS are joined by commas: hostlists such as `web[01-20]` or `root@db<1-3>:2222`; `@name` for a cluster of the inventory, or a genders, dsh or massh group; `^file`; and `^-` for standard input.',
+    'Acts on many hosts at once over SSH. TARGETS are joined by commas: hostlists such as `web[01-20]` or `root@db<1-3>:2222`; `@name` for a cluster of the inventory, or a group of Ansible, genders, dsh, massh or ClusterShell; `^file`; and `^-` for standard input. `a!b` is a without b, and `a&b` the hosts in both, from left to right.',
     'A bare `@` is the default cluster, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. A host that is named twice is taken once.',
   ],
   options: OPTIONS,
@@ -75,7 +84,7 @@ const manual: Manual = {
   files: [
     [
       '~/.config/fansh/config.yaml',
-      'The inventory: `defaults`, `default_cluster` and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max` and `jump_host`.',
+      'The inventory: `defaults`, `default_cluster`, `inventory` for Ansible sources, and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max` and `jump_host`.',
     ],
     ['~/.config/bssh/config.yaml', 'Read in its place if it is missing.'],
   ],
@@ -102,8 +111,9 @@ export const command: Command = {
       return 2;
     }
     if (!['help', '-h', '--help', '-V', '--version'].includes(name)) {
+      const names = SUBCOMMANDS.map((each) => each.manual.name);
       throw new UsageError(
-        `${quoted(name)} is not a command. One of these comes first: ${SUBCOMMANDS.map((each) => each.manual.name).join(', ')}`,
+        `${quoted(name)} is not a command${didYouMean(name, names) || `. One of these comes first: ${names.join(', ')}`}`,
       );
     }
     await io.stdout.write(

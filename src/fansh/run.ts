@@ -14,6 +14,7 @@ import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
 import { exitPolicy } from './shared/exit-code.js';
 import { present, VIEW_OPTIONS, type View } from './shared/present.js';
 import { select } from './shared/selection.js';
+import { confirmSlips, refuseSshOption } from './shared/slips.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
 import { TEMPLATE, templateFiller } from './shared/template.js';
 
@@ -90,11 +91,13 @@ export const run: Subcommand = subcommand({
     const keepMs = durationMs(options.find('keep'));
     if (keepMs === 0) throw new UsageError('--keep needs a time above 0, such as 10m');
     const settings = keepMs ? { keptMasters: Math.ceil(keepMs / 1000) } : {};
-    const selection = await select(options, io);
+    const selection = await select(options, io, () => !options.has('script'));
     const { reader, rest: words } = selection;
     if (!words.join('').trim() && !options.has('script')) throw new UsageError('say what to run');
     if (options.has('stdin') && reader.readStandardInput)
       throw new UsageError('^- and --stdin both need standard input');
+    await refuseSshOption(options.last('outputDirectory'));
+    await confirmSlips(options, OPTIONS, selection, io);
     const prepare = async (fleet: Fleet, password: string | undefined): Promise<Work> => {
       const { commandFor, describe, readInput } = await prepareCommands(options, words, fleet);
       const sudo = options.has('dryRun') ? {} : await sudoOptions(options, password);

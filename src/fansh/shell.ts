@@ -1,4 +1,4 @@
-import type { Node } from '../inventory/inventory.js';
+import type { Node } from '../inventory/node.js';
 import { InputError, UsageError } from '../support/errors.js';
 import { shellQuote } from '../support/programs.js';
 import { CONTROL_HELP } from '../tui/shell/control-help.js';

@@ -25,8 +25,9 @@ import type {
   PerHost,
   RunOptions,
 } from './options.js';
+import { twinWatcher } from './twins.js';
 
-export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings> {
+export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | 'config' | 'inventory'> {
   /** Connections stay open for the next call. */
   readonly keepsConnections?: boolean | undefined;
   readonly keptMasters?: LoginRules['keptMasters'];
@@ -34,30 +35,30 @@ export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings> {
   readonly onWarning?: ((message: string) => void) | undefined;
 }
 
-export interface Call extends CallOptions {
+export interface Call extends Omit<CallOptions, 'hosts'> {
+  /** Those that the call is for, in the fleet's order. All by default. */
+  readonly members?: readonly Member[] | undefined;
   /** Where the output goes. */
   readonly sinks: readonly Sink<Member>[];
 }
 
-export interface RunCall extends Call, RunOptions {
+export interface RunCall extends Call, Omit<RunOptions, 'hosts'> {
   /** Input that need not fit in memory. */
   readonly readInput?: (() => Input) | undefined;
   /** Asked when sudo first prompts, if no password is known. */
   readonly askSudoPassword?: (() => string | undefined) | undefined;
 }
 
-export interface CopyCall extends Call, CopyOptions {
+export interface CopyCall extends Call, Omit<CopyOptions, 'hosts'> {
   readonly onBytes?: ((bytes: number) => void) | undefined;
 }
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 30_000;
 const PLAIN_TERMINAL = { type: 'xterm', columns: 80, rows: 24 };
 
-const hostOf = ({ target, index }: Placed<Member>): Host => ({ host: target.name, rank: index });
-const forHost = <Value extends string | readonly string[]>(
-  value: PerHost<Value>,
-  host: Placed<Member>,
-): Value => (typeof value === 'function' ? value(hostOf(host)) : value);
+function forHost<Value extends string | readonly string[]>(value: PerHost<Value>, host: Host): Value {
+  return typeof value === 'function' ? value(host) : value;
+}
 
 /** Hosts with their settings and connector, on which any job runs. Each call resolves to their statuses, in order. */
 export class Fleet {
@@ -82,6 +83,7 @@ export class Fleet {
       configFile: options.sshConfig,
       transport: options.transport,
       persistent: true,
+      onSettings: options.onWarning && twinWatcher(options.onWarning),
       onRoute: ({ target }, route) => options.onRoute?.(target.name, route),
     });
     this.#connector = options.keepsConnections ? new KeptConnections(this.ssh) : this.ssh;
@@ -102,7 +104,7 @@ export class Fleet {
   /** Copies local files and directories to the hosts, by scp's rules. */
   async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Status[]> {
     const { checkSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
-    const paths = this.#placed().map((host) => ({
+    const paths = this.#hostsOf(options).map((host) => ({
       sources: [forHost(sources, host)].flat(),
       destination: forHost(destination, host),
     }));
@@ -117,21 +119,23 @@ export class Fleet {
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Status[]> {
     const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
-    const directories =
+    const hosts = this.#hostsOf(options);
+    const shared =
       typeof directory === 'string'
         ? hostDirectories(
             directory,
             this.members.map(({ name }) => parseTarget(name)),
           )
-        : this.#placed().map((host) => forHost(directory, host));
+        : undefined;
+    const directories = hosts.map((host) => shared?.[host.rank] ?? forHost(directory, host));
     if (new Set(directories.map((path) => resolve(path))).size < directories.length)
       throw new InputError(
         "two hosts would share a directory and overwrite each other's files; tell them apart by rank",
       );
     for (const path of directories) makeDirectory(path);
-    const pathsFor = (host: Placed<Member>) => ({
-      sources: [forHost(sources, host)].flat(),
-      destination: directories[host.index] ?? '',
+    const pathsFor = ({ index }: Placed<Member>) => ({
+      sources: [forHost(sources, hosts[index] as Host)].flat(),
+      destination: directories[index] ?? '',
     });
     return this.perform(downloadJob(pathsFor, copyOptions(options)), options, filesAtOnce());
   }
@@ -150,7 +154,7 @@ export class Fleet {
     const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
     const call = new AbortController();
     const running = execute({
-      targets: this.members,
+      targets: options.members ?? this.members,
       job,
       descriptors,
       connector: this.#connector,
@@ -176,13 +180,17 @@ export class Fleet {
     }
   }
 
-  #placed(): Placed<Member>[] {
-    return this.members.map((target, index) => ({ target, index }));
+  /** The hosts of a call. Each keeps its rank in the whole fleet. */
+  #hostsOf({ members }: Call): Host[] {
+    const chosen = members && new Set(members);
+    return this.members.flatMap((member, rank) =>
+      !chosen || chosen.has(member) ? { host: member.name, rank } : [],
+    );
   }
 
   /** Every host's command is worked out first, so that a function which throws stops the call before it starts. */
   #commandJob(command: PerHost<string>, options: RunCall): Job<Member> {
-    const commands = this.#placed().map((host) => forHost(command, host));
+    const commands = this.#hostsOf(options).map((host) => forHost(command, host));
     if (!commands.every((line) => typeof line === 'string' && line.trim() && !line.includes('\0'))) {
       throw new InputError('a command must be text, not empty and with no NUL');
     }

@@ -6,6 +6,8 @@ import type { HostSettings } from './options.js';
 export interface MemberSettings extends HostSettings {
   /** Used only if ssh's configuration names no way to the host. */
   readonly fallbackJump?: Jump | undefined;
+  /** Further flags for ssh, which all other settings win over. */
+  readonly sshArguments?: readonly string[] | undefined;
 }
 
 /** A host of a fleet, with all the settings that apply to it. */
@@ -30,13 +32,17 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
 }
 
 export function sshArgumentsOf(
-  { host, user, port, identityFile, jumpHost, sshOptions = [] }: Member,
+  { host, user, port, identityFile, jumpHost, sshOptions = [], sshArguments = [] }: Member,
   connectTimeoutMs: number,
 ): string[] {
   const flags = { l: user, p: port?.toString(), i: identityFile, J: jumpHost === '' ? 'none' : jumpHost };
   return [
     ...Object.entries(flags).flatMap(([letter, value]) => (value === undefined ? [] : [`-${letter}`, value])),
     ...[...sshOptions, ...sshTimeoutOption(connectTimeoutMs)].flatMap((option) => ['-o', option]),
+    // ssh refuses a second way to the host, where it would ignore any other repeated setting.
+    ...(jumpHost === undefined
+      ? sshArguments
+      : sshArguments.filter((word, at) => !word.startsWith('-J') && sshArguments[at - 1] !== '-J')),
     host,
   ];
 }

@@ -32,12 +32,18 @@ export interface FleetOptions extends HostSettings {
   readonly retries?: number | undefined;
   /** For password logins and encrypted keys. */
   readonly password?: string | undefined;
+  /** fansh's YAML file, or `true` for the user's own. Targets may then be `@groups` and `^files`, as for the command. */
+  readonly config?: string | boolean | undefined;
+  /** Ansible's inventory sources, to the same effect. */
+  readonly inventory?: string | readonly string[] | undefined;
   /** As ssh's `-F`. */
   readonly sshConfig?: string | undefined;
   readonly transport?: 'auto' | 'native' | 'openssh' | undefined;
 }
 
 export interface CallOptions {
+  /** Acts only on these of the fleet's hosts: names, hostlists, globs or `@groups`. One that fits none throws. */
+  readonly hosts?: string | readonly string[] | undefined;
   /** Cancels the hosts under way and skips the rest. The call still resolves, with every host's result. */
   readonly signal?: AbortSignal | undefined;
   readonly timeoutMs?: number | undefined;

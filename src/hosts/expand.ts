@@ -1,11 +1,20 @@
 import { InputError, quoted } from '../support/errors.js';
 import { MAX_HOSTS, MAX_NAME_LENGTH } from '../support/limits.js';
-import { type Dialect, type Pattern, parsePattern, type Range, STANDARD, splitTerms } from './grammar.js';
+import {
+  type Dialect,
+  type Pattern,
+  parsePattern,
+  type Range,
+  STANDARD,
+  splitTerms,
+  withoutScheme,
+} from './grammar.js';
+import { operationsOf } from './operators.js';
 
 // Enough to list a million numbers in one bracket.
 const LONGEST_TERM = 8 * 1024 * 1024;
 
-/** @internal Expands hostlists, and keeps their total within the limit of one run. */
+/** Expands hostlists, and keeps their total within the limit of one run. */
 export class Expander {
   #total = 0;
 
@@ -13,7 +22,7 @@ export class Expander {
 
   /** The names of a hostlist in written order, with repeats. They are counted before any is made. */
   expand(hostlist: string): string[] {
-    const terms = splitTerms(hostlist, this.dialect.separators);
+    const terms = splitTerms(hostlist, this.dialect.separators).map(withoutScheme);
     if (!hostlist.includes('[') && !hostlist.includes(']')) {
       this.reserve(terms.length);
       return terms;
@@ -33,6 +42,19 @@ export class Expander {
     return patterns.flatMap(names).filter(Boolean);
   }
 
+  /** As `expand`, with `!` (without) and `&` (both) between hostlists. */
+  combine(hostlists: string): string[] {
+    if (!/[!&]/.test(hostlists)) return this.expand(hostlists);
+    let names: string[] = [];
+    for (const { operator, term } of operationsOf(hostlists)) {
+      const others = operator === ',' ? undefined : new Set(new Expander(this.dialect).expand(term));
+      names = others
+        ? names.filter((name) => others.has(name) === (operator === '&'))
+        : names.concat(this.expand(term));
+    }
+    return names;
+  }
+
   /** Counts hosts that come from elsewhere against the same limit. */
   reserve(hosts: number): void {
     this.#total += hosts;
@@ -44,7 +66,7 @@ export class Expander {
 
 /** Every name that a hostlist such as `web[01-20],db[1,3]` stands for, in written order. */
 export function expand(hostlist: string): string[] {
-  return new Expander().expand(hostlist);
+  return new Expander().combine(hostlist);
 }
 
 function count(item: Pattern | Range): number {
@@ -57,7 +79,8 @@ function count(item: Pattern | Range): number {
 }
 
 function longest(item: Pattern | Range): number {
-  if ('step' in item) return item.width && Math.max(item.width, String(item.last).length);
+  if ('step' in item)
+    return item.width && Math.max(item.width, String(Math.max(item.first, item.last)).length);
   let length = 0;
   for (const part of item) {
     length +=

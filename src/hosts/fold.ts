@@ -49,7 +49,7 @@ function foldColumns(sortedRows: string[][], columns: number): string[][] {
   return rows;
 }
 
-/** @internal `1,2,3,07,08` as `1-3,07-08`, in the order given. */
+/** `1,2,3,07,08` as `1-3,07-08`, in the order given. */
 export function foldNumbers(numbers: readonly string[]): string {
   const runs: { first: string; last: string }[] = [];
   for (const digits of numbers) {

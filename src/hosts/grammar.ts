@@ -6,6 +6,8 @@ export interface Dialect {
   readonly separators: string;
   /** Whether brackets may hold any words and other brackets, not only numbers and letters. */
   readonly words: boolean;
+  /** Whether braces are brackets too, and `..` counts as it does in bash. */
+  readonly braces?: boolean;
 }
 
 export const STANDARD: Dialect = { separators: ',', words: false };
@@ -26,6 +28,9 @@ export interface Choice {
 
 const NUMBERS = /^(\d+)(?:-|\.\.)(\d+)(?:\/(\d+))?$/;
 const LETTERS = /^(?:([a-z])(?:-|\.\.)([a-z])|([A-Z])(?:-|\.\.)([A-Z]))(?:\/(\d+))?$/;
+// As Ansible writes them.
+const COLONS = /^(\d+|[a-zA-Z]):(\d+|[a-zA-Z])(?::(\d+))?$/;
+const SEQUENCE = /^(?:(\d+)\.\.(\d+)|([a-z])\.\.([a-z])|([A-Z])\.\.([A-Z]))(?:\.\.-?(\d+))?$/;
 const MOST_EXACT_DIGITS = 15;
 
 /** Splits at separators and white space outside brackets. */
@@ -40,7 +45,21 @@ export function splitTargets(text: string): string[] {
   );
 }
 
-function splitOutsideBrackets(text: string, separators: string): string[] {
+/** `web<1-9>` needs no quotes in YAML lists, where square brackets do. */
+export function withSquareBrackets(hostlist: string): string {
+  return hostlist.replaceAll('<', '[').replaceAll('>', ']');
+}
+
+/** `ssh://user@host:port` as `user@host:port`. */
+export function withoutScheme(term: string): string {
+  if (!term.startsWith('ssh://')) return term;
+  return term
+    .slice('ssh://'.length)
+    .replace(/\/$/, '')
+    .replace(/%([2-7][\da-f])(?=.*@)/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+export function splitOutsideBrackets(text: string, separators: string): string[] {
   const pieces: string[] = [];
   let depth = 0;
   let start = 0;
@@ -84,19 +103,38 @@ export function parsePattern(term: string, dialect: Dialect): Pattern {
 }
 
 function parseBracket(inside: string, dialect: Dialect): Choice {
-  const isAddress = inside.indexOf(':') !== inside.lastIndexOf(':');
+  const items = splitOutsideBrackets(inside, ',').map((item) => item.trim());
+  const isAddress =
+    inside.indexOf(':') !== inside.lastIndexOf(':') && !items.some((item) => COLONS.test(item));
   if (isAddress) return { among: [['[', ...parsePattern(inside, dialect), ']']] };
-  return { among: splitOutsideBrackets(inside, ',').map((item) => parseItem(item.trim(), dialect)) };
+  return { among: items.map((item) => parseItem(item, dialect)) };
 }
 
 function parseItem(item: string, dialect: Dialect): Range | Pattern {
-  const range = parseRange(item);
+  const sequence = dialect.braces ? parseSequence(item) : undefined;
+  if (sequence) return sequence;
+  const range = parseRange(item.replace(COLONS, (_, first, last, step = 1) => `${first}-${last}/${step}`));
   if (range) {
     if (range.first <= range.last && range.step > 0) return range;
   } else if (/^(?:\d+|[a-zA-Z])$/.test(item)) return [item];
   else if (dialect.words && !item.includes('..')) return parsePattern(item, dialect);
   else if (dialect.words && item.includes('[')) return parsePattern(item, dialect);
   throw new InputError(`Invalid range: \`${quoted(item).slice(1, -1)}'`);
+}
+
+/** bash counts down as well as up, and pads to the longer end if either has a leading zero. */
+function parseSequence(item: string): Range | undefined {
+  const match = SEQUENCE.exec(item);
+  const [from = '', to = ''] = match?.slice(1, 7).filter(Boolean) ?? [];
+  if (!match || Math.max(from.length, to.length) > MOST_EXACT_DIGITS) return undefined;
+  const [first = 0, last = 0] = [from, to].map((end) => (match[1] ? Number(end) : end.charCodeAt(0)));
+  const width = [from, to].some((end) => /^0\d/.test(end)) ? Math.max(from.length, to.length) : 1;
+  return {
+    first,
+    last,
+    step: (Number(match[7]) || 1) * (first <= last ? 1 : -1),
+    width: match[1] ? width : 0,
+  };
 }
 
 function parseRange(item: string): Range | undefined {

@@ -16,6 +16,15 @@ export interface Includes {
  * from `read` gets the file and line. Without `includes`, `#include` is a comment like any other.
  */
 export function readHostFile(path: string, read: (line: string) => void, includes?: Includes): void {
+  visitHostFiles(path, (file, text, include) => readHostLines(file, text, read, include), includes);
+}
+
+/** Hands the text of a host file to `parse`, and that of another whenever `parse` passes on an `#include` line. */
+export function visitHostFiles(
+  path: string,
+  parse: (file: string, text: string, include: ((line: string) => void) | undefined) => void,
+  includes?: Includes,
+): void {
   const seen = new Set<string>();
   const visit = (file: string, depth: number): void => {
     if (depth > MAX_INCLUDE_DEPTH) {
@@ -24,11 +33,11 @@ export function readHostFile(path: string, read: (line: string) => void, include
     seen.add(identity(file));
     const include = (line: string, rules: Includes): void => {
       const [name, ...rest] = line.slice('#include'.length).trim().split(/\s+/);
-      if (!name || rest.length > 0) rules.malformed(line);
+      if (!name || !/^#include\s/.test(line) || rest.length > 0) rules.malformed(line);
       else if (seen.has(identity(rules.locate(name)))) rules.repeated(name);
       else visit(rules.locate(name), depth + 1);
     };
-    readHostLines(file, readTextFile(file), read, includes && ((line) => include(line, includes)));
+    parse(file, readTextFile(file), includes && ((line) => include(line, includes)));
   };
   visit(path, 0);
 }
@@ -36,7 +45,7 @@ export function readHostFile(path: string, read: (line: string) => void, include
 export function readHostLines(
   source: string,
   text: string,
-  read: (line: string) => void,
+  read: (line: string, number: number) => void,
   include?: (line: string) => void,
 ): void {
   for (let start = 0, number = 1; start < text.length; number++) {
@@ -45,8 +54,8 @@ export function readHostLines(
     start += raw.length + 1;
     const comment = raw.indexOf('#');
     const line = (comment < 0 ? raw : raw.slice(0, comment)).trim();
-    if (line) located(`${source}:${number}`, () => read(line));
-    else if (include && /^#include(?:\s|$)/.test(raw)) include(raw);
+    if (line) located(`${source}:${number}`, () => read(line, number));
+    else if (include && raw.startsWith('#include')) include(raw);
   }
 }
 

@@ -1,7 +1,7 @@
 import { globMatcher } from '../support/glob.js';
 import { expand } from './expand.js';
 
-const NUMBERS = /(\[\d[\d,./-]*\])/;
+const NUMBERS = /(\[\d[\d,.:/-]*\])/;
 
 /** A glob for host names. Numbers in brackets are a hostlist's range, so `n[10-12]*` does not match n1. */
 export function hostGlobMatcher(glob: string): (name: string) => boolean {

@@ -1,47 +1,50 @@
 import { existsSync } from 'node:fs';
-import { isAbsolute, join } from 'node:path';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { Expander } from '../hosts/expand.js';
-import { formatTarget, parseTarget, type Target } from '../hosts/target.js';
+import { withSquareBrackets } from '../hosts/grammar.js';
+import { formatTarget, parseTarget } from '../hosts/target.js';
 import { InputError, quoted } from '../support/errors.js';
 import { userDirectory } from '../support/local-user.js';
+import { once } from '../support/memo.js';
+import { didYouMean } from '../support/nearest.js';
+import { readAnsible } from './ansible.js';
 import { type Entry, fieldsOf, isEmpty, itemsOf, readDocument } from './document.js';
+import type { Node } from './node.js';
 import {
   knownFields,
   type Layer,
-  orUnset,
+  orUnusable,
   readLayer,
   readText,
   required,
   SETTING_KEYS,
-  UnsetVariable,
+  type Unusable,
   type Warn,
 } from './settings.js';
 
-/** A host as some source names it, and what that source says about it. */
-export interface Node {
-  /** What output calls it. */
-  readonly name: string;
-  /** With the user and port that were written beside the host, which nothing overrides. */
-  readonly target: Target;
-  readonly tags: readonly string[];
+/** Other clusters or groups among a cluster's nodes, and what the cluster adds to them. */
+export interface Inclusion {
+  readonly targets: string;
+  readonly where: string;
   readonly settings: Layer;
-  readonly cluster?: string | undefined;
+  readonly tags: readonly string[];
 }
+
+export type Clusters = ReadonlyMap<string, readonly (Node | Inclusion | Unusable)[]>;
 
 export interface Inventory {
   readonly path: string | undefined;
   readonly defaults: Layer;
   readonly defaultCluster: string | undefined;
-  readonly clusters: ReadonlyMap<string, readonly (Node | UnsetVariable)[]>;
+  /** Each is read when it is first needed. The first that has a name decides what it means. */
+  readonly sources: readonly (() => Clusters)[];
+  /** bssh's settings for its interactive mode: under the empty name for all clusters, and under each cluster's own. */
+  readonly interactive: ReadonlyMap<string, Entry>;
 }
 
-// bssh's settings for its interactive mode, which mean nothing here.
-const OF_BSSH = 'interactive';
-
-/** `web<1-9>` needs no quotes in YAML lists, where square brackets do. */
-export function withSquareBrackets(hostlist: string): string {
-  return hostlist.replaceAll('<', '[').replaceAll('>', ']');
-}
+const TOP_KEYS = ['defaults', 'default_cluster', 'clusters', 'inventory', 'interactive'];
+const CLUSTER_KEYS = ['nodes', 'tags', 'interactive', ...SETTING_KEYS];
+const NODE_KEYS = ['host', 'tags', ...SETTING_KEYS];
 
 /** Never from the current directory, where anyone may have left one. */
 export function findInventory(): string | undefined {
@@ -51,54 +54,81 @@ export function findInventory(): string | undefined {
     .find((path) => isAbsolute(path) && existsSync(path));
 }
 
-export function readInventory(path: string | undefined, warn: Warn): Inventory {
-  if (path === undefined) return { path, defaults: {}, defaultCluster: undefined, clusters: new Map() };
-  const top = knownFields(readDocument(path), ['defaults', 'default_cluster', 'clusters', OF_BSSH], warn);
+/** Our YAML file, if there is one, and Ansible's sources, which come before it. */
+export function readInventory(
+  path: string | undefined,
+  warn: Warn,
+  ansible: readonly string[] = [],
+): Inventory {
+  const top = knownFields(path === undefined ? undefined : readDocument(path), TOP_KEYS, warn);
   const defaults = readLayer(knownFields(top.get('defaults'), SETTING_KEYS, warn), warn);
   const expander = new Expander();
-  const clusters = new Map<string, (Node | UnsetVariable)[]>();
+  const clusters = new Map<string, (Node | Inclusion | Unusable)[]>();
+  const interactive = new Map<string, Entry>();
+  const noteInteractive = (name: string, entry: Entry | undefined): unknown =>
+    entry && interactive.set(name, entry);
+  noteInteractive('', top.get('interactive'));
   for (const [cluster, entry] of fieldsOf(top.get('clusters'))) {
-    const fields = knownFields(entry, ['nodes', OF_BSSH, ...SETTING_KEYS], warn);
-    const shared = { ...defaults, ...readLayer(fields, warn) };
-    const nodes = itemsOf(required(fields, 'nodes', entry)).flatMap<Node | UnsetVariable>((item) =>
-      orUnset(() => readNodes(item, shared, expander, warn).map((node) => ({ ...node, cluster }))),
+    const fields = knownFields(entry, CLUSTER_KEYS, warn);
+    const ownSettings = readLayer(fields, warn);
+    const shared = { cluster, tags: tagsIn(fields), ownSettings, settings: { ...defaults, ...ownSettings } };
+    clusters.set(
+      cluster,
+      itemsOf(required(fields, 'nodes', entry)).flatMap<Node | Inclusion | Unusable>((item) =>
+        orUnusable(() => readNodes(item, shared, expander, warn)),
+      ),
     );
-    clusters.set(cluster, nodes);
+    noteInteractive(cluster, fields.get('interactive'));
   }
+
+  const keyed = (): string[] =>
+    itemsOf(top.get('inventory')).map((item) =>
+      readText(item, (source) => resolve(dirname(path ?? ''), source)),
+    );
+  const sources = [
+    ...(ansible.length > 0 ? [once(() => readAnsible(ansible, defaults))] : []),
+    () => clusters,
+    ...(itemsOf(top.get('inventory')).length > 0 ? [once(() => readAnsible(keyed(), defaults))] : []),
+  ];
+  const existing = (name: string): string => {
+    if (clusters.has(name) || top.has('inventory')) return name;
+    throw new InputError(`there is no cluster ${quoted(name)}${didYouMean(name, clusters.keys())}`);
+  };
   const chosen = top.get('default_cluster');
-  const defaultCluster =
-    chosen && !isEmpty(chosen) ? readText(chosen, (name) => existing(name, clusters)) : undefined;
-  return { path, defaults, defaultCluster, clusters };
+  const ownDefault = chosen && !isEmpty(chosen) ? readText(chosen, existing) : undefined;
+  const defaultCluster = ansible.length > 0 ? 'all' : ownDefault;
+  return { path, defaults, defaultCluster, sources, interactive };
 }
 
-function existing(name: string, clusters: ReadonlyMap<string, unknown>): string {
-  if (clusters.has(name)) return name;
-  throw new InputError(`there is no cluster ${quoted(name)}`);
+function tagsIn(fields: ReadonlyMap<string, Entry>): string[] {
+  return itemsOf(fields.get('tags')).map((tag) => readText(tag, String));
 }
 
-function readNodes(entry: Entry, shared: Layer, expander: Expander, warn: Warn): Node[] {
-  const fields = entry.fields
-    ? knownFields(entry, ['host', 'tags', ...SETTING_KEYS], warn)
-    : new Map([['host', entry]]);
-  const own = readLayer(fields, warn);
-  const tags = itemsOf(fields.get('tags')).map((tag) => readText(tag, String));
-  const settings = { ...shared, ...own };
-  const targets = readText(required(fields, 'host', entry), (text) =>
-    expander.expand(withSquareBrackets(text)).map(parseTarget),
-  );
-  return targets.map((target) => {
-    // Nodes may differ only in their port, so a node's own port is part of its name.
-    const name = formatTarget({
-      ...target,
-      port: target.port ?? (typeof own.port === 'number' ? own.port : undefined),
+function readNodes(
+  entry: Entry,
+  shared: Omit<Node, 'name' | 'target'>,
+  expander: Expander,
+  warn: Warn,
+): (Node | Inclusion)[] {
+  const fields = entry.fields && knownFields(entry, NODE_KEYS, warn);
+  const own = fields ? readLayer(fields, warn) : {};
+  const common = fields
+    ? {
+        cluster: shared.cluster,
+        tags: [...new Set([...tagsIn(fields), ...shared.tags])],
+        ownSettings: { ...shared.ownSettings, ...own },
+        settings: { ...shared.settings, ...own },
+      }
+    : shared;
+  const host = fields ? required(fields, 'host', entry) : entry;
+  return readText<(Node | Inclusion)[]>(host, (text) => {
+    if (/(?:^|[\s,!&])@/.test(text))
+      return [{ targets: text, where: host.where, settings: common.ownSettings ?? {}, tags: common.tags }];
+    return expander.combine(withSquareBrackets(text)).map((written) => {
+      const target = parseTarget(written);
+      // Nodes may differ only in their port, so a node's own port is part of its name.
+      const port = target.port ?? (typeof own.port === 'number' ? own.port : undefined);
+      return { name: formatTarget({ ...target, port }), target, ...common };
     });
-    return { name, target, tags, settings };
-  });
-}
-
-export function nodesOf(nodes: readonly (Node | UnsetVariable)[]): Node[] {
-  return nodes.map((node) => {
-    if (node instanceof UnsetVariable) throw node;
-    return node;
   });
 }

@@ -1,8 +1,11 @@
 import { hostGlobMatcher } from '../hosts/host-glob.js';
 import { parseTarget, type Target } from '../hosts/target.js';
+import { globMatcher } from '../support/glob.js';
 import { once, remember } from '../support/memo.js';
-import type { Node } from './inventory.js';
+import { type Node, namedHost } from './node.js';
 import type { TargetReader } from './targets.js';
+
+const hostsOf = (node: Node): string[] => [namedHost(node), node.target.host, ...(node.aliases ?? [])];
 
 /** Finds the nodes that a term of `--filter` or `--exclude` means. Case does not matter, as in DNS. */
 export class NodeFinder {
@@ -22,7 +25,7 @@ export class NodeFinder {
       const matches = hostGlobMatcher(term.toLowerCase());
       const namesOf = (node: Node): string[] => [
         node.name,
-        node.target.host,
+        ...hostsOf(node),
         ...(term.includes('@') ? [`${this.#userOf(node) ?? ''}@${node.target.host}`] : []),
       ];
       return this.nodes.filter((node) => namesOf(node).some((name) => matches(name.toLowerCase())));
@@ -35,6 +38,19 @@ export class NodeFinder {
         ? sure
         : candidates.filter((node) => this.#fits(named, node, true));
     });
+  }
+
+  /** As `find`, but `web[12]` is the shell's pattern where that fits some node and the hostlist does not. */
+  findLoosely(term: string, generously: boolean): Node[] {
+    const isClass =
+      /\[[!^]?[a-z\d]{2,}\]|\[[!^]/i.test(term) && !/^[\^@]|\[[^\]]*[,:/]|\[[^\]]*(?:\d\d-|-\d\d)/.test(term);
+    const found =
+      isClass && /\[[!^]|\[[^\]]*[a-z][a-z\d]|\[[^\]]*\d[a-z]/i.test(term) ? [] : this.find(term, generously);
+    if (found.length > 0 || !isClass) return found;
+    const matches = globMatcher(term.toLowerCase());
+    return this.nodes.filter((node) =>
+      [node.name, ...hostsOf(node)].some((name) => matches(name.toLowerCase())),
+    );
   }
 
   #fits(named: Target, node: Node, allowUnknown: boolean): boolean {
@@ -51,7 +67,8 @@ export class NodeFinder {
 
   readonly #byHost = once(() => {
     const byHost = new Map<string, Node[]>();
-    for (const node of this.nodes) remember(byHost, node.target.host.toLowerCase(), () => []).push(node);
+    for (const node of this.nodes)
+      for (const host of new Set(hostsOf(node))) remember(byHost, host.toLowerCase(), () => []).push(node);
     return byHost;
   });
 }

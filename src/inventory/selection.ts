@@ -1,62 +1,61 @@
-import { splitTargets } from '../hosts/grammar.js';
-import { parseTarget } from '../hosts/target.js';
+import { splitTargets, withSquareBrackets } from '../hosts/grammar.js';
 import { quoted, UsageError } from '../support/errors.js';
-import { type Inventory, type Node, withSquareBrackets } from './inventory.js';
+import { didYouMean } from '../support/nearest.js';
+import { printableLine } from '../support/printable.js';
 import { NodeFinder } from './matching.js';
+import { distinctHosts, type Node } from './node.js';
 import type { Warn } from './settings.js';
-import { distinct, identityOf, TargetReader } from './targets.js';
+import type { TargetReader } from './targets.js';
 
 export interface SelectionRequest {
-  readonly targets: string | undefined;
+  readonly targets: readonly string[];
   /** Local commands that print hosts. */
   readonly commands: readonly string[];
   readonly filters: readonly string[];
   readonly exclusions: readonly string[];
+  /** Expressions such as `web:prod,db`, which must all hold. */
   readonly tags: readonly string[];
   /** Who logs in where a target names nobody. */
   readonly user: string | undefined;
 }
 
-export interface SelectedNodes {
-  readonly nodes: readonly Node[];
-  readonly reader: TargetReader;
-}
-
 export async function selectNodes(
-  inventory: Inventory,
+  reader: TargetReader,
   { targets, commands, filters, exclusions, tags, user }: SelectionRequest,
   warn: Warn,
-): Promise<SelectedNodes> {
-  const reader = new TargetReader(inventory, warn);
-  const found = targets === undefined ? [] : [reader.read(targets)];
+): Promise<Node[]> {
+  const found = targets.map((each) => reader.read(each));
   for (const command of commands) found.push(await reader.fromCommand(command));
 
-  const namesReader = new TargetReader(inventory, warn, true);
   const all = distinctHosts(found.flat(), user);
-  const finder = new NodeFinder(all, namesReader, user);
+  const finder = new NodeFinder(all, reader.forNames(), user);
   const termsOf = (values: readonly string[]): string[] =>
     values.flatMap((value) => splitTargets(withSquareBrackets(value)));
+  const nearest = (term: string): string =>
+    didYouMean(
+      term,
+      all.map(({ name }) => name),
+    );
   const wanted = new Set(
-    filters.length > 0 ? termsOf(filters).flatMap((term) => finder.find(term, false)) : all,
+    filters.length > 0 ? termsOf(filters).flatMap((term) => finder.findLoosely(term, false)) : all,
   );
   for (const term of termsOf(exclusions)) {
-    const unwanted = finder.find(term, true);
+    const unwanted = finder.findLoosely(term, true);
     if (unwanted.length === 0 && !/^[\^@]/.test(term))
-      warn(`--exclude ${quoted(term)} matches none of the hosts`);
+      warn(`--exclude ${quoted(term)} matches none of the hosts${nearest(term)}`);
     for (const node of unwanted) wanted.delete(node);
   }
-  const tagged = tags.length > 0 ? tagMatcher(tags.join()) : () => true;
-  reader.readStandardInput ||= namesReader.readStandardInput;
-  return { nodes: all.filter((node) => wanted.has(node) && tagged(node)), reader };
+  const matchers = tags.map((expression) => tagMatcher(expression, all, warn));
+  return all.filter((node) => wanted.has(node) && matchers.every((matches) => matches(node)));
 }
 
-/** A machine that two clusters share runs the command once, unless it is named with two different users. */
-export function distinctHosts(nodes: readonly Node[], user = ''): Node[] {
-  return distinct(nodes, (node) => `${identityOf(node)} ${parseTarget(node.name).user ?? user}`);
-}
-
-function tagMatcher(expression: string): (node: Node) => boolean {
+function tagMatcher(expression: string, nodes: readonly Node[], warn: Warn): (node: Node) => boolean {
   const alternatives = expression.split(',').map((all) => all.split(':').filter(Boolean));
   if (alternatives.some((all) => all.length === 0)) throw new UsageError('--tag has an empty tag');
+  const present = new Set(nodes.flatMap(({ tags }) => tags));
+  for (const tag of new Set(alternatives.flat())) {
+    const advice = present.has(tag) ? '' : didYouMean(tag, present);
+    if (advice) warn(`no host has the tag ${quoted(tag)}${printableLine(advice)}`);
+  }
   return ({ tags }) => alternatives.some((all) => all.every((tag) => tags.includes(tag)));
 }

@@ -1,6 +1,7 @@
 import { checkUser, formatTarget, parsePort, parseTarget } from '../hosts/target.js';
-import { InputError, located, quoted } from '../support/errors.js';
+import { InputError, quoted } from '../support/errors.js';
 import { expandHome } from '../support/local-user.js';
+import { didYouMean } from '../support/nearest.js';
 import { durationMs, wholeNumber } from '../support/numbers.js';
 import { printableLine } from '../support/printable.js';
 import { checkChain, type Jump } from '../transport/jump.js';
@@ -16,12 +17,16 @@ export interface Settings {
   server_alive_count_max?: number;
   /** An empty chain means none. A jump that ssh's configuration names takes no key from us. */
   jump_host?: Jump & { readonly configured?: boolean };
+  /** Flags for ssh, from Ansible. */
+  sshArguments?: readonly string[];
+  /** Never has a value: a host that ssh cannot reach has an error here. */
+  connection?: undefined;
 }
 
-/** A variable that is not set. It is an error only for the hosts that need the value. */
-export class UnsetVariable extends InputError {}
+/** A value that cannot be used, such as a variable that is not set. It is an error only for the hosts that need it. */
+export class Unusable extends InputError {}
 
-export type Layer = { [Key in keyof Settings]?: Settings[Key] | UnsetVariable };
+export type Layer = { [Key in keyof Settings]?: Settings[Key] | Unusable };
 
 export type Warn = (message: string) => void;
 
@@ -32,19 +37,23 @@ export function readText<Value>(entry: Entry, parse: (text: string) => Value): V
     /\$(?:\{(\w+)\}|([A-Za-z_]\w*))/g,
     (all, braced?: string, bare?: string) => {
       const value = process.env[braced ?? bare ?? ''];
-      if (value === undefined) throw new UnsetVariable(`${entry.where}: the variable ${all} is not set`);
+      if (value === undefined) throw new Unusable(`${entry.where}: the variable ${all} is not set`);
       return value;
     },
   );
   const text = entry.text.startsWith('~') ? expandHome(filled) : filled;
-  return located(entry.where, () => parse(text));
+  try {
+    return parse(text);
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${entry.where}: ${error.message}`) : error;
+  }
 }
 
-export function orUnset<Value>(read: () => Value): Value | UnsetVariable {
+export function orUnusable<Value>(read: () => Value): Value | Unusable {
   try {
     return read();
   } catch (error) {
-    if (error instanceof UnsetVariable) return error;
+    if (error instanceof Unusable) return error;
     throw error;
   }
 }
@@ -52,7 +61,12 @@ export function orUnset<Value>(read: () => Value): Value | UnsetVariable {
 const whole = (least: number) => (entry: Entry) =>
   readText(entry, (value) => wholeNumber({ value, source: 'it' }, least));
 
-const READERS: { readonly [Key in keyof Settings]-?: (entry: Entry, warn: Warn) => Settings[Key] } = {
+const READERS: {
+  readonly [Key in Exclude<keyof Settings, 'sshArguments' | 'connection'>]: (
+    entry: Entry,
+    warn: Warn,
+  ) => Settings[Key];
+} = {
   user: (entry) => readText(entry, checkUser),
   port: (entry) => readText(entry, parsePort),
   ssh_key: (entry) => readText(entry, String),
@@ -68,7 +82,7 @@ export const SETTING_KEYS: readonly string[] = Object.keys(READERS);
 export function readLayer(fields: ReadonlyMap<string, Entry>, warn: Warn): Layer {
   const present = Object.entries(READERS).flatMap(([key, read]) => {
     const entry = fields.get(key);
-    return entry && !isEmpty(entry) ? [[key, orUnset(() => read(entry, warn))]] : [];
+    return entry && !isEmpty(entry) ? [[key, orUnusable(() => read(entry, warn))]] : [];
   });
   return Object.fromEntries(present);
 }
@@ -79,14 +93,15 @@ export function knownFields(
   warn: Warn,
 ): ReadonlyMap<string, Entry> {
   const fields = fieldsOf(entry);
-  for (const [key, { where }] of fields)
-    if (!known.includes(key)) warn(`${printableLine(where)}: unknown key, ignored`);
+  for (const [key, field] of fields)
+    if (!known.includes(key))
+      warn(`${printableLine(field.where)}: unknown key, ignored${didYouMean(key, known)}`);
   return fields;
 }
 
-export function required(fields: ReadonlyMap<string, Entry>, key: string, { where }: Entry): Entry {
+export function required(fields: ReadonlyMap<string, Entry>, key: string, parent: Entry): Entry {
   const entry = fields.get(key);
-  if (!entry) throw new InputError(`${where}: ${quoted(key)} is missing`);
+  if (!entry) throw new InputError(`${parent.where}: ${quoted(key)} is missing`);
   return entry;
 }
 
@@ -106,6 +121,6 @@ function readJump(entry: Entry, warn: Warn): Settings['jump_host'] {
 }
 
 export function resolveLayer(layer: Layer): Settings {
-  for (const value of Object.values(layer)) if (value instanceof UnsetVariable) throw value;
+  for (const value of Object.values(layer)) if (value instanceof Unusable) throw value;
   return layer as Settings;
 }

@@ -5,8 +5,8 @@ import { onAbort } from '../support/abort.js';
 import { Queue } from '../support/queue.js';
 import { checkCallOptions, checkFleetOptions } from './checks.js';
 import { Collector, eventSink } from './collect.js';
-import { membersOf } from './members.js';
 import type { FleetEvent, Result } from './results.js';
+import { Roster } from './roster.js';
 import type { Targets } from './targets.js';
 
 /**
@@ -14,19 +14,20 @@ import type { Targets } from './targets.js';
  * for every host, in target order. Bad arguments throw; a host's failure does not.
  */
 export class Fleet {
+  readonly #roster: Roster;
   readonly #inner: InnerFleet;
 
   constructor(targets: Targets, options: FleetOptions = {}) {
-    this.#inner = open(targets, options, true);
+    [this.#roster, this.#inner] = open(targets, options, true);
   }
 
   /** Logs in to every host. The other calls do so themselves where needed. */
   connect(options: CallOptions = {}): Promise<Result[]> {
-    return collected(options, (call) => this.#inner.connect(call));
+    return collected(this.#roster, options, (call) => this.#inner.connect(call));
   }
 
   run(command: PerHost<string>, options: RunOptions = {}): Promise<Result[]> {
-    return collected(options, (call) => this.#inner.run(command, call));
+    return collected(this.#roster, options, (call) => this.#inner.run(command, call));
   }
 
   /** Runs a command and yields its events as they come. Leaving the loop early cancels the run. */
@@ -35,12 +36,13 @@ export class Fleet {
     options: RunOptions = {},
   ): AsyncGenerator<FleetEvent, void, undefined> {
     checkCallOptions(options);
+    const members = this.#roster.choose(options.hosts);
     const events = new Queue<FleetEvent>();
     const left = new AbortController();
     const release = onAbort(options.signal, () => left.abort());
     const sinks = [eventSink(events)];
     const running = this.#inner
-      .run(command, { ...options, signal: left.signal, sinks })
+      .run(command, { ...options, members, signal: left.signal, sinks })
       .finally(() => events.end());
     running.catch(() => {});
     try {
@@ -55,12 +57,12 @@ export class Fleet {
 
   /** Copies local files and directories to the hosts, by scp's rules. */
   upload(sources: Paths, destination: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
-    return collected(options, (call) => this.#inner.upload(sources, destination, call));
+    return collected(this.#roster, options, (call) => this.#inner.upload(sources, destination, call));
   }
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   download(sources: Paths, directory: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
-    return collected(options, (call) => this.#inner.download(sources, directory, call));
+    return collected(this.#roster, options, (call) => this.#inner.download(sources, directory, call));
   }
 
   /** Cancels any call under way, and closes the connections. */
@@ -75,30 +77,37 @@ export async function run(
   command: PerHost<string>,
   options: FleetOptions & RunOptions = {},
 ): Promise<Result[]> {
-  const fleet = open(targets, options, false);
+  const [roster, fleet] = open(targets, options, false);
   try {
     // The fleet already has the timeout, as a default that a host's own overrides.
-    return await collected({ ...options, timeoutMs: undefined }, (call) => fleet.run(command, call));
+    return await collected(roster, { ...options, timeoutMs: undefined }, (call) => fleet.run(command, call));
   } finally {
     await fleet.close();
   }
 }
 
-function open(targets: Targets, options: FleetOptions, keepsConnections: boolean): InnerFleet {
+function open(targets: Targets, options: FleetOptions, keepsConnections: boolean): [Roster, InnerFleet] {
   checkFleetOptions(options);
-  return new InnerFleet(membersOf(targets, options), {
-    ...options,
-    transport: options.transport || undefined,
-    keepsConnections,
-  });
+  const roster = new Roster(targets, options);
+  const { parallel = roster.parallel, transport } = options;
+  return [
+    roster,
+    new InnerFleet(roster.members, {
+      ...options,
+      parallel,
+      transport: transport || undefined,
+      keepsConnections,
+    }),
+  ];
 }
 
 async function collected<Options extends CallOptions>(
+  roster: Roster,
   options: Options,
   work: (call: Options & Call) => Promise<Status[]>,
 ): Promise<Result[]> {
   checkCallOptions(options);
   const collector = new Collector();
-  const statuses = await work({ ...options, sinks: [collector] });
+  const statuses = await work({ ...options, members: roster.choose(options.hosts), sinks: [collector] });
   return statuses.map((status, index) => collector.resultOf(status, index));
 }

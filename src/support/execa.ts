@@ -1,2 +1,2 @@
 // The build makes one file of this, which all commands share and load on first use.
-export { execa } from 'execa';
+export { execa, execaSync } from 'execa';

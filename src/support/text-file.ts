@@ -15,14 +15,15 @@ export function readTextFile(path: string): string {
 }
 
 export function decodeText(bytes: Buffer): string {
-  const text = decode(bytes)
+  const text = decodeBytes(bytes)
     .replace(INVISIBLE, '')
     .replace(ODD_SPACE, ' ')
     .replace(/\r{1,2}\n|[\r\u2028\u2029]/g, '\n');
   return text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
 }
 
-function decode(bytes: Buffer): string {
+/** The text exactly, with any byte-order mark. */
+export function decodeBytes(bytes: Buffer): string {
   const [first, second] = bytes;
   const even = bytes.length % 2 === 0;
   if (even && ((first === 0xff && second === 0xfe) || (first && second === 0)))

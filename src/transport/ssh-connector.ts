@@ -39,6 +39,7 @@ export interface SshOptions<T extends Target> extends LoginRules {
   readonly transport?: TransportChoice | undefined;
   /** OpenSSH logs in at `connect` and stays for later commands, as native does. It takes a second ssh. */
   readonly persistent?: boolean | undefined;
+  readonly onSettings?: ((host: Host<T>, settings: Settings) => void) | undefined;
   readonly onRoute?: ((host: Host<T>, route: Route) => void) | undefined;
 }
 
@@ -159,10 +160,13 @@ export class SshConnector<T extends Target> implements Connector<T> {
     return this.#openssh.connect(await remoteShell(), settings, attempt, persistent);
   }
 
-  #login(host: Host<T>): Promise<Login> {
-    const login = this.#logins.of(this.options.sshArguments(host), this.options.fallbackJump?.(host));
+  async #login(host: Host<T>): Promise<Login> {
+    const asking = this.#logins.of(this.options.sshArguments(host), this.options.fallbackJump?.(host));
     // Loading our own SSH takes about as long as ssh takes to answer.
     if (!this.#native && this.#choice !== 'openssh') this.#nativeDialer().catch(() => {});
+    const login = await asking;
+    const settings = settingsOf(login);
+    if (settings) this.options.onSettings?.(host, settings);
     return login;
   }
 

@@ -62,10 +62,14 @@ export const scenarios = {
   async certificates() {
     const authority = makeKey();
     const key = certify(authority, makeKey(), '-n', userInfo().username);
-    const hostKey = certify(authority, makeKey(), '-h', '-n', MANY.join());
+    const hostKey = certify(authority, makeKey(), '-h', '-n', 'fleet');
     const config = `TrustedUserCAKeys ${authority.path}.pub\nHostCertificate ${hostKey.certificate}`;
     const { server } = await startBenchLab({ sshd: { hostKeys: [hostKey], config } });
-    const lab = client(server, { key, knownHosts: `@cert-authority * ${authority.publicKey}\n` });
+    const lab = client(server, {
+      key,
+      config: 'HostKeyAlias fleet',
+      knownHosts: `@cert-authority * ${authority.publicKey}\n`,
+    });
     await compare('true on 200 hosts, user and host certificates', againstPssh(lab, MANY));
   },
   async agent() {

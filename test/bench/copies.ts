@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { separateHomes } from '../lab/lab.js';
 import { must, run } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
-import { addresses, clush, ours, pssh, startBenchLab, twice } from './contenders.js';
+import { addresses, clush, ours, pssh, startBenchLab } from './contenders.js';
 import { compare } from './measure.js';
 
 const hosts = addresses(8);
@@ -26,8 +26,8 @@ async function copying(title, files, contenders) {
 
 const byScp = (lab, source) => [
   ours(lab, hosts, ['-r', source, '.'], { name: 'pscp' }),
-  ...twice(pssh, lab, hosts, ['-r', source, '.'], { name: 'parallel-scp' }),
-  ...twice(clush, lab, hosts, ['--copy', source, '--dest', '.']),
+  pssh(lab, hosts, ['-r', source, '.'], { name: 'parallel-scp' }),
+  clush(lab, hosts, ['--copy', source, '--dest', '.']),
 ];
 const smallFiles = () =>
   Object.fromEntries(

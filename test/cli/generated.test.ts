@@ -84,3 +84,25 @@ test('a command loads only the code it uses', async () => {
   expect(loaded).toContain('DSHPATH');
   for (const foreign of ['PSSH_NODENUM', 'node_modules/ssh2']) expect(loaded).not.toContain(foreign);
 });
+
+test.each([
+  ['bash', `bash --norc`, `. ${ROOT}/completions/bash/fansh`],
+  ['zsh', 'zsh -df', `fpath=(${ROOT}/completions/zsh $fpath); autoload compinit; compinit -u -D`],
+  ['fish', 'fish -N', `source ${ROOT}/completions/fish/fansh.fish; set fish_autosuggestion_enabled 0`],
+])('%s completes clusters, tags and host files', async (_, shell, setUp) => {
+  const cwd = scratch({
+    'my-hosts': '',
+    '.config/fansh/config.yaml': 'clusters: { website: { tags: [canary], nodes: [a] } }',
+  });
+  const terminal = await openTerminal(shell, { cwd, env: { HOME: cwd }, columns: 200 });
+  await terminal.type(`${setUp}; echo set''up`);
+  await terminal.shows('setup');
+  for (const [typed, whole] of [
+    ['fansh run a,@we', 'run a,@website'],
+    [' --tag x:ca', '--tag x:canary'],
+    [' --exclude ^my', /--exclude \\?\^my-hosts/],
+  ]) {
+    await terminal.press(typed, 'Tab');
+    await terminal.shows(whole);
+  }
+});

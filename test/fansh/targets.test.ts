@@ -51,6 +51,25 @@ test.each([
   [['--from-command', 'echo x1 :t; echo x2', '--tag', 't'], 'x1'],
   [['--from-command', 'echo x1; echo broken >&2; false'], '2 fansh: --from-command failed: broken'],
   ['vm', expect.stringContaining('2 fansh: vm has several sets of settings')],
+  ['web[01:03],n[1:9:4],r[a:b]', 'web01 web02 web03 n1 n5 n9 ra rb'],
+  ['ssh://root@a:22,ssh://[::1]:2/', 'root@a:22 [::1]:2'],
+  ['@web!db*,db2', 'web1 web2 web3 db2'],
+  ['@web&^tagged!web2', 'web1 db1'],
+  ['!a', expect.stringContaining('need hosts on both sides')],
+  ['a,b&', expect.stringContaining('need hosts on both sides')],
+  ['@gpu @rack', 'g1 g2 r1 r2'],
+  ['^tagged :web :prod', 'web1'],
+  ['@web --exclude web[12]', 'web3 db1 db2'],
+  ['web[1-12] --exclude web[12] --count', '11'],
+  ['@web --filter web[!2]', 'web1 web3'],
+  ['@web --filter web[10-12]', ''],
+  ['@wbe', expect.stringMatching(/^2 .*Did you mean @web\?$/)],
+  ['@rakc', expect.stringMatching(/^2 .*Did you mean @rack\?$/)],
+  ['@web --exclud a', '2 fansh: unknown option --exclud. Did you mean --exclude?'],
+  ['^tagged --tag porod', 'fansh: no host has the tag "porod". Did you mean prod?\n'],
+  ['web', 'webfansh: web is taken as a host. For the cluster, write @web\n'],
+  ['-h tagged', '2 fansh: -h is for help. To read hosts from a file, write ^tagged'],
+  ['./tagged', '2 fansh: "./tagged" is a file. To read hosts from it, write ^./tagged'],
   ['a b', '2 fansh: unexpected b: join targets with commas'],
 ])('fansh hosts %s', async (line, expected) => {
   expect(await hosts(line)).toEqual(expected);
@@ -65,6 +84,39 @@ test('@backendai is on port 2200, the main node first', async () => {
     'main1:2200 sub1:2200 sub2:2200',
   );
   expect(await hosts('@backendai')).toContain('BACKENDAI_CLUSTER_HOSTS');
+});
+
+test('--pick keeps that many, in order, and not always the same', async () => {
+  const picks = await Promise.all([1, 2].map(() => hosts('n[100-999] --pick 5')));
+  for (const names of picks.map((pick) => pick.split(' ')))
+    expect([names.length, names]).toEqual([5, names.toSorted()]);
+  expect(picks[0]).not.toBe(picks[1]);
+  expect(await hosts('a,b --pick 3')).toBe('a b');
+});
+
+test('a cluster may include others, and adds its tags and what they leave unset', async () => {
+  const text = `defaults: { port: 1, user: d }
+clusters:
+  web: { user: w, tags: [front], nodes: [a, b] }
+  all: { user: x, port: 2, tags: prod, nodes: ["@web!b", c, "@web&a"] }
+`;
+  const { stdout } = await fansh({ run }, ['hosts', '--json', '@all'], { files: { [INVENTORY]: text } });
+  expect(lines(stdout).map((line) => JSON.parse(line))).toMatchObject([
+    { host: 'a', address: 'a', user: 'w', port: 2, tags: ['front', 'prod'], jumpHost: null },
+    { host: 'c', user: 'x', port: 2, tags: ['prod'] },
+  ]);
+  expect(await hosts('a --json', { files: { [INVENTORY]: text } })).toContain('"user":"w","port":1');
+});
+
+test('100,000 nodes with merged settings fit in a small heap', async () => {
+  const nodes = Array.from({ length: 100_000 }, (_, index) => `      - { <<: *d, host: n${index} }\n`);
+  const text = `defaults: &d { user: u, port: 22 }\nclusters:\n  c:\n    nodes:\n${nodes.join('')}`;
+  expect(
+    await hosts('@c --count', {
+      files: { [INVENTORY]: text },
+      env: { NODE_OPTIONS: '--max-old-space-size=250' },
+    }),
+  ).toBe('100000');
 });
 
 describe('the inventory', () => {
@@ -141,6 +193,17 @@ clusters:
     ],
     ['default_cluster: c\n', '2 fansh: fansh/config.yaml:1: default_cluster: there is no cluster "c"'],
     ['clusters: [a]\n', '2 fansh: fansh/config.yaml:1: clusters: expected keys and values'],
+    [
+      'clusters:\n  c:\n    nodes: [web[01-03]]\n',
+      'config.yaml:3: YAML needs quotes around this: "web[01-03]"',
+    ],
+    ['clusters:\n  c:\n    nodes: [@web]\n', 'config.yaml:3: YAML needs quotes around this: "@web"'],
+    ['clusters:\n  b: { nodes: ["@c"] }\n  c: { nodes: ["@b"] }\n', 'in a circle: @c, @b, @c'],
+    [
+      `l0: &l0 [x, x]\n${Array.from({ length: 30 }, (_, n) => `l${n + 1}: &l${n + 1} [*l${n}, *l${n}]\n`).join('')}`,
+      'aliases add more than the limit',
+    ],
+    ['a: 1\n---\nb: 2\n', 'config.yaml:3: a second document'],
     ['a: 1\na: 2\n', '2 fansh: fansh/config.yaml:2: Map keys must be unique'],
     ['a: &a [*a]\n', 'too deeply nested'],
     ['clusters:\n  c:\n    usr: x\n    nodes: [a]\n', 'config.yaml:3: clusters.c.usr: unknown key, ignored'],

@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { lines, run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
@@ -20,6 +21,9 @@ test.each([
   ['a:b', 'a b'],
   ['n[08..10]', 'n08 n09 n10'],
   ['n[1-2]', 'n1 n2'],
+  ['web[01:03]', 'web01 web02 web03'],
+  ['n[1:5:2]:m', 'n1 n3 n5 m'],
+  ['ssh://root@a:22', 'root@a:22'],
   [
     'web.[1,5,[10..11]].example.com',
     'web.1.example.com web.5.example.com web.10.example.com web.11.example.com',
@@ -41,7 +45,7 @@ test.each([
 
 test.each([
   [[], 'give a range'],
-  [['n[3..1]'], 'Invalid range'],
+  [['n[3-1]'], 'Invalid range'],
   [['n[1..x]'], 'Invalid range'],
   [['n[1..3'], '"[" without "]"'],
   [['n[1..1000000000000]'], 'more than the limit'],
@@ -55,4 +59,20 @@ test.each([
     stderr: expect.stringContaining(message),
   });
   expect(readFiles(home)).toEqual(files);
+});
+
+test('sequences are what bash makes of braces', async () => {
+  const number = fc.tuple(fc.constantFrom('', '', '0', '00'), fc.nat(12)).map((parts) => parts.join(''));
+  const ends = fc.oneof(fc.tuple(number, number), fc.tuple(...Array(2).fill(fc.constantFrom(...'acf'))));
+  const braces = fc
+    .tuple(ends, fc.constantFrom('', '', '..2', '..-3', '..0'))
+    .map(([pair, step]) => `{${pair.join('..')}${step}}`);
+  const patterns = ['{3..1}', '{1..5..2}', '{9..010}', '{a,{1..2}}x{,y}', ...fc.sample(braces, 60)].map(
+    (each, index) => `n${index}-${each}`,
+  );
+  const expected = (await run(['bash', '-c', `printf '%s\\n' ${patterns.join(' ')}`])).stdout;
+  expect((await ambit(...patterns)).stdout).toBe(expected);
+  expect(
+    (await ambit(...patterns.map((each) => each.replaceAll('{', '[').replaceAll('}', ']')))).stdout,
+  ).toBe(expected);
 });

@@ -34,7 +34,7 @@ function saved(bytes) {
 const PARSERS = {
   hostlists: (bytes) => expand(String(bytes)).map(parseTarget),
   "ambit's ranges": (bytes) =>
-    new AmbitReader([directory], true).readRange(String(bytes).replaceAll('/dev', '')),
+    new AmbitReader([directory], () => {}, true).readRange(String(bytes).replaceAll('/dev', '')),
   'host files': (bytes) => new NodeReader(() => {}).readFile(saved(bytes)),
   'genders files': (bytes) => new Genders(saved(bytes)).nodes,
   'genders queries': (bytes) => database.query(String(bytes)),

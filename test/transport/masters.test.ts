@@ -1,9 +1,8 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { watchLeftovers } from '../lab/faults.js';
 import { client, startLab } from '../lab/lab.js';
-import { lines, sortedLines } from '../lab/run.js';
+import { lines, must, sortedLines } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { RELEASES } from '../lab/sshd.js';
 import { behaviourSuite } from './behaviour.js';
@@ -69,7 +68,7 @@ describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
     expect([
       own.server.clients().length,
       readFileSync(trace, 'utf8').match(/execve\("[^"]*\/ssh"/g).length,
-    ]).toEqual([before, 3]);
+    ]).toEqual([before, 2]);
   });
 });
 
@@ -110,8 +109,8 @@ test('with no master, or a dead one, the host is native, unless ssh would leave 
 
 test('--keep leaves logins for later runs, each for its own way to the host, and disconnect ends them', async () => {
   const { server, key } = await startLab();
-  const [runtime, leftovers] = [scratch(), watchLeftovers()];
-  const lab = client(server, { key, env: { ...leftovers.env, XDG_RUNTIME_DIR: runtime } });
+  const runtime = scratch();
+  const lab = client(server, { key, env: { XDG_RUNTIME_DIR: runtime } });
   const fansh = async (...args) => (await lab.run(['fansh', ...args])).stdout;
   atCleanup(() => fansh('disconnect'));
   expect(await fansh('disconnect')).toBe('0 logins ended\n');
@@ -122,12 +121,13 @@ test('--keep leaves logins for later runs, each for its own way to the host, and
   await fansh('run', '-J', 'c', 'a', 'true');
   expect(server.clients().slice(2)).toEqual(['native', 'native']);
 
-  expect(leftovers.processes()).toHaveLength(2);
+  const masters = lines(await must(['pgrep', '-f', runtime]));
+  expect(masters).toHaveLength(2);
   expect([await fansh('disconnect', 'a'), await fansh('disconnect')]).toEqual([
     '1 login ended\n',
     '1 login ended\n',
   ]);
-  await waitFor(() => leftovers.processes().length === 0);
+  await waitFor(() => !masters.some((pid) => existsSync(`/proc/${pid}`)));
   expect(readdirSync(join(runtime, 'fansh'))).toEqual([]);
 });
 

@@ -4,11 +4,13 @@ import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
 import { askSecret } from '../../cli/prompt.js';
 import { Fleet, type FleetSettings } from '../../fleet/fleet.js';
 import type { Member } from '../../fleet/member.js';
-import { memberOfNode } from '../../fleet/nodes.js';
+import { gentlestParallel, memberOfNode } from '../../fleet/nodes.js';
 import type { HostSettings } from '../../fleet/options.js';
-import type { Node } from '../../inventory/inventory.js';
-import { aboutFile, InputError } from '../../support/errors.js';
+import { parsePort } from '../../hosts/target.js';
+import type { Node } from '../../inventory/node.js';
+import { aboutFile, InputError, located } from '../../support/errors.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
+import { decodeBytes } from '../../support/text-file.js';
 import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
 import { slowRouteNotice } from './slow-route.js';
 
@@ -19,6 +21,12 @@ export const SSH_OPTIONS = {
     value: 'USER',
     help: 'log in as USER, where the host is not written as user@host',
     complete: 'user',
+  },
+  port: {
+    short: 'p',
+    long: 'port',
+    value: 'PORT',
+    help: 'connect to PORT, where the host is not written as host:port',
   },
   identity: { short: 'i', long: 'identity', value: 'FILE', help: 'log in with this key', complete: 'file' },
   jump: {
@@ -85,10 +93,12 @@ export function membersOf(
   options: Options<keyof typeof SSH_OPTIONS>,
   more: HostSettings = {},
 ): Member[] {
+  const port = options.find('port');
   const family = oneOf(options, 'four', 'six');
   const given = {
     ...more,
     user: options.last('user'),
+    port: port && located(port.source, () => parsePort(port.value)),
     identityFile: options.last('identity'),
     jumpHost: options.last('jump'),
     sshOptions: [
@@ -104,8 +114,8 @@ export async function readPassword(options: LoginOptions): Promise<string | unde
   const source = oneOf(options, 'password', 'passwordFile');
   if (source !== 'passwordFile') return source && askSecret('Password: ');
   const path = options.last('passwordFile') ?? '';
-  return aboutFile(path, () => readFileSync(path === '-' ? 0 : path, 'utf8')).replace(
-    /^\ufeff|\r?\n.*/gs,
+  return decodeBytes(aboutFile(path, () => readFileSync(path === '-' ? 0 : path))).replace(
+    /^\ufeff|[\r\n].*/gs,
     '',
   );
 }
@@ -120,13 +130,9 @@ export function openFleet(
   for (const path of [options.last('identity'), options.last('sshConfig')]) {
     if (path !== undefined && path !== 'none') aboutFile(path, () => accessSync(path, constants.R_OK));
   }
-  const gentlest = nodes.reduce(
-    (least, { settings: { parallel } }) => (typeof parallel === 'number' ? Math.min(least, parallel) : least),
-    Infinity,
-  );
   const transport = options.last('transport');
   return new Fleet(membersOf(nodes, options, { timeoutMs, sshOptions }), {
-    parallel: wholeNumber(options.find('parallel'), 1) ?? (gentlest < Infinity ? gentlest : undefined),
+    parallel: wholeNumber(options.find('parallel'), 1) ?? gentlestParallel(nodes),
     connectTimeoutMs: durationMs(options.find('connectTimeout')),
     retries: wholeNumber(options.find('retries'), 0),
     sshConfig: options.last('sshConfig'),

@@ -1,7 +1,19 @@
 import type { Console } from '../../cli/console.js';
 import { helpText } from '../../cli/help.js';
 import type { Entry, Manual } from '../../cli/manual.js';
-import { type OptionTable, type ParsedOptions, parseOptions } from '../../cli/options.js';
+import {
+  longNames,
+  type Option,
+  OptionError,
+  type OptionTable,
+  type ParsedOptions,
+  type ParseRules,
+  parseOptions,
+} from '../../cli/options.js';
+import { isFile } from '../../inventory/groups/massh.js';
+import { UsageError } from '../../support/errors.js';
+import { didYouMean } from '../../support/nearest.js';
+import { isMoreTargets } from './selection.js';
 
 export interface Subcommand {
   readonly manual: Manual;
@@ -11,6 +23,18 @@ export interface Subcommand {
 export const HELP = {
   help: { short: 'h', long: 'help', help: 'print this summary' },
 } as const satisfies OptionTable;
+
+const HOSTS_COME_FIRST = '. Hosts need no flag: they are the first operand';
+const OF_OTHER_TOOLS: Readonly<Record<string, string>> = {
+  '-H': HOSTS_COME_FIRST,
+  '-w': HOSTS_COME_FIRST,
+  '-g': '. A group is written @name',
+  '-x': '. Did you mean --exclude?',
+  '-f': '. Did you mean --parallel?',
+  '-t': '. Did you mean --timeout, or --pty?',
+  '-O': '. Did you mean --ssh-option?',
+  '-o': '. Did you mean --ssh-option?',
+};
 
 export const INTERRUPTED = 130;
 
@@ -45,14 +69,39 @@ export function subcommand<Name extends string>({
   return {
     manual,
     async main(argv, io) {
-      const parse = (optionsAfter: number): ParsedOptions<Name | 'help'> =>
-        parseOptions<Name | 'help'>(table, argv, { optionsAfter });
+      const parse = (rules: ParseRules): ParsedOptions<Name | 'help'> =>
+        parseNaming<Name | 'help'>(table, argv, rules);
+      const isGiven = (name: string, rules: ParseRules): boolean =>
+        parse(rules).given.some((option) => option.name === name);
       // With --from-command there is no TARGETS, and the first operand already belongs to the command.
-      const hasTargets = (): boolean => !parse(0).given.some(({ name }) => name === 'fromCommand');
-      const options = parse(takesCommand ? Number(hasTargets()) : Infinity);
+      const optionsAfter = takesCommand ? Number(!isGiven('fromCommand', {})) : Infinity;
+      // A script's arguments are anything at all.
+      const continuesFirst = takesCommand && !isGiven('script', { optionsAfter }) ? isMoreTargets : undefined;
+      const options = parse({ optionsAfter, continuesFirst });
+      const [file = ''] = options.operands;
+      if (options.find('help')?.source === '-h' && argv.includes(file, argv.indexOf('-h')) && isFile(file))
+        throw new UsageError(`-h is for help. To read hosts from a file, write ^${file}`);
       if (!options.has('help')) return main(options, io);
       await io.stdout.write(helpText(manual, `${io.name} ${manual.name}`));
       return 0;
     },
   };
+}
+
+/** An unknown flag is answered with the nearest one. */
+function parseNaming<Name extends string>(
+  table: OptionTable<Name>,
+  argv: readonly string[],
+  rules: ParseRules,
+): ParsedOptions<Name> {
+  try {
+    return parseOptions(table, argv, rules);
+  } catch (error) {
+    if (!(error instanceof OptionError) || error.problem !== 'unknown') throw error;
+    const known = Object.values<Option>(table).flatMap((option) => (option.hidden ? [] : longNames(option)));
+    const advice = error.flag.startsWith('--')
+      ? didYouMean(error.flag.slice(2), known, '--')
+      : (OF_OTHER_TOOLS[error.flag] ?? '');
+    throw new UsageError(error.message + advice);
+  }
 }

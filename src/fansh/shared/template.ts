@@ -1,5 +1,6 @@
 import type { Fleet } from '../../fleet/fleet.js';
 import type { Host } from '../../fleet/options.js';
+import { parseTarget } from '../../hosts/target.js';
 import { localUser } from '../../support/local-user.js';
 
 export const TEMPLATE = {
@@ -26,7 +27,7 @@ export async function templateFiller(
   }
   return (text, { rank }) => {
     const values: Record<string, string | undefined> = {
-      host: fleet.members[rank]?.host,
+      host: parseTarget(fleet.members[rank]?.name ?? 'host').host,
       user: users[rank],
       rank: String(rank),
     };

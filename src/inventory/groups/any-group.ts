@@ -1,32 +1,50 @@
-import { existsSync } from 'node:fs';
-import { readHostFile } from '../../hosts/host-file.js';
+import { existsSync, readdirSync } from 'node:fs';
 import { sortedHosts } from '../../hosts/order.js';
 import { formatTarget, parseTarget } from '../../hosts/target.js';
 import { InputError } from '../../support/errors.js';
-import { findDshGroup, includesOfGroup } from './dsh.js';
+import { clusterShellGroup } from './clustershell.js';
+import { dshGroupDirectories, findDshGroup } from './dsh.js';
 import { Genders, gendersPath } from './genders.js';
 import { AmbitReader, findKept } from './massh.js';
 import { readMasshConfig } from './massh-config.js';
 
 const BACKENDAI_PORT = 2200;
 
-/** The hostlists of a group that is kept outside the inventory, from the first source that has it. */
-export function readGroup(name: string, warn: (message: string) => void): string[] | undefined {
+/** A group that is kept outside the inventory, from the first source that has it: its hosts, or the file that lists them. */
+export function findGroup(
+  name: string,
+  warn: (message: string) => void,
+): string[] | { dshFile: string } | undefined {
   if (name === 'backendai') return backendAiHosts();
   const genders = existsSync(gendersPath()) ? new Genders(gendersPath()) : undefined;
   if (genders?.knows(name)) return sortedHosts(genders.query(name));
 
   const dshFile = findDshGroup(name);
-  const lines: string[] = [];
-  if (dshFile) readHostFile(dshFile, (line) => lines.push(line), includesOfGroup(dshFile, warn));
-  if (dshFile) return lines;
+  if (dshFile) return { dshFile };
 
   const { directories } = readMasshConfig();
   const masshFile = findKept('hosts', name, directories);
-  if (!masshFile) return undefined;
-  const reader = new AmbitReader(directories);
+  if (!masshFile) return clusterShellGroup(name);
+  const reader = new AmbitReader(directories, warn);
   reader.readFile(masshFile);
   return [...reader.hosts];
+}
+
+/** The names of the groups that are kept in files. */
+export function groupNames(): string[] {
+  const filesIn = (directory: string): string[] => {
+    try {
+      return readdirSync(directory);
+    } catch {
+      return [];
+    }
+  };
+  return [
+    ...dshGroupDirectories().flatMap(filesIn),
+    ...readMasshConfig()
+      .directories.flatMap(filesIn)
+      .flatMap((file) => /^hosts\.(.+)/.exec(file)?.[1] ?? []),
+  ];
 }
 
 /** The containers of the Backend.AI session that we run in. They are named main1, sub1, sub2 and so on. */

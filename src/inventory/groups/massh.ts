@@ -3,14 +3,18 @@ import { resolve } from 'node:path';
 import { expandCidr, isCidr } from '../../hosts/cidr.js';
 import { Expander } from '../../hosts/expand.js';
 import { type Dialect, splitTerms } from '../../hosts/grammar.js';
-import { readHostFile } from '../../hosts/host-file.js';
+import { readHostEntries } from '../../hosts/host-entries.js';
+import type { HostEntry } from '../../hosts/host-entry.js';
 import { formatTarget, parseTarget } from '../../hosts/target.js';
 import { InputError } from '../../support/errors.js';
 import { isIPv6 } from '../../support/ip.js';
 import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
+import { readTextFile } from '../../support/text-file.js';
 
 // `ambitTerms` has already split the terms.
-const AMBIT: Dialect = { separators: '', words: true };
+const AMBIT: Dialect = { separators: '', words: true, braces: true };
+
+const asBrackets = (text: string): string => text.replaceAll('{', '[').replaceAll('}', ']');
 
 export function isFile(path: string): boolean {
   try {
@@ -30,8 +34,11 @@ export function findKept(
 
 /** Colons separate terms, except within an IPv6 address, whose pieces would make wrong hosts. */
 export function ambitTerms(range: string): string[] {
-  return splitTerms(range, ',').flatMap((word) => {
-    const isAddress = isIPv6(word) || (/^[\da-f:./,[\]-]+$/i.test(word) && /^[^[]*::/.test(word));
+  return splitTerms(asBrackets(range), ',').flatMap((word) => {
+    const isAddress =
+      word.startsWith('ssh://') ||
+      isIPv6(word) ||
+      (/^[\da-f:./,[\]-]+$/i.test(word) && /^[^[]*::/.test(word));
     return isAddress ? [word] : splitTerms(word, ':');
   });
 }
@@ -45,13 +52,14 @@ export class AmbitReader {
 
   constructor(
     private readonly directories: readonly string[],
+    private readonly warn: (message: string) => void,
     private readonly takesBlocks = false,
   ) {}
 
   /** In a group's own file, the group's name is a host: `db` may hold `db` and `db2`. */
   readRange(range: string, within?: string): void {
     // A path may have spaces, which would otherwise separate terms.
-    for (const term of /\s/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
+    for (const term of /[\s{]/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
       const file = isFile(term) ? term : findKept('hosts', term, this.directories);
       if (file && (file !== within || term.includes('/'))) this.readFile(file);
       else if (this.takesBlocks && isCidr(term))
@@ -70,7 +78,23 @@ export class AmbitReader {
     if (this.#depth > MAX_INCLUDE_DEPTH)
       throw new InputError(`${path}: files nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
     this.#depth++;
-    readHostFile(path, (line) => this.readRange(line, path));
+    const rules = { hasTags: false, warn: this.warn };
+    readHostEntries(path, readTextFile(path), rules, (entry) => this.#readEntry(entry, path));
     this.#depth--;
+  }
+
+  #readEntry({ terms, user, port, address, aliases }: HostEntry, path: string): void {
+    if ((user ?? port ?? address ?? aliases) === undefined) {
+      this.readRange(terms.join(' '), path);
+      return;
+    }
+    for (const name of terms
+      .flatMap((term) => splitTerms(asBrackets(term)))
+      .flatMap((term) => this.#expander.expand(term))) {
+      const own = parseTarget(name);
+      this.hosts.add(
+        formatTarget({ host: address ?? own.host, user: own.user ?? user, port: own.port ?? port }),
+      );
+    }
   }
 }

@@ -14,6 +14,7 @@ export class Dialogue {
   banner = '';
   /** What the server said of itself (RFC 8308). */
   readonly extensions = new Map<string, string>();
+  #begun = false;
   #deliver: ((reply: Reply) => void) | undefined;
 
   constructor(
@@ -21,10 +22,9 @@ export class Dialogue {
     private readonly user: string,
   ) {}
 
-  /** Asks for the service and the method `none` together, which saves a round trip. */
+  /** Resolves to the reply to the method `none`. */
   begin(): Promise<Reply> {
-    this.send(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
-    return this.exchange(this.request('none'));
+    return this.exchange(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
   }
 
   request(method: string, ...fields: WireValue[]): Buffer {
@@ -41,7 +41,10 @@ export class Dialogue {
   receive(payload: Buffer): void {
     const fields = new WireReader(payload);
     const type = fields.byte();
-    if (type === MESSAGE.USERAUTH_SUCCESS) this.#deliver?.({ kind: 'accepted' });
+    if (type === MESSAGE.SERVICE_ACCEPT && !this.#begun) {
+      this.#begun = true;
+      this.send(this.request('none'));
+    } else if (type === MESSAGE.USERAUTH_SUCCESS) this.#deliver?.({ kind: 'accepted' });
     else if (type === MESSAGE.USERAUTH_MORE) this.#deliver?.({ kind: 'more', fields });
     else if (type === MESSAGE.USERAUTH_FAILURE) {
       const methods = fields.text().split(',');

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { findProgram } from '../../support/programs.js';
 import { capture } from '../capture.js';
 
@@ -11,7 +11,11 @@ export type SshClient =
 export async function identifySshClient(): Promise<SshClient> {
   const path = findProgram('ssh');
   if (path === undefined) return { kind: 'missing' };
-  if (!isBinary(path)) return { kind: 'other', description: `${path} is a wrapper script` };
+  const program = readIfPossible(path);
+  if (!BINARY_MAGIC.includes(program.toString('hex', 0, 4)))
+    return { kind: 'other', description: `${path} is a wrapper script` };
+  // Looking is ten times as quick as asking, and every login waits for this.
+  if (OPENSSH_MARKS.every((mark) => program.includes(mark))) return { kind: 'openssh', path };
   const { stderr } = await capture(path, ['-V']);
   if (stderr.startsWith('OpenSSH_')) return { kind: 'openssh', path };
   return { kind: 'other', description: `${path} is not OpenSSH` };
@@ -20,14 +24,12 @@ export async function identifySshClient(): Promise<SshClient> {
 // ELF, and Mach-O in its thin and universal forms.
 const BINARY_MAGIC = ['7f454c46', 'cffaedfe', 'cafebabe'];
 
-function isBinary(path: string): boolean {
-  const magic = Buffer.alloc(4);
+const OPENSSH_MARKS = ['OpenSSH_', 'Reading configuration data %', 'canonicalizefallbacklocal'];
+
+function readIfPossible(path: string): Buffer {
   try {
-    const fd = openSync(path, 'r');
-    readSync(fd, magic);
-    closeSync(fd);
+    return readFileSync(path);
   } catch {
-    return false;
+    return Buffer.alloc(0);
   }
-  return BINARY_MAGIC.includes(magic.toString('hex'));
 }

@@ -4,7 +4,7 @@ import { resultSink } from '../../executor/sink.js';
 import { statusOf } from '../../executor/status.js';
 import type { Fleet } from '../../fleet/fleet.js';
 import { fold } from '../../hosts/fold.js';
-import type { Node } from '../../inventory/inventory.js';
+import type { Node } from '../../inventory/node.js';
 import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';

@@ -1,8 +1,8 @@
 import { expand } from '../../hosts/expand.js';
 import { hostGlobMatcher } from '../../hosts/host-glob.js';
 import { checkHost, distinctNames } from '../../hosts/target.js';
-import type { Node } from '../../inventory/inventory.js';
-import { distinctHosts } from '../../inventory/selection.js';
+import type { Node } from '../../inventory/node.js';
+import { distinctHosts } from '../../inventory/node.js';
 import { aboutFile, InputError, quoted } from '../../support/errors.js';
 import { globMatcher } from '../../support/glob.js';
 import { expandHome } from '../../support/local-user.js';

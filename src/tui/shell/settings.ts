@@ -1,4 +1,4 @@
-import type { Node } from '../../inventory/inventory.js';
+import type { Node } from '../../inventory/node.js';
 import type { ClusterOptions } from './cluster-shell.js';
 
 export interface ShellSettings extends Omit<ClusterOptions, 'transcript'> {

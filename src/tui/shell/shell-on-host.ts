@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { StringDecoder } from 'node:string_decoder';
 import type { Task } from '../../executor/job.js';
-import type { Node } from '../../inventory/inventory.js';
+import type { Node } from '../../inventory/node.js';
 import { onAbort } from '../../support/abort.js';
 import { printable } from '../../support/printable.js';
 import { Queue } from '../../support/queue.js';

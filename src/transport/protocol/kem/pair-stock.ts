@@ -26,7 +26,7 @@ export class PairStock {
     const pair =
       this.#ready.shift() ??
       new Promise<RawPair>((resolve, reject) => this.#waiting.push({ resolve, reject }));
-    // What is left over at the end was made in vain, so a run on one host orders no more than it needs.
+    // What is left over at the end was made in vain, so a small run orders little more than it needs.
     const spare = Math.min(this.#taken++, 2 * this.#makers.length);
     const ordered = (): number => this.#makers.reduce((sum, maker) => sum + maker.ordered, 0);
     while (this.#ready.length + ordered() < this.#waiting.length + spare) {

@@ -31,12 +31,15 @@ const system = once(async (): Promise<RawKem | undefined> => {
 });
 
 const bundled = once(async (): Promise<RawKem> => (await import('./liboqs-sntrup.js')).createSntrup761());
+let pairsMade = 0;
 const stock = once(() => new PairStock());
 
 /** An sntrup761 key pair. The system's library makes one in under a millisecond; ours takes forty times as long. */
 export async function sntrupPair(): Promise<KemPair> {
   const fast = await system();
   if (fast) return pairOf(fast, fast.generateKeyPair());
+  // Starting a thread takes longer than making a pair, and a run on one host needs no second.
+  if (pairsMade++ === 0) return bundled().then((kem) => pairOf(kem, kem.generateKeyPair()));
   const [pair, kem] = await Promise.all([stock().take(), bundled()]);
   return pairOf(kem, pair);
 }

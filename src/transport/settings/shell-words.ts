@@ -1,6 +1,6 @@
 import { split } from 'shlex';
-import { quoted, UsageError } from '../support/errors.js';
-import { SSH_FLAGS_WITH_VALUE } from '../transport/settings/ssh-arguments.js';
+import { quoted, UsageError } from '../../support/errors.js';
+import { SSH_FLAGS_WITH_VALUE } from './ssh-arguments.js';
 
 /** Splits an option's value into words by the shell's quoting rules. Nothing is expanded. */
 export function shellWords(text: string, source: string): string[] {

@@ -1,0 +1,49 @@
+import { parseTarget, type Target } from '../hosts/target.js';
+import { type Layer, Unusable } from './settings.js';
+
+/** A host as some source names it, and what that source says about it. */
+export interface Node {
+  /** What output calls it. */
+  readonly name: string;
+  /** Where to connect, with the user and port that were written beside the host, which nothing overrides. */
+  readonly target: Target;
+  readonly tags: readonly string[];
+  /** With the defaults. */
+  readonly settings: Layer;
+  /** Without them. */
+  readonly ownSettings?: Layer | undefined;
+  readonly cluster?: string | undefined;
+  /** Its settings are partly those of a cluster that includes its own, so its name alone does not give them. */
+  readonly isIncluded?: boolean | undefined;
+  /** Other names by which a filter finds it. */
+  readonly aliases?: readonly string[] | undefined;
+}
+
+/** The host in a node's name, which may only stand for its address. */
+export function namedHost({ name, target }: Node): string {
+  return name === target.host ? name : parseTarget(name).host;
+}
+
+/** Equal for nodes that are the same machine under the same name, reached the same way. */
+export function identityOf(node: Node): string {
+  const { target, settings } = node;
+  const jump = settings.jump_host instanceof Unusable ? '?' : (settings.jump_host?.chain ?? '');
+  return `${namedHost(node)} ${target.host} ${target.port ?? settings.port ?? ''} ${jump} ${settings.sshArguments ?? ''}`;
+}
+
+/** Keeps the first of each, with the tags of all. */
+export function distinct(nodes: readonly Node[], keyOf: (node: Node) => string): Node[] {
+  const first = new Map<string, Node>();
+  for (const node of nodes) {
+    const key = keyOf(node);
+    const kept = first.get(key);
+    const more = kept ? node.tags.filter((tag) => !kept.tags.includes(tag)) : [];
+    if (!kept || more.length > 0) first.set(key, kept ? { ...kept, tags: [...kept.tags, ...more] } : node);
+  }
+  return [...first.values()];
+}
+
+/** A machine that two clusters share runs the command once, unless it is named with two different users. */
+export function distinctHosts(nodes: readonly Node[], user = ''): Node[] {
+  return distinct(nodes, (node) => `${identityOf(node)} ${parseTarget(node.name).user ?? user}`);
+}

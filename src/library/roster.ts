@@ -1,0 +1,95 @@
+import type { Member } from '../fleet/member.js';
+import { gentlestParallel, memberOfNode } from '../fleet/nodes.js';
+import type { FleetOptions, HostSettings } from '../fleet/options.js';
+import { Expander } from '../hosts/expand.js';
+import { splitTargets } from '../hosts/grammar.js';
+import { parseTarget } from '../hosts/target.js';
+import { findInventory, readInventory } from '../inventory/inventory.js';
+import { NodeFinder } from '../inventory/matching.js';
+import { distinctHosts, type Node, namedHost } from '../inventory/node.js';
+import { TargetReader } from '../inventory/targets.js';
+import { InputError, quoted } from '../support/errors.js';
+import { remember } from '../support/memo.js';
+import { checkAmount, checkOptionNames } from './checks.js';
+import type { Targets } from './targets.js';
+
+const ignore = (): void => {};
+
+/** The hosts that a program's targets stand for. */
+export class Roster {
+  readonly members: readonly Member[];
+  /** The smallest that the inventory sets for any of them. */
+  readonly parallel: number | undefined;
+  readonly #byNode = new Map<Node, Member>();
+  readonly #reader: TargetReader;
+
+  /** A host's own settings win over the fleet's, and those over the inventory's. A login that is given twice is taken once. */
+  constructor(targets: Targets, shared: FleetOptions) {
+    const { config = false, inventory = [] } = shared;
+    const ansible = [inventory].flat();
+    if (
+      !['string', 'boolean'].includes(typeof config) ||
+      !ansible.every((source) => typeof source === 'string')
+    )
+      throw new InputError('config and inventory must name files');
+    this.#reader = new TargetReader(
+      readInventory(config === true ? findInventory() : config || undefined, ignore, ansible),
+      ignore,
+    );
+    const expander = new Expander();
+    // Without being asked, the library opens no file and runs no program for a name that it is given.
+    const nodesOf = (hostlist: string): Node[] =>
+      config || ansible.length > 0
+        ? distinctHosts(this.#reader.read(hostlist))
+        : expander
+            .combine(hostlist)
+            .map((name) => ({ name, target: parseTarget(name), tags: [], settings: {} }));
+    const logins = new Set<string>();
+    for (const entry of typeof targets === 'string' ? [targets] : targets) {
+      const own: HostSettings & { host: string } = typeof entry === 'string' ? { host: entry } : entry;
+      if (typeof own?.host !== 'string')
+        throw new InputError('a target must be text, or an object with a host');
+      checkOptionNames(own);
+      const settings = settingsOf(own, shared);
+      for (const node of nodesOf(own.host)) {
+        const member = memberOfNode(node, settings);
+        const login = JSON.stringify({ ...member, name: namedHost(node), timeoutMs: 0, identityFile: '' });
+        if (!logins.has(login)) this.#byNode.set({ ...node, target: member }, member);
+        logins.add(login);
+      }
+    }
+    this.members = [...this.#byNode.values()];
+    this.parallel = gentlestParallel(this.#byNode.keys());
+  }
+
+  /** Some of the members, in their own order. */
+  choose(hosts: string | readonly string[] | undefined): Member[] | undefined {
+    if (hosts === undefined) return undefined;
+    const terms = [hosts].flat();
+    if (!terms.every((term) => typeof term === 'string')) throw new InputError('hosts must be text');
+    const nodes = [...this.#byNode.keys()];
+    const finder = new NodeFinder(nodes, this.#reader.forNames(), undefined);
+    const byName = new Map<string, Node[]>();
+    for (const node of nodes) remember(byName, node.name, () => []).push(node);
+    const chosen = new Set(
+      terms.flatMap(splitTargets).flatMap((term) => {
+        // A name from a result means that host alone, though `a` would also find `a:2222`.
+        const found = byName.get(term) ?? finder.find(term, false);
+        if (found.length === 0) throw new InputError(`${quoted(term)} is not in this fleet`);
+        return found;
+      }),
+    );
+    return [...this.#byNode].flatMap(([node, member]) => (chosen.has(node) ? member : []));
+  }
+}
+
+function settingsOf(own: HostSettings, shared: HostSettings): HostSettings {
+  return {
+    user: own.user ?? shared.user,
+    port: own.port ?? shared.port,
+    jumpHost: own.jumpHost ?? shared.jumpHost,
+    identityFile: own.identityFile ?? shared.identityFile,
+    timeoutMs: checkAmount('timeoutMs', own.timeoutMs ?? shared.timeoutMs),
+    sshOptions: [...(own.sshOptions ?? []), ...(shared.sshOptions ?? [])],
+  };
+}
