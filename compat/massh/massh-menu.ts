@@ -3,28 +3,28 @@ import type { Console } from '../../src/cli/console.js';
 import { type Given, ParsedOptions } from '../../src/cli/options.js';
 import { readLine } from '../../src/cli/prompt.js';
 import { InputError } from '../../src/support/errors.js';
-import { type MasshOptions, OPTIONS } from './massh-options.js';
+import type { MasshOptions, OPTIONS } from './massh-options.js';
 
 type Name = keyof typeof OPTIONS;
-type Choice = readonly [name: Name | undefined, text: string];
+type Choice = readonly [name: Name, text: string];
 
+// Scripts pipe their answers in, so the numbers, the order and the prompts are the original's.
 const ACTIONS: readonly Choice[] = [
-  ['command', 'Run a command'],
-  ['script', 'Run a script'],
-  ['push', 'Push a file'],
+  ['command', 'Massh a Command'],
+  ['push', 'Massh a File'],
+  ['script', 'Massh a Script'],
+  ['help', 'Help Text'],
 ];
 const REPORTS: readonly Choice[] = [
-  [undefined, 'Succeeded or Failed for each host'],
-  ['output', "Each host's output"],
-  ['succeeded', 'Only the hosts that succeeded'],
-  ['failed', 'Only the hosts that failed'],
+  ['output', 'Full Output'],
+  ['verdicts', 'Simple Verification'],
 ];
 
 /** Asks for whatever the flags have left open, and returns them as if it had been given too. */
 export async function askMenu(options: ParsedOptions<Name>, io: Console): Promise<MasshOptions> {
   const ask = async (question: string): Promise<string> => {
     for (;;) {
-      await io.stderr.write(`${question}: `);
+      await io.stderr.write(`${question}? : `);
       await io.stderr.flushed();
       const answer = readLine();
       if (answer === undefined || !isatty(0)) await io.stderr.write('\n');
@@ -32,23 +32,29 @@ export async function askMenu(options: ParsedOptions<Name>, io: Console): Promis
       if (answer.trim()) return answer.trim();
     }
   };
-  const choose = async (title: string, choices: readonly Choice[]): Promise<Name | undefined> => {
-    await io.stderr.write(choices.map(([, text], index) => `  ${index + 1}) ${text}\n`));
+  const choose = async (title: string, choices: readonly Choice[], question: string): Promise<Name> => {
+    await io.stderr.write(
+      `${title}\n`,
+      choices.map(([, text], index) => `${index + 1}) ${text}\n`),
+    );
     for (;;) {
-      const choice = choices[Number(await ask(`${title} [1-${choices.length}]`)) - 1];
+      const choice = choices[Number(await ask(question)) - 1];
       if (choice) return choice[0];
     }
   };
   const given: Given<Name>[] = [...options.given];
-  const add = (name: Name, value = ''): number =>
-    given.push({ name, value, source: `-${OPTIONS[name].short}` });
-  const lacks = (choices: readonly Choice[]): boolean => !choices.some(([name]) => name && options.has(name));
+  const add = (name: Name, value = ''): number => given.push({ name, value, source: 'the menu' });
+  const has = (...names: Name[]): boolean => given.some(({ name }) => names.includes(name));
 
-  const action = lacks(ACTIONS) ? await choose('Action', ACTIONS) : undefined;
-  if (!options.has('file') && !options.has('range'))
-    add('range', await ask('Hosts (a range, file or group)'));
-  if (action) add(action, await ask(action === 'push' ? 'File' : action === 'script' ? 'Script' : 'Command'));
-  const report = lacks(REPORTS) ? await choose('Output', REPORTS) : undefined;
-  if (report) add(report);
+  const action = has('command', 'push', 'script') ? undefined : await choose('Massh Menu', ACTIONS, 'Choice');
+  if (action === 'help') return new ParsedOptions([{ name: action, value: '', source: 'the menu' }], []);
+  if (!has('file', 'range')) {
+    await io.stderr.write('Name the hosts: a range, a group or a file.\n');
+    add('range', await ask('HOSTS'));
+  }
+  if (action) add(action, await ask(action === 'push' ? 'FILE' : action.toUpperCase()));
+  if (!has('push', 'output', 'succeeded', 'failed'))
+    add(await choose('What should be shown?', REPORTS, 'OUTPUT TYPE'));
+  await io.stderr.write('Running...\n');
   return new ParsedOptions(given, options.operands);
 }

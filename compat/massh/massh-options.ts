@@ -1,6 +1,7 @@
 import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
 import type { MasshConfig } from '../../src/inventory/groups/massh-config.js';
 import { UsageError } from '../../src/support/errors.js';
+import { didYouMean } from '../../src/support/nearest.js';
 import { type Written, wholeNumber } from '../../src/support/numbers.js';
 import { sshFlagWords } from '../../src/transport/settings/shell-words.js';
 import { HELP, HOST_OPTIONS } from './family.js';
@@ -25,8 +26,10 @@ export const OPTIONS = {
   output: {
     short: 'o',
     help: "print each host's output instead of its verdict",
-    detail: 'Its errors, and any verdict but Succeeded, go to standard error.',
+    detail: 'Its errors follow, and then any verdict but Succeeded.',
   },
+  // Only the menu can ask for this over OUTP.
+  verdicts: { help: '', hidden: true },
   succeeded: {
     short: 'S',
     help: 'print only the hosts that succeeded',
@@ -60,6 +63,14 @@ export interface Settings {
   readonly logs: boolean;
 }
 
+const KNOWN_NAMES = ['PARA', 'TIME', 'OUTP', 'OPTS', 'WELOGIN', 'ALLFILES', 'MYFILES'];
+
+export function warnOfUnknownNames({ values }: MasshConfig, warn: (message: string) => void): void {
+  for (const [name, { where, isUsed }] of values)
+    if (!KNOWN_NAMES.includes(name) && !isUsed)
+      warn(`${where}: ${name} is not a setting of massh, and is ignored${didYouMean(name, KNOWN_NAMES)}`);
+}
+
 export function readSettings(options: MasshOptions, { values }: MasshConfig): Settings {
   const configured = (name: string): Written | undefined => {
     const found = values.get(name);
@@ -70,9 +81,11 @@ export function readSettings(options: MasshOptions, { values }: MasshConfig): Se
   if (!action || !subject?.trim()) throw new UsageError('say what to do with -c, -s or -p');
   const showsOutput =
     action !== 'push' && /^(?:y|yes|on|true|1|o|output|verbose)$/i.test(configured('OUTP')?.value ?? '');
-  const report = oneOf(options, 'output', 'succeeded', 'failed') ?? (showsOutput ? 'output' : 'verdicts');
+  const report =
+    oneOf(options, 'verdicts', 'output', 'succeeded', 'failed') ?? (showsOutput ? 'output' : 'verdicts');
   if (options.has('asRange') && report !== 'succeeded' && report !== 'failed')
     throw new UsageError('-R needs -S or -F');
+  const standing = process.env.OPTS ? { value: process.env.OPTS, source: 'OPTS' } : configured('OPTS');
   const seconds = wholeNumber(options.find('timeout') ?? configured('TIME'), 0) ?? 5;
   return {
     action,
@@ -82,10 +95,14 @@ export function readSettings(options: MasshOptions, { values }: MasshConfig): Se
     fanout: wholeNumber(options.find('fanout') ?? configured('PARA'), 1) ?? 30,
     // ssh takes the first value of a setting, so the user's come before ours.
     sshArguments: [
-      ...options
-        .all('sshOptions')
-        .filter((text) => text.trim())
-        .flatMap((text) => (text.trim().startsWith('-') ? sshFlagWords(text, '-O') : ['-o', text])),
+      ...[
+        ...options.all('sshOptions').map((value) => ({ value, source: '-O' })),
+        standing ?? { value: '', source: '' },
+      ]
+        .filter(({ value }) => value.trim())
+        .flatMap(({ value, source }) =>
+          value.trim().startsWith('-') ? sshFlagWords(value, source) : ['-o', value],
+        ),
       ...[`ConnectTimeout=${seconds}`, 'StrictHostKeyChecking=accept-new', 'BatchMode=yes'].map(
         (setting) => `-o${setting}`,
       ),

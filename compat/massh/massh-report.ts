@@ -12,8 +12,8 @@ import { asTerm, type Named } from './family.js';
 import type { Settings } from './massh-options.js';
 
 export function printVerdict({ name }: Named, verdict: string, { report }: Settings, io: Console): void {
-  if (report === 'verdicts') void io.stdout.write(`${name} : ${verdict}\n`);
-  else if (report === 'output' && verdict !== 'Succeeded') void io.stderr.write(`${name} : ${verdict}\n`);
+  if (report === 'verdicts' || (report === 'output' && verdict !== 'Succeeded'))
+    void io.stdout.write(`${name} : ${verdict}\n`);
 }
 
 export function reportSink(settings: Settings, io: Console): Sink<Named> {
@@ -29,7 +29,7 @@ export function reportSink(settings: Settings, io: Console): Sink<Named> {
       const label = `${result.target.name} : `;
       const written = [
         io.stdout.write(labelled(held.stdout.read(), label)),
-        io.stderr.write(labelled(held.stderr.read(), label)),
+        io.stdout.write(labelled(held.stderr.read(), label)),
       ];
       conclude(result);
       await Promise.all(written);
@@ -51,14 +51,14 @@ export function listOf(results: readonly HostResult<Named>[], { report, asRange 
     : '';
 }
 
-export function saveResults(directory: string, list: string, subject: string): void {
+export function saveResults(directory: string, list: string, commandLine: string): void {
   const now = new Date();
   const local = new Date(now.getTime() - now.getTimezoneOffset() * 60_000)
     .toISOString()
     .slice(0, 19)
     .replace('T', ' ');
   // A line break in the command would turn its rest into hosts.
-  const header = `# ${local} ${printableLine(subject).replace(/[\u2028\u2029]/g, ' ')}\n`;
+  const header = `# ${local} ${printableLine(commandLine).replace(/[\u2028\u2029]/g, ' ')}\n`;
   makeDirectory(directory);
   replaceFile(join(directory, 'hosts.results'), header + list);
 }

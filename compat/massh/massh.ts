@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
 import { TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import type { Option } from '../../src/cli/options.js';
 import { execute } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
@@ -15,7 +16,13 @@ import { logToSyslog } from '../../src/support/syslog.js';
 import { describeRoute, SshConnector } from '../../src/transport/ssh-connector.js';
 import { familyCommand, INTERRUPTED, type Named, readHosts } from './family.js';
 import { askMenu } from './massh-menu.js';
-import { OPTIONS, readSettings, type Settings } from './massh-options.js';
+import {
+  type MasshOptions,
+  OPTIONS,
+  readSettings,
+  type Settings,
+  warnOfUnknownNames,
+} from './massh-options.js';
 import { listOf, printVerdict, reportSink, saveResults } from './massh-report.js';
 
 export const command: Command = familyCommand({
@@ -26,9 +33,12 @@ export const command: Command = familyCommand({
     description: [
       'Acts on many hosts over SSH, and prints `HOST : Succeeded` or `HOST : Failed` for each. A host that is named in a `hosts.down` file is `Skipped`.',
       'The key of a new host is accepted and recorded. A host whose key has changed fails.',
-      'These defaults are read: `PARA` for `-P`, `TIME` for `-t`, and `OUTP=yes` for `-o`. Each run is sent to syslog as `USER=… COMMAND=…`, unless `WELOGIN=no`.',
+      'These defaults are read: `PARA` for `-P`, `TIME` for `-t`, `OPTS` for `-O`, and `OUTP=yes` for `-o`. Each run is sent to syslog as `USER=… COMMAND=…`, unless `WELOGIN=no`.',
     ],
-    environment: TRANSPORT_ENVIRONMENT,
+    environment: [
+      ...TRANSPORT_ENVIRONMENT,
+      ['OPTS', 'Options for ssh, as with `-O`. It wins over the files.'],
+    ],
     files: [['hosts.down', 'In either directory: the hosts to skip.']],
     examples: [
       ['Show the output of a group', 'massh -r web -o -c uptime'],
@@ -46,15 +56,18 @@ export const command: Command = familyCommand({
   options: OPTIONS,
   async main(flags, config, io) {
     const options = flags.has('menu') ? await askMenu(flags, io) : flags;
+    if (options.has('help')) return command.main(['-h'], io);
+    warnOfUnknownNames(config, (message) => io.warn(message));
     const settings = readSettings(options, config);
+    const line = commandLineOf(flags, options);
     const hosts = readHosts(options, config, false, io);
     const { job, descriptors } = await prepareJob(settings, config);
     const down = readDownHosts(config, io);
     const isDown = ({ name, host }: Named): boolean => down.has(name) || down.has(host);
     const connector = connectorFor(settings, io);
     if (settings.logs) {
-      await logToSyslog('massh', `USER=${localUser().name} COMMAND=${settings.subject}`).catch(
-        (error: unknown) => io.warn(`this run is not in syslog: logger: ${describeError(error)}`),
+      await logToSyslog('massh', `USER=${localUser().name} COMMAND=${line}`).catch((error: unknown) =>
+        io.warn(`this run is not in syslog: logger: ${describeError(error)}`),
       );
     }
 
@@ -74,7 +87,7 @@ export const command: Command = familyCommand({
       const list = listOf(results, settings);
       void io.stdout.write(list);
       try {
-        saveResults(config.directories[1], list, settings.subject);
+        saveResults(config.directories[1], list, line);
       } catch (error) {
         io.warn(describeError(error));
         return 1;
@@ -84,6 +97,15 @@ export const command: Command = familyCommand({
     return results.some(({ localFailure }) => localFailure) ? 1 : 0;
   },
 });
+
+/** As it was typed, and after it what the menu added. */
+function commandLineOf(flags: MasshOptions, { given }: MasshOptions): string {
+  const asked = given.slice(flags.given.length).flatMap(({ name, value }) => {
+    const { short }: Option = OPTIONS[name as keyof typeof OPTIONS];
+    return short ? [`-${short}`, value].filter(Boolean) : [];
+  });
+  return ['massh', ...process.argv.slice(2), ...asked].join(' ');
+}
 
 function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnector<Named> {
   return new SshConnector({

@@ -19,6 +19,8 @@ export interface Finding {
 export interface Check {
   readonly fanout: number;
   readonly descriptors: number;
+  /** The JSON of a host that could not be checked. */
+  readonly unchecked: object;
   examine(host: Named, signal: AbortSignal): Promise<Finding>;
   close(): void;
 }
@@ -43,6 +45,7 @@ export function lookupCheck(lookup: NameLookup): Check {
   return {
     fanout: LOOKUPS_AT_ONCE,
     descriptors: 0,
+    unchecked: { resolved: false, addresses: [], names: [], aliases: [] },
     async examine({ host, name }, signal) {
       const found = await untilAborted(lookup.find(host), signal);
       const { chain, addresses, names } = found;
@@ -53,7 +56,7 @@ export function lookupCheck(lookup: NameLookup): Check {
         ...addresses.map(
           (address) => `${chain.at(-1)} has ${isIP(address) === 6 ? 'IPv6 ' : ''}address ${address}`,
         ),
-        ...names.map((owner) => `${chain[0]} domain name pointer ${owner}.`),
+        ...names.map((owner) => `${chain.at(-1)} domain name pointer ${owner}.`),
         ...(error
           ? [`Host ${chain[0]}${isIP(host) && found.code === 'ENOTFOUND' ? '.' : ''} not found: ${error}`]
           : []),
@@ -92,6 +95,7 @@ export function pingCheck(options: PingOptions, family: Family, dns: NameLookup 
   return {
     fanout: options.prober.mostHosts,
     descriptors: options.prober.descriptors,
+    unchecked: { up: false, address: null, sent: 0, received: 0, lossPercent: 100, rttMs: null },
     async examine({ host, name }, signal) {
       const { address = null, error = null } = await untilAborted(locate(host), signal);
       const { sent, roundTripsMs } = address

@@ -69,11 +69,15 @@ export const command: Command = familyCommand({
     const problems = new Set<string>();
     let allGood = true;
     const report = inTargetOrder(({ index, outcome, error }) => {
+      const name = targets[index]?.name ?? '';
       const finding = findings.get(index);
       findings.delete(index);
-      if (outcome === 'failed' && error && !problems.has(error)) io.warn(`${targets[index]?.name}: ${error}`);
+      if (outcome === 'failed' && error && !problems.has(error)) io.warn(`${name}: ${error}`);
       if (outcome === 'failed' && error) problems.add(error);
-      if (!finding) return '';
+      if (!finding)
+        return options.has('json') && only !== 'up'
+          ? `${JSON.stringify({ host: name, ...check.unchecked, error })}\n`
+          : '';
       allGood &&= finding.good;
       if (finding.remark) io.warn(finding.remark);
       if (only && finding.good !== (only === 'up')) return '';

@@ -68,6 +68,7 @@ export function copyCommand({ manual, check, job }: Direction): Command {
           const copy: CopyOptions<Node> = {
             recursive,
             preserve,
+            expandsVariables: true,
             onBytes: tally.addBytes,
             onProblem(message, { target, index }) {
               reported.add(index);

@@ -5,7 +5,7 @@ import { includesBeside } from '../../src/hosts/included-files.js';
 import { formatTarget, parseTarget, type Target } from '../../src/hosts/target.js';
 import { STANDARD_INPUT } from '../../src/support/text-file.js';
 import { NoSuchModule } from './messages.js';
-import { RCMD_TYPES, type RcmdType } from './settings.js';
+import { RCMD_TYPES, type RcmdType, withinUserLimit } from './settings.js';
 
 export interface Node extends Target {
   /** As pdsh lists and labels it. */
@@ -27,6 +27,7 @@ export class NodeReader {
         // Only a module's name is a prefix. Any other colon belongs to a port or an IPv6 address.
         const [, prefix, rest = ''] = /^([a-z]\w*):(.*)$/is.exec(term) ?? [];
         const rcmd = RCMD_TYPES.find((type) => type === prefix);
+        withinUserLimit((rcmd ? rest : term).replace(/@?[^@]*$/, ''));
         if (prefix && !rcmd && /^[a-z][^:]*$/i.test(rest)) throw new NoSuchModule(prefix);
         return this.#expander.expand(rcmd ? rest : term).map((text): Node => {
           const { host, user, port } = parseTarget(text);

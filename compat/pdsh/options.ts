@@ -61,11 +61,15 @@ export const FAMILY_OPTIONS = {
   group: {
     short: 'g',
     value: 'query,...',
-    help: 'target a genders query, dsh group or netgroup',
+    help: 'target hosts in dsh group or netgroup, or target nodes using genders query',
     detail:
       'A query combines `attr` and `attr=value` with `||`, `&&`, `--` (difference), `~` (complement) and parentheses. Beside `-w`, it selects from those hosts.',
   },
-  excludeGroup: { short: 'X', value: 'query,...', help: 'leave out a genders query, dsh group or netgroup' },
+  excludeGroup: {
+    short: 'X',
+    value: 'query,...',
+    help: 'exclude hosts in dsh group or netgroup, or exclude nodes using genders query',
+  },
   gendersFile: { short: 'F', value: 'file', help: 'read this genders file', complete: 'file' },
   translate: {
     short: 'i',

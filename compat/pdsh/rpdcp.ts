@@ -41,7 +41,7 @@ export const command: Command = copyCommand({
 
 /** `{a,b}`, as the remote shell of the original would expand it. */
 function expandBraces(text: string): string[] {
-  const [, before, choices, after] = /^(.*?)(?<!\\)\{([^{}]*,[^{}]*)\}(.*)$/s.exec(text) ?? [];
+  const [, before, choices, after] = /^(.*?)(?<![\\$])\{([^{}]*,[^{}]*)\}(.*)$/s.exec(text) ?? [];
   return choices === undefined
     ? [text]
     : [...new Set(choices.split(',').flatMap((choice) => expandBraces(`${before}${choice}${after}`)))];

@@ -63,7 +63,7 @@ async function groupNodes(
   const { queries, members } = await resolveGroups('group', options, genders, reader);
   if (members && listed) throw new InputError('Do not specify both -w and -g');
   if (listed) return queries.length > 0 ? sorted(listed.filter(genders.matcher(queries))) : [];
-  return distinct([...(queries.length > 0 ? genders.select(queries) : []), ...(members ?? [])]);
+  return distinct([...(queries.length > 0 ? genders.select(queries) : []), ...sorted(members ?? [])]);
 }
 
 async function groupExclusions(

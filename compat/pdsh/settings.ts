@@ -3,6 +3,7 @@ import { DEFAULT_FANOUT } from '../../src/executor/execute.js';
 import { checkUser } from '../../src/hosts/target.js';
 import { InputError } from '../../src/support/errors.js';
 import { localUser } from '../../src/support/local-user.js';
+import { printableLine } from '../../src/support/printable.js';
 import { NoSuchModule } from './messages.js';
 import type { FamilyOptions } from './options.js';
 
@@ -20,6 +21,7 @@ export interface Settings {
   readonly labels: boolean;
 }
 
+const LONGEST_USER = 256;
 const DEFAULT_CONNECT_SECONDS = 10;
 
 export function rcmdType(name: string, offered: readonly RcmdType[] = RCMD_TYPES): RcmdType {
@@ -28,10 +30,18 @@ export function rcmdType(name: string, offered: readonly RcmdType[] = RCMD_TYPES
   return type;
 }
 
+/** pdsh has its own words for this. */
+export function withinUserLimit(user: string): string {
+  if (user.length <= LONGEST_USER) return user;
+  throw new InputError(
+    `Fatal: username '${printableLine(user)}' exceeds max username length (${LONGEST_USER})`,
+  );
+}
+
 export function readSettings(options: FamilyOptions, offered: readonly RcmdType[]): Settings {
   const user = options.last('user');
   const settings: Settings = {
-    user: user === undefined ? localUser().name : checkUser(user),
+    user: user === undefined ? localUser().name : checkUser(withinUserLimit(user)),
     rcmd: rcmdType(options.last('rcmd') ?? 'ssh', offered),
     fanout: integer(options.find('fanout'), 'fanout') ?? DEFAULT_FANOUT,
     connectSeconds: integer(options.find('connectTimeout'), 'connect timeout') ?? DEFAULT_CONNECT_SECONDS,

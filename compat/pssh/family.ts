@@ -74,7 +74,11 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
       try {
         const tally = new Tally(targets.length);
         const job = await work.job({ targets, connector, onBytes: tally.addBytes });
-        const report = reportSink(io, { inline: work.inline ?? [], headers: !options.has('noHeaders') });
+        const report = reportSink(io, {
+          onFreshLine: Boolean(work.sinks?.length),
+          inline: work.inline ?? [],
+          headers: !options.has('noHeaders'),
+        });
         const plan: Plan<PsshTarget> = {
           targets,
           job,

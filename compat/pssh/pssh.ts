@@ -36,7 +36,7 @@ export const command: Command = familyCommand({
     print: {
       short: 'P',
       long: 'print',
-      help: 'print lines as they come, labelled with the host',
+      help: 'print output as it comes, labelled with the host',
       variable: 'PSSH_PRINT',
     },
     sendInput: {
@@ -60,7 +60,14 @@ export const command: Command = familyCommand({
       sshArguments: (target) => ['-T', ...sshArguments(target)],
       inline: options.has('inline') ? ['stdout', 'stderr'] : stdoutOnly,
       sinks: options.has('print')
-        ? [labelledLines({ stdout: io.stdout, label: ({ target }) => `${target.host}: `, endLines: true })]
+        ? [
+            labelledLines({
+              stdout: io.stdout,
+              label: ({ target }) => `${target.host}: `,
+              endLines: true,
+              eager: true,
+            }),
+          ]
         : [],
       async job() {
         const input = options.has('sendInput') ? await spoolAll(standardInput()) : undefined;

@@ -12,12 +12,14 @@ type Result = HostResult<PsshTarget>;
 export interface ReportOptions {
   readonly inline: readonly StreamName[];
   readonly headers: boolean;
+  /** Another host may have left a line open. */
+  readonly onFreshLine: boolean;
 }
 
 const [RED, GREEN, CYAN] = [31, 32, 36];
 
 /** pssh's numbered line for each host as it ends, followed by its output if that was asked for. */
-export function reportSink(io: Console, { inline, headers }: ReportOptions): Sink<PsshTarget> {
+export function reportSink(io: Console, { inline, headers, onFreshLine }: ReportOptions): Sink<PsshTarget> {
   const styled = usesColour(io.stdout);
   const colour = (code: number, text: string): string =>
     styled ? `\x1b[${code}m\x1b[49m${text}\x1b[39m\x1b[49m` : text;
@@ -35,8 +37,8 @@ export function reportSink(io: Console, { inline, headers }: ReportOptions): Sin
       ? [`${colour(CYAN, `[${bold(String(++finished))}]`)} ${time} ${verdict}\n`]
       : [];
     if (held?.stdout.size) pieces.push(held.stdout.read());
-    if (held?.stderr.size) pieces.push(colour(RED, 'Stderr: '), held.stderr.read());
-    const written = io.stdout.write(...pieces);
+    if (held?.stderr.size) pieces.push(headers ? colour(RED, 'Stderr: ') : '', held.stderr.read());
+    const written = onFreshLine ? io.stdout.writeLines(...pieces) : io.stdout.write(...pieces);
     const cause = hiddenCause(result) ?? (headers ? undefined : failure);
     if (cause) io.warn(`${name}: ${cause}`);
     return written;

@@ -1,6 +1,6 @@
 complete -c parallel-ssh -s i -l inline -d 'print each host\'s output and errors when it ends'
 complete -c parallel-ssh -l inline-stdout -d 'as -i, but without the errors'
-complete -c parallel-ssh -s P -l print -d 'print lines as they come, labelled with the host'
+complete -c parallel-ssh -s P -l print -d 'print output as it comes, labelled with the host'
 complete -c parallel-ssh -s I -l send-input -d 'read standard input and send it to every host'
 complete -c parallel-ssh -s h -l hosts -r -d 'read hosts from FILE'
 complete -c parallel-ssh -s H -l host -x -a '(__fish_print_hostnames)' -d 'add hosts, as [user@]host[:port], separated by spaces'

@@ -14,6 +14,7 @@ import { type HostResult, skippedResult } from './result.js';
 import { type HostPlan, HostRun, Stop } from './run-host.js';
 
 export const DEFAULT_FANOUT = 32;
+const STALL_MS = 3000;
 
 export interface Plan<T extends Target> extends HostPlan<T> {
   readonly targets: readonly T[];
@@ -31,6 +32,8 @@ export interface Plan<T extends Target> extends HostPlan<T> {
   readonly halt?: AbortSignal | undefined;
   /** Descriptors that the job holds for each host, besides its connection. */
   readonly descriptors?: number | undefined;
+  /** Called once if every place has been taken for some seconds, by the same hosts, while others wait. */
+  readonly onStall?: ((waiting: number, places: number) => void) | undefined;
   readonly onWarning?: ((message: string) => void) | undefined;
 }
 
@@ -39,7 +42,8 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
   const running = new Set<HostRun<T>>();
   const pacer = new Pacer();
   const halted = new AbortController();
-  let failures = 0;
+  let [failures, waiting, goneOnPast] = [0, 0, 0];
+  let stallTimer: NodeJS.Timeout | undefined;
 
   const cancel = (why: string, chosen = (_: HostRun<T>): boolean => true): void => {
     halted.abort(`not started: ${why}`);
@@ -51,6 +55,8 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
     else if (++failures > (plan.maxFailures ?? Infinity)) halted.abort('not started: too many failures');
   };
   const runHost = async (host: Host<T>): Promise<HostResult<T>> => {
+    waiting--;
+    stallTimer?.refresh();
     if (!halted.signal.aborted) await pacer.turn();
     if (halted.signal.aborted) {
       const result = skippedResult(host, halted.signal.reason);
@@ -69,7 +75,20 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
   try {
     const concurrency = affordableFanout(plan);
     const results: HostResult<T>[][] = [];
+    const stalled = (): void => {
+      if (waiting === 0 || running.size < concurrency) return;
+      stallTimer = undefined;
+      plan.onStall?.(waiting, concurrency);
+    };
+    stallTimer = plan.onStall && setTimeout(stalled, STALL_MS);
     for (const batch of batchesOf(plan.targets, plan.batches)) {
+      if (failures > 0 && goneOnPast === 0 && plan.maxFailures === undefined && !halted.signal.aborted) {
+        goneOnPast = failures;
+        plan.onWarning?.(
+          `${failures} of the hosts so far failed, and the next batch starts anyway; --max-failures 0 would stop here`,
+        );
+      }
+      waiting = batch.length;
       if (results.length > 0 && plan.pauseMs) await delay(plan.pauseMs, halted.signal);
       results.push(await pMap(batch, runHost, { concurrency }));
     }
@@ -78,6 +97,7 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
     cancel('an internal error');
     throw error;
   } finally {
+    clearTimeout(stallTimer);
     for (const release of releases) release();
   }
 }

@@ -15,6 +15,12 @@ import { TEMPLATE, templateFiller } from './shared/template.js';
 
 const OPTIONS = {
   preserve: { short: 'p', long: 'preserve', help: 'keep modes and times' },
+  parents: {
+    long: 'parents',
+    help: "make the destination's directory if it is missing",
+    detail:
+      'That is DEST itself if it ends in a slash or there are several sources. A fetch always makes it.',
+  },
   // Directories are always copied, but fingers know this flag.
   recursive: { short: 'r', long: 'recursive', help: '', hidden: true },
   ...TEMPLATE,
@@ -68,16 +74,18 @@ async function transfer(
     const names = fleet.members.map(({ name }) => name);
     return {
       describe: (host) => `${verb} ${sources(host).join(' ')} to ${fill(written, host)}`,
-      perform: async (call) => ({
-        statuses: await present({ view, names, title: verb, io }, (sinks, tally) =>
-          move(fleet, sources, destination, {
-            ...call,
-            preserve: options.has('preserve'),
-            sinks,
-            onBytes: tally.addBytes,
-          }),
+      perform: (call, ended) =>
+        present({ view, names, title: verb, io }, async (sinks, tally) =>
+          ended(
+            await move(fleet, sources, destination, {
+              ...call,
+              preserve: options.has('preserve'),
+              parents: options.has('parents'),
+              sinks,
+              onBytes: tally.addBytes,
+            }),
+          ),
         ),
-      }),
     };
   };
   return runCampaign({ selection, settings: UNTIMED, prepare }, options, io);
@@ -88,7 +96,7 @@ export const copy: Subcommand = subcommand({
   summary: 'copy files to many hosts',
   usage: ['[options] TARGETS SOURCE... DEST'],
   description: [
-    "Copies local files and directories to many hosts, by scp's rules.",
+    "Copies local files and directories to many hosts, by scp's rules. A source may be a shell pattern.",
     'Each file is written beside its destination and renamed once complete, so a failure leaves the old file whole. `pscp`(1) names the exceptions.',
   ],
   examples: [

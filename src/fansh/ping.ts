@@ -1,8 +1,9 @@
 import { statusOf } from '../executor/status.js';
 import { inTargetOrder } from '../output/in-order.js';
+import { causeOf } from '../views/causes.js';
 import { jsonSink } from '../views/json.js';
 import { painterFor } from '../views/style.js';
-import { causeOf, summaryText } from '../views/summary.js';
+import { summaryText } from '../views/summary.js';
 import { ALL_SUCCEEDED } from './shared/exit-code.js';
 import { LOGIN_OPTIONS, openFleet, readPassword, UNTIMED } from './shared/login.js';
 import { JSON_OPTION } from './shared/present.js';
@@ -41,7 +42,7 @@ export const ping: Subcommand = subcommand({
     const results = await fleet
       .connect({ sinks, signal: io.cancellation.signal })
       .finally(() => fleet.close());
-    if (!options.has('json')) void io.stdout.write('\n', summaryText(results, paint));
+    if (!options.has('json')) void io.stdout.write('\n', summaryText(results, io.stdout));
     const stored = saveFailures(results);
     return io.cancellation.signal.aborted ? INTERRUPTED : ALL_SUCCEEDED(results) || Number(!stored);
   },

@@ -1,15 +1,15 @@
 import { type Options, type OptionTable, oneOf } from '../cli/options.js';
-import { askSecret, hasTerminal, readLine } from '../cli/prompt.js';
 import { standardInput } from '../cli/standard-input.js';
-import type { Fleet, RunCall } from '../fleet/fleet.js';
+import type { Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
-import { remoteScript } from '../jobs/script.js';
+import { remoteScript, withoutScriptDirectory } from '../jobs/script.js';
 import { RunDirectory } from '../output/run-directory.js';
 import { spoolAll } from '../output/spool.js';
 import { UsageError } from '../support/errors.js';
 import { durationMs } from '../support/numbers.js';
 import { shellQuote } from '../support/programs.js';
 import type { Input } from '../transport/connection.js';
+import { plural } from '../views/style.js';
 import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
 import { exitPolicy } from './shared/exit-code.js';
 import { present, VIEW_OPTIONS, type View } from './shared/present.js';
@@ -36,12 +36,6 @@ const OPTIONS = {
   },
   stdin: { long: 'stdin', help: 'send standard input to every host' },
   pty: { long: 'pty', help: 'give the command a terminal' },
-  sudo: {
-    long: 'sudo',
-    help: 'run it as root, through sudo',
-    detail:
-      'The password is that of `--password` or `--password-file`, or else is asked for once. It is sent only when sudo itself prompts. With no terminal, it is read from standard input at that moment.',
-  },
   ...TEMPLATE,
   exit: {
     long: 'exit',
@@ -98,30 +92,35 @@ export const run: Subcommand = subcommand({
       throw new UsageError('^- and --stdin both need standard input');
     await refuseSshOption(options.last('outputDirectory'));
     await confirmSlips(options, OPTIONS, selection, io);
-    const prepare = async (fleet: Fleet, password: string | undefined): Promise<Work> => {
+    const prepare = async (fleet: Fleet): Promise<Work> => {
       const { commandFor, describe, readInput } = await prepareCommands(options, words, fleet);
-      const sudo = options.has('dryRun') ? {} : await sudoOptions(options, password);
       const names = fleet.members.map(({ name }) => name);
       const title = [options.last('script'), ...words].filter(Boolean).join(' ');
       const path = options.last('outputDirectory');
+      const tidyErrors = options.has('script') ? withoutScriptDirectory : undefined;
+      const onStall = (waiting: number, places: number): void =>
+        io.warn(
+          `${plural(waiting, 'host')} ${waiting === 1 ? 'waits' : 'wait'} until one of the ${places} under way has ended; --parallel ${waiting + places} would start them all`,
+        );
       return {
         describe,
-        async perform(call) {
+        perform(call, ended) {
           const directory = path === undefined ? undefined : new RunDirectory(path, title, names);
-          const statuses = await present(
-            { view, labelled: !options.has('noLabels'), names, title, io },
-            (sinks) =>
-              fleet.run(commandFor, {
+          return present(
+            { view, labelled: !options.has('noLabels'), names, title, tidyErrors, io },
+            async (sinks) => {
+              const statuses = await fleet.run(commandFor, {
                 ...call,
-                ...sudo,
                 readInput,
                 pty: options.has('pty'),
+                onStall: view === 'stream' ? onStall : undefined,
                 sinks: directory ? [directory, ...sinks] : sinks,
-              }),
+              });
+              directory?.finish(statuses);
+              if (directory?.problem) io.warn(directory.problem);
+              return ended(statuses, !directory?.problem);
+            },
           );
-          directory?.finish(statuses);
-          if (directory?.problem) io.warn(directory.problem);
-          return { statuses, stored: !directory?.problem };
         },
       };
     };
@@ -144,20 +143,10 @@ async function prepareCommands(options: RunFlags, words: readonly string[], flee
   const spool = options.has('stdin') && !options.has('dryRun') ? await spoolAll(standardInput()) : undefined;
   const readInput = spool && (() => spool.read());
   const script = path === undefined ? undefined : remoteScript(path, readInput);
-  const describe = (host: Host): string =>
-    [options.has('sudo') && 'sudo', path, ...wordsFor(host)].filter(Boolean).join(' ');
+  const describe = (host: Host): string => [path, ...wordsFor(host)].filter(Boolean).join(' ');
   return {
     describe,
     commandFor: (host) => script?.command(wordsFor(host)) ?? wordsFor(host).join(' '),
     readInput: script?.input ?? readInput,
   };
-}
-
-async function sudoOptions(
-  options: RunFlags,
-  known: string | undefined,
-): Promise<Pick<RunCall, 'sudo' | 'askSudoPassword'>> {
-  if (!options.has('sudo')) return {};
-  const password = known ?? (hasTerminal() ? await askSecret('Password for sudo: ') : undefined);
-  return password === undefined ? { sudo: true, askSudoPassword: readLine } : { sudo: { password } };
 }

@@ -1,5 +1,9 @@
+import type { Console } from '../cli/console.js';
+import { fieldsOf } from '../inventory/document.js';
+import type { Inventory } from '../inventory/inventory.js';
 import type { Node } from '../inventory/node.js';
 import { InputError, UsageError } from '../support/errors.js';
+import { printableLine } from '../support/printable.js';
 import { shellQuote } from '../support/programs.js';
 import { CONTROL_HELP } from '../tui/shell/control-help.js';
 import { LOGIN_OPTIONS, openFleet, readPassword, UNTIMED } from './shared/login.js';
@@ -54,17 +58,20 @@ export const shell: Subcommand = subcommand({
     if (reader.readStandardInput) throw new UsageError('^- and the shell both need standard input');
     if (nodes.length === 0) throw new InputError('no host is selected');
     const password = await readPassword(options);
-    const directory = options.last('workDirectory');
+    const workDirectoryOf = readInteractive(reader.inventory, nodes, io);
     const { runShell } = await import('../tui/shell/run-shell.js');
     const settings = {
       nodes,
       readTargets: (targets: string) => reader.read(targets),
       openFleet: (some: readonly Node[]) =>
         openFleet(some, options, io, { ...UNTIMED, password, parallel: some.length }),
-      firstLine:
-        directory === undefined
-          ? undefined
-          : `cd -- ${directory.replace(/^(~[\w.-]*(?:\/|$))?(.*)$/s, (_, home = '', path) => home + (path || !home ? shellQuote(path) : ''))}`,
+      firstLine(node: Node) {
+        const directory = options.last('workDirectory') ?? workDirectoryOf(node);
+        return (
+          directory &&
+          `cd -- ${directory.replace(/^(~[\w.-]*(?:\/|$))?(.*)$/s, (_, home = '', path) => home + (path || !home ? shellQuote(path) : ''))}`
+        );
+      },
       logFile: options.last('logFile'),
       abortOnErrors: options.has('abortOnErrors'),
     };
@@ -72,3 +79,19 @@ export const shell: Subcommand = subcommand({
     return io.cancellation.signal.aborted ? INTERRUPTED : Number(failed);
   },
 });
+
+/** Of bssh's `interactive` keys, `work_dir` is honoured. The others would change how a shell looks or whom it obeys. */
+function readInteractive(
+  { interactive }: Inventory,
+  nodes: readonly Node[],
+  io: Console,
+): (node: Node) => string | undefined {
+  for (const cluster of new Set(['', ...nodes.map((node) => node.cluster ?? '')])) {
+    for (const [key, entry] of fieldsOf(interactive.get(cluster)))
+      if (key !== 'work_dir' && !(key === 'default_mode' && entry.text === 'multiplex'))
+        io.warn(`${printableLine(entry.where)}: fansh shell has no such setting, and ignores it`);
+  }
+  const directoryIn = (cluster = ''): string | undefined =>
+    fieldsOf(interactive.get(cluster)).get('work_dir')?.text;
+  return ({ cluster }) => directoryIn(cluster) ?? directoryIn();
+}

@@ -45,7 +45,7 @@ export const watch: Subcommand = subcommand({
     const paint = painterFor(io.stdout);
     if (!shown && over)
       await io.stdout.write((await gather(run, statuses)).drain((groups) => gatheredText(groups, paint)));
-    await io.stdout.write(summaryText(statuses, paint));
+    await io.stdout.write(summaryText(statuses, io.stdout));
     return signal.aborted ? INTERRUPTED : ALL_SUCCEEDED(statuses);
   },
 });

@@ -3,9 +3,9 @@ import { execute } from '../executor/execute.js';
 import type { Job } from '../executor/job.js';
 import type { Sink } from '../executor/sink.js';
 import { type Status, statusOf } from '../executor/status.js';
-import { parseTarget } from '../hosts/target.js';
+import { checkUser, parseTarget } from '../hosts/target.js';
 import { commandJob } from '../jobs/command.js';
-import { sudoJob, sudoPassword } from '../jobs/sudo.js';
+import { sudoPassword, withSudo } from '../jobs/sudo.js';
 import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
 import { makeDirectory } from '../support/make-directory.js';
@@ -38,6 +38,10 @@ export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | '
 export interface Call extends Omit<CallOptions, 'hosts'> {
   /** Those that the call is for, in the fleet's order. All by default. */
   readonly members?: readonly Member[] | undefined;
+  readonly onStall?: ((waiting: number, places: number) => void) | undefined;
+  readonly sudo?: RunOptions['sudo'];
+  /** Asked if sudo needs a password, and none is known. */
+  readonly askSudoPassword?: (() => string | undefined) | undefined;
   /** Where the output goes. */
   readonly sinks: readonly Sink<Member>[];
 }
@@ -45,8 +49,6 @@ export interface Call extends Omit<CallOptions, 'hosts'> {
 export interface RunCall extends Call, Omit<RunOptions, 'hosts'> {
   /** Input that need not fit in memory. */
   readonly readInput?: (() => Input) | undefined;
-  /** Asked when sudo first prompts, if no password is known. */
-  readonly askSudoPassword?: (() => string | undefined) | undefined;
 }
 
 export interface CopyCall extends Call, Omit<CopyOptions, 'hosts'> {
@@ -103,10 +105,15 @@ export class Fleet {
 
   /** Copies local files and directories to the hosts, by scp's rules. */
   async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Status[]> {
-    const { checkSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
-    const paths = this.#hostsOf(options).map((host) => ({
+    const { checkSources, expandSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
+    const written = this.#hostsOf(options).map((host) => ({
       sources: [forHost(sources, host)].flat(),
       destination: forHost(destination, host),
+    }));
+    const matches = await expandSources(written.flatMap((each) => each.sources));
+    const paths = written.map((each) => ({
+      ...each,
+      sources: each.sources.flatMap((source) => matches.get(source) ?? source),
     }));
     checkSources([...new Set(paths.flatMap((each) => each.sources))], true);
     const job = uploadJob<Member>(
@@ -155,7 +162,7 @@ export class Fleet {
     const call = new AbortController();
     const running = execute({
       targets: options.members ?? this.members,
-      job,
+      job: this.#asUser(job, options),
       descriptors,
       connector: this.#connector,
       sinks: options.sinks,
@@ -169,6 +176,7 @@ export class Fleet {
       failFast: options.failFast,
       signal: call.signal,
       onWarning,
+      onStall: options.onStall,
     });
     const release = onAbort(options.signal, () => call.abort());
     this.#calls.set(call, running);
@@ -178,6 +186,18 @@ export class Fleet {
       release();
       this.#calls.delete(call);
     }
+  }
+
+  #asUser(job: Job<Member>, { sudo, askSudoPassword }: Call): Job<Member> {
+    if (!sudo) return job;
+    const { user, password = this.#options.password } = sudo === true ? {} : sudo;
+    // `#0` is sudo's way to write a user's number.
+    if (user !== undefined && !/^#\d+$/.test(user)) checkUser(user);
+    return withSudo(job, {
+      user,
+      password: sudoPassword(password),
+      askPassword: askSudoPassword && once(askSudoPassword),
+    });
   }
 
   /** The hosts of a call. Each keeps its rank in the whole fleet. */
@@ -194,28 +214,22 @@ export class Fleet {
     if (!commands.every((line) => typeof line === 'string' && line.trim() && !line.includes('\0'))) {
       throw new InputError('a command must be text, not empty and with no NUL');
     }
-    const { input, readInput, sudo, askSudoPassword } = options;
-    const known = sudo ? sudoPassword(sudo === true ? this.#options.password : sudo.password) : undefined;
+    const { input, readInput } = options;
     const bytes = typeof input === 'string' ? Buffer.from(input) : input;
-    const settings = {
+    return commandJob({
       command: ({ index }: Placed<Member>) => commands.slice(index, index + 1),
       input: bytes ? () => [bytes] : readInput,
       terminal: options.pty ? PLAIN_TERMINAL : undefined,
       withoutTerminal: Boolean(bytes || readInput),
-    };
-    return sudo
-      ? sudoJob(
-          settings,
-          once(() => known ?? askSudoPassword?.()),
-        )
-      : commandJob(settings);
+    });
   }
 }
 
-function copyOptions({ preserve = false, onBytes }: CopyCall): {
+function copyOptions({ preserve = false, parents, onBytes }: CopyCall): {
+  parents: boolean | undefined;
   recursive: true;
   preserve: boolean;
   onBytes: CopyCall['onBytes'];
 } {
-  return { recursive: true, preserve, onBytes };
+  return { recursive: true, preserve, parents, onBytes };
 }

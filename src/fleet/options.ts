@@ -59,16 +59,21 @@ export interface CallOptions {
 
 export type Paths = PerHost<string | readonly string[]>;
 
+/** Acts as root, or as `user`. The password, by default the fleet's, is sent only if sudo itself asks for it. */
+type SudoOptions = boolean | { readonly user?: string | undefined; readonly password?: string | undefined };
+
 export interface RunOptions extends CallOptions {
   /** Sent to every host. Without it, the command sees the end of its input at once. */
   readonly input?: string | Uint8Array | undefined;
   /** Gives the command a terminal, which merges its stderr into stdout, and whose input never ends. */
   readonly pty?: boolean | undefined;
-  /** Runs the command as root. The password, by default the fleet's, is sent only if sudo itself asks for it. */
-  readonly sudo?: boolean | { readonly password: string } | undefined;
+  readonly sudo?: SudoOptions | undefined;
 }
 
 export interface CopyOptions extends CallOptions {
   /** Keeps modes and times. */
   readonly preserve?: boolean | undefined;
+  /** For an upload, makes the destination's directory if it is missing. */
+  readonly parents?: boolean | undefined;
+  readonly sudo?: SudoOptions | undefined;
 }

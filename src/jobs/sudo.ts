@@ -1,89 +1,121 @@
+/*
+ * A command runs under sudo through a small shell, which prints a mark before it starts. Until the mark has come,
+ * nothing has run, the password goes only in answer to our own prompt, and the command's input is held back. So if
+ * sudo refuses that shell, it is safe to try a plain command by itself, as a rule for just that command needs.
+ */
 import { randomUUID } from 'node:crypto';
+import { split } from 'shlex';
 import type { Job } from '../executor/job.js';
 import type { Target } from '../hosts/target.js';
-import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
-import { shellQuote } from '../support/programs.js';
-import { Queue } from '../support/queue.js';
-import type { Output, StreamName } from '../transport/connection.js';
-import type { CommandOptions } from './command.js';
+import { printableLine } from '../support/printable.js';
+import { commandLine, shellQuote } from '../support/programs.js';
+import { type Connection, ConnectionLost, type Exit, type RunRequest } from '../transport/connection.js';
+import { attemptSudo, type Marks, type SudoOutcome } from './sudo-attempt.js';
 
-const MOST_HELD = 64 * 1024;
+export interface Sudo {
+  /** Root by default. */
+  readonly user?: string | undefined;
+  readonly password?: string | undefined;
+  /** Asked if sudo turns out to need one, and none is known. */
+  readonly askPassword?: (() => string | undefined) | undefined;
+}
 
-/**
- * Runs a command through sudo. sudo is given a prompt that nothing else would print, and the password goes
- * only in answer to that. A second mark says that the command is starting: only then does its input follow.
- */
-export function sudoJob<T extends Target>(
-  { command, input, terminal, withoutTerminal }: CommandOptions<T>,
-  password: () => string | undefined,
-): Job<T> {
-  return async (task) => {
-    const [prompt, ready] = [`[sudo-${randomUUID()}]`, `[root-${randomUUID()}]`];
-    const start = `printf %s "$0" >&2; exec "\${SHELL:-sh}" -c "$1"`;
-    const line = ['sudo', '-S', '-p', prompt, '--', 'sh', '-c', start, ready, command(task).join(' ')]
-      .map(shellQuote)
-      .join(' ');
-    // With a terminal, which ssh's configuration may force, sudo's prompt comes on stdout.
-    let watched: StreamName = terminal ? 'stdout' : 'stderr';
-    const answers = new Queue<Buffer>();
-    const stop = new AbortController();
-    let held: string | undefined = '';
-    let prompts = 0;
-    let refusal: string | undefined;
+// The brackets come only from printf, since sudo repeats the arguments when it refuses them.
+const MARK = 'printf "[%s]" "$0" >&2; [ -t 2 ] || printf "[%s]" "$0"';
+const START = `${MARK}; case $SHELL in '' | */nologin | */false) SHELL=sh ;; esac; exec "$SHELL" -c "$1"`;
+const SFTP_SERVERS =
+  '/usr/lib/openssh /usr/libexec/openssh /usr/lib/ssh /usr/libexec/ssh /usr/libexec /usr/lib /usr/local/libexec';
+const SFTP = `for d in ${SFTP_SERVERS}; do [ ! -x $d/sftp-server ] || exec $d/sftp-server; done; exit 127`;
+const PLAIN_WORDS = /^[\w./-]+(?: +(?:[\w@+:,./=%-]|'[^'\n]*'|"[^"$`\\\n]*")+)* *$/;
+const NO_PASSWORD = 'sudo asks for a password, and none was given';
+const WANTS_PASSWORD = /password is required|authentication is required/i;
 
-    const answer = (): void => {
-      const secret = prompts++ === 0 ? password() : undefined;
-      if (secret !== undefined) answers.push(Buffer.from(`${secret}\n`));
-      else {
-        refusal = prompts > 1 ? 'sudo: wrong password' : 'sudo asks for a password, and none was given';
-        stop.abort(new Error(refusal));
-      }
-    };
-    const release = (text: string): ReturnType<Output['write']> => {
-      const own = text.split(prompt).map((part, index) => (index > 0 ? part.replace(/^\r?\n/, '') : part));
-      return own.some(Boolean) ? task.output.write(watched, Buffer.from(own.join(''), 'latin1')) : undefined;
-    };
-    const output: Output = {
-      notice: (text) => task.output.notice(text),
-      write(stream, chunk) {
-        if (held !== undefined && stream === 'stdout' && [prompt, ready].some((mark) => chunk.includes(mark)))
-          watched = stream;
-        if (held === undefined || stream !== watched) return task.output.write(stream, chunk);
-        const text: string = held + chunk.toString('latin1');
-        const started = text.includes(ready);
-        held = started ? undefined : text;
-        if (started) answers.end();
-        else if (text.split(prompt).length - 1 > prompts) answer();
-        else if (text.length > MOST_HELD) stop.abort(new Error('sudo printed too much before the command'));
-        return started ? release(text.replace(ready, '')) : undefined;
-      },
-    };
-    async function* sent(): AsyncGenerator<Uint8Array> {
-      yield* answers;
-      if (held === undefined) yield* input?.(task) ?? [];
-    }
+/** Makes all that a job does on its host happen as another user. */
+export function withSudo<T extends Target>(job: Job<T>, sudo: Sudo): Job<T> {
+  return (task) => job({ ...task, connect: async () => asUser(await task.connect(), sudo) });
+}
 
-    const connection = await task.connect();
-    const unlisten = onAbort(task.signal, () => stop.abort(task.signal.reason));
-    try {
-      return await connection.run({
-        command: [line],
-        input: sent(),
-        terminal,
-        withoutTerminal,
-        output,
-        signal: stop.signal,
-      });
-    } catch (error) {
-      if (refusal) return { exitCode: 1, signal: null, error: refusal };
-      throw error;
-    } finally {
-      unlisten();
-      answers.end();
-      if (held) void release(held);
-    }
+function asUser(connection: Connection, sudo: Sudo): Connection {
+  return {
+    transport: connection.transport,
+    get alive() {
+      return connection.alive;
+    },
+    async run(request) {
+      if (!request.subsystem) return runAs(connection, request, sudo);
+      const command = [commandLine(['sh', '-c', SFTP])];
+      let said = '';
+      const write: RunRequest['output']['write'] = (stream, chunk) => {
+        if (stream === 'stderr') said = (said + chunk).slice(-1000);
+        return stream === 'stdout' ? request.output.write(stream, chunk) : undefined;
+      };
+      const output = { notice: (text: string) => request.output.notice(text), write };
+      const exit = await runAs(
+        connection,
+        { ...request, command, output, subsystem: false, withoutTerminal: true },
+        sudo,
+      );
+      if (exit.exitCode === 0) return exit;
+      // This is no reason to fall back on scp, which would copy as the user who logged in.
+      throw new ConnectionLost(
+        exit.error ?? (printableLine(said) || 'a copy through sudo needs sftp-server, which this host lacks'),
+      );
+    },
+    remoteShell: () => Promise.reject(new ConnectionLost('a copy through sudo needs sftp-server')),
+    close: () => connection.close(),
   };
+}
+
+async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): Promise<Exit> {
+  const id = `root-${randomUUID()}`;
+  const marks: Marks = { prompt: `[sudo-${randomUUID()}]`, ready: `[${id}]`, wrapper: `${START} ${id} ` };
+  const command = request.command.join(' ');
+  const sudoWords = (...flags: string[]): string[] => [
+    'sudo',
+    ...flags,
+    ...(sudo.user ? ['-u', sudo.user] : []),
+    '--',
+  ];
+  const attempt = (
+    words: readonly string[],
+    password?: string,
+    startsOnAnswer = false,
+  ): Promise<SudoOutcome> =>
+    attemptSudo(
+      connection,
+      { ...request, command: [commandLine(words)] },
+      { ...marks, password, startsOnAnswer },
+    );
+  // With no password to give, sudo must not prompt: PAM may count that as a failed login.
+  const throughShell = (password: string | undefined): Promise<SudoOutcome> =>
+    attempt(
+      [...(password ? sudoWords('-S', '-p', marks.prompt) : sudoWords('-n')), 'sh', '-c', START, id, command],
+      password,
+    );
+  const isRefused = ({ started, exit }: SudoOutcome): boolean => !started && exit.exitCode === 1;
+
+  let { password } = sudo;
+  let outcome = await throughShell(password);
+  if (isRefused(outcome) && password === undefined) {
+    password = sudo.askPassword?.();
+    if (password) outcome = await throughShell(password);
+  }
+  if (isRefused(outcome) && PLAIN_WORDS.test(command)) {
+    const direct = (...flags: string[]): string =>
+      [...sudoWords(...flags), ...split(command)].map(shellQuote).join(' ');
+    // Listing needs no password exactly when some rule needs none.
+    const freely = `if ${direct('-n', '-l')} >/dev/null 2>&1; then ${MARK}; exec ${direct('-n')}; fi`;
+    const isProven = Boolean(password) && !outcome.exit.error;
+    const script = `${freely}; ${isProven ? `exec ${direct('-k', '-S', '-p', marks.prompt)}` : 'exit 1'}`;
+    const plain = await attempt(['sh', '-c', script, id], password, true);
+    if (plain.started) return plain.exit;
+  }
+  if (outcome.started) return outcome.exit;
+  if (!password && WANTS_PASSWORD.test(outcome.said))
+    return { exitCode: 1, signal: null, error: NO_PASSWORD };
+  outcome.release();
+  return outcome.exit;
 }
 
 /** sudo reads one line. Anything after it would reach the command as input. */

@@ -23,7 +23,7 @@ export class Fleet {
 
   /** Logs in to every host. The other calls do so themselves where needed. */
   connect(options: CallOptions = {}): Promise<Result[]> {
-    return collected(this.#roster, options, (call) => this.#inner.connect(call));
+    return collected(this.#roster, options, (call) => this.#inner.connect({ ...call, sudo: false }), false);
   }
 
   run(command: PerHost<string>, options: RunOptions = {}): Promise<Result[]> {
@@ -35,7 +35,7 @@ export class Fleet {
     command: PerHost<string>,
     options: RunOptions = {},
   ): AsyncGenerator<FleetEvent, void, undefined> {
-    checkCallOptions(options);
+    checkCallOptions(options, this.#roster.shared);
     const members = this.#roster.choose(options.hosts);
     const events = new Queue<FleetEvent>();
     const left = new AbortController();
@@ -105,8 +105,9 @@ async function collected<Options extends CallOptions>(
   roster: Roster,
   options: Options,
   work: (call: Options & Call) => Promise<Status[]>,
+  isAction = true,
 ): Promise<Result[]> {
-  checkCallOptions(options);
+  checkCallOptions(options, roster.shared, isAction);
   const collector = new Collector();
   const statuses = await work({ ...options, members: roster.choose(options.hosts), sinks: [collector] });
   return statuses.map((status, index) => collector.resultOf(status, index));

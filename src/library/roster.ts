@@ -10,7 +10,7 @@ import { distinctHosts, type Node, namedHost } from '../inventory/node.js';
 import { TargetReader } from '../inventory/targets.js';
 import { InputError, quoted } from '../support/errors.js';
 import { remember } from '../support/memo.js';
-import { checkAmount, checkOptionNames } from './checks.js';
+import { checkAmount, checkTarget } from './checks.js';
 import type { Targets } from './targets.js';
 
 const ignore = (): void => {};
@@ -24,7 +24,10 @@ export class Roster {
   readonly #reader: TargetReader;
 
   /** A host's own settings win over the fleet's, and those over the inventory's. A login that is given twice is taken once. */
-  constructor(targets: Targets, shared: FleetOptions) {
+  constructor(
+    targets: Targets,
+    readonly shared: FleetOptions,
+  ) {
     const { config = false, inventory = [] } = shared;
     const ansible = [inventory].flat();
     if (
@@ -49,7 +52,7 @@ export class Roster {
       const own: HostSettings & { host: string } = typeof entry === 'string' ? { host: entry } : entry;
       if (typeof own?.host !== 'string')
         throw new InputError('a target must be text, or an object with a host');
-      checkOptionNames(own);
+      checkTarget(own);
       const settings = settingsOf(own, shared);
       for (const node of nodesOf(own.host)) {
         const member = memberOfNode(node, settings);

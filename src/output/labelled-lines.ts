@@ -11,6 +11,8 @@ export interface LabelledLinesOptions<T extends Target> {
   readonly label: (host: Host<T>) => string;
   /** Ends a last line that the host left open. */
   readonly endLines?: boolean;
+  /** Shows the beginning of a line whose end does not follow at once. */
+  readonly eager?: boolean;
 }
 
 /** Prints lines as they come, each behind its host's label. */
@@ -20,7 +22,7 @@ export function labelledLines<T extends Target>(options: LabelledLinesOptions<T>
     open(host) {
       const label = options.label(host);
       const writers = {
-        stdout: new LineWriter(options.stdout, label),
+        stdout: new LineWriter(options.stdout, label, options.eager),
         stderr: options.stderr && new LineWriter(options.stderr, label),
       };
       return {

@@ -3,15 +3,21 @@ import type { Outlet } from './outlet.js';
 import { Spool } from './spool.js';
 
 const NEWLINE = 0x0a;
+// A line that is only long comes in pieces too, and should stay whole.
+const PATIENCE_MS = 200;
 
 /** Writes one stream of one host as whole lines, each behind a label, whatever their length or bytes. */
 export class LineWriter {
   readonly #label: Buffer;
   #partial = new Spool();
+  #timer: NodeJS.Timeout | undefined;
+  /** The outlet's count of writes when we left a line open on it. */
+  #openAt: number | undefined;
 
   constructor(
     private readonly outlet: Outlet,
     label: string,
+    private readonly eager = false,
   ) {
     this.#label = Buffer.from(label);
   }
@@ -21,23 +27,42 @@ export class LineWriter {
     const pressure =
       end > 0 ? this.#emit(labelAfterNewlines(chunk.subarray(0, end), this.#label)) : undefined;
     this.#partial.append(chunk.subarray(end));
+    clearTimeout(this.#timer);
+    if (this.eager && this.#partial.size > 0)
+      this.#timer = setTimeout(() => this.#showPartial(), PATIENCE_MS);
     return pressure;
   }
 
   /** Writes what is left of a last line that has no newline, followed by `ending`. */
   flush(ending = ''): Pressure {
-    return this.#partial.size > 0 ? this.#emit(Buffer.from(ending)) : undefined;
+    clearTimeout(this.#timer);
+    return this.#partial.size > 0 || this.#isOpen ? this.#emit(Buffer.from(ending)) : undefined;
+  }
+
+  get #isOpen(): boolean {
+    return this.#openAt === this.outlet.writes;
+  }
+
+  #showPartial(): void {
+    // Behind a slow reader, the rest of the line is only waiting for its turn.
+    if (this.outlet.isBehind) {
+      this.#timer?.refresh();
+      return;
+    }
+    void this.#emit(Buffer.alloc(0));
+    this.#openAt = this.outlet.writes;
   }
 
   #emit(rest: Buffer): Pressure {
     const partial = this.#partial;
+    const label = this.#isOpen ? Buffer.alloc(0) : this.#label;
     if (partial.size > 0) this.#partial = new Spool();
     // One write for an ordinary line keeps it whole even beside another process's output.
     const pieces =
       partial.size < 64 * 1024
-        ? [Buffer.concat([this.#label, ...partial.drain(), rest])]
-        : [this.#label, partial.drain(), rest];
-    return this.#label.length > 0 ? this.outlet.writeLines(...pieces) : this.outlet.write(...pieces);
+        ? [Buffer.concat([label, ...partial.drain(), rest])]
+        : [label, partial.drain(), rest];
+    return label.length > 0 ? this.outlet.writeLines(...pieces) : this.outlet.write(...pieces);
   }
 }
 

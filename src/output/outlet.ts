@@ -19,6 +19,8 @@ export class Outlet {
   /** Runs before anything is sent, to take a progress line off the screen. */
   beforeWrite: (() => void) | undefined;
   readonly #queue: Entry[] = [];
+  /** How many there have been. */
+  writes = 0;
   #midLine = false;
   #blocked = false;
   #failed = false;
@@ -77,6 +79,7 @@ export class Outlet {
   }
 
   #enqueue(chunks: Iterator<string | Uint8Array>): Pressure {
+    this.writes++;
     const entry: Entry = { chunks };
     this.#queue.push(entry);
     this.#pump();

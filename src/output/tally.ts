@@ -31,6 +31,7 @@ export class Tally implements Sink {
     return [
       `${this.#done}/${this.total} hosts done`,
       `${this.#running} running`,
+      this.#done + this.#running < this.total && `${this.total - this.#done - this.#running} waiting`,
       this.#failed > 0 && `${this.#failed} failed`,
       this.#bytes > 0 && `${megabytes.toFixed(1)} MB at ${(megabytes / seconds).toFixed(1)} MB/s`,
       `${Math.floor(seconds)} s`,

@@ -26,3 +26,12 @@ export function shellQuote(word: string): string {
   if (/^[\w@+:,./-]+$/.test(word)) return word;
   return `'${word.replace(/['\\!]/g, (char) => `'\\${char}'`)}'`;
 }
+
+/** A whole command for any of those shells. csh cannot quote a newline, so then `sh` puts those in. */
+export function commandLine(words: readonly string[]): string {
+  const line = words.map(shellQuote).join(' ');
+  if (!line.includes('\n')) return line;
+  return ['sh', '-c', 'eval "exec $(printf %b "$0")"', line.replaceAll('\\', '\\\\').replaceAll('\n', '\\n')]
+    .map(shellQuote)
+    .join(' ');
+}

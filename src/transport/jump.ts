@@ -46,3 +46,17 @@ export function jumpFlags({ chain, identityFile }: Jump, configFlags: readonly s
   );
   return ['-o', `ProxyCommand=${command} -W '[%h]:%p' ${hop}`];
 }
+
+// How both transports word a failure on the way to a host.
+
+export function atJumpHost(name: string, cause: string): string {
+  return cause.startsWith('jump host ') ? cause : `jump host ${name}: ${cause}`;
+}
+
+export function notReachedThrough(jumpHost: string, host: string, port: number, why: string): string {
+  return `ssh: connect to host ${host} port ${port} through ${jumpHost}: ${why}`;
+}
+
+export function proxyEnded(lastWords: string): string {
+  return `the ProxyCommand ended: ${lastWords || 'it gave no reason'}`;
+}

@@ -1,24 +1,13 @@
-import { describeFailure } from '../executor/result.js';
 import type { Status } from '../executor/status.js';
 import { fold } from '../hosts/fold.js';
+import type { Outlet } from '../output/outlet.js';
 import { remember } from '../support/memo.js';
-import { printableLine } from '../support/printable.js';
-import { type Paint, plural } from './style.js';
-
-/** A cause without the host's own name and port, so that hosts which failed alike share it. */
-export function causeOf(status: Status): string {
-  const cause = describeFailure(status)
-    .replace(/^ssh: connect to host \S+ port \d+(?: through (\S+))?: (.*)/, (_, via, why) =>
-      via ? `${why} (through ${via})` : why,
-    )
-    .replace(/^ssh: Could not resolve hostname \S+: /, 'Could not resolve the name: ')
-    .replace(/^\S+@\S+: /, '')
-    .replace(/ (?:by|to|from) \S+ port \d+|(?<=^Connection) to \S+(?= closed)|(?<=^Timeout, server) \S+/, '');
-  return printableLine(status.outcome === 'unreachable' ? `unreachable: ${cause}` : cause);
-}
+import { adviceOn, causeOf } from './causes.js';
+import { painterFor, plural } from './style.js';
 
 /** How many succeeded, then the others by cause, the commonest first. */
-export function summaryText(results: readonly Status[], paint: Paint): string {
+export function summaryText(results: readonly Status[], outlet: Outlet): string {
+  const paint = painterFor(outlet);
   const byCause = new Map<string, string[]>();
   for (const result of results)
     if (result.outcome !== 'succeeded') remember(byCause, causeOf(result), () => []).push(result.host);
@@ -27,7 +16,13 @@ export function summaryText(results: readonly Status[], paint: Paint): string {
   const causes = [...byCause].sort(([, left], [, right]) => right.length - left.length);
   return [
     paint(byCause.size === 0 ? 'green' : 'bold', headline),
-    ...causes.map(([cause, hosts]) => `  ${paint('red', cause)}: ${fold(hosts)} (${hosts.length})`),
+    ...causes.flatMap(([cause, hosts]) => {
+      const advice = outlet.isTerminal && adviceOn(cause);
+      return [
+        `  ${paint('red', cause)}: ${fold(hosts)} (${hosts.length})`,
+        ...(advice ? [`    ${paint('dim', advice)}`] : []),
+      ];
+    }),
     '',
   ].join('\n');
 }

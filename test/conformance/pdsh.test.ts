@@ -9,7 +9,7 @@ const files = {
   'bin/ssh': FAKE_SSH,
   hosts: 'f1\nf[2-3] # note\n  f4,f5\n#include more\n #include never\n',
   more: 'm1\n',
-  twice: '#include more\n#include more\n#include\n#include a b\n',
+  twice: '#include more\n#include more\n#include\n#include a b\n#included more\n',
   broken: 'a\n#include missing\n',
   users: 'bob@u1\n',
   'sub/hosts': '#include more\n#include ./users\n',

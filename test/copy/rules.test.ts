@@ -3,7 +3,7 @@ import { chmodSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { words } from '../conformance/harness.js';
-import { ADDRESSES, separateHomes, startLab } from '../lab/lab.js';
+import { ADDRESSES, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { must } from '../lab/run.js';
 import { readFiles, scratch, writeFiles } from '../lab/scratch.js';
 import { describeTree } from './trees.js';
@@ -149,5 +149,41 @@ describe.each(Object.keys(ROUTES))('by %s', (route) => {
       'got/b/file',
       'got/b/one.log',
     ]);
+  });
+});
+
+describe.each(TRANSPORTS)('over %s, what users expect of scp', (transport) => {
+  test.each(['rename,posix-rename', 'lstat'])(
+    'a file arrives at a server that refuses %s',
+    async (refused) => {
+      const lab = await startLab({
+        transport,
+        sshd: { config: `Subsystem sftp internal-sftp -P ${refused}` },
+      });
+      const [cwd, destination] = [
+        scratch({ old: 'newer', new: 'text' }),
+        scratch({ old: 'older and longer' }),
+      ];
+      expect((await lab.run(['fansh', 'copy', 'a', 'old', 'new', destination], { cwd })).code).toBe(0);
+      expect(readFiles(destination)).toEqual(readFiles(cwd));
+    },
+  );
+
+  test("pdcp and rpdcp expand the host's variables", async () => {
+    const [cwd, home] = [scratch({ f: 'text', 'back/': '' }), scratch()];
+    const lab = await startLab({ transport, sshd: { config: `SetEnv HOME=${home}` } });
+    expect((await lab.shell("pdcp -w a f '$HOME/f' && rpdcp -w a '${HOME}/f' back", { cwd })).code).toBe(0);
+    expect([readFiles(home), readFiles(join(cwd, 'back'))]).toEqual([{ f: 'text' }, { 'f.a': 'text' }]);
+  });
+
+  test('a quoted glob stands for its matches, unless a file has that name; --parents makes the way', async () => {
+    const lab = await startLab({ transport });
+    const cwd = scratch({ 'x.log': 'x', 'y.log': 'y', '*.txt': 'star', 'z.txt': 'z' });
+    const destination = join(scratch(), 'new/logs');
+    const copy = (...flags) =>
+      lab.run(['fansh', 'copy', ...flags, 'a', '*.log', '*.txt', destination], { cwd });
+    expect(await copy()).toMatchObject({ code: 1, stdout: expect.stringContaining('No such file') });
+    expect((await copy('--parents')).code).toBe(0);
+    expect(readFiles(destination)).toEqual({ '*.txt': 'star', 'x.log': 'x', 'y.log': 'y' });
   });
 });

@@ -11,6 +11,10 @@ const blocks = (page, language) =>
     kind === language ? text : [],
   );
 
+const NAMES = [
+  ...Array.from({ length: 20 }, (_, at) => `web${String(at + 1).padStart(2, '0')}`),
+  ...['canary', 'db1', 'db2'],
+];
 const files = {
   [INVENTORY]: blocks('docs/inventory.md', 'yaml')[0],
   'hosts.txt': 'web01\nweb02\n',
@@ -21,9 +25,10 @@ const files = {
 let lab;
 beforeAll(async () => {
   const homes = scratch();
-  writeFiles(join(homes, '127.0.0.1'), { release: 'v1\n', deploy: '#!/bin/sh\n' });
+  for (const at of NAMES.keys())
+    writeFiles(join(homes, `127.0.8.${at + 1}`), { release: 'v1\n', deploy: '#!/bin/sh\n' });
   lab = await startLab({
-    config: 'HostName 127.0.0.1\nHostKeyAlias lab',
+    config: `${NAMES.map((name, at) => `Host ${name}\n  HostName 127.0.8.${at + 1}\n`).join('')}Host *\n  HostName 127.0.8.99`,
     sshd: { config: separateHomes(homes) },
   });
 });
@@ -50,4 +55,9 @@ test.each(blocks('docs/library.md', 'js'))("the library's example %#", async (so
   symlinkSync(ROOT, join(cwd, 'node_modules/fansh'));
   const { code, stdout, stderr } = await lab.run(['node', 'example.mjs'], { cwd });
   expect([code, stderr, stdout]).toEqual([0, '', expect.stringMatching(/^\d|db1: 1/m)]);
+});
+
+test.each(blocks('docs/hostlists.md', 'hosts'))('the host file %j', async (text) => {
+  const { stdout, stderr } = await lab.run(['fansh', 'hosts', '^f'], { cwd: scratch({ f: text }) });
+  expect([lines(stdout).join(' '), stderr]).toEqual([/# gives (.*)/.exec(text)[1], '']);
 });

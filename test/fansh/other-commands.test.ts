@@ -1,4 +1,5 @@
 import { createConnection } from 'node:net';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ADDRESSES, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
@@ -67,7 +68,9 @@ test('copy refuses a missing source before contacting a host', async () => {
 
 describe('connect', () => {
   test('is an ordinary login, and exits as it does', async () => {
-    const terminal = await openTerminal('fansh connect a', { env: lab.env });
+    const terminal = await openTerminal(`fansh connect ssh://${userInfo().username}@a:${lab.server.port}`, {
+      env: lab.env,
+    });
     await terminal.shows(/[#$] *\n/);
     await terminal.type('echo $((6 * 7)); exit 5');
     expect(await terminal.shows('[exit')).toMatch(/^42$.*exit 5, modes kept/ms);

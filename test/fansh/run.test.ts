@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
 import { byHost, fansh, field, N } from './helpers.js';
@@ -207,12 +207,12 @@ describe('rollouts', () => {
     const before = lab.server.clients().length;
     const other = client(lab.server, {
       key: lab.key,
-      config: 'User me\nHost b\n  ProxyJump a\nHost c\n  ForwardAgent yes',
+      config: 'User me\nHost b\n  ProxyJump a\nHost c\n  ForwardX11 yes',
     });
     const { code, stdout } = await fansh(other, ['run', '--dry-run', '--batch', '2', 'a,b,c', 'reboot']);
     expect([code, stdout.replaceAll(`:${lab.server.port}`, '').replace(/ +/g, ' ')]).toEqual([
       0,
-      'Dry run on 3 hosts: reboot\nbatch 1\n a me@127.0.0.11 native\n b me@127.0.0.12 via a native\nbatch 2\n c me@127.0.0.13 openssh (the ssh setting forwardagent)\n',
+      'Dry run on 3 hosts: reboot\nbatch 1\n a me@127.0.0.11 native\n b me@127.0.0.12 via a native\nbatch 2\n c me@127.0.0.13 openssh (the ssh setting forwardx11)\n',
     ]);
     expect(lab.server.clients()).toHaveLength(before);
   });
@@ -272,67 +272,6 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     const [path, ...rest] = lines(a.stdout);
     expect([a.exitCode, rest, existsSync(join(path, '..'))]).toEqual([4, ['two words|0;id', 'input'], false]);
   });
-
-  describe.runIf(SANDBOXED)('--sudo', () => {
-    const files = { right: `${PASSWORD}\n`, wrong: 'guess\n' };
-
-    test.each([
-      ['labsudoer', ['--password-file', 'right']],
-      ['labnopasswd', ['--password-file', 'right']],
-      ['labnopasswd', []],
-    ])('as %s with %j runs as root, and the command gets only its own input', async (user, flags) => {
-      const { a } = byHost(
-        await json(['--sudo', '--stdin', '-l', user, ...flags, 'a', 'id -un; cat'], {
-          files,
-          input: 'input\n',
-        }),
-      );
-      expect(a).toMatchObject({ outcome: 'succeeded', stdout: 'root\ninput\n', stderr: '' });
-    });
-
-    test('a command that imitates the prompt is not given the password', async () => {
-      const command =
-        'tr "\\0" "\\n" </proc/$PPID/cmdline | grep "^.sudo-" >&2; echo "[sudo] password: " >&2; cat';
-      const { a } = byHost(
-        await json(['--sudo', '-l', 'labnopasswd', '--password-file', 'right', 'a', command], { files }),
-      );
-      expect([a.stdout, a.stderr]).toEqual(['', expect.stringContaining('[sudo-')]);
-    });
-
-    test.each([
-      ['labsudoer', ['--password-file', 'wrong'], { error: 'sudo: wrong password' }],
-      ['labsudoer', [], { error: 'sudo asks for a password, and none was given' }],
-      [
-        'labbash',
-        ['--password-file', 'right'],
-        { stderr: expect.stringContaining('not in the sudoers file') },
-      ],
-    ])('as %s with %j fails, and says why', async (user, flags, why) => {
-      expect(
-        byHost(await json(['--sudo', '-l', user, ...flags, 'a', 'echo ran'], { files })).a,
-      ).toMatchObject({ outcome: 'failed', stdout: '', ...why });
-    });
-
-    test('with --pty, and with --script', async () => {
-      const flags = ['--sudo', '-l', 'labsudoer', '--password-file', 'right'];
-      expect(byHost(await json([...flags, '--pty', 'a', 'id -un'], { files })).a.stdout).toMatch(
-        /^root\r+\n$/,
-      );
-      expect(
-        byHost(await json([...flags, '--script', 's', 'a'], { files: { ...files, s: 'id -un' } })).a.stdout,
-      ).toBe('root\n');
-    });
-  });
-});
-
-test.runIf(SANDBOXED)('--sudo and --password ask once, on the terminal', async () => {
-  const terminal = await openTerminal(
-    'fansh run --sudo --password --ssh-option PubkeyAuthentication=no -l labsudoer a,b id -un',
-    { env: lab.env },
-  );
-  await terminal.shows('Password:');
-  await terminal.type(PASSWORD);
-  expect(await terminal.shows('[exit')).toMatch(/^Password: *\n── a,b \(2\) ──\nroot\n.*exit 0, modes kept/s);
 });
 
 test('--template fills the host, user and rank as single words', async () => {

@@ -43,7 +43,13 @@ for account in bash:bash dash:dash zsh:zsh tcsh:tcsh fish:fish sudoer:bash nopas
   echo "$name:$hash:20000:0:99999:7:::" >>/etc/shadow
   install -d -o $uid -g $uid "/run/home/$name"
 done
-printf 'Defaults timestamp_timeout=0, !fqdn, !syslog\nroot ALL=(ALL) ALL\nlabsudoer ALL=(ALL) ALL\nlabnopasswd ALL=(ALL) NOPASSWD: ALL\n' >/etc/sudoers
+cat >/etc/sudoers <<END
+Defaults timestamp_timeout=0, !fqdn, !syslog
+root, labsudoer ALL=(ALL) ALL
+labnopasswd, labtcsh ALL=(ALL) NOPASSWD: ALL
+labdash ALL=(ALL) NOPASSWD: /usr/bin/id
+labzsh ALL=(ALL) /usr/bin/id
+END
 
 # Not exec: as process 1, this shell reaps the orphans.
 "$@"

@@ -35,13 +35,14 @@ test('each host is Succeeded, Failed or Skipped, and the exit code is 0', async 
   expect([code, lines]).toEqual([0, ['a : Succeeded', 'b : Failed', 'c : Skipped', 'd : Skipped']]);
 });
 
-test("-o prints each host's lines together, and failures on stderr", async () => {
+test("-o prints each host's lines together, then its errors and its failure", async () => {
   const { stdout, stderr } = await massh(
     ['-f', 'list', '-o', '-c', `echo 1; sleep 0.3; printf 2; echo e >&2; ${FAIL_ON_B}`],
     { files: { list: '[a,b]\n' } },
   );
-  expect(['a : 1\na : 2\nb : 1\nb : 2\n', 'b : 1\nb : 2\na : 1\na : 2\n']).toContain(stdout);
-  expect(sortedLines(stderr)).toEqual(['a : e', 'b : Failed', 'b : e']);
+  const [a, b] = ['a : 1\na : 2\na : e\n', 'b : 1\nb : 2\nb : e\nb : Failed\n'];
+  expect([a + b, b + a]).toContain(stdout);
+  expect(stderr).toBe('');
 });
 
 describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
@@ -50,7 +51,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   test("-s reports the script's own status, and leaves nothing behind", async () => {
     const files = { 'massh/script.check': `#!/bin/bash\necho "\${0##*/} $((1+1))"\n${FAIL_ON_B}\n` };
     const { lines, stderr } = await massh(['-r', 'a:b', '-o', '-s', 'check'], { files, env });
-    expect([lines, stderr]).toEqual([['a : script.check 2', 'b : script.check 2'], 'b : Failed\n']);
+    expect([lines, stderr]).toEqual([['a : script.check 2', 'b : Failed', 'b : script.check 2'], '']);
     expect(readdirSync(remoteHome('b'))).toEqual([]);
   });
 
@@ -77,7 +78,7 @@ test('-S and -F list hosts and save them, and -R makes a range', async () => {
   const succeeded = await massh(['-r', 'c:b:a', '-S', '-c', `true\n${FAIL_ON_B}`]);
   expect(succeeded.stdout).toBe('c\na\n');
   expect(succeeded.files['massh/hosts.results']).toMatch(
-    /^# \d{4}-\d\d-\d\d \d\d:\d\d:\d\d true case .*\nc\na\n$/,
+    /^# \d{4}-\d\d-\d\d \d\d:\d\d:\d\d massh -r c:b:a -S -c .*true case .*\nc\na\n$/,
   );
   const failed = await massh(['-r', 'results:b', '-F', '-R', '-c', 'false'], {
     files: { 'massh/hosts.results': succeeded.files['massh/hosts.results'] },
@@ -138,7 +139,7 @@ test.runIf(SANDBOXED)("the site's defaults and groups are read, and the user's d
 
 test('a run goes to syslog, unless WELOGIN=no', async () => {
   expect((await massh(['-r', 'a', '-c', 'echo $(id)'])).files.syslog).toMatch(
-    /^<-t><massh><--><USER=\S+ COMMAND=echo \$\(id\)>$/,
+    /^<-t><massh><--><USER=\S+ COMMAND=massh -r a -c echo \$\(id\)>$/,
   );
   expect(
     (await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': 'WELOGIN=no' } })).files.syslog,
@@ -163,8 +164,28 @@ test('-D names the transport and the status', async () => {
 });
 
 test('-M asks for action, hosts, command and output type', async () => {
-  expect((await massh(['-M'], { input: '9\n1\na:b\necho hi\n2\n' })).lines).toEqual(['a : hi', 'b : hi']);
+  expect((await massh(['-M'], { input: '9\n1\na:b\necho hi\n1\n' })).lines).toEqual(['a : hi', 'b : hi']);
   expect(await massh(['-M'], { input: '1\na\n' })).toMatchObject({ code: 69, stdout: '' });
+});
+
+test('choice 2 of the menu pushes a file, and only choice 3 runs it', async () => {
+  const files = { job: '#!/bin/sh\necho ran\n' };
+  expect((await massh(['-M'], { input: '2\nd\njob\n', files })).lines).toEqual(['d : Succeeded']);
+  expect(readFiles(remoteHome('d'))).toEqual(files);
+  expect((await massh(['-M'], { input: '3\nd\njob\n1\n', files })).lines).toEqual(['d : ran']);
+});
+
+test.each(['web', 'hosts.web'])('-f %s is found in the massh directories', async (name) => {
+  const files = { 'massh/hosts.web': 'a\n' };
+  expect((await massh(['-f', name, '-c', 'true'], { files })).lines).toEqual(['a : Succeeded']);
+});
+
+test('OPTS gives ssh options, and an unknown name is warned of', async () => {
+  for (const given of [{ env: { OPTS: '-p 1' } }, { files: { '.massh': "OPTS='-p 1'" } }])
+    expect((await massh(['-r', 'a', '-c', 'true'], given)).stderr).toContain('port 1: Connection refused');
+  expect((await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': 'PARRA=1' } })).stderr).toMatch(
+    /PARRA is not a setting.*PARA/,
+  );
 });
 
 test('-h prints the options', async () => {

@@ -130,6 +130,14 @@ describe.runIf(SANDBOXED)('-p, in a network of its own', () => {
     expect((await pingz(['-r', 'fd77::/126', '--up', '--timeout', '1'])).stdout).toBe('fd77::1\n');
   });
 
+  test('--json has a row for an address that cannot be pinged', async () => {
+    const hosts = ['10.77.255.255', '10.79.0.1', '127.0.0.1'];
+    const { stdout } = await pingz(['-r', hosts.join(':'), '--json'], 'ip route add blackhole 10.79.0.0/16');
+    expect(json(stdout).map(({ host, up }) => [host, up === true])).toEqual(
+      hosts.map((host) => [host, host === '127.0.0.1']),
+    );
+  });
+
   test('a name that does not resolve is Down, with the reason', async () => {
     expect(await pingz(['-r', 'nowhere.test'])).toMatchObject({
       code: 0,
@@ -150,6 +158,8 @@ describe('-l', () => {
   const records = [
     'host-record=web.lab.test,127.0.5.1,fd00::51',
     'host-record=four.lab.test,127.0.5.2',
+    'ptr-record=3.0-25.5.0.127.in-addr.arpa,small.lab.test',
+    'cname=3.5.0.127.in-addr.arpa,3.0-25.5.0.127.in-addr.arpa',
     'cname=www.lab.test,web.lab.test',
   ];
   let dns;
@@ -165,6 +175,7 @@ describe('-l', () => {
     'www.lab.test',
     'none.lab.test',
     '127.0.5.1',
+    '127.0.5.3',
     '127.0.5.9',
     'fd00::51',
   ])('%s is printed as host(1) prints it', async (name) => {

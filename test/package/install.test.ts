@@ -38,7 +38,7 @@ test('the packed package runs when installed with --ignore-scripts and without i
   expect(existsSync(join(prefix, 'lib/node_modules/fansh/man/pdsh.1'))).toBe(true);
 });
 
-test('a global install from a git URL builds itself, and brings its optional parts', async () => {
+test('an install from a git URL builds itself, with its optional parts, globally or into a project', async () => {
   const [repository, prefix] = [scratch(), scratch()];
   const git = (...args) =>
     must(['git', `--git-dir=${repository}`, `--work-tree=${checkout}`, ...args], { cwd: checkout });
@@ -55,6 +55,11 @@ test('a global install from a git URL builds itself, and brings its optional par
     'a: installed\n',
   );
   await must(['node', '-e', 'require("koffi")'], { cwd: join(prefix, 'lib/node_modules/fansh') });
+
+  const cwd = scratch({ 'package.json': '{}' });
+  await must(['npm', 'install', `git+file://${repository}`], { env: own, cwd });
+  const program = 'require("fansh").run("a", "echo ran").then(([{ stdout }]) => console.log(stdout))';
+  expect((await lab.run(['node', '-e', program], { cwd })).stdout).toBe('ran\n\n');
 });
 
 test('a TypeScript project elsewhere compiles against the packed package, and runs', async () => {

@@ -40,7 +40,10 @@ test.each([
     ...Object.fromEntries(probes.map(({ file, text }) => [file, text])),
   });
   const biome = join(ROOT, 'node_modules/.bin/biome');
-  const { code, stdout } = await run([biome, 'lint', '--reporter=github', '--max-diagnostics=none'], { cwd });
+  const { code, stdout } = await run([biome, 'lint', '--reporter=github', '--max-diagnostics=none'], {
+    cwd,
+    env: { HOME: scratch() },
+  });
   const refused = [...stdout.matchAll(/noRestrictedImports,file=([^,]+)/g)].map(([, file]) =>
     file.replace(`${cwd}/`, ''),
   );

@@ -8,6 +8,8 @@ const cwd = scratch({
   'shared/both': 'shadowed\n',
   'other/db': 'd1 # primary\n',
   'other/gpu': 'dsh-gpu\n',
+  'other/A': 'foo10\nfoo2\n#included A\n',
+  'other/B': 'foo[0-1,3]\n',
   genders: 'n[1-3] compute,altname=e%n\nn3 gpu\nw1 spare\n',
   nodefile: 't1\nt1\nt2\nt2\n',
   wcoll: 'listed\n',
@@ -39,15 +41,15 @@ async function select(line, env = {}, wrap = (argv) => argv) {
 }
 
 test.each([
-  ['-g web', 'w1,w2,d1'],
-  ['-g both,db', 'own,d1'],
+  ['-g web', 'd1,w1,w2'],
+  ['-g both,db', 'd1,own'],
   ['-g web -X db', 'w1,w2'],
   ['-w d1,z -X db', 'z'],
   ['-w z -g web', 'error: Do not specify both -w and -g'],
   ['-w z -X typo', expect.stringMatching(/^error: no group "typo" in /)],
   ['-F ./genders -g gpu', 'en3'],
   ['-F ./genders -g compute -x en1,n2', 'en3'],
-  ['-F ./genders -g web -X spare', 'w2,d1'],
+  ['-F ./genders -g web -X spare', 'd1,w2'],
   ['-F ./genders -M dshgroup -g gpu', 'dsh-gpu'],
   ['-F ./genders -M genders,dshgroup -g web', 'error: no remote hosts specified'],
   ['-j 7', 's1,s2'],
@@ -70,6 +72,20 @@ test.each([
   [{ PBS_NODEFILE: 'nodefile', SLURM_JOBID: '7' }, '-M torque', 't1,t2'],
 ])('%j pdsh %s selects %s', async (env, line, expected) => {
   expect(await select(line, env)).toBe(expected);
+});
+
+test('dsh groups are sorted, and a near miss of #include is warned of', async () => {
+  const { stdout, stderr } = await run(['pdsh', '-g', 'A,B', '-q'], { cwd, env: { DSHGROUP_PATH: 'other' } });
+  expect([lines(stdout).at(-1), stderr]).toEqual(['foo[0-3,10]', expect.stringContaining('warning')]);
+});
+
+test.each([
+  [['-h'], 'target hosts in dsh group'],
+  [['-w', 'a', '-l', 'u'.repeat(513), 'true'], 'exceeds max username length'],
+  [['-w', `${'u'.repeat(513)}@a`, 'true'], 'exceeds max username length'],
+])('%#: scripts find the words that they match', async (args, words) => {
+  const { stdout, stderr } = await run(['pdsh', ...args]);
+  expect(stdout + stderr).toContain(words);
 });
 
 describe.runIf(SANDBOXED)('with files in /etc', () => {

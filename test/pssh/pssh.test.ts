@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
 import { bin, lines, run, verdicts } from '../lab/run.js';
-import { readFiles, scratch } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 
 let lab;
 beforeAll(async () => {
@@ -14,6 +14,17 @@ test('ranges work in -H and in host files', async () => {
   const cwd = scratch({ hosts: '127.0.4.[1-2]\n' });
   await lab.run(['pssh', '-h', 'hosts', '-H', '[a-b]', '-o', 'out', 'echo $PSSH_NODENUM'], { cwd });
   expect(readFiles(join(cwd, 'out'))).toEqual({ '127.0.4.1': '0\n', '127.0.4.2': '1\n', a: '2\n', b: '3\n' });
+});
+
+test('-P shows the start of a line at once', async () => {
+  const session = lab.start(['pssh', '-P', '-t', '0', '-H', 'a', 'printf working...; sleep 600']);
+  await waitFor(() => session.stdout());
+  expect(session.stdout()).toBe('a: working...');
+  await session.stop();
+});
+
+test('--no-headers leaves out the word before errors too', async () => {
+  expect((await lab.run(['pssh', '-i', '--no-headers', '-H', 'a', 'echo e >&2'])).stdout).toBe('e\n');
 });
 
 test('-P labels every line', async () => {

@@ -42,7 +42,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       '-tt',
       'test -t 1 && echo yes',
     ]);
-    expect(stdout).toBe('yes\r\nStderr: Connection to 127.0.0.11 closed.\r\n');
+    expect(stdout).toBe('yes\r\nConnection to 127.0.0.11 closed.\r\n');
   });
 
   test('SetEnv reaches a copy, and its TERM the terminal', async () => {

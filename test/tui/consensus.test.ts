@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { consensusOf } from '../../src/tui/live/consensus.js';
 import { HostLog } from '../../src/tui/live/host-log.js';
 import { progressIn } from '../../src/tui/live/hosts-pane.js';
+import { labelsOf } from '../../src/tui/live/variant-labels.js';
 import { fitTo, plainText, widthOf } from '../../src/tui/text.js';
 
 /** Each output is a string of one-letter lines. A final `…` means that the host is still running. */
@@ -35,6 +36,7 @@ test.each([
   ['and part of the way through a variant', ['aXYb', 'aXYb', 'aPQRb', 'aP…'], 'a[XY=01 PQR=23]b'],
   ['a line of host names does not hide the next', ['a1xb', 'a2xb', 'a3yb'], 'a[1=0 2=1 3=2][x=01 y=2]b'],
   ['a host that ends early drops out', ['abcdefg', 'abcdefg', 'aE'], 'a[=01 E$=2]bcdefg'],
+  ['unrelated outputs share nothing', ['abcdef', 'ghijkl'], '[abcdef=0 ghijkl=1]'],
   ['a long outlier is not taken for the norm', ['ab', 'ab', 'aPQRSTUVWb'], 'a[=01 PQRSTUVW=2]b'],
 ])('%s', (_, outputs, expected) => {
   expect(
@@ -44,23 +46,30 @@ test.each([
   ).toBe(expected);
 });
 
-test("every finished host's output can be read back from the consensus", () => {
-  const property = fc.property(
-    fc.array(fc.stringMatching(/^[a-d]{0,12}$/), { minLength: 1, maxLength: 6 }),
-    (outputs) => {
-      const blocks = blocksOf(outputs);
-      for (const [index, output] of outputs.entries()) {
-        let text = '';
-        for (const block of blocks) {
-          const own = block.variants?.find(({ hosts }) => hosts.some(({ name }) => name === String(index)));
-          text += block.line ?? own.lines.join('');
-          if (own?.ends) break;
-        }
-        expect(text).toBe(output);
+test('each output can be read back, a shared line is in all who got that far, and no variants look alike', () => {
+  const output = fc.oneof(fc.stringMatching(/^[a-d]{0,12}…?$/), fc.stringMatching(/^a?b?[c-z]{0,9}$/));
+  const property = fc.property(fc.array(output, { minLength: 1, maxLength: 6 }), (outputs) => {
+    const blocks = blocksOf(outputs);
+    const holders = blocks.map(() => 0);
+    for (const [index, output] of outputs.entries()) {
+      const printed = output.replace('…', '');
+      let text = '';
+      for (const [at, block] of blocks.entries()) {
+        if (output !== printed && text.length >= printed.length) break;
+        const own = block.variants?.find(({ hosts }) => hosts.some(({ name }) => name === String(index)));
+        text += block.line ?? own.lines.join('');
+        holders[at]++;
+        if (own?.ends) break;
       }
-    },
-  );
-  fc.assert(property, { numRuns: 1000 });
+      // A host that is still running may be part of the way through a variant.
+      expect(output === printed ? text : text.slice(0, printed.length)).toBe(printed);
+    }
+    for (const [at, { variants, reachedBy }] of blocks.entries()) {
+      if (!variants) expect(reachedBy).toBe(holders[at]);
+      else expect(new Set(labelsOf(variants)).size).toBe(variants.length);
+    }
+  });
+  fc.assert(property, { numRuns: 2000 });
 });
 
 test("a host's log stays bounded, and shows what a terminal would", () => {

@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { fansh, N } from '../fansh/helpers.js';
+import { fansh, INVENTORY, N } from '../fansh/helpers.js';
 import { watchLeftovers } from '../lab/faults.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { lines, sortedLines } from '../lab/run.js';
@@ -36,6 +36,31 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     const say = (line, expected) => terminal.type(line).then(() => terminal.shows(expected));
     return { ...terminal, cwd, say };
   }
+
+  test("the inventory's work_dir is honoured, and its other shell settings are warned of", async () => {
+    const files = {
+      [INVENTORY]: 'interactive: { work_dir: /usr, prompt_format: x }\nclusters: { web: { nodes: [a] } }',
+    };
+    expect(await fansh(lab, ['shell', '@web'], { input: 'pwd\n', files })).toMatchObject({
+      stdout: 'a : /usr\n',
+      stderr: expect.stringMatching(/prompt_format.*ignores it/),
+    });
+  });
+
+  test('Tab completes paths, commands and earlier words', async () => {
+    const terminal = await open('a,b');
+    await terminal.say('echo zebrafish', 'b : zebrafish');
+    for (const [typed, completed] of [
+      ['cat /etc/passw', 'cat /etc/passwd'],
+      ['whoa', 'whoami'],
+      ['ls zebr', 'ls zebrafish'],
+    ]) {
+      await terminal.press('C-u', ...typed);
+      await terminal.shows(`> ${typed}`);
+      await terminal.press('Tab');
+      await terminal.shows(`> ${completed}`);
+    }
+  });
 
   test.runIf(SANDBOXED).each(['labbash', 'labdash', 'labzsh', 'labfish'])(
     'lines from a pipe run in order in the lasting shell of %s',
@@ -174,7 +199,12 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     });
     await shell.press('Up', 'Enter');
     await shell.shows('localhost  : from before');
-    for (const keys of [[':disa'], ['Tab'], ['loc'], ['Tab'], ['Enter']]) await shell.press(...keys);
+    // A Tab that arrives together with other keys counts as pasted text.
+    await shell.press(':disa', 'Tab');
+    await shell.shows('> :disable');
+    await shell.press('loc', 'Tab');
+    await shell.shows('> :disable localhost');
+    await shell.press('Enter');
     await shell.shows(/:disable localhost *\n1 idle, 1 disabled>/);
     await shell.say('cat', '1 running');
     await shell.say(':send_ctrl d', /send_ctrl d\n1 idle/);

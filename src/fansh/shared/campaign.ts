@@ -1,8 +1,8 @@
 import type { Console } from '../../cli/console.js';
 import type { Options } from '../../cli/options.js';
 import type { Status } from '../../executor/status.js';
-import type { Fleet, FleetSettings } from '../../fleet/fleet.js';
-import type { CallOptions, Host, HostSettings } from '../../fleet/options.js';
+import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
+import type { Host, HostSettings } from '../../fleet/options.js';
 import { dryRun } from './dry-run.js';
 import { ALL_SUCCEEDED, type ExitPolicy } from './exit-code.js';
 import { LOGIN_OPTIONS, openFleet, readPassword } from './login.js';
@@ -10,21 +10,31 @@ import type { JSON_OPTION } from './present.js';
 import { failureList, ROLLOUT_OPTIONS, readRollout } from './rollout.js';
 import { SELECTION_OPTIONS, type Selection } from './selection.js';
 import { INTERRUPTED } from './subcommand.js';
+import { readSudo, SUDO_OPTIONS, sudoPrefix } from './sudo-options.js';
 
-export const CAMPAIGN_OPTIONS = { ...ROLLOUT_OPTIONS, ...SELECTION_OPTIONS, ...LOGIN_OPTIONS } as const;
+export const CAMPAIGN_OPTIONS = {
+  ...SUDO_OPTIONS,
+  ...ROLLOUT_OPTIONS,
+  ...SELECTION_OPTIONS,
+  ...LOGIN_OPTIONS,
+} as const;
 
 /** What a subcommand does on its hosts. Preparing it contacts none. */
 export interface Work {
   /** For a dry run. */
   describe(host: Host): string;
-  perform(call: CallOptions): Promise<{ statuses: Status[]; stored?: boolean }>;
+  /** `ended` is to be called as soon as the last host has, since a view may stay open. It takes whether all was stored. */
+  perform(
+    call: Omit<Call, 'sinks'>,
+    ended: (statuses: Status[], isStored?: boolean) => Status[],
+  ): Promise<Status[]>;
 }
 
 export interface Campaign {
   readonly selection: Selection;
   readonly settings: FleetSettings & HostSettings;
   readonly policy?: ExitPolicy;
-  prepare(fleet: Fleet, password: string | undefined): Promise<Work>;
+  prepare(fleet: Fleet): Promise<Work>;
 }
 
 /** The way of `run`, `copy` and `fetch` from the selected hosts to an exit code. */
@@ -38,13 +48,23 @@ export async function runCampaign(
   const password = options.has('dryRun') ? undefined : await readPassword(options);
   const fleet = openFleet(selection.nodes, options, io, { ...settings, password });
   try {
-    const work = await prepare(fleet, password);
+    const work = await prepare(fleet);
     if (options.has('dryRun'))
-      return await dryRun(fleet, rollout.batches, work.describe, options.has('json'), io);
+      return await dryRun(
+        fleet,
+        rollout.batches,
+        (host) => sudoPrefix(options) + work.describe(host),
+        options.has('json'),
+        io,
+      );
+    const sudo = await readSudo(options, password);
     const { signal } = io.cancellation;
-    const { statuses, stored = true } = await work.perform({ ...rollout, signal });
-    const listed = saveFailures(statuses);
-    return signal.aborted ? INTERRUPTED : policy(statuses) || Number(!(stored && listed));
+    let isAllStored = true;
+    const statuses = await work.perform({ ...rollout, ...sudo, signal }, (all, isStored = true) => {
+      isAllStored = saveFailures(all) && isStored;
+      return all;
+    });
+    return signal.aborted ? INTERRUPTED : policy(statuses) || Number(!isAllStored);
   } finally {
     await fleet.close();
   }

@@ -1,8 +1,8 @@
-import { readdirSync, statSync } from 'node:fs';
 import { groupNames } from '../../inventory/groups/any-group.js';
 import { findInventory, readInventory } from '../../inventory/inventory.js';
 import { TargetReader } from '../../inventory/targets.js';
 import { expandHome } from '../../support/local-user.js';
+import { pathsFrom } from '../../support/paths-from.js';
 
 /** What a shell offers for a word that names targets or tags. `line` has the words of the whole command line. */
 export function completeWord(isTag: boolean, [word = '', ...line]: readonly string[]): string[] {
@@ -30,14 +30,4 @@ export function completeWord(isTag: boolean, [word = '', ...line]: readonly stri
     .filter((name) => name.startsWith(begun) && /^[\w.:/+~-]+$/.test(name))
     .sort()
     .map((name) => head + mark + name);
-}
-
-function pathsFrom(begun: string): string[] {
-  const directory = begun.slice(0, begun.lastIndexOf('/') + 1);
-  return readdirSync(directory || '.')
-    .filter((name) => !name.startsWith('.') || begun.startsWith(`${directory}.`))
-    .map(
-      (name) =>
-        directory + name + (statSync(directory + name, { throwIfNoEntry: false })?.isDirectory() ? '/' : ''),
-    );
 }

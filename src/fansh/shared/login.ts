@@ -49,6 +49,11 @@ export const SSH_OPTIONS = {
     help: 'set an option of ssh_config',
     detail: 'Repeatable.',
   },
+  acceptNew: {
+    long: 'accept-new',
+    help: 'trust and record the keys of hosts that are not known yet',
+    detail: 'A key that has changed is still refused.',
+  },
   four: { short: '4', help: 'use only IPv4' },
   six: { short: '6', help: 'use only IPv6' },
 } as const satisfies OptionTable;
@@ -103,6 +108,7 @@ export function membersOf(
     jumpHost: options.last('jump'),
     sshOptions: [
       ...options.all('sshOption'),
+      ...(options.has('acceptNew') ? ['StrictHostKeyChecking=accept-new'] : []),
       ...(family ? [`AddressFamily=${family === 'four' ? 'inet' : 'inet6'}`] : []),
       ...(more.sshOptions ?? []),
     ],

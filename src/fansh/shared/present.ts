@@ -43,6 +43,8 @@ export interface Presentation {
   readonly labelled?: boolean;
   readonly names: readonly string[];
   readonly title: string;
+  /** Applied to stderr in the views that compare hosts. */
+  readonly tidyErrors?: ((chunk: Buffer) => Buffer) | undefined;
   readonly io: Console;
 }
 
@@ -51,7 +53,7 @@ export async function present(
   presentation: Presentation,
   work: (sinks: Sink[], tally: Tally) => Promise<Status[]>,
 ): Promise<Status[]> {
-  const { view, labelled = true, names, io } = presentation;
+  const { view, labelled = true, names, tidyErrors, io } = presentation;
   const tally = new Tally(names.length);
   const gather = new Gather(names);
   const shown =
@@ -59,8 +61,9 @@ export async function present(
       ? jsonSink(names, io.stdout)
       : view === 'stream'
         ? streamSink(names, labelled, io)
-        : gather;
-  const start = (...more: Sink[]): Promise<Status[]> => work([shown, tally, ...more], tally);
+        : tidied(gather, tidyErrors);
+  const start = (...more: Sink[]): Promise<Status[]> =>
+    work([shown, tally, ...more.map((sink) => tidied(sink, tidyErrors))], tally);
   const results =
     (view === 'live' && (await inLiveView(presentation, start))) ||
     (await withStatusLine(io, () => String(tally), start));
@@ -70,8 +73,22 @@ export async function present(
   void io.stdout.write(gather.drain((groups) => text(groups, paint)));
   // A stream's stdout holds only what the hosts printed.
   const outlet = view === 'stream' ? io.stderr : io.stdout;
-  void outlet.writeLines(summaryText(results, painterFor(outlet)));
+  void outlet.writeLines(summaryText(results, outlet));
   return results;
+}
+
+function tidied(sink: Sink, tidy: Presentation['tidyErrors']): Sink {
+  if (!tidy) return sink;
+  return {
+    skipped: (result) => sink.skipped?.(result),
+    open(host) {
+      const own = sink.open(host);
+      return {
+        ...own,
+        write: (stream, chunk) => own.write?.(stream, stream === 'stderr' ? tidy(chunk) : chunk),
+      };
+    },
+  };
 }
 
 /** Undefined, with nothing started, if there is no terminal. */

@@ -55,7 +55,7 @@ export interface Selection {
 
 /** A group, a file or a tag. No command starts with such a word, so after TARGETS it is more of them. */
 export function isMoreTargets(word: string): boolean {
-  return /^(?:@[\w:.,@!&[\]-]*|\^[^\s^]+|(?::[\w.-]+)+)$/.test(word);
+  return /^(?:@[\w:.,@!&[\]-]*|\^[^\s^]+|:[\w.-]+(?:,?:[\w.-]+)*)$/.test(word);
 }
 
 export function openReader(options: SelectionOptions, io: Console): TargetReader {
@@ -100,6 +100,14 @@ export async function select(
 
 /** A file or a cluster that is written without its mark is taken for a host, and there may be such a host. */
 function warnOfMissingMark(targets: string, reader: TargetReader, io: Console): void {
+  const asFile = targets.slice(1);
+  if (
+    targets.startsWith('@') &&
+    asFile.includes('.') &&
+    isFile(asFile) &&
+    !reader.clusterNames().includes(asFile)
+  )
+    io.warn(`@ names a group. To read hosts from a file, write ^${asFile}`);
   for (const term of targets.split(',', 100).filter((each) => !/^[\^@]|^$/.test(each))) {
     if (isFile(term) && term.includes('/'))
       throw new UsageError(`${quoted(term)} is a file. To read hosts from it, write ^${term}`);

@@ -28,6 +28,14 @@ const HOSTS_COME_FIRST = '. Hosts need no flag: they are the first operand';
 const OF_OTHER_TOOLS: Readonly<Record<string, string>> = {
   '-H': HOSTS_COME_FIRST,
   '-w': HOSTS_COME_FIRST,
+  '--hosts': HOSTS_COME_FIRST,
+  '--hosts-file': '. A file of hosts is written ^file',
+  '-C': '. A cluster is written @name',
+  '--cluster': '. A cluster is written @name',
+  '--output-dir': '. Did you mean --output?',
+  '--no-prefix': '. Did you mean --no-labels?',
+  '--sudo-password': '. Did you mean --sudo?',
+  '--strict-host-key-checking': '. Did you mean --accept-new?',
   '-g': '. A group is written @name',
   '-x': '. Did you mean --exclude?',
   '-f': '. Did you mean --parallel?',
@@ -99,9 +107,9 @@ function parseNaming<Name extends string>(
   } catch (error) {
     if (!(error instanceof OptionError) || error.problem !== 'unknown') throw error;
     const known = Object.values<Option>(table).flatMap((option) => (option.hidden ? [] : longNames(option)));
-    const advice = error.flag.startsWith('--')
-      ? didYouMean(error.flag.slice(2), known, '--')
-      : (OF_OTHER_TOOLS[error.flag] ?? '');
+    const advice =
+      OF_OTHER_TOOLS[error.flag] ??
+      (error.flag.startsWith('--') ? didYouMean(error.flag.slice(2), known, '--') : '');
     throw new UsageError(error.message + advice);
   }
 }

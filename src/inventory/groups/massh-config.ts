@@ -7,6 +7,8 @@ export interface Assignment {
   readonly value: string;
   /** `file:line` */
   readonly where: string;
+  /** A later line refers to it. */
+  isUsed?: boolean;
 }
 
 export interface MasshConfig {
@@ -17,17 +19,26 @@ export interface MasshConfig {
 
 const ASSIGNMENT = /^\s*(?:export\s+)?(\w+)\s*=\s*((?:"[^"]*"|'[^']*'|[^\s;])*)/;
 
-/** massh's files were once sourced by a shell. We read them as data: quotes, `$HOME` and `~`, and nothing that runs. */
+/** massh's files were once sourced by a shell. We read them as data: quotes, `~`, `$HOME` and earlier names, and nothing that runs. */
 export function readMasshConfig(): MasshConfig {
   const home = homeDirectory();
   const values = new Map<string, Assignment>();
+  const valueOfName = (name: string): string | undefined => {
+    const earlier = values.get(name);
+    if (earlier) earlier.isUsed = true;
+    return name === 'HOME' ? home : earlier?.value;
+  };
   for (const path of ['/usr/local/etc/massh', join(home, '.massh')].filter((file) => existsSync(file))) {
     for (const [index, line] of readTextFile(path).split('\n').entries()) {
       const [, name, written = ''] = ASSIGNMENT.exec(line) ?? [];
       const value = written.replace(
         /'([^']*)'|"([^"]*)"|[^'"]+/g,
         (bare, literal?: string, quoted?: string) =>
-          literal ?? (quoted ?? bare).replace(/\$HOME\b|\$\{HOME\}/g, () => home),
+          literal ??
+          (quoted ?? bare).replace(
+            /\$(?:(\w+)|\{(\w+)\})/g,
+            (all, plain, braced) => valueOfName(plain ?? braced) ?? all,
+          ),
       );
       if (name && value && !written.startsWith('#'))
         values.set(name, { value: expandHome(value), where: `${path}:${index + 1}` });

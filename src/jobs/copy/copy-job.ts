@@ -5,15 +5,21 @@ import { affordableHosts } from '../../support/descriptors.js';
 import { once } from '../../support/memo.js';
 import { type Connection, ConnectionLost, type Exit, SUCCESS } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
+import { Problems } from './problems.js';
 import type { ScpRun } from './scp.js';
 import { RemoteFiles } from './sftp/remote-files.js';
 import { NoSftp, SftpSession } from './sftp/session.js';
+import { expandVariables } from './shell-output.js';
 import type { CopyRules } from './tree-copy.js';
 
 export interface CopyOptions<T extends Target> {
   readonly recursive: boolean;
   readonly preserve: boolean;
   readonly specialBits?: CopyRules['specialBits'];
+  /** An upload makes the directories that lead to its destination. */
+  readonly parents?: boolean | undefined;
+  /** The host's shell fills in variables in remote paths. */
+  readonly expandsVariables?: boolean | undefined;
   /** Flags that only scp itself can honour. With any, scp does the copy. */
   readonly scpFlags?: readonly string[] | undefined;
   readonly onBytes?: ((bytes: number) => void) | undefined;
@@ -33,17 +39,17 @@ export const filesAtOnce: () => number = once(() => Math.max(1, Math.min(64, aff
 
 export function copyJob<T extends Target>(
   options: CopyOptions<T>,
-  routesFor: (task: Task<T>) => Routes,
+  routesFor: (task: Task<T>, expand: (path: string) => Promise<string>) => Routes,
 ): Job<T> {
   return async (task) => {
     const { recursive, preserve, scpFlags = [], onBytes = () => {} } = options;
     const { signal, output } = task;
-    const routes = routesFor(task);
-    let firstProblem: string | undefined;
-    let problems = 0;
+    const routes = routesFor(task, async (path) =>
+      options.expandsVariables ? expandVariables(connection, path, signal) : path,
+    );
+    const problems = new Problems();
     const onProblem = (message: string): void => {
-      firstProblem ??= message;
-      problems++;
+      problems.add(message);
       options.onProblem?.(message, task);
     };
     const rules: CopyRules = {
@@ -68,12 +74,7 @@ export function copyJob<T extends Target>(
       if (!(error instanceof FileError)) throw error;
       onProblem(error.message);
     }
-    if (firstProblem === undefined) return exit;
-    return {
-      exitCode: 1,
-      signal: null,
-      error: problems > 1 ? `${firstProblem} (and ${problems - 1} more)` : firstProblem,
-    };
+    return problems.isEmpty ? exit : { exitCode: 1, signal: null, error: String(problems) };
   };
 }
 

@@ -27,13 +27,13 @@ export function downloadJob<T extends Target>(
   pathsFor: (host: Host<T>) => DownloadPaths,
   options: CopyOptions<T>,
 ): Job<T> {
-  return copyJob(options, (task): Routes => {
+  return copyJob(options, (task, expand): Routes => {
     const paths = pathsFor(task);
     if (paths.destination.endsWith('/')) makeDirectory(paths.destination);
     return {
       async bySftp(remote, rules) {
         const sources: Source[][] = [];
-        for (const written of paths.sources.map(toBytes)) {
+        for (const written of (await Promise.all(paths.sources.map(expand))).map(toBytes)) {
           const pattern = await about(written, remote.expandTilde(written));
           sources.push(
             (await expandGlob(remote, pattern)).map((path) => ({ path, matched: path !== pattern })),
@@ -41,7 +41,8 @@ export function downloadJob<T extends Target>(
         }
         await store(remote, sources.flat(), paths, rules);
       },
-      byScp: (run, rules) => fetchByScp(run, paths, rules),
+      byScp: async (run, rules) =>
+        fetchByScp(run, { ...paths, sources: await Promise.all(paths.sources.map(expand)) }, rules),
     };
   });
 }

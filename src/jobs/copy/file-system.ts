@@ -45,8 +45,8 @@ export interface OpenFile {
 export interface FileSystem {
   /** The most that one read or write may carry. */
   readonly chunkBytes: number;
-  /** Whether `rename` can replace a file. */
-  readonly replaces: boolean;
+  /** What `rename` can do: give a file a name that is in use, only one that is free, or nothing. */
+  readonly renames: 'over files' | 'to new names' | 'never';
   stat(path: string): Promise<FileStatus>;
   lstat(path: string): Promise<FileStatus>;
   readLink(path: string): Promise<string>;

@@ -53,7 +53,7 @@ function openFile(fd: number): OpenFile {
 
 export const localFiles: FileSystem = {
   chunkBytes: 256 * 1024,
-  replaces: true,
+  renames: 'over files',
   stat: (path) => call(() => statusOf(fs.statSync(raw(path)))),
   lstat: (path) => call(() => statusOf(fs.lstatSync(raw(path)))),
   readLink: (path) => call(() => fs.readlinkSync(raw(path), 'latin1')),

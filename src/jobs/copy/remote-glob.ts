@@ -16,9 +16,9 @@ export async function expandGlob(files: FileSystem, pattern: string): Promise<st
     }
     paths = found.flat();
   }
-  const exists = await Promise.all(
-    paths.map((path) => unless(ANY_FAILURE, files.lstat(pattern.endsWith('/') ? `${path}/` : path))),
-  );
+  const statusOf = async (path: string): Promise<unknown> =>
+    (await unless(ANY_FAILURE, files.lstat(path))) ?? unless(ANY_FAILURE, files.stat(path));
+  const exists = await Promise.all(paths.map((path) => statusOf(pattern.endsWith('/') ? `${path}/` : path)));
   const matches = paths.filter((_, index) => exists[index]);
   return matches.length > 0 ? matches : [pattern];
 }

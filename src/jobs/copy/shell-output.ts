@@ -1,5 +1,6 @@
-import { shellQuote } from '../../support/programs.js';
+import { commandLine, shellQuote } from '../../support/programs.js';
 import type { Connection, Output } from '../../transport/connection.js';
+import { FileError } from './file-system.js';
 
 const MOST_BYTES = 16 * 1024 * 1024;
 
@@ -23,7 +24,22 @@ export async function shellOutput(
     signal,
     output,
     withoutTerminal: true,
-    command: ['sh', '-c', shellQuote(script)],
+    command: [commandLine(['sh', '-c', script])],
   });
   return exitCode === 0 ? Buffer.concat(chunks).toString() : '';
+}
+
+/** A path with the host's values for `$NAME` and `${NAME}`. Nothing else in it is run, and a variable must be set. */
+export async function expandVariables(
+  connection: Connection,
+  path: string,
+  signal: AbortSignal,
+): Promise<string> {
+  const parts = path.split(/(\\\$|\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})/);
+  if (parts.length === 1) return path;
+  const words = parts.map((part, index) => (index % 2 ? `"${part}"` : shellQuote(part)));
+  // A login script may print something first.
+  const answer = await shellOutput(connection, `set -u; printf '\\0%s' ${words.join('')}`, signal);
+  if (!answer.includes('\0')) throw new FileError(`${path}: a variable in it is not set on the host`);
+  return answer.slice(answer.lastIndexOf('\0') + 1);
 }

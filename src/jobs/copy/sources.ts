@@ -1,5 +1,9 @@
-import { accessSync, constants, lstatSync, type Stats, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, lstatSync, type Stats, statSync } from 'node:fs';
 import { describeError, InputError } from '../../support/errors.js';
+import { isGlob } from '../../support/glob.js';
+import { toBytes, toText } from './file-system.js';
+import { localFiles } from './local-files.js';
+import { expandGlob } from './remote-glob.js';
 
 export interface Paths {
   readonly sources: readonly string[];
@@ -35,4 +39,13 @@ export function checkSources(sources: readonly string[], recursive: boolean): vo
 /** To scp and rsync, `a:b` is on another host and `-a` is a flag. */
 export function localOperand(path: string): string {
   return /^-|^[^/]*:/.test(path) ? `./${path}` : path;
+}
+
+/** The matches of each source that is a pattern and not the very name of a file. */
+export async function expandSources(sources: readonly string[]): Promise<Map<string, string[]>> {
+  const matches = new Map<string, string[]>();
+  for (const source of new Set(sources))
+    if (isGlob(source) && !existsSync(source))
+      matches.set(source, (await expandGlob(localFiles, toBytes(source))).map(toText));
+  return matches;
 }

@@ -113,8 +113,7 @@ export class TreeCopy {
       read: (offset: number, length: number) => about(step.source, input.read(offset, length)),
     };
     await closing(input, async () => {
-      const { path, status: old } = await this.#existing(step);
-      await writeFile(this.to, path, old, {
+      await writeFile(this.to, await this.#existing(step), {
         mode: status.mode & 0o777,
         preserved: this.#preserved(status),
         mayHaveAcl: this.destination.mayHaveAcl,

@@ -1,10 +1,11 @@
 import { readdirSync } from 'node:fs';
+import { posix } from 'node:path';
 import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
 import type { Host } from '../../transport/connection.js';
 import { remoteAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
-import { toBytes } from './file-system.js';
+import { ANY_FAILURE, type FileSystem, toBytes, unless } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { nameOf, place } from './placement.js';
 import { escapeForShell, runScp } from './scp.js';
@@ -16,11 +17,15 @@ export function uploadJob<T extends Target>(
   pathsFor: (host: Host<T>) => Paths,
   options: CopyOptions<T>,
 ): Job<T> {
-  return copyJob(options, (task) => {
-    const { sources, destination } = pathsFor(task);
+  return copyJob(options, (task, expand) => {
+    const { sources, destination: written } = pathsFor(task);
+    const directoryOf = (path: string): string =>
+      path.endsWith('/') || sources.length > 1 ? path : posix.dirname(path);
     return {
       async bySftp(remote, rules, connection) {
-        const target = await about(toBytes(destination), remote.expandTilde(toBytes(destination)));
+        const destination = toBytes(await expand(written));
+        const target = await about(destination, remote.expandTilde(destination));
+        if (options.parents) await makeParents(remote, directoryOf(target));
         const items = await place(
           remote,
           sources.map((path) => ({ path: toBytes(path) })),
@@ -32,6 +37,13 @@ export function uploadJob<T extends Target>(
         }).copy(items);
       },
       async byScp(run) {
+        const destination = await expand(written);
+        if (options.parents)
+          await shellOutput(
+            run.connection,
+            `mkdir -p -- ${escapeForShell(directoryOf(destination), false)}`,
+            run.signal,
+          );
         // scp's old protocol does not make the directory that several sources need.
         if (sources.length > 1 || sources.some((path) => nameOf(path) === '.')) {
           const directory = escapeForShell(destination, false);
@@ -47,6 +59,16 @@ export function uploadJob<T extends Target>(
         });
       },
     };
+  });
+}
+
+async function makeParents(files: FileSystem, directory: string): Promise<void> {
+  const exists = (): Promise<unknown> => unless(ANY_FAILURE, files.stat(directory));
+  if ((await exists()) || posix.dirname(directory) === directory) return;
+  await makeParents(files, posix.dirname(directory));
+  await about(directory, files.makeDirectory(directory, 0o777)).catch(async (error: unknown) => {
+    // Hosts may share a file system, and another has just made it.
+    if (!(await exists())) throw error;
   });
 }
 

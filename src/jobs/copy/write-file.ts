@@ -30,13 +30,19 @@ const MOST_LINKS = 40;
 export async function followLinks(
   files: FileSystem,
   start: string,
-): Promise<{ path: string; status: FileStatus | undefined }> {
+): Promise<{ path: string; status: FileStatus | undefined; mayBeLink?: boolean }> {
   let path = start;
-  for (let links = 0; links < MOST_LINKS; links++) {
-    const status = await unless(['missing'], files.lstat(path));
-    if (!status || !isLink(status)) return { path, status };
-    const target = await files.readLink(path);
-    path = target.startsWith('/') ? target : beside(path, target);
+  try {
+    for (let links = 0; links < MOST_LINKS; links++) {
+      const status = await unless(['missing'], files.lstat(path));
+      if (!status || !isLink(status)) return { path, status };
+      const target = await files.readLink(path);
+      path = target.startsWith('/') ? target : beside(path, target);
+    }
+  } catch (error) {
+    // A server may forbid these two questions, and still take the file.
+    if (!(error instanceof FileError) || error.kind !== 'denied') throw error;
+    return { path: start, status: await unless(['missing', 'denied'], files.stat(start)), mayBeLink: true };
   }
   throw new FileError('Too many levels of symbolic links');
 }
@@ -47,13 +53,14 @@ export async function followLinks(
  */
 export async function writeFile(
   files: FileSystem,
-  path: string,
-  old: FileStatus | undefined,
+  { path, status: old, mayBeLink }: Awaited<ReturnType<typeof followLinks>>,
   content: NewContent,
 ): Promise<void> {
   if (old && isDirectory(old)) throw new FileError('Is a directory');
-  const replaceable = !old || (isFile(old) && files.replaces && (old.links ?? 1) === 1);
-  if (replaceable && (await writeBeside(files, path, old, content))) return;
+  const replaceable = old
+    ? isFile(old) && files.renames === 'over files' && (old.links ?? 1) === 1
+    : files.renames !== 'never';
+  if (replaceable && !mayBeLink && (await writeBeside(files, path, old, content))) return;
   const file = await files.open(path, 'overwrite', content.mode);
   await closing(file, async () => {
     await content.fill(file);
@@ -89,8 +96,8 @@ async function writeBeside(
       if (attributes) await file.change(attributes);
       return true;
     });
-    // A file that is a mount point cannot be replaced.
-    renamed = written && (await succeeds(old ? ANY_FAILURE : [], files.rename(temporary, path)));
+    // A file that is a mount point cannot be replaced, and some servers rename nothing.
+    renamed = written && (await succeeds(ANY_FAILURE, files.rename(temporary, path)));
     return renamed;
   } finally {
     if (!renamed) await files.remove(temporary).catch(() => {});

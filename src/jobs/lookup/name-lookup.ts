@@ -64,8 +64,17 @@ export class NameLookup {
   }
 
   async #reverse(address: string): Promise<Found> {
-    const { records, code } = await answerOf(this.#resolver.resolvePtr(pointerName(address)));
-    return { chain: [pointerName(address)], addresses: [], names: records, code };
+    const direct = await answerOf(this.#resolver.resolvePtr(pointerName(address)));
+    const chain =
+      direct.code && direct.code !== 'ENODATA'
+        ? [pointerName(address)]
+        : await this.#aliases(pointerName(address));
+    // A server may give the alias alone.
+    const { records, code } =
+      direct.code && chain.length > 1
+        ? await answerOf(this.#resolver.resolvePtr(chain.at(-1) ?? ''))
+        : direct;
+    return { chain, addresses: [], names: records, code };
   }
 
   async #forward(name: string): Promise<Found> {

@@ -5,6 +5,7 @@ import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
 import { type Attempt, type Output, Unreachable } from '../connection.js';
+import { atJumpHost, proxyEnded } from '../jump.js';
 import { SystemResolver } from '../lookup/system-resolver.js';
 import { askMaster, masterPackets } from '../master-socket.js';
 import { type Caller, NativeConnection } from './connection.js';
@@ -100,7 +101,7 @@ export class NativeDialer {
     return logIn(proxy.stream, route, attempt, scout).catch(async (error: unknown) => {
       // The command may log in somewhere, so it is not run again on a guess.
       if (!(error instanceof Unreachable) || error.options.busy !== 'guessed') throw error;
-      throw new Unreachable(`the ProxyCommand ended: ${(await proxy.lastWords()) || 'it gave no reason'}`);
+      throw new Unreachable(proxyEnded(await proxy.lastWords()));
     });
   }
 
@@ -129,7 +130,7 @@ export class NativeDialer {
         if (!(error instanceof Unreachable)) throw error;
         // A refused login is remembered, or each host would repeat it until the account is locked.
         if (!error.options.denied) forget();
-        throw new Unreachable(error.message);
+        throw new Unreachable(atJumpHost(jump.args.destination, error.message));
       }
     });
   }

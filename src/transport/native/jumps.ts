@@ -4,9 +4,11 @@ import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
+import { notReachedThrough } from '../jump.js';
 import { ChannelStream } from '../protocol/channel-stream.js';
+import { bareProxyOf } from '../settings/bare-proxy.js';
 import type { Settings } from '../settings/settings.js';
-import { flagValues, parseSshArguments, type SshArguments, type SshFlag } from '../settings/ssh-arguments.js';
+import { flagValues, type SshArguments, type SshFlag } from '../settings/ssh-arguments.js';
 import { expandProxy } from '../settings/tokens.js';
 import type { Link } from './link.js';
 
@@ -16,9 +18,6 @@ const NO_SESSION: readonly SshFlag[] = [
   { letter: 'x' },
   { letter: 'o', value: 'ClearAllForwardings=yes' },
 ];
-// Words on which a shell does nothing.
-const PLAIN_WORDS = /^[\w@:=+,./ -]+$/;
-const TO_THE_HOST = / -([a-zA-Z]*)W ?(?:%h:%p|\[%h\]:%p|(['"])(?:%h|\[%h\]):%p\2)(?= |$)/;
 const HOP = /^(?:ssh:\/\/)?(?:([^%]+)@)?(?:\[([\da-f:.]+)\]|(\w[\w.+=-]*))(?::(\d+))?$/i;
 
 /** The arguments of the ssh that OpenSSH would start for a host's last jump host. Only `-F` is inherited. */
@@ -45,12 +44,8 @@ export function jumpArguments(
 
 /** The same for a ProxyCommand that is no more than `ssh -W %h:%p HOST`. That ssh inherits nothing. */
 export function bareProxyArguments(settings: Settings): SshArguments | undefined {
-  const command = settings.get('proxycommand') ?? '';
-  const rest = command.replace(TO_THE_HOST, (_, switches: string) => switches && ` -${switches}`);
-  const [program, ...words] = expandProxy(rest, settings).split(/ +/);
-  if (rest === command || program !== 'ssh' || !PLAIN_WORDS.test(words.join(' '))) return undefined;
-  const { flags, destination } = parseSshArguments(words);
-  return { flags: [...flags, ...NO_SESSION], destination };
+  const args = bareProxyOf(settings);
+  return args && { ...args, flags: [...args.flags, ...NO_SESSION] };
 }
 
 /** A stream to a host through a jump host. It ends when the jump host's link does. */
@@ -67,7 +62,7 @@ export async function openTunnel(jump: Link, settings: Settings, signal: AbortSi
     stream.destroy();
     signal.throwIfAborted();
     throw new Unreachable(
-      `ssh: connect to host ${host} port ${port} through ${jump.settings.get('host')}: ${printableLine(describeError(error))}`,
+      notReachedThrough(jump.settings.get('host') ?? '', host, port, printableLine(describeError(error))),
     );
   }
 }

@@ -1,5 +1,8 @@
 import { printableLine } from '../../support/printable.js';
 import type { Output } from '../connection.js';
+import { atJumpHost, notReachedThrough, proxyEnded } from '../jump.js';
+import { bareProxyOf } from '../settings/bare-proxy.js';
+import type { Settings } from '../settings/settings.js';
 
 const TAIL_BYTES = 4096;
 
@@ -9,12 +12,13 @@ const NOT_REACHED = [
   /^No \S+ host key is known for .*|^Host key verification failed\./m,
   /^ssh: (?:connect to host|Could not resolve hostname) .*/m,
   /^channel \d+: open failed: .*/m,
-  /^(?:\S+: )?Permission denied \(.*/m,
+  /^(?:[^\n@]+@\S+: )?Permission denied \(.*/m,
   /^(?:Unable to negotiate with|Received disconnect from \S+ port \d+:2: Too many|banner exchange:) .*/m,
   /^(?:kex|ssh)_exchange_identification: .*|^Connection timed out during banner exchange/m,
   /^Connection (?:(?:closed|reset) by \S+ port \d+|to \S+ port \d+ timed out)/m,
   /^command-line:? line \d+: .*|^\S+: (?:line \d+: Bad configuration|terminating, \d+ bad).*|^(?:Can't open user config file|No user exists for uid) .*/m,
 ];
+const PROXY_CLOSED = /^Connection closed by UNKNOWN port 65535/gm;
 const LOST =
   /^(?:Connection to \S+ closed by remote host|Timeout, server \S+ not responding|client_loop: ).*/m;
 const LAST_LOSS =
@@ -26,7 +30,10 @@ export class Diagnosis {
   #tail: Buffer = Buffer.alloc(0);
   #sawStdout = false;
 
-  constructor(destination: Output) {
+  constructor(
+    destination: Output,
+    private readonly settings?: Settings,
+  ) {
     this.output = {
       notice: (text) => destination.notice(text),
       write: (stream, chunk) => {
@@ -43,9 +50,37 @@ export class Diagnosis {
     const text = this.#tail.toString();
     const cause = NOT_REACHED.map((pattern) => pattern.exec(text)?.[0]).find(Boolean);
     if (cause === undefined) return undefined;
-    return /^[A-Z ]+$/.test(cause)
-      ? `Host key verification failed: ${cause.toLowerCase()}`
-      : printableLine(cause);
+    return this.#placed(
+      /^[A-Z ]+$/.test(cause) ? `Host key verification failed: ${cause.toLowerCase()}` : printableLine(cause),
+      text,
+    );
+  }
+
+  /** Says where on the way it happened. Each ssh beyond that place has said that its proxy closed. */
+  #placed(cause: string, text: string): string {
+    const { settings } = this;
+    const beyond = text.match(PROXY_CLOSED)?.length ?? 0;
+    if (!settings || beyond === 0) return cause;
+    const hops = settings.list('proxyjump').map((hop) => hop.replace(/^.*@|:\d+$|[[\]]/g, ''));
+    const [name, next] = (hops.length > 0 ? hops : [bareProxyOf(settings)?.destination]).slice(-beyond);
+    const isSilent = /exchange_identification|UNKNOWN port/.test(cause);
+    if (name === undefined)
+      return proxyEnded(
+        printableLine(
+          text
+            .split('\n')
+            .findLast((line) => line.trim() && !/exchange_identification|UNKNOWN port/.test(line)) ?? '',
+        ),
+      );
+    const refusal = /^channel \d+: open failed: (?:[a-z ]+: )?(.*)/.exec(cause)?.[1];
+    if (refusal === undefined) return isSilent ? cause : atJumpHost(name, cause);
+    const through = notReachedThrough(
+      name,
+      next ?? settings.get('hostname') ?? '',
+      settings.number('port'),
+      refusal,
+    );
+    return next === undefined ? through : atJumpHost(next, through);
   }
 
   get lost(): string | undefined {

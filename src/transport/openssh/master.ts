@@ -33,7 +33,7 @@ export async function connectMaster(
       return undefined;
     },
   };
-  const diagnosis = new Diagnosis(notices);
+  const diagnosis = new Diagnosis(notices, settings);
   const stop = new AbortController();
   const gone = new AbortController();
   const control = ['-o', `ControlPath=${socket}`, '-o', 'ControlPersist=no'];

@@ -4,6 +4,7 @@ import type { Span } from '../text.js';
 import type { Block, Consensus, Variant } from './consensus.js';
 import type { HostLog } from './host-log.js';
 import { Pane } from './pane.js';
+import { labelsOf } from './variant-labels.js';
 
 type Difference = Extract<Block, { key: string }>;
 
@@ -127,7 +128,8 @@ function collapsedRows(difference: Difference): Row[] {
   const label: Span = [`▸ ${plural(variants.length, 'variant')}`, 'yellow', 'bold'];
   const rare = smallMinority(variants);
   const common = variants.slice(0, variants.length - rare.length);
-  const firstLine = (variant: Variant): Span => textOf(variant)[0] ?? [''];
+  const tasted = common.length > 1 ? common.slice(0, 8) : [];
+  const labels = labelsOf([...tasted, ...rare.slice(0, MOST_NAMED)], tasted.length > 0 ? [] : common);
   const named = (width: number): Span[] =>
     rare.length > MOST_NAMED
       ? [
@@ -140,20 +142,14 @@ function collapsedRows(difference: Difference): Row[] {
           ],
           [' differ', 'dim'],
         ]
-      : rare.flatMap((variant): Span[] => [
+      : rare.flatMap((variant, index): Span[] => [
           [`  ${nameHosts(variant.hosts, width / 2)}: `, 'magenta'],
-          firstLine(variant),
+          [labels[tasted.length + index] ?? ''],
           [variant.lines.length > 1 ? ` (+${plural(variant.lines.length - 1, 'line')})` : '', 'dim'],
         ]);
   // One usual text is shown in full above the marker. Of several, the marker gives a taste.
   const usual = common.length === 1 ? (common[0]?.lines ?? []) : [];
-  const taste =
-    common.length > 1
-      ? `  ${common
-          .slice(0, 8)
-          .map((variant) => firstLine(variant)[0].trim())
-          .join(' │ ')}`
-      : '';
+  const taste = tasted.length > 0 ? `  ${labels.slice(0, tasted.length).join(' │ ')}` : '';
   return [
     ...usual.map((line): Row => ({ difference, spans: () => [['│ ', 'yellow'], [line]] })),
     { difference, isMarker: true, spans: (width) => [label, ...named(width), [taste, 'dim']] },

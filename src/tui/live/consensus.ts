@@ -37,7 +37,7 @@ interface Aligned extends Snapshot {
   readonly matches: Int32Array;
   /** The lines of the base on which this host has a say. */
   readonly from: number;
-  readonly to: number;
+  to: number;
 }
 
 // A host that ends further than this before the base's end drops out, and does not make all the rest differ.
@@ -58,19 +58,14 @@ export function* consensusOf(hosts: readonly HostLog[]): Generator<void, Consens
   const base = yield* mostTypical(snapshots);
   const inBase = new Set(base);
   const all: Aligned[] = [];
-  const dissent = new Uint8Array(base.length);
   for (const snapshot of snapshots) {
-    const matches = align(base, inBase, snapshot.lines, !snapshot.ended && !snapshot.cut);
-    const reached = matches.findLastIndex((match) => match >= 0) + 1;
-    const to = snapshot.ended && base.length - reached <= FEW_LINES ? base.length : reached;
-    const from = snapshot.cut
-      ? Math.max(
-          0,
-          matches.findIndex((match) => match >= 0),
-        )
-      : 0;
+    all.push(alignedTo(base, inBase, snapshot));
+    yield;
+  }
+  keepCompany(all, base.length);
+  const dissent = new Uint8Array(base.length);
+  for (const { matches, from, to } of all) {
     for (let at = from; at < to; at++) if ((matches[at] ?? -1) < 0) dissent[at] = 1;
-    all.push({ ...snapshot, matches, from, to });
     yield;
   }
 
@@ -99,6 +94,34 @@ export function* consensusOf(hosts: readonly HostLog[]): Generator<void, Consens
   return { blocks, hostCount: snapshots.length, cut };
 }
 
+function alignedTo(base: readonly string[], inBase: ReadonlySet<string>, snapshot: Snapshot): Aligned {
+  const { lines, ended, cut } = snapshot;
+  const matches = align(base, inBase, lines, !ended && !cut);
+  const reached = matches.findLastIndex((match) => match >= 0) + 1;
+  // What it printed after its last line in common stands against as many lines of the base.
+  const covered = Math.min(base.length, reached + lines.length - 1 - (matches[reached - 1] ?? -1));
+  const to = ended ? (base.length - covered <= FEW_LINES ? base.length : reached) : covered;
+  return {
+    ...snapshot,
+    matches,
+    to,
+    from: cut
+      ? Math.max(
+          0,
+          matches.findIndex((match) => match >= 0),
+        )
+      : 0,
+  };
+}
+
+/** What only one host printed, after all the others had ended, is not shared. The last of those stay to differ from it. */
+function keepCompany(all: readonly Aligned[], baseLength: number): void {
+  const others = all.filter(({ to }) => to < baseLength);
+  if (all.length - others.length > 1 || others.some(({ ended }) => !ended)) return;
+  const furthest = others.reduce((most, { to }) => Math.max(most, to), 0);
+  for (const other of others) if (other.to === furthest) other.to = baseLength;
+}
+
 /** The output with the most lines that others have too: the furthest along of the majority. */
 function* mostTypical(snapshots: readonly Snapshot[]): Generator<void, readonly string[]> {
   const holders = new Map<string, { count: number; last: Snapshot }>();
@@ -120,6 +143,9 @@ function* mostTypical(snapshots: readonly Snapshot[]): Generator<void, readonly 
   return best.lines;
 }
 
+const keyOf = ({ lines, ends }: Omit<Variant, 'hosts'>): string =>
+  `${ends} ${lines.length} ${lines.join('\n')}`;
+
 function variantsBetween(
   previous: number,
   next: number,
@@ -140,7 +166,7 @@ function variantsBetween(
       continue;
     }
     const own = lines.slice(start, stop);
-    remember(goesOn || ended ? complete : underWay, `${ends} ${own.length} ${own.join('\n')}`, () => ({
+    remember(goesOn || ended ? complete : underWay, keyOf({ lines: own, ends }), () => ({
       lines: own,
       hosts: [],
       ends,
@@ -155,33 +181,51 @@ function variantsBetween(
   for (const partial of [...underWay.values()].sort(
     (left, right) => right.lines.length - left.lines.length,
   )) {
-    const ahead = variants
-      .slice(0, 16)
-      .find(({ lines }) => partial.lines.every((line, at) => line === lines[at]));
+    const ahead =
+      variants.slice(0, 16).find(({ lines }) => partial.lines.every((line, at) => line === lines[at])) ??
+      complete.get(keyOf(partial));
     if (ahead) for (const host of partial.hosts) ahead.hosts.push(host);
     else variants.push(partial);
   }
   return variants.sort(bySize);
 }
 
-/** Variants of equal length are compared line by line, so that a line of host names does not hide the next. */
-function asBlocks(
-  variants: readonly Variant[],
-): ({ line: string; reachedBy: number } | { variants: readonly Variant[] })[] {
+type Plain = { line: string; reachedBy: number } | { variants: readonly Variant[] };
+
+/**
+ * Variants of equal length are compared line by line, so that a line of host names does not hide the next.
+ * Lines that divide the hosts in the same way stay together.
+ */
+function asBlocks(variants: readonly Variant[]): Plain[] {
   const [first] = variants;
   if (!first) return [];
   if (variants.some(({ lines, ends }) => ends || lines.length !== first.lines.length)) return [{ variants }];
-  return first.lines.map((line, at) => {
-    const byLine = new Map<string, Variant>();
-    for (const { lines, hosts } of variants) {
-      const merged = remember(byLine, lines[at] ?? '', () => ({
-        lines: lines.slice(at, at + 1),
-        hosts: [],
+  const runs: { groups: Variant[][]; from: number; to: number }[] = [];
+  let previous = '';
+  for (const at of first.lines.keys()) {
+    const byLine = new Map<string, { number: number; members: Variant[] }>();
+    const division = variants
+      .map((variant) => {
+        const group = remember(byLine, variant.lines[at] ?? '', () => ({ number: byLine.size, members: [] }));
+        group.members.push(variant);
+        return group.number;
+      })
+      .join();
+    const run = runs.at(-1);
+    if (run && byLine.size > 1 && division === previous) run.to++;
+    else runs.push({ groups: [...byLine.values()].map(({ members }) => members), from: at, to: at + 1 });
+    previous = division;
+  }
+  return runs.map(({ groups, from, to }) => {
+    const merged = groups
+      .map((members) => ({
+        lines: members[0]?.lines.slice(from, to) ?? [],
+        hosts: members.flatMap(({ hosts }) => hosts),
         ends: false,
-      }));
-      for (const host of hosts) merged.hosts.push(host);
-    }
-    const merged = [...byLine.values()].sort((left, right) => right.hosts.length - left.hosts.length);
-    return merged.length > 1 ? { variants: merged } : { line, reachedBy: merged[0]?.hosts.length ?? 0 };
+      }))
+      .sort((left, right) => right.hosts.length - left.hosts.length);
+    return merged.length > 1
+      ? { variants: merged }
+      : { line: first.lines[from] ?? '', reachedBy: merged[0]?.hosts.length ?? 0 };
   });
 }

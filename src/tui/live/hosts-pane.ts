@@ -1,5 +1,5 @@
 import { globMatcher } from '../../support/glob.js';
-import { causeOf } from '../../views/summary.js';
+import { causeOf } from '../../views/causes.js';
 import { fitTo, type Span } from '../text.js';
 import type { HostLog } from './host-log.js';
 import { Pane } from './pane.js';

@@ -3,7 +3,7 @@ import type { HostSink, Sink } from '../../executor/sink.js';
 import type { Status } from '../../executor/status.js';
 import { statusOf } from '../../executor/status.js';
 import { printableLine } from '../../support/printable.js';
-import { causeOf } from '../../views/summary.js';
+import { causeOf } from '../../views/causes.js';
 import { HostLog } from './host-log.js';
 
 /** A run as the view sees it. It is fed by the executor's events, or from an output directory. */

@@ -9,7 +9,7 @@ import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';
 import { printable } from '../../support/printable.js';
-import { causeOf } from '../../views/summary.js';
+import { causeOf } from '../../views/causes.js';
 import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
 import type { Transcript } from './transcript.js';
 
@@ -18,7 +18,7 @@ export interface ClusterOptions {
   /** It must run all its hosts at once, since each keeps its place for as long as its shell lasts. */
   readonly openFleet: (nodes: readonly Node[]) => Fleet;
   /** Typed into each new shell. A host where it fails is not used. */
-  readonly firstLine: string | undefined;
+  readonly firstLine: (node: Node) => string | undefined;
 }
 
 /** A secret was hidden at the user's wish, and a password because a host asked for one. */
@@ -170,7 +170,7 @@ export class ClusterShell extends EventEmitter {
   }
 
   #finished(shell: ShellOnHost, status: number): void {
-    const { firstLine } = this.options;
+    const firstLine = this.options.firstLine(shell.node) || undefined;
     const stage = this.#entering.get(shell);
     if (stage === 'connecting' && firstLine !== undefined) {
       this.#entering.set(shell, 'first line');

@@ -105,7 +105,7 @@ const CONTROLS: Readonly<Record<ControlName, Control>> = {
     const shells = idle(desk);
     for (const [rank, shell] of shells.entries())
       shell.send(
-        `export FANSH_RANK=${rank} FANSH_NAME=${shellQuote(shell.name)} FANSH_COUNT=${shells.length}`,
+        `export FANSH_RANK=${rank} FANSH_NAME=${shellQuote(shell.name)} FANSH_COUNT=${shells.length}; export MASH_RANK=$FANSH_RANK MASH_NAME="$FANSH_NAME" MASH_NR_SHELLS=$FANSH_COUNT`,
       );
   },
   set_log: ({ cluster }, _, path) => cluster.transcript.logTo(path ? expandHome(path) : undefined),

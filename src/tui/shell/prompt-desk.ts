@@ -10,7 +10,7 @@ import type { Pressure } from '../../transport/connection.js';
 import { painterFor } from '../../views/style.js';
 import { attachTerminal, waysOut } from './attach.js';
 import { ClusterShell, type LineKind, wantsPassword } from './cluster-shell.js';
-import { CONTROL_HELP } from './control-help.js';
+import { completeLine } from './completion.js';
 import { type Desk, isControl, runControl } from './controls.js';
 import { History } from './history.js';
 import { LineEditor } from './line-editor.js';
@@ -53,7 +53,12 @@ export class PromptDesk implements Desk {
       line: (line, hidden) => this.#take(line, hidden),
       interrupt: () => this.#interrupt(),
       end: () => this.quit(),
-      complete: (line) => this.#complete(line),
+      complete: (line) =>
+        completeLine(
+          line,
+          this.cluster.shells.map(({ name }) => name),
+          this.#history.lines,
+        ),
       history: () => this.#history.lines,
     });
   }
@@ -188,14 +193,5 @@ export class PromptDesk implements Desk {
     const askers = fold(asking.map(({ name }) => name));
     if (askers) parts.push(`answer to ${askers.length > LONGEST_NAMES ? `${asking.length} hosts` : askers}`);
     return `${parts.join(', ') || 'no hosts'}${continuing ? ' ...' : ''}> `;
-  }
-
-  #complete(line: string): [string[], string] {
-    const word = line.slice(line.lastIndexOf(' ') + 1);
-    const candidates = line.includes(' ')
-      ? this.cluster.shells.map(({ name }) => name)
-      : Object.keys(CONTROL_HELP).map((name) => `:${name}`);
-    const fitting = line.startsWith(':') ? candidates.filter((candidate) => candidate.startsWith(word)) : [];
-    return [fitting.length === 1 ? [`${fitting[0]} `] : fitting, word];
   }
 }

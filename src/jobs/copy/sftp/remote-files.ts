@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { field, uint32, uint64, type WireReader } from '../../../support/wire.js';
 import {
   ANY_FAILURE,
@@ -30,6 +31,7 @@ const text = (bytes: string): Buffer => field(Buffer.from(bytes, 'latin1'));
 export class RemoteFiles implements FileSystem {
   /** What every server must accept. */
   chunkBytes = 32 * 1024;
+  renames: FileSystem['renames'] = 'over files';
 
   private constructor(private readonly session: SftpSession) {}
 
@@ -39,11 +41,16 @@ export class RemoteFiles implements FileSystem {
     const limits = await unless(ANY_FAILURE, files.#extension('limits@openssh.com'));
     const [, read = 0, write = 0] = limits ? [limits.uint64(), limits.uint64(), limits.uint64()] : [];
     if (Math.min(read, write) >= 128 * 1024) files.chunkBytes = 128 * 1024;
+    if (!session.extensions.has('posix-rename@openssh.com')) {
+      // A server that forbids renaming may forbid removing too, so that is found out before any file is made.
+      const absent = `.fansh-${randomUUID()}`;
+      files.renames = 'to new names';
+      await files.rename(absent, `${absent}.new`).catch((error: unknown) => {
+        if (!(error instanceof FileError)) throw error;
+        if (error.kind === 'denied') files.renames = 'never';
+      });
+    }
     return files;
-  }
-
-  get replaces(): boolean {
-    return this.session.extensions.has('posix-rename@openssh.com');
   }
 
   /** `~` and `~user` at the start of a path. A session starts in the user's home. */
@@ -124,7 +131,8 @@ export class RemoteFiles implements FileSystem {
   }
 
   rename(from: string, to: string): Promise<void> {
-    if (this.replaces) return this.#do(EXTENDED, text('posix-rename@openssh.com'), text(from), text(to));
+    if (this.renames === 'over files')
+      return this.#do(EXTENDED, text('posix-rename@openssh.com'), text(from), text(to));
     return this.#do(RENAME, text(from), text(to));
   }
 
