@@ -1,6 +1,7 @@
 /** Every tool: the module that exports it as `command`, and the names it answers to. */
 export const TOOLS: Readonly<Record<string, readonly string[]>> = {
   'src/fansh/main.ts': ['fansh'],
+  'src/fansh/book/main.ts': ['bayesian-ssh'],
   'compat/pssh/pssh.ts': ['pssh', 'parallel-ssh'],
   'compat/pssh/pscp.ts': ['pscp', 'parallel-scp'],
   'compat/pssh/pslurp.ts': ['pslurp', 'parallel-slurp'],

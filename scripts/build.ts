@@ -53,7 +53,7 @@ const shared = {
   platform: 'node',
   target: 'node20',
   supported: { 'dynamic-import': false },
-  external: ['koffi'],
+  external: Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).optionalDependencies),
   metafile: true,
   logLevel: 'warning',
 } satisfies BuildOptions;

@@ -20,7 +20,7 @@ export async function generatedFiles(): Promise<Map<string, string>> {
   for (const [name, manual] of await manuals()) {
     files.set(`bin/${name}`, `#!/usr/bin/env node\nrequire('../dist/launcher.cjs').launch('${name}');\n`);
     files.set(`man/${name}.1`, manPage(manual));
-    for (const subcommand of manual.subcommands ?? [])
+    for (const subcommand of manual.isOnePage ? [] : (manual.subcommands ?? []))
       files.set(`man/${name}-${subcommand.name}.1`, manPage(subcommand, name));
     // Shells load completions by the name of the command, so each name gets its own.
     const named = { ...manual, name };

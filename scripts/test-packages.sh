@@ -5,7 +5,8 @@ set -eu
 packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base
   zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git
-  krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core'
+  krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core
+  sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge'
 
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian. The tests need the equivalents of:" $packages >&2
@@ -44,7 +45,7 @@ apt-get install -qq --yes --no-install-recommends -o Dpkg::Options::=--force-con
 for package in $missing; do
   case $package in
   openssh-server) service=ssh ;;
-  krb5-kdc | krb5-admin-server) service=$package ;;
+  krb5-kdc | krb5-admin-server | slurmctld | slurmd | munge) service=$package ;;
   *) continue ;;
   esac
   update-rc.d $service disable 2>/dev/null || true

@@ -18,6 +18,8 @@ const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`)
 
 const takesTargets = (usage: readonly string[]): boolean => usage.some((form) => /TARGETS|HOST/.test(form));
 
+const asks = ({ subcommands = [] }: Manual): boolean => subcommands.some(({ usage }) => takesTargets(usage));
+
 // fansh itself knows the clusters and tags. bash breaks words at : and @, and replaces only what follows the break.
 const BASH_ASK = [
   '_fansh_ask() {',
@@ -64,22 +66,23 @@ function bash(manual: Manual): string[] {
       : []),
     `else ${subcommands ? reply(`-W '${subcommands.map(({ name }) => name).join(' ')}'`) : 'compopt -o default 2>/dev/null'}; fi`,
   ];
-  const subcommands = (manual.subcommands ?? []).flatMap((command) => [
-    `if ((COMP_CWORD > 1)) && [[ \${COMP_WORDS[1]} == ${command.name} ]]; then`,
-    ...indented([...body(command), 'return']),
-    'fi',
-  ]);
+  const branches = ({ subcommands = [] }: Manual, depth: number): string[] =>
+    subcommands.flatMap((command) => [
+      `if ((COMP_CWORD > ${depth})) && [[ \${COMP_WORDS[${depth}]} == ${command.name} ]]; then`,
+      ...indented([...branches(command, depth + 1), ...body(command), 'return']),
+      'fi',
+    ]);
   const handler = `_fansh_${manual.name.replaceAll('-', '_')}`;
   return [
-    ...(manual.subcommands ? BASH_ASK : []),
+    ...(asks(manual) ? BASH_ASK : []),
     `${handler}() {`,
     ...indented([
       `local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]}`,
-      ...(manual.subcommands
+      ...(asks(manual)
         ? [`[[ ! \${COMP_LINE:0:COMP_POINT} =~ --tag[[:space:]=]+[^[:space:]]*$ ]] || previous=--tag`]
         : []),
       'COMPREPLY=()',
-      ...subcommands,
+      ...branches(manual, 1),
       ...body(manual),
     ]),
     '}',
@@ -114,12 +117,13 @@ function zsh(manual: Manual): string[] {
       ? `  '1:command:(${subcommands.map(({ name }) => name).join(' ')})'`
       : `  '*:argument:${takesTargets(usage) ? actions.target : '_default'}'`,
   ];
-  const subcommands = (manual.subcommands ?? []).flatMap((command) => [
-    `if (( CURRENT > 2 )) && [[ $words[2] == ${command.name} ]]; then`,
-    ...indented(['shift words; (( CURRENT-- ))', ...body(command), 'return']),
-    'fi',
-  ]);
-  return [`#compdef ${manual.name}`, ...(manual.subcommands ? ZSH_ASK : []), ...subcommands, ...body(manual)];
+  const branches = ({ subcommands = [] }: Manual): string[] =>
+    subcommands.flatMap((command) => [
+      `if (( CURRENT > 2 )) && [[ $words[2] == ${command.name} ]]; then`,
+      ...indented(['shift words; (( CURRENT-- ))', ...branches(command), ...body(command), 'return']),
+      'fi',
+    ]);
+  return [`#compdef ${manual.name}`, ...(asks(manual) ? ZSH_ASK : []), ...branches(manual), ...body(manual)];
 }
 
 function fish(manual: Manual): string[] {
@@ -149,12 +153,18 @@ function fish(manual: Manual): string[] {
         .filter(Boolean)
         .join(' ');
     });
-  const subcommands = (manual.subcommands ?? []).flatMap((command) => [
-    `${complete} -n __fish_use_subcommand -f -a ${command.name} -d ${quote(command.summary)}`,
-    ...(takesTargets(command.usage)
-      ? [`${complete} -n '__fish_seen_subcommand_from ${command.name}' -a ${quote(sources.target)}`]
-      : []),
-    ...body(command, `-n '__fish_seen_subcommand_from ${command.name}'`),
-  ]);
-  return [...body(manual, manual.subcommands ? '-n __fish_use_subcommand' : ''), ...subcommands];
+  // fish has no word for "right after", so the words typed so far are matched.
+  const after = (path: readonly string[], rest: string): string =>
+    `-n ${quote(`string match -qr -- '^\\S+${path.map((name) => ` ${name}`).join('')}${rest}' (string join -- ' ' (commandline -opc))`)}`;
+  const branches = ({ subcommands = [] }: Manual, path: readonly string[]): string[] =>
+    subcommands.flatMap((command) => {
+      const inside = after([...path, command.name], '( |$)');
+      return [
+        `${complete} ${after(path, '$')} -f -a ${command.name} -d ${quote(command.summary)}`,
+        ...(takesTargets(command.usage) ? [`${complete} ${inside} -a ${quote(sources.target)}`] : []),
+        ...body(command, inside),
+        ...branches(command, [...path, command.name]),
+      ];
+    });
+  return [...body(manual, manual.subcommands ? '-n __fish_use_subcommand' : ''), ...branches(manual, [])];
 }

@@ -18,7 +18,8 @@ export function helpText(manual: Manual, name: string): string {
     `${wrap(plain(manual.description[0] ?? ''), WIDTH).join('\n')}\n`,
     commands.length > 0 && `Commands:\n${columns(commands)}`,
     `Options:\n${columns(options)}`,
-    `Examples:\n${manual.examples.map(([, command]) => `  ${command}\n`).join('')}`,
+    manual.examples.length > 0 &&
+      `Examples:\n${manual.examples.map(([, command]) => `  ${command}\n`).join('')}`,
   ]
     .filter(Boolean)
     .join('\n');

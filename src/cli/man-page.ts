@@ -1,4 +1,5 @@
 import { type Entry, flagsOf, listedOptions, type Manual } from './manual.js';
+import type { Option } from './options.js';
 
 /** A manual as roff. It carries no date or version, so it changes only when its text does. */
 export function manPage(manual: Manual, parent?: string): string {
@@ -10,29 +11,24 @@ export function manPage(manual: Manual, parent?: string): string {
   );
   const sections: Record<string, string[]> = {
     NAME: [`${escaped([page, ...(manual.aliases ?? [])].join(', '))} \\- ${escaped(manual.summary)}`],
-    SYNOPSIS: manual.usage.flatMap((form, index) => [
-      ...(index > 0 ? ['.br'] : []),
-      marked(`\`${command}\` ${form}`),
-    ]),
+    SYNOPSIS: synopsis(manual, command),
     DESCRIPTION: manual.description.flatMap((paragraph, index) => [
       ...(index > 0 ? ['.PP'] : []),
       marked(paragraph),
     ]),
-    COMMANDS: list(
-      manual.subcommands?.map(({ name, summary }) => [
-        name,
-        `${sentence(summary)} See \`${page}-${name}\`(1).`,
-      ]),
+    COMMANDS: (manual.subcommands ?? []).flatMap((each) =>
+      manual.isOnePage
+        ? [
+            `.SS ${escaped(each.name)}`,
+            ...synopsis(each, `${command} ${each.name}`),
+            ...each.description.flatMap((paragraph) => ['.PP', marked(paragraph)]),
+            ...listedOptions(each)
+              .filter((option) => !options.includes(option))
+              .flatMap(optionEntry),
+          ]
+        : list([[each.name, `${sentence(each.summary)} See \`${page}-${each.name}\`(1).`]]),
     ),
-    OPTIONS: options.flatMap((option) => [
-      '.TP',
-      marked(
-        flagsOf(option)
-          .map((flag) => `\`${flag}\``)
-          .join(', '),
-      ) + (option.value ? ` \\fI${escaped(option.value)}\\fR` : ''),
-      marked([sentence(option.help), option.detail].filter(Boolean).join(' ')),
-    ]),
+    OPTIONS: options.flatMap(optionEntry),
     ENVIRONMENT: list([...variables, ...(manual.environment ?? [])]),
     FILES: list(manual.files),
     EXAMPLES: manual.examples.flatMap(([purpose, example], index) => [
@@ -58,6 +54,19 @@ export function manPage(manual: Manual, parent?: string): string {
     lines.length > 0 ? [`.SH ${title}`, ...lines] : [],
   );
   return [`.TH ${page.toUpperCase()} 1 "" fansh "User Commands"`, '.nh', '.ad l', ...body, ''].join('\n');
+}
+
+function synopsis({ usage }: Manual, command: string): string[] {
+  return usage.flatMap((form, index) => [...(index > 0 ? ['.br'] : []), marked(`\`${command}\` ${form}`)]);
+}
+
+function optionEntry(option: Option): string[] {
+  const flags = flagsOf(option).map((flag) => `\`${flag}\``);
+  return [
+    '.TP',
+    marked(flags.join(', ')) + (option.value ? ` \\fI${escaped(option.value)}\\fR` : ''),
+    marked([sentence(option.help), option.detail].filter(Boolean).join(' ')),
+  ];
 }
 
 function list(entries: readonly Entry[] = []): string[] {

@@ -19,6 +19,8 @@ export interface Manual {
   readonly exitStatus: readonly Entry[];
   readonly seeAlso: readonly string[];
   readonly subcommands?: readonly Manual[];
+  /** Its subcommands are described in its own man page, and have none. */
+  readonly isOnePage?: boolean;
 }
 
 export const TRANSPORT_ENVIRONMENT: readonly Entry[] = [

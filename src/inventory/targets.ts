@@ -160,6 +160,10 @@ export class TargetReader {
       return cluster.some((item) => 'targets' in item) ? distinctHosts(nodes) : nodes;
     }
     const group = findGroup(name, this.warn);
+    if (group === 'saved') {
+      const { savedNodes }: typeof import('./saved/nodes.js') = require('./saved/nodes.js');
+      return savedNodes(name, this.inventory.defaults, this.warn);
+    }
     if (Array.isArray(group)) return this.#entry({ terms: group, tags: [] });
     if (group) return this.#readFile(group.dshFile, includesOfGroup(group.dshFile, this.warn));
     const place = this.inventory.path ?? 'the inventory';

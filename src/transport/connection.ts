@@ -36,6 +36,8 @@ export interface Terminal {
   readonly type: string;
   readonly columns: number;
   readonly rows: number;
+  /** No shell reads the command, so nothing may be put before it to set the terminal up. */
+  readonly isBare?: boolean;
   /** Receives the function that resizes the remote terminal, on a transport that has one. */
   readonly onResizable?: (resize: (columns: number, rows: number) => void) => void;
 }

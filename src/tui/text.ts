@@ -1,15 +1,13 @@
-import stringWidth from 'string-width';
-import type { Colour, Paint } from '../views/style.js';
+import { type Colour, type Paint, paintAlways } from '../views/style.js';
+import { widthOf } from '../views/table.js';
+
+export { widthOf };
 
 /** Printable text, and how to show it. */
 export type Span = readonly [text: string, ...colours: Colour[]];
 
 const ASCII = /^[ -~]*$/;
 const graphemes = new Intl.Segmenter();
-
-export function widthOf(text: string): number {
-  return ASCII.test(text) ? text.length : stringWidth(text);
-}
 
 /** The columns from `start`, at most `width` of them. Half of a wide character becomes a space. */
 function sliceColumns(text: string, start: number, width: number): string {
@@ -61,4 +59,27 @@ export function expandTabs(line: string): string {
 /** What a terminal would be left showing of a line that redraws itself after carriage returns. */
 export function lastDrawn(line: string): string {
   return line.includes('\r') ? (line.split('\r').findLast(Boolean) ?? '') : line;
+}
+
+/** Lines of at most `width` columns, broken at spaces where there are any. */
+export function wrapped(text: string, width: number): string[] {
+  const lines = [''];
+  for (const word of text.split(/(?<= )/)) {
+    if (lines.at(-1) && widthOf(`${lines.at(-1)}${word}`.trimEnd()) > width) lines.push('');
+    for (const letter of word)
+      if (letter !== ' ' && widthOf(`${lines.at(-1)}${letter}`) > Math.max(2, width)) lines.push(letter);
+      else lines[lines.length - 1] += letter;
+  }
+  return lines.map((line) => line.trimEnd());
+}
+
+/** One line of `width` columns, with a text at each end. The left one gives way. */
+export function spread(left: readonly Span[], right: readonly Span[], width: number): Span[] {
+  return [...fitTo(left, Math.max(0, width - widthOf(plainText(right)) - 1)), [' '], ...right];
+}
+
+/** Lines as a screen takes them. Without colour, what is inverse still has to show. */
+export function screenLines(lines: readonly (readonly Span[])[], columns: number, paint: Paint): string[] {
+  const styled: Paint = (colour, text) => (colour === 'inverse' ? paintAlways : paint)(colour, text);
+  return lines.map((spans) => painted(fitTo(spans, columns), styled).trimEnd());
 }

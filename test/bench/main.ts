@@ -3,6 +3,7 @@
 import { cpus } from 'node:os';
 import { readFlags, refuse } from '../lab/flags.js';
 import { cleanUp } from '../lab/scratch.js';
+import * as book from './book.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
 import * as live from './live.js';
@@ -16,6 +17,7 @@ const scenarios = {
   ...copies.scenarios,
   ...pings.scenarios,
   ...live.scenarios,
+  ...book.scenarios,
 };
 const usage = `make bench BENCH='[--rounds N] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;
 const { _: named, rounds } = readFlags(usage, { rounds: '' });

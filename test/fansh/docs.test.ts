@@ -61,3 +61,12 @@ test.each(blocks('docs/hostlists.md', 'hosts'))('the host file %j', async (text)
   const { stdout, stderr } = await lab.run(['fansh', 'hosts', '^f'], { cwd: scratch({ f: text }) });
   expect([lines(stdout).join(' '), stderr]).toEqual([/# gives (.*)/.exec(text)[1], '']);
 });
+
+test("the book's example", async () => {
+  const cwd = scratch();
+  const script = `set -e; ${blocks('docs/saved-hosts.md', 'sh')[0]}`;
+  expect(await lab.shell(script, { cwd, env: { HOME: cwd } })).toMatchObject({
+    code: 0,
+    stdout: expect.stringMatching(/web-prod-server +exec .* succeeded/),
+  });
+});

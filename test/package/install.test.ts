@@ -54,7 +54,7 @@ test('an install from a git URL builds itself, with its optional parts, globally
   expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
     'a: installed\n',
   );
-  await must(['node', '-e', 'require("koffi")'], { cwd: join(prefix, 'lib/node_modules/fansh') });
+  await must(['node', '-e', 'require("koffi"), require("libsql")'], { cwd: join(prefix, 'lib/node_modules/fansh') });
 
   const cwd = scratch({ 'package.json': '{}' });
   await must(['npm', 'install', `git+file://${repository}`], { env: own, cwd });
@@ -109,6 +109,7 @@ test("make install honours PREFIX and DESTDIR, and keeps another package's comma
   });
   expect(readFileSync(join(stage, 'opt/bin/pdsh'), 'utf8')).toBe('theirs');
   expect((await lab.run([join(stage, 'opt/bin/pssh'), '-H', 'a', 'true'])).code).toBe(0);
+  await must([join(stage, 'opt/bin/bayesian-ssh'), 'add', 'one', 'a'], { env });
   expect(readFileSync(join(stage, 'opt/share/man/man1/pssh.1'), 'utf8')).toContain('.TH PSSH');
 
   await make('uninstall', ...where);

@@ -97,10 +97,11 @@ export function subcommand<Name extends string>({
 }
 
 /** An unknown flag is answered with the nearest one. */
-function parseNaming<Name extends string>(
+export function parseNaming<Name extends string>(
   table: OptionTable<Name>,
   argv: readonly string[],
   rules: ParseRules,
+  hints: Readonly<Record<string, string>> = OF_OTHER_TOOLS,
 ): ParsedOptions<Name> {
   try {
     return parseOptions(table, argv, rules);
@@ -108,8 +109,7 @@ function parseNaming<Name extends string>(
     if (!(error instanceof OptionError) || error.problem !== 'unknown') throw error;
     const known = Object.values<Option>(table).flatMap((option) => (option.hidden ? [] : longNames(option)));
     const advice =
-      OF_OTHER_TOOLS[error.flag] ??
-      (error.flag.startsWith('--') ? didYouMean(error.flag.slice(2), known, '--') : '');
+      hints[error.flag] ?? (error.flag.startsWith('--') ? didYouMean(error.flag.slice(2), known, '--') : '');
     throw new UsageError(error.message + advice);
   }
 }

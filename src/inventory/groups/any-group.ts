@@ -14,7 +14,7 @@ const BACKENDAI_PORT = 2200;
 export function findGroup(
   name: string,
   warn: (message: string) => void,
-): string[] | { dshFile: string } | undefined {
+): string[] | { dshFile: string } | 'saved' | undefined {
   if (name === 'backendai') return backendAiHosts();
   const genders = existsSync(gendersPath()) ? new Genders(gendersPath()) : undefined;
   if (genders?.knows(name)) return sortedHosts(genders.query(name));
@@ -24,7 +24,7 @@ export function findGroup(
 
   const { directories } = readMasshConfig();
   const masshFile = findKept('hosts', name, directories);
-  if (!masshFile) return clusterShellGroup(name);
+  if (!masshFile) return /^saved(?::|$)/.test(name) ? 'saved' : clusterShellGroup(name);
   const reader = new AmbitReader(directories, warn);
   reader.readFile(masshFile);
   return [...reader.hosts];
@@ -40,6 +40,7 @@ export function groupNames(): string[] {
     }
   };
   return [
+    'saved',
     ...dshGroupDirectories().flatMap(filesIn),
     ...readMasshConfig()
       .directories.flatMap(filesIn)

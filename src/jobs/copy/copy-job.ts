@@ -79,7 +79,7 @@ export function copyJob<T extends Target>(
 }
 
 /** False if the host has no SFTP server, in which case nothing has been done. */
-async function trySftp(
+export async function trySftp(
   connection: Connection,
   { signal, output }: Task,
   work: (remote: RemoteFiles) => Promise<void>,

@@ -39,7 +39,9 @@ export class OpensshConnection implements Connection {
     const env = terminal ? { ...this.ssh.env, TERM: terminal.type } : this.ssh.env;
     // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
     const setUp =
-      terminal && command.length > 0 ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`] : [];
+      terminal && !terminal.isBare && command.length > 0
+        ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`]
+        : [];
     const diagnosis = new Diagnosis(request.output, this.settings);
     const args = [
       ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : forced ? ['-T'] : pty),

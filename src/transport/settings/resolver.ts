@@ -28,17 +28,13 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
     return Settings.parse(stdout, stderr);
   };
 
-  // ssh names each file it reads, so Include and the place of the system's file need no guessing.
   const survey = async (args: SshArguments, options: readonly string[]): Promise<HostClasses | undefined> => {
     const { ok, stderr } = await dump(
       { ...args, flags: args.flags.filter(({ letter }) => letter !== 'q') },
       '-v',
     );
-    const files = [...stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm)].map(
-      ([, file = '']) => file,
-    );
     try {
-      const texts = [...new Set(files)].map((file) => readFileSync(file, 'utf8'));
+      const texts = filesRead(stderr).map((file) => readFileSync(file, 'utf8'));
       const told = ok && stderr.includes('OpenSSH_');
       return told ? new HostClasses(configLines([...options, ...texts].join('\n'))) : undefined;
     } catch {
@@ -87,4 +83,10 @@ function soleSourceOfPort(flags: readonly SshFlag[]): SshFlag | undefined {
   );
   const valid = /^[1-9]\d*$/.test(first?.value ?? '') && Number(first?.value) <= 65535;
   return valid && !second ? first : undefined;
+}
+
+/** With `-v`, ssh names each file that it reads, so Include and the place of the system's file need no guessing. */
+export function filesRead(stderr: string): string[] {
+  const lines = stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm);
+  return [...new Set([...lines].map(([, file = '']) => file))];
 }

@@ -1,5 +1,5 @@
-import { type Paint, paintAlways, plural } from '../../views/style.js';
-import { fitTo, painted, plainText, type Span, widthOf } from '../text.js';
+import { type Paint, plural } from '../../views/style.js';
+import { fitTo, type Span, screenLines, spread } from '../text.js';
 import { clock } from './hosts-pane.js';
 import type { Navigator } from './navigator.js';
 import type { RunModel } from './run-model.js';
@@ -48,13 +48,7 @@ export function frameLines({ model, navigator, columns, rows, paint, question }:
     ...body,
     footerOf(navigator, question, columns),
   ];
-  // Without colour, the current tab and the matches still have to show.
-  const styled: Paint = (colour, text) => (colour === 'inverse' ? paintAlways : paint)(colour, text);
-  return lines.slice(0, rows).map((spans) => painted(fitTo(spans, columns), styled).trimEnd());
-}
-
-function spread(left: readonly Span[], right: readonly Span[], width: number): Span[] {
-  return [...fitTo(left, Math.max(0, width - widthOf(plainText(right)) - 1)), [' '], ...right];
+  return screenLines(lines.slice(0, rows), columns, paint);
 }
 
 function tallyOf({ hosts, startedAt, endedAt }: RunModel): Span[] {

@@ -15,7 +15,7 @@ import { decodeAttributes, encodeAttributes } from './attributes.js';
 import type { SftpSession } from './session.js';
 
 const [OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR] = [3, 4, 5, 6, 7, 9, 10, 11, 12];
-const [REMOVE, MKDIR, REALPATH, STAT, RENAME, READLINK, EXTENDED] = [13, 14, 16, 17, 18, 19, 200];
+const [REMOVE, MKDIR, RMDIR, REALPATH, STAT, RENAME, READLINK, EXTENDED] = [13, 14, 15, 16, 17, 18, 19, 200];
 const [FOR_READ, FOR_WRITE, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 8, 16, 32];
 const OPEN_FLAGS = {
   read: FOR_READ,
@@ -138,6 +138,10 @@ export class RemoteFiles implements FileSystem {
 
   remove(path: string): Promise<void> {
     return this.#do(REMOVE, text(path));
+  }
+
+  removeDirectory(path: string): Promise<void> {
+    return this.#do(RMDIR, text(path));
   }
 
   /** SFTP has only the word "Failure" for a full disk. */

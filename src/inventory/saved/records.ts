@@ -1,0 +1,64 @@
+// A host as exports and `--json` show it. Bayesian SSH's own rows and exports have the same names.
+import { InputError, quoted } from '../../support/errors.js';
+import { BLANK_HOST, checkFields, checkLabel, type HostFields, type SavedHost, type Usage } from './host.js';
+
+export interface HostRecord {
+  readonly fields: HostFields;
+  readonly usage: Partial<Usage>;
+  readonly aliases: readonly string[];
+}
+
+export function timeText(ms: number | null): string | null {
+  return ms === null ? null : new Date(ms).toISOString();
+}
+
+export function parseTime(value: unknown): number | undefined {
+  const ms =
+    value instanceof Date ? value.getTime() : typeof value === 'string' ? Date.parse(value) : Number.NaN;
+  return Number.isNaN(ms) ? undefined : ms;
+}
+
+export function recordOf({ id: _, ...host }: SavedHost): Record<string, unknown> {
+  return { ...host, created_at: timeText(host.created_at), last_used: timeText(host.last_used) };
+}
+
+export function readRecord(value: unknown): HostRecord {
+  if (typeof value !== 'object' || value === null) throw new InputError('a host must be an object');
+  const record = value as Record<string, unknown>;
+  const typed = <Value>(key: string, kind: string, fits: (value: unknown) => boolean): Value | undefined => {
+    if (record[key] === undefined || record[key] === null) return undefined;
+    if (fits(record[key])) return record[key] as Value;
+    throw new InputError(`${quoted(key)} must be ${kind}`);
+  };
+  const isText = (each: unknown): boolean => typeof each === 'string';
+  const count = (key: string): number | undefined =>
+    typed(key, 'a whole number', (each) => Number.isSafeInteger(each) && Number(each) >= 0);
+  const list = (key: string): string[] =>
+    typed(key, 'a list of texts', (each) => Array.isArray(each) && each.every(isText)) ?? [];
+  const texts = Object.entries(BLANK_HOST)
+    .filter(([key]) => !['port', 'use_kerberos', 'tags'].includes(key))
+    .map(([key, blank]) => [key, typed(key, 'text', isText) ?? blank]);
+  const use_kerberos = Boolean(
+    typed('use_kerberos', 'true or false', (each) => [true, false, 0, 1].includes(each as number)),
+  );
+  // The original has no mode: for it, Kerberos and a bastion together mean one that gives only a terminal.
+  const mode =
+    record.bastion_mode === undefined && use_kerberos && record.bastion ? { bastion_mode: 'terminal' } : {};
+  const uses = count('uses') ?? 0;
+  return {
+    fields: checkFields({
+      ...Object.fromEntries(texts),
+      ...mode,
+      port: count('port') ?? null,
+      use_kerberos,
+      tags: list('tags'),
+    }),
+    usage: {
+      created_at: parseTime(record.created_at),
+      last_used: parseTime(record.last_used),
+      uses,
+      failures: Math.min(uses, count('failures') ?? 0),
+    },
+    aliases: list('aliases').map((alias) => checkLabel(alias, 'alias')),
+  };
+}
