@@ -2,6 +2,7 @@
 export const TOOLS: Readonly<Record<string, readonly string[]>> = {
   'src/fansh/main.ts': ['fansh'],
   'src/fansh/book/main.ts': ['bayesian-ssh'],
+  'src/server/main.ts': ['fansh-server', 'bssh-server'],
   'compat/pssh/pssh.ts': ['pssh', 'parallel-ssh'],
   'compat/pssh/pscp.ts': ['pscp', 'parallel-scp'],
   'compat/pssh/pslurp.ts': ['pslurp', 'parallel-slurp'],

@@ -30,6 +30,7 @@ const programs: Plugin = {
 const LATE: Readonly<Record<string, string>> = {
   execa: 'src/support/execa.ts',
   ssh2: 'src/transport/protocol/ssh2.ts',
+  otlp: 'src/server/audit/otlp.ts',
   'liboqs-ml-kem': 'src/transport/protocol/kem/liboqs-ml-kem.ts',
   'liboqs-sntrup': 'src/transport/protocol/kem/liboqs-sntrup.ts',
 };
@@ -69,6 +70,8 @@ const builds = await Promise.all([
       launcher: 'compat/launcher.ts',
       askpass: 'src/transport/openssh/askpass-client.ts',
       'sntrup-worker': 'src/transport/protocol/kem/sntrup-worker.ts',
+      'hash-worker': 'src/server/login/hash-worker.ts',
+      'file-worker': 'src/server/files/worker.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',
     },
   }),
@@ -81,7 +84,10 @@ const builds = await Promise.all([
   }),
 ]);
 
-for (const name of [...Object.values(TOOLS).map(([first]) => first), ...Object.keys(LATE)]) {
+for (const name of [
+  ...Object.values(TOOLS).map(([first]) => first),
+  ...Object.keys(LATE).filter((each) => each !== 'otlp'),
+]) {
   // Every function is compiled now. The flag must be back as it was, or V8 takes the result for another's.
   setFlagsFromString('--no-lazy');
   const script = compileBundle(resolve(`dist/${name}.cjs`));

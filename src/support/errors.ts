@@ -57,3 +57,12 @@ export function quoted(text: string): string {
   const short = text.length > 120 ? `${text.slice(0, 120)}…` : text;
   return `"${short.replace(/\p{C}/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`)}"`;
 }
+
+/** Undefined if the operation throws. */
+export function quietly<Value>(operation: () => Value): Value | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}

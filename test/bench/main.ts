@@ -10,6 +10,7 @@ import * as live from './live.js';
 import { settings } from './measure.js';
 import * as pings from './pings.js';
 import * as scale from './scale.js';
+import * as server from './server.js';
 
 const scenarios = {
   ...commands.scenarios,
@@ -18,6 +19,7 @@ const scenarios = {
   ...pings.scenarios,
   ...live.scenarios,
   ...book.scenarios,
+  ...server.scenarios,
 };
 const usage = `make bench BENCH='[--rounds N] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;
 const { _: named, rounds } = readFlags(usage, { rounds: '' });

@@ -1,11 +1,14 @@
-// Shows the commands at work on embedded hosts. It needs no root and no sshd.
+// Shows the commands at work on hosts that are each a fansh-server. It needs no root and no sshd.
+
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { embeddedKey, runInShell, startEmbedded } from './embedded.js';
+import { embeddedKey } from './embedded.js';
 import { readFlags, refuse } from './flags.js';
 import { bin } from './run.js';
 import { cleanUp, scratch, writeFiles } from './scratch.js';
+import { startServer } from './server.js';
 
 const USAGE = "make demo DEMO='[--hosts 13..99]'";
 const count = Number(readFlags(USAGE, { hosts: '20' }).hosts);
@@ -30,10 +33,11 @@ async function startFleet(directory) {
       name: `${name}\n`,
       release: `nginx 1.24.0\nopenssl ${name === ODD_ONE ? '3.0.9' : '3.0.17'}\nkernel 6.1.0-38\n`,
     });
-    const { port } = await startEmbedded({
+    const users = [{ name: userInfo().username, home: cwd }];
+    const { port } = await startServer({
       key,
-      hostKey,
-      onCommand: (session) => runInShell(session, { cwd }),
+      hostKeys: [hostKey],
+      settings: { auth: { password: { users } } },
     });
     blocks.push(`Host ${name}\n  Port ${port}\n`);
   }

@@ -38,8 +38,8 @@ export function finish(channel, code) {
 }
 
 /**
- * SSH servers inside this process, one for each loopback address, that admit only `key`. They serve the
- * demo, tests of scale, and faults that sshd cannot be made to show.
+ * SSH servers inside this process, one for each loopback address, that admit only `key`. They serve
+ * tests of scale, and faults that sshd cannot be made to show.
  */
 export async function startEmbedded({
   key,

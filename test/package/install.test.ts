@@ -54,7 +54,9 @@ test('an install from a git URL builds itself, with its optional parts, globally
   expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
     'a: installed\n',
   );
-  await must(['node', '-e', 'require("koffi"), require("libsql")'], { cwd: join(prefix, 'lib/node_modules/fansh') });
+  await must(['node', '-e', 'require("koffi"), require("libsql")'], {
+    cwd: join(prefix, 'lib/node_modules/fansh'),
+  });
 
   const cwd = scratch({ 'package.json': '{}' });
   await must(['npm', 'install', `git+file://${repository}`], { env: own, cwd });

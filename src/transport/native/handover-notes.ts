@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { quietly } from '../../support/errors.js';
 import { userDirectory } from '../../support/local-user.js';
 import { once } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
@@ -44,13 +45,5 @@ export class HandoverNotes {
 
   #pathOf(host: string): string {
     return join(this.#directory, createHash('sha256').update(host).digest('hex'));
-  }
-}
-
-function quietly<Value>(operation: () => Value): Value | undefined {
-  try {
-    return operation();
-  } catch {
-    return undefined;
   }
 }

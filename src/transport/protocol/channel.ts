@@ -12,6 +12,8 @@ export interface ChannelEvents {
   data(stream: StreamName, bytes: Buffer): Pressure;
   /** All data has been passed on. */
   end?(): void;
+  /** The other side has closed it or the link is gone, though data may still wait to be passed on. */
+  abandoned?(): void;
   /** Says whether the request was granted. */
   request?(name: string, fields: WireReader): boolean;
 }
@@ -132,6 +134,7 @@ export class Channel {
     this.close();
     this.#over = true;
     for (const reply of this.#replies.splice(0)) reply(false);
+    this.events.abandoned?.();
     this.#passOn();
   }
 

@@ -2,7 +2,7 @@
 import { createHash, createPublicKey, diffieHellman, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import { mpint } from '../../support/wire.js';
 import type { KemPair } from './kem/kem.js';
-import { mlKem } from './kem/ml-kem.js';
+import { mlKem, PUBLIC_KEY_BYTES } from './kem/ml-kem.js';
 import { sntrupPair } from './kem/sntrup.js';
 
 /** One side's part in one exchange. It is never used again. */
@@ -15,6 +15,8 @@ export interface Share {
 export interface KeyExchange {
   readonly hash: string;
   offer(): Promise<Share>;
+  /** A server's share, given the client's. */
+  answer?(theirs: Buffer): Share;
 }
 
 const X25519_BYTES = 32;
@@ -36,13 +38,12 @@ function x25519(): Share {
   };
 }
 
-const CURVE25519: KeyExchange = {
-  hash: 'sha256',
-  async offer() {
-    const { publicKey, secretWith } = x25519();
-    return { publicKey, secretWith: (theirs) => mpint(secretWith(theirs)) };
-  },
-};
+function curveShare(): Share {
+  const { publicKey, secretWith } = x25519();
+  return { publicKey, secretWith: (theirs) => mpint(secretWith(theirs)) };
+}
+
+const CURVE25519: KeyExchange = { hash: 'sha256', offer: async () => curveShare(), answer: curveShare };
 
 function hybrid(hash: string, ciphertextBytes: number, generate: () => Promise<KemPair>): KeyExchange {
   return {
@@ -64,13 +65,14 @@ function hybrid(hash: string, ciphertextBytes: number, generate: () => Promise<K
   };
 }
 
+const ML_KEM = hybrid('sha256', 1088, async () => (await mlKem()).generate());
 const SNTRUP = hybrid('sha512', 1039, sntrupPair);
 
 export const ML_KEM_EXCHANGE = 'mlkem768x25519-sha256';
 
 /** In OpenSSH's order. Those with no value are ssh2's own. Finite-field methods would block the event loop. */
 export const KEY_EXCHANGES: ReadonlyMap<string, KeyExchange | undefined> = new Map([
-  [ML_KEM_EXCHANGE, hybrid('sha256', 1088, async () => (await mlKem()).generate())],
+  [ML_KEM_EXCHANGE, ML_KEM],
   ['sntrup761x25519-sha512', SNTRUP],
   ['sntrup761x25519-sha512@openssh.com', SNTRUP],
   ['curve25519-sha256', CURVE25519],
@@ -79,3 +81,26 @@ export const KEY_EXCHANGES: ReadonlyMap<string, KeyExchange | undefined> = new M
   ['ecdh-sha2-nistp384', undefined],
   ['ecdh-sha2-nistp521', undefined],
 ]);
+
+/** What our server offers. */
+export async function serverExchanges(): Promise<ReadonlyMap<string, KeyExchange>> {
+  const kem = await mlKem();
+  const answer = (theirs: Buffer): Share => {
+    if (theirs.length !== PUBLIC_KEY_BYTES + X25519_BYTES)
+      throw new Error('the key exchange has the wrong length');
+    const [{ ciphertext, secret }, curve] = [kem.encapsulate(theirs.subarray(0, PUBLIC_KEY_BYTES)), x25519()];
+    return {
+      publicKey: Buffer.concat([ciphertext, curve.publicKey]),
+      secretWith: () =>
+        createHash('sha256')
+          .update(secret)
+          .update(curve.secretWith(theirs.subarray(PUBLIC_KEY_BYTES)))
+          .digest(),
+    };
+  };
+  return new Map([
+    [ML_KEM_EXCHANGE, { ...ML_KEM, answer }],
+    ['curve25519-sha256', CURVE25519],
+    ['curve25519-sha256@libssh.org', CURVE25519],
+  ]);
+}

@@ -1,5 +1,6 @@
 /** Message numbers, from RFC 4250 and RFC 8308. */
 export const MESSAGE = {
+  DISCONNECT: 1,
   IGNORE: 2,
   SERVICE_REQUEST: 5,
   SERVICE_ACCEPT: 6,

@@ -30,6 +30,13 @@ export interface HostProof {
   readonly exchangeHash: Buffer;
 }
 
+/** A host key, as ssh2 uses one. */
+export interface SigningKey {
+  readonly type: string;
+  getPublicSSH(): Buffer;
+  sign(data: Buffer, digest: string | undefined): Buffer;
+}
+
 export interface PacketEvents {
   message(payload: Buffer): void;
   disconnected(reason: number, description: string): void;
@@ -37,16 +44,19 @@ export interface PacketEvents {
   failed(error: unknown): void;
 }
 
-export interface Handshake {
+/** A client throws unless the host is proven and trusted. A server has its keys, by algorithm. */
+type Role =
+  | { verifyHost(proof: HostProof): void; readonly hostKeys?: undefined }
+  | { readonly hostKeys: Readonly<Record<string, SigningKey>>; readonly verifyHost?: undefined };
+
+export type Handshake = Role & {
   readonly algorithms: Algorithms;
   keyExchange(name: string): KeyExchange | undefined;
-  /** Throws unless the host is proven and trusted. */
-  verifyHost(proof: HostProof): void;
   /** The other side has named its software. */
   identified(software: string): void;
   /** After each key exchange. */
   secured(): void;
-}
+};
 
 const BY_APPLICATION = 11;
 
@@ -59,7 +69,7 @@ export class EncryptedPackets implements Packets {
 
   constructor(
     private readonly stream: Duplex,
-    { algorithms, keyExchange, verifyHost, identified, secured }: Handshake,
+    { algorithms, keyExchange, verifyHost, hostKeys, identified, secured }: Handshake,
     events: PacketEvents,
   ) {
     const { kex, hostKey, cipher, mac, compress } = algorithms;
@@ -70,6 +80,8 @@ export class EncryptedPackets implements Packets {
       offer: { kex, serverHostKey: hostKey, cs: direction, sc: direction },
       keyExchange,
       verifyHost,
+      server: hostKeys !== undefined,
+      hostKeys,
       onWrite: write,
       onError: events.failed,
       onHeader: ({ versions }) => identified(versions.software),
@@ -89,6 +101,11 @@ export class EncryptedPackets implements Packets {
         events.failed(error);
       }
     });
+  }
+
+  /** The hash of the first key exchange, which a login signs. */
+  get sessionId(): Buffer {
+    return this.#protocol._kex.sessionID;
   }
 
   send(head: Buffer, data?: Uint8Array): void {

@@ -9,6 +9,8 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
 
   export interface ProtocolConfig {
     ident: string;
+    server: boolean;
+    hostKeys: Readonly<Record<string, import('./packets.js').SigningKey>> | undefined;
     offer: { kex: readonly string[]; serverHostKey: readonly string[]; cs: Direction; sc: Direction };
     onWrite(bytes: Buffer): void;
     onError(error: unknown): void;
@@ -24,6 +26,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
   export default class Protocol {
     constructor(config: ProtocolConfig);
     readonly isExchangingKeys: boolean;
+    readonly _kex: { readonly sessionID: Buffer };
     start(): void;
     parse(chunk: Buffer, from: number, to: number): void;
     sendMessage(head: Uint8Array, data?: Uint8Array): void;
@@ -34,5 +37,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
 
 declare module 'ssh2/lib/protocol/keyParser.js' {
   import type { ParsedKey } from 'ssh2';
-  export function parseKey(data: Buffer | string, passphrase?: string): ParsedKey | Error;
+
+  const keyParser: { parseKey(data: Buffer | string, passphrase?: string): ParsedKey | Error };
+  export default keyParser;
 }

@@ -11,12 +11,12 @@ export function encodeAttributes({ owner, mode, times }: Attributes): Buffer {
   );
 }
 
-export function decodeAttributes(reader: WireReader): FileStatus {
+export function decodeAttributes(reader: WireReader): FileStatus & { hasSize: boolean; hasMode: boolean } {
   const flags = reader.uint32();
   const size = flags & SIZE ? reader.uint64() : 0;
   const owner = flags & OWNER ? { uid: reader.uint32(), gid: reader.uint32() } : undefined;
   const mode = flags & MODE ? reader.uint32() : 0;
   const times = flags & TIMES ? { atime: reader.uint32(), mtime: reader.uint32() } : undefined;
   for (let fields = flags & EXTENDED ? 2 * reader.uint32() : 0; fields > 0; fields--) reader.field();
-  return { size, owner, mode, times };
+  return { size, owner, mode, times, hasSize: (flags & SIZE) !== 0, hasMode: (flags & MODE) !== 0 };
 }

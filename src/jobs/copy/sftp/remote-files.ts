@@ -12,10 +12,11 @@ import {
   unless,
 } from '../file-system.js';
 import { decodeAttributes, encodeAttributes } from './attributes.js';
+import { SFTP } from './numbers.js';
 import type { SftpSession } from './session.js';
 
-const [OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR] = [3, 4, 5, 6, 7, 9, 10, 11, 12];
-const [REMOVE, MKDIR, RMDIR, REALPATH, STAT, RENAME, READLINK, EXTENDED] = [13, 14, 15, 16, 17, 18, 19, 200];
+const { OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR } = SFTP;
+const { REMOVE, MKDIR, RMDIR, REALPATH, STAT, RENAME, READLINK, EXTENDED } = SFTP;
 const [FOR_READ, FOR_WRITE, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 8, 16, 32];
 const OPEN_FLAGS = {
   read: FOR_READ,

@@ -2,6 +2,7 @@
  * SFTP version 3 (draft-ietf-secsh-filexfer-02) over any connection's subsystem. ssh2's client works only
  * on its own channels and only with UTF-8 names; this one gives both SSH transports the same copy.
  */
+
 import { delay } from '../../../support/abort.js';
 import { printableLine } from '../../../support/printable.js';
 import { Queue } from '../../../support/queue.js';
@@ -13,10 +14,9 @@ import {
   SessionRefused,
 } from '../../../transport/connection.js';
 import { FileError } from '../file-system.js';
+import { SFTP } from './numbers.js';
 
-const INIT = 1;
-const VERSION = 2;
-const STATUS = 101;
+const { INIT, VERSION, STATUS } = SFTP;
 const [OK, END_OF_FILE] = [0, 1];
 const KINDS: Readonly<Record<number, FileError['kind']>> = { 2: 'missing', 3: 'denied' };
 const LARGEST_PACKET = 1024 * 1024;

@@ -1,0 +1,215 @@
+import { randomUUID } from 'node:crypto';
+import type { Socket } from 'node:net';
+import { describeError, InputError } from '../support/errors.js';
+import { message, WireReader } from '../support/wire.js';
+import { Channels } from '../transport/protocol/channels.js';
+import { MESSAGE } from '../transport/protocol/messages.js';
+import { EncryptedPackets } from '../transport/protocol/packets.js';
+import type { Note } from './audit/audit.js';
+import type { Auth } from './config/auth.js';
+import type { Config } from './config/config.js';
+import { originOf, plainAddress } from './login/addresses.js';
+import { type Applicant, Authentication, type Identity } from './login/authentication.js';
+import type { Gate } from './login/gate.js';
+import type { Waiting } from './login/lobby.js';
+import type { Server } from './server.js';
+import { Session } from './work/session.js';
+
+const ALGORITHMS = {
+  cipher: ['aes256-gcm@openssh.com', 'aes128-gcm@openssh.com', 'aes256-ctr', 'aes128-ctr'],
+  // The last is for Dropbear, which has no other of them.
+  mac: ['hmac-sha2-256-etm@openssh.com', 'hmac-sha2-512-etm@openssh.com', 'hmac-sha2-256'],
+  compress: ['none'],
+};
+const MOST_SESSIONS = 10;
+const MOST_QUEUED_REQUESTS = 8;
+const MOST_UNANSWERED_KEEPALIVES = 3;
+const MOST_BYTES_BEFORE_LOGIN = 512 * 1024;
+const MOST_UNREAD_BYTES = 8 * 1024 * 1024;
+const LINGER_MS = 1000;
+const BY_APPLICATION = 11;
+
+/** One connection, from its first byte to its end. */
+export class Client implements Applicant, Waiting {
+  readonly origin: string;
+  readonly since = performance.now();
+  progress = 0;
+  isGone = false;
+  user: string | undefined;
+  readonly #id = randomUUID();
+  readonly #packets: EncryptedPackets;
+  readonly #sessions = new Set<Session>();
+  #authentication: Authentication | undefined;
+  #requests: Promise<void> = Promise.resolve();
+  #queuedRequests = 0;
+  #channels: Channels | undefined;
+  #heardAt = this.since;
+  #activeAt = this.since;
+  #keepalives = 0;
+
+  constructor(
+    private readonly socket: Socket,
+    readonly address: string,
+    private readonly server: Server,
+  ) {
+    this.origin = originOf(address);
+    const keys = this.config.server.host_keys.flatMap((key) =>
+      key.algorithms.map((name) => [name, key] as const),
+    );
+    this.#packets = new EncryptedPackets(
+      socket,
+      {
+        algorithms: {
+          ...ALGORITHMS,
+          kex: [...server.exchanges.keys()],
+          hostKey: [...new Set(keys.map(([name]) => name))],
+        },
+        hostKeys: Object.fromEntries(keys.toReversed()),
+        keyExchange: (name) => server.exchanges.get(name),
+        identified: () => this.progress++,
+        secured: () => !this.#channels && ++this.progress > 3 && this.drop('too many key exchanges'),
+      },
+      {
+        message: (payload) => this.#receive(payload),
+        disconnected: () => this.drop(),
+        failed: (error) =>
+          this.drop(error instanceof RangeError ? 'a message is malformed' : describeError(error)),
+      },
+    );
+    socket.on('close', () => this.drop());
+    socket.on('data', () => {
+      [this.#heardAt, this.#keepalives] = [performance.now(), 0];
+      if (socket.writableLength > MOST_UNREAD_BYTES) this.drop('the client does not read');
+      else if (!this.#channels && socket.bytesRead > MOST_BYTES_BEFORE_LOGIN)
+        this.drop('too much was sent before a login');
+    });
+  }
+
+  get config(): Config {
+    return this.server.config;
+  }
+
+  get auth(): Auth {
+    return this.config.auth;
+  }
+
+  get gate(): Gate {
+    return this.server.gate;
+  }
+
+  get sessionId(): Buffer {
+    return this.#packets.sessionId;
+  }
+
+  send(payload: Buffer): void {
+    this.#packets.send(payload);
+  }
+
+  note(event: Note): void {
+    this.server.record({ user: this.user, ...event, session_id: this.#id, client_ip: this.address });
+  }
+
+  /** Checks the time limits. One clock serves all clients, so an idle one costs no timers. */
+  tick(now: number): void {
+    const { server, security } = this.config;
+    const isPast = (limit: number, from: number): boolean => limit > 0 && now - from >= limit * 1000;
+    if (!this.#channels) {
+      if (isPast(server.timeout, this.since)) this.drop('the login took too long');
+    } else if (isPast(security.session_timeout, this.since))
+      this.drop('the session has reached its time limit');
+    else if (isPast(security.idle_timeout, this.#activeAt)) this.drop('the session was idle for too long');
+    else if (isPast(server.keepalive_interval * (this.#keepalives + 1), this.#heardAt)) {
+      if (this.#keepalives++ === MOST_UNANSWERED_KEEPALIVES) this.drop('the client does not answer');
+      else this.send(message(MESSAGE.GLOBAL_REQUEST, 'keepalive@openssh.com', true));
+    }
+  }
+
+  /** With a reason it is we who end the connection, and the client is told. */
+  drop(reason?: string): void {
+    if (this.isGone) return;
+    this.isGone = true;
+    if (reason && this.progress > 1) this.send(message(MESSAGE.DISCONNECT, BY_APPLICATION, reason, ''));
+    this.#packets.end(false);
+    this.#channels?.end(undefined);
+    this.server.forget(this);
+    if (reason && this.progress > 1) {
+      this.socket.end();
+      setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
+    } else this.socket.destroy();
+    if (this.#channels) this.note({ event_type: 'session_end', result: 'success', details: reason });
+    else this.#authentication?.conclude();
+    if (reason) void this.endWork();
+  }
+
+  /** What a client leaves running is only hung up on. When it is we who end the connection, it is stopped. */
+  async endWork(): Promise<void> {
+    await Promise.all([...this.#sessions].map((session) => session.stop()));
+  }
+
+  #receive(payload: Buffer): void {
+    const type = payload[0] ?? 0;
+    if (type < MESSAGE.SERVICE_REQUEST) return;
+    if (this.#channels) this.#channels.receive(payload);
+    else if (type === MESSAGE.SERVICE_REQUEST && this.progress > 1) {
+      if (new WireReader(payload.subarray(1)).text() !== 'ssh-userauth')
+        throw new InputError('there is no such service');
+      this.#authentication ??= new Authentication(this);
+      this.send(message(MESSAGE.SERVICE_ACCEPT, 'ssh-userauth'));
+    } else if (
+      type === MESSAGE.USERAUTH_REQUEST &&
+      this.#authentication &&
+      this.#queuedRequests++ < MOST_QUEUED_REQUESTS
+    ) {
+      this.#requests = this.#requests
+        .then(() => this.#answer(payload))
+        .catch((error: unknown) =>
+          this.drop(error instanceof InputError ? error.message : 'a request is malformed'),
+        );
+    } else throw new InputError('log in first');
+  }
+
+  async #answer(request: Buffer): Promise<void> {
+    this.#queuedRequests--;
+    const identity = this.isGone || this.#channels ? undefined : await this.#authentication?.attempt(request);
+    if (!identity || this.isGone) return;
+    const refusal = this.server.admit(this, identity.name);
+    if (refusal) {
+      this.note({ event_type: 'auth_failure', result: 'denied', user: identity.name, details: refusal });
+      return this.drop(refusal);
+    }
+    this.user = identity.name;
+    this.note({
+      event_type: 'auth_success',
+      result: 'success',
+      details: `${identity.proof}, as ${identity.account.name}`,
+    });
+    this.send(message(MESSAGE.USERAUTH_SUCCESS));
+    this.#serve(identity);
+  }
+
+  #serve(identity: Identity): void {
+    const { socket } = this;
+    const endpoints = [
+      this.address,
+      socket.remotePort,
+      plainAddress(socket.localAddress ?? ''),
+      socket.localPort,
+    ].map(String);
+    const touch = (): void => {
+      this.#activeAt = performance.now();
+    };
+    touch();
+    this.#channels = new Channels(this.#packets);
+    this.#channels.onOpen = (type, accept) => {
+      if (type !== 'session')
+        return this.note({ event_type: 'forwarding_denied', result: 'denied', details: type.slice(0, 64) });
+      if (this.#sessions.size >= MOST_SESSIONS) return;
+      const session = new Session(
+        { identity, endpoints, touch, config: this.config, note: (event) => this.note(event) },
+        accept,
+      );
+      this.#sessions.add(session);
+      void session.ended.then(() => this.#sessions.delete(session));
+    };
+  }
+}

@@ -1,0 +1,198 @@
+import { statSync } from 'node:fs';
+import { type Entry, readDocument } from '../../inventory/document.js';
+import type { Warn } from '../../inventory/settings.js';
+import { aboutFile, InputError, located, quoted } from '../../support/errors.js';
+import { ipFamily } from '../../support/ip.js';
+import type { Exporter } from '../audit/exporters.js';
+import type { Filter } from '../files/filter.js';
+import { checkRange } from '../login/addresses.js';
+import { type HostKey, readHostKey } from '../login/host-keys.js';
+import { type Auth, readAuth } from './auth.js';
+import { readExporter } from './exporters.js';
+import { readFilter } from './filter-rules.js';
+import {
+  listOf,
+  path,
+  program,
+  type Reader,
+  refuse,
+  Section,
+  scalar,
+  seconds,
+  text,
+  truth,
+  type Value,
+  variables,
+  whole,
+} from './values.js';
+
+/** The names are those of the file. Times are seconds, and 0 turns one off. */
+export interface Config {
+  readonly server: {
+    readonly bind_address: string;
+    readonly port: number;
+    readonly host_keys: readonly HostKey[];
+    readonly max_connections: number;
+    readonly timeout: number;
+    readonly keepalive_interval: number;
+  };
+  readonly auth: Auth;
+  readonly shell: {
+    readonly enabled: boolean;
+    readonly default: string;
+    readonly command_timeout: number;
+    readonly env: Readonly<Record<string, string>>;
+    readonly accept_env: readonly string[];
+  };
+  readonly sftp: { readonly enabled: boolean; readonly root: string | undefined };
+  readonly scp: { readonly enabled: boolean };
+  readonly filter: Filter;
+  readonly audit: { readonly enabled: boolean; readonly exporters: readonly Exporter[] };
+  readonly security: Security;
+}
+
+const SECURITY_NUMBERS = {
+  max_auth_attempts: 5,
+  auth_window: 300,
+  ban_time: 300,
+  max_sessions_per_user: 10,
+  idle_timeout: 3600,
+  session_timeout: 0,
+};
+const SECURITY_LISTS = ['whitelist_ips', 'allowed_ips', 'blocked_ips'] as const;
+
+export type Security = Readonly<
+  typeof SECURITY_NUMBERS & Record<(typeof SECURITY_LISTS)[number], readonly string[]>
+>;
+
+export const VARIABLES = {
+  BSSH_PORT: 'server.port',
+  BSSH_BIND_ADDRESS: 'server.bind_address',
+  BSSH_HOST_KEY: 'server.host_keys',
+  BSSH_MAX_CONNECTIONS: 'server.max_connections',
+  BSSH_KEEPALIVE_INTERVAL: 'server.keepalive_interval',
+  BSSH_AUTH_METHODS: 'auth.methods',
+  BSSH_AUTHORIZED_KEYS_DIR: 'auth.publickey.authorized_keys_dir',
+  BSSH_AUTHORIZED_KEYS_PATTERN: 'auth.publickey.authorized_keys_pattern',
+  BSSH_SHELL: 'shell.default',
+  BSSH_COMMAND_TIMEOUT: 'shell.command_timeout',
+} as const;
+
+/** What flags put in the place of variables, and so of the file. */
+export type Overrides = Partial<Record<keyof typeof VARIABLES, Value>>;
+
+export function listValue(where: string, texts: readonly string[]): Value {
+  return { where, items: texts.map((each) => ({ where, text: each }) as Entry) };
+}
+
+function withVariables(flags: Overrides): Overrides {
+  const set = Object.keys(VARIABLES).flatMap((where) => {
+    const value = process.env[where];
+    const isList = where === 'BSSH_HOST_KEY' || where === 'BSSH_AUTH_METHODS';
+    if (!value) return [];
+    return [
+      [
+        where,
+        isList
+          ? listValue(
+              where,
+              value
+                .split(',')
+                .map((each) => each.trim())
+                .filter(Boolean),
+            )
+          : { where, text: value },
+      ],
+    ];
+  });
+  return { ...Object.fromEntries(set), ...flags };
+}
+
+const address: Reader<string> = scalar((written) => {
+  if (ipFamily(written)) return written;
+  throw new InputError(`${quoted(written)} is not an IP address`);
+});
+
+const root: Reader<string> = (value) => {
+  const directory = path(value);
+  const fixed = directory.replace(/[^/]*\{user\}.*/, '');
+  located(value.where, () => aboutFile(fixed, () => statSync(`${fixed}/.`)));
+  return directory;
+};
+
+export function readConfig(file: string | undefined, flags: Overrides, warn: Warn): Config {
+  const over = withVariables(flags);
+  const sections = ['server', 'auth', 'shell', 'sftp', 'scp', 'filter', 'audit', 'security'] as const;
+  const top = new Section(file === undefined ? undefined : readDocument(file), sections, warn);
+  if (file !== undefined && statSync(file).mode & 0o044) warn(`${file} can be read by others; chmod 600 it`);
+  const shell = new Section(
+    top.find('shell'),
+    ['enabled', 'default', 'command_timeout', 'env', 'accept_env'],
+    warn,
+  );
+  const sftp = new Section(top.find('sftp'), ['enabled', 'root'], warn);
+  const audit = new Section(top.find('audit'), ['enabled', 'exporters'], warn);
+  return {
+    auth: readAuth(top.find('auth'), over, warn),
+    shell: {
+      enabled: shell.get('enabled', truth) ?? true,
+      default: shell.get('default', program, over.BSSH_SHELL) ?? '/bin/sh',
+      command_timeout: shell.get('command_timeout', seconds, over.BSSH_COMMAND_TIMEOUT) ?? 3600,
+      env: shell.get('env', variables) ?? {},
+      accept_env: shell.get('accept_env', listOf(text)) ?? ['LANG', 'LC_*'],
+    },
+    sftp: { enabled: sftp.get('enabled', truth) ?? true, root: sftp.get('root', root) },
+    scp: { enabled: new Section(top.find('scp'), ['enabled'], warn).get('enabled', truth) ?? true },
+    filter: readFilter(top.find('filter')),
+    audit: {
+      enabled: audit.get('enabled', truth) ?? false,
+      exporters:
+        audit.get(
+          'exporters',
+          listOf((value) => readExporter(value, warn)),
+        ) ?? [],
+    },
+    security: readSecurity(top.find('security')),
+    server: readServer(top.find('server'), over, file, warn),
+  };
+}
+
+function readServer(
+  value: Value | undefined,
+  over: Overrides,
+  file: string | undefined,
+  warn: Warn,
+): Config['server'] {
+  const server = new Section(
+    value,
+    ['bind_address', 'port', 'host_keys', 'max_connections', 'timeout', 'keepalive_interval'],
+    warn,
+  );
+  const hostKey: Reader<HostKey> = (each) => {
+    const keyFile = path(each);
+    return located(each.where, () => readHostKey(keyFile));
+  };
+  return {
+    bind_address: server.get('bind_address', address, over.BSSH_BIND_ADDRESS) ?? '0.0.0.0',
+    port: server.get('port', whole(1, 65535), over.BSSH_PORT) ?? 2222,
+    max_connections: server.get('max_connections', whole(1), over.BSSH_MAX_CONNECTIONS) ?? 100,
+    timeout: server.get('timeout', seconds) ?? 300,
+    keepalive_interval: server.get('keepalive_interval', seconds, over.BSSH_KEEPALIVE_INTERVAL) ?? 60,
+    host_keys:
+      server.get('host_keys', listOf(hostKey, 1), over.BSSH_HOST_KEY) ??
+      refuse(
+        { where: file ?? 'there is no configuration file' },
+        'at least one host key is needed, in server.host_keys, BSSH_HOST_KEY or -k; gen-host-key makes one',
+      ),
+  };
+}
+
+function readSecurity(value: Value | undefined): Security {
+  const section = new Section(value, [...Object.keys(SECURITY_NUMBERS), ...SECURITY_LISTS]);
+  const numbers = Object.entries(SECURITY_NUMBERS).map(([key, usual]) => [
+    key,
+    section.get(key, /^max_|_window$/.test(key) ? whole(1, 999_999_999) : seconds) ?? usual,
+  ]);
+  const lists = SECURITY_LISTS.map((key) => [key, section.get(key, listOf(scalar(checkRange))) ?? []]);
+  return Object.fromEntries([...numbers, ...lists]);
+}

@@ -1,0 +1,215 @@
+// The remote end of scp's own protocol, which `scp -O` and Dropbear speak. Newer clients use SFTP.
+import type { Stats } from 'node:fs';
+import { posix } from 'node:path';
+import { type Attributes, below, toBytes } from '../../jobs/copy/file-system.js';
+import { describeError, quietly } from '../../support/errors.js';
+import { globMatcher, isGlob } from '../../support/glob.js';
+import { type Line, LineError } from './line.js';
+import type { OpenFile } from './open-file.js';
+import { type ScpRequest, withoutEscapes } from './scp-request.js';
+import type { Store } from './store.js';
+import { systemError } from './tree.js';
+
+const CHUNK_BYTES = 128 * 1024;
+const LONGEST_LINE = 8192;
+const DEEPEST = 64;
+const MOST_MATCHES = 100_000;
+const [FINE, WARNING, FATAL] = ['\0', '\x01', '\x02'];
+
+class ScpServer {
+  hasFailed = false;
+
+  constructor(
+    private readonly request: ScpRequest,
+    private readonly store: Store,
+    private readonly line: Line,
+  ) {}
+
+  say(text: string): void {
+    this.line.write(Buffer.from(text, 'latin1'));
+  }
+
+  /** Runs a step. If that fails for one file, the client is told, and the copy goes on. */
+  attempt<Result>(path: string, step: () => Result): Result | undefined {
+    try {
+      return step();
+    } catch (error) {
+      if (error instanceof LineError) throw error;
+      this.hasFailed = true;
+      this.say(`${WARNING}scp: ${path.replace(/[^ -~\x80-\xff]/g, '?')}: ${describeError(error)}\n`);
+      return undefined;
+    }
+  }
+
+  /** Whether the client accepted what it was last sent. */
+  isAccepted(): boolean {
+    const answer = this.line.read(1).toString('latin1');
+    if (answer === FINE) return true;
+    this.line.readText(LONGEST_LINE);
+    if (answer !== WARNING) throw new LineError('the client gave up');
+    this.hasFailed = true;
+    return false;
+  }
+
+  /** Takes files into `target`, or as `target` if that is no directory, until the client leaves this level. */
+  receive(target: string, isDirectory: boolean, depth: number): void {
+    const { line, request } = this;
+    let times: Attributes['times'];
+    this.say(FINE);
+    while (depth > 0 || !line.hasEnded) {
+      const header = line.readText(LONGEST_LINE);
+      const [, mtime, atime] = /^T(\d{1,10}) \d+ (\d{1,10}) \d+$/.exec(header) ?? [];
+      const [, kind, mode = '', size = '', name = ''] =
+        /^([CD])([0-7]{4}) (\d{1,15}) ([^/\0]+)$/.exec(header) ?? [];
+      if (header === 'E' && depth > 0) return;
+      if (header.startsWith(WARNING)) this.hasFailed = true;
+      else if (mtime) {
+        times = { mtime: Number(mtime), atime: Number(atime) };
+        this.say(FINE);
+      } else if (!kind || name === '..' || (name === '.' && kind === 'C'))
+        throw new LineError('protocol error: a header or a name is not valid');
+      else if (kind === 'D' && (!request.isRecursive || depth >= DEEPEST))
+        throw new LineError('protocol error: a directory was not expected');
+      else {
+        const [path, attributes] = [
+          isDirectory ? below(target, name) : target,
+          { mode: Number.parseInt(mode, 8), times },
+        ];
+        if (kind === 'C') this.#receiveFile(path, Number(size), attributes);
+        else this.#receiveDirectory(path, attributes, depth);
+        times = undefined;
+      }
+    }
+  }
+
+  #receiveFile(path: string, size: number, attributes: Attributes): void {
+    const { store, line } = this;
+    const access = { reads: false, writes: true, creates: true, truncates: true };
+    const file = this.attempt(path, () => store.open(path, access, attributes.mode, size));
+    if (!file) return;
+    this.say(FINE);
+    let failure: unknown;
+    for (let offset = 0; offset < size; offset += CHUNK_BYTES) {
+      const chunk = line.read(Math.min(CHUNK_BYTES, size - offset));
+      try {
+        if (!failure) file.write(offset, chunk);
+      } catch (error) {
+        failure = error;
+      }
+    }
+    const unfinished = this.isAccepted() ? undefined : 'the client could not read it';
+    this.attempt(path, () => {
+      try {
+        if (this.request.keepsTimes && !failure) store.changeOpen(file, attributes);
+      } finally {
+        store.close(file, unfinished);
+      }
+      this.say(FINE);
+    });
+  }
+
+  #receiveDirectory(path: string, attributes: Attributes, depth: number): void {
+    const { store } = this;
+    const isThere =
+      store.peek(path)?.isDirectory() ||
+      this.attempt(path, () => store.makeDirectory(path, (attributes.mode ?? 0) | 0o700) ?? true);
+    if (!isThere) return;
+    this.receive(path, true, depth + 1);
+    this.attempt(path, () => {
+      if (this.request.keepsTimes) store.change(path, attributes, true);
+      this.say(FINE);
+    });
+  }
+
+  /** The paths that a glob stands for, or the glob itself if there are none. */
+  expand(glob: string): string[] {
+    let paths = [glob.startsWith('/') ? '/' : ''];
+    for (const part of glob.split('/').filter(Boolean)) {
+      const matches = globMatcher(part);
+      const namesIn = (directory: string): string[] =>
+        (quietly(() => this.store.list(directory)) ?? []).flatMap(({ name }) =>
+          matches(name) && (part.startsWith('.') || !name.startsWith('.')) ? name : [],
+        );
+      const isPlain = !isGlob(part.replace(/\\./gs, ''));
+      paths = paths.flatMap((directory) =>
+        (isPlain ? [withoutEscapes(part)] : namesIn(directory)).map((name) => below(directory, name)),
+      );
+      if (paths.length > MOST_MATCHES) throw new LineError('a pattern matches too much');
+    }
+    return paths.length > 0 ? paths : [withoutEscapes(glob)];
+  }
+
+  /** `above` has the directories that lead here, so that a circle of links ends. */
+  send(path: string, above: readonly Stats[]): void {
+    const { store } = this;
+    const name = posix.basename(path).replaceAll('\n', '\\^J') || '.';
+    const announce = (kind: 'C' | 'D', { mode, size, mtimeMs, atimeMs }: Stats): boolean => {
+      const [mtime, atime] = [mtimeMs, atimeMs].map((ms) => Math.max(0, Math.floor(ms / 1000)));
+      const headers = [
+        `T${mtime} 0 ${atime} 0\n`,
+        `${kind}0${(mode & 0o777).toString(8).padStart(3, '0')} ${kind === 'C' ? size : 0} ${name}\n`,
+      ];
+      return headers
+        .slice(this.request.keepsTimes ? 0 : 1)
+        .every((header) => this.say(header) ?? this.isAccepted());
+    };
+    this.attempt(path, () => {
+      const stats = store.peek(path);
+      if (stats?.isDirectory() && this.request.isRecursive) {
+        if (above.length >= DEEPEST || above.some(({ ino, dev }) => ino === stats.ino && dev === stats.dev))
+          throw systemError('ELOOP');
+        const entries = store.list(path);
+        if (!announce('D', stats)) return;
+        for (const entry of entries) this.send(below(path, entry.name), [...above, stats]);
+        this.say('E\n');
+        this.isAccepted();
+      } else {
+        const file = store.open(path, { reads: true, writes: false });
+        const { stats: opened } = file;
+        store.close(
+          file,
+          announce('C', opened) && this.#sendData(file, opened.size) ? undefined : 'it did not arrive',
+        );
+      }
+    });
+  }
+
+  /** As many bytes as were announced, even if the file has shrunk. The client is then told that they are wrong. */
+  #sendData(file: OpenFile, size: number): boolean {
+    let isWhole = true;
+    for (let offset = 0; offset < size; offset += CHUNK_BYTES) {
+      const length = Math.min(CHUNK_BYTES, size - offset);
+      const chunk = quietly(() => file.read(offset, length));
+      isWhole &&= chunk?.length === length;
+      this.line.write(chunk?.length === length ? chunk : Buffer.alloc(length));
+    }
+    this.attempt(file.path, () => {
+      if (!isWhole) throw systemError('EIO');
+      this.say(FINE);
+    });
+    return this.isAccepted() && isWhole;
+  }
+}
+
+/** Gives the exit code. */
+export function serveScp(request: ScpRequest, store: Store, line: Line): number {
+  const server = new ScpServer(request, store, line);
+  const globs = request.paths.map(toBytes);
+  try {
+    if (request.receives) {
+      const target = withoutEscapes(globs[0] ?? '.');
+      const isDirectory = store.peek(target)?.isDirectory() ?? false;
+      const check = (): true => {
+        if (request.needsDirectory && !isDirectory) throw systemError('ENOTDIR');
+        return true;
+      };
+      if (server.attempt(target, check)) server.receive(target, isDirectory, 0);
+    } else if (server.isAccepted())
+      for (const path of globs.flatMap((glob) => server.expand(glob))) server.send(path, []);
+  } catch (error) {
+    if (!(error instanceof LineError)) throw error;
+    server.say(`${FATAL}scp: ${error.message}\n`);
+    return 1;
+  }
+  return Number(server.hasFailed);
+}

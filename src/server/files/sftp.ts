@@ -1,0 +1,223 @@
+// SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions of OpenSSH's PROTOCOL.
+import { statfsSync } from 'node:fs';
+import { decodeAttributes } from '../../jobs/copy/sftp/attributes.js';
+import { SFTP } from '../../jobs/copy/sftp/numbers.js';
+import { describeError, errorCode } from '../../support/errors.js';
+import { encode, uint32, uint64, WireReader } from '../../support/wire.js';
+import { type Line, LineError } from './line.js';
+import { OpenFile } from './open-file.js';
+import { attributesOf, entryOf, fileSystemFields } from './sftp-format.js';
+import type { Changes, Listed, Store } from './store.js';
+import { systemError, through } from './tree.js';
+
+/** A type and its fields. None means "done". */
+type Reply = readonly [type: number, ...fields: Buffer[]] | undefined | void;
+type Handler = (fields: WireReader) => Reply;
+
+const LARGEST_PACKET = 256 * 1024;
+const LARGEST_DATA = LARGEST_PACKET - 1024;
+const MOST_HANDLES = 256;
+const NAMES_AT_ONCE = 100;
+const [OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, FAILURE, BAD_MESSAGE, UNSUPPORTED] = [
+  0, 1, 2, 3, 4, 5, 8,
+];
+const STATUS_OF: Readonly<Record<string, number>> = {
+  ENOENT: NO_SUCH_FILE,
+  ENOTDIR: NO_SUCH_FILE,
+  ELOOP: NO_SUCH_FILE,
+  EACCES: PERMISSION_DENIED,
+  EPERM: PERMISSION_DENIED,
+};
+
+const status = (code: number, text: string): Reply => [SFTP.STATUS, encode(code, text, '')];
+const pathIn = (fields: WireReader): string => fields.field().toString('latin1');
+
+function onlyName(path: string): Reply {
+  const name = Buffer.from(path, 'latin1');
+  return [SFTP.NAME, encode(1, name, name, 0)];
+}
+
+function offsetIn(fields: WireReader): number {
+  const offset = fields.uint64();
+  if (offset > Number.MAX_SAFE_INTEGER - LARGEST_PACKET) throw systemError('EFBIG');
+  return offset;
+}
+
+function changesIn(fields: WireReader): Changes {
+  const { size, owner, mode, times, hasSize, hasMode } = decodeAttributes(fields);
+  return { size: hasSize ? size : undefined, mode: hasMode ? mode : undefined, owner, times };
+}
+
+class SftpServer {
+  readonly #handles = new Map<string, OpenFile | Listed[]>();
+  #nextHandle = 0;
+
+  constructor(private readonly store: Store) {}
+
+  readonly requests: ReadonlyMap<number, Handler> = new Map<number, Handler>([
+    [SFTP.OPEN, (fields) => this.#open(pathIn(fields), fields.uint32(), changesIn(fields))],
+    [SFTP.CLOSE, (fields) => this.#close(fields.text())],
+    [SFTP.READ, (fields) => this.#read(this.#file(fields), offsetIn(fields), fields.uint32())],
+    [SFTP.WRITE, (fields) => this.#file(fields).write(offsetIn(fields), fields.field())],
+    [SFTP.LSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), false))]],
+    [SFTP.STAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), true))]],
+    [SFTP.FSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.#file(fields).stats)]],
+    [SFTP.SETSTAT, (fields) => this.store.change(pathIn(fields), changesIn(fields), true)],
+    [SFTP.FSETSTAT, (fields) => this.store.changeOpen(this.#file(fields), changesIn(fields))],
+    [SFTP.OPENDIR, (fields) => this.#keep(() => this.store.list(pathIn(fields)).reverse())],
+    [SFTP.READDIR, (fields) => this.#readDirectory(fields.text())],
+    [SFTP.REMOVE, (fields) => this.store.remove(pathIn(fields))],
+    [SFTP.MKDIR, (fields) => this.store.makeDirectory(pathIn(fields), changesIn(fields).mode)],
+    [SFTP.RMDIR, (fields) => this.store.removeDirectory(pathIn(fields))],
+    [SFTP.REALPATH, (fields) => onlyName(this.store.realPath(pathIn(fields)))],
+    [SFTP.RENAME, (fields) => this.store.rename(pathIn(fields), pathIn(fields), false)],
+    [SFTP.READLINK, (fields) => onlyName(this.store.readLink(pathIn(fields)))],
+    // In OpenSSH's order, which is the reverse of the draft's.
+    [SFTP.SYMLINK, (fields) => this.store.symlink(pathIn(fields), pathIn(fields))],
+    [SFTP.EXTENDED, (fields) => (this.extensions.get(fields.text())?.[1] ?? unsupported)(fields)],
+  ]);
+
+  readonly extensions: ReadonlyMap<string, readonly [version: string, Handler]> = new Map<
+    string,
+    [string, Handler]
+  >([
+    ['posix-rename@openssh.com', ['1', (fields) => this.store.rename(pathIn(fields), pathIn(fields), true)]],
+    [
+      'statvfs@openssh.com',
+      ['2', (fields) => [SFTP.EXTENDED_REPLY, fileSystemFields(this.store.fileSystemOf(pathIn(fields)))]],
+    ],
+    [
+      'fstatvfs@openssh.com',
+      ['2', (fields) => [SFTP.EXTENDED_REPLY, fileSystemFields(statfsSync(through(this.#file(fields).fd)))]],
+    ],
+    ['hardlink@openssh.com', ['1', (fields) => this.store.link(pathIn(fields), pathIn(fields))]],
+    ['fsync@openssh.com', ['1', (fields) => this.#file(fields).sync()]],
+    ['lsetstat@openssh.com', ['1', (fields) => this.store.change(pathIn(fields), changesIn(fields), false)]],
+    [
+      'limits@openssh.com',
+      [
+        '1',
+        () => [
+          SFTP.EXTENDED_REPLY,
+          ...[LARGEST_PACKET, LARGEST_DATA, LARGEST_DATA, MOST_HANDLES].map(uint64),
+        ],
+      ],
+    ],
+    [
+      'expand-path@openssh.com',
+      ['1', (fields) => onlyName(this.store.realPath(pathIn(fields).replace(/^~(?=\/|$)/, '.')))],
+    ],
+    [
+      'copy-data',
+      [
+        '1',
+        (fields) =>
+          copyData(
+            this.#file(fields),
+            offsetIn(fields),
+            offsetIn(fields),
+            this.#file(fields),
+            offsetIn(fields),
+          ),
+      ],
+    ],
+  ]);
+
+  #open(path: string, flags: number, { mode }: Changes): Reply {
+    const [reads = false, writes = false, appends, creates, truncates, mustBeNew] = [1, 2, 4, 8, 16, 32].map(
+      (bit) => (flags & bit) !== 0,
+    );
+    return this.#keep(() =>
+      this.store.open(path, { reads, writes, appends, creates, truncates, mustBeNew }, mode),
+    );
+  }
+
+  #keep(open: () => OpenFile | Listed[]): Reply {
+    if (this.#handles.size >= MOST_HANDLES) throw systemError('EMFILE');
+    const handle = String(this.#nextHandle++);
+    this.#handles.set(handle, open());
+    return [SFTP.HANDLE, encode(handle)];
+  }
+
+  #close(handle: string): void {
+    const held = this.#handles.get(handle);
+    if (!this.#handles.delete(handle)) throw systemError('EBADF');
+    if (held instanceof OpenFile) this.store.close(held);
+  }
+
+  #file(fields: WireReader): OpenFile {
+    const held = this.#handles.get(fields.text());
+    if (held instanceof OpenFile) return held;
+    throw systemError('EBADF');
+  }
+
+  #read(file: OpenFile, offset: number, length: number): Reply {
+    const data = file.read(offset, Math.min(length, LARGEST_DATA));
+    return data.length > 0 || length === 0
+      ? [SFTP.DATA, uint32(data.length), data]
+      : status(END_OF_FILE, 'End of file');
+  }
+
+  #readDirectory(handle: string): Reply {
+    const left = this.#handles.get(handle);
+    if (!Array.isArray(left)) throw systemError('EBADF');
+    const some = left.splice(-NAMES_AT_ONCE).reverse();
+    return some.length > 0
+      ? [SFTP.NAME, uint32(some.length), ...some.map(entryOf)]
+      : status(END_OF_FILE, 'End of file');
+  }
+}
+
+const unsupported: Handler = () => status(UNSUPPORTED, 'Operation unsupported');
+
+/** A length of 0 is all that the file had when the copy began. */
+function copyData(from: OpenFile, offset: number, length: number, to: OpenFile, toOffset: number): void {
+  if (from.stats.ino === to.stats.ino && from.stats.dev === to.stats.dev) throw systemError('EINVAL');
+  for (let [done, wanted] = [0, length || from.stats.size - offset]; done < wanted; ) {
+    const data = from.read(offset + done, Math.min(wanted - done, LARGEST_DATA));
+    if (data.length === 0) throw systemError('EINVAL');
+    to.write(toOffset + done, data);
+    done += data.length;
+  }
+}
+
+/** Serves until the client ends. A request that fails gets a status; only broken framing ends the session. */
+export function serveSftp(store: Store, line: Line): number {
+  const server = new SftpServer(store);
+  const send = (type: number, fields: readonly Buffer[]): void =>
+    line.write(uint32(fields.reduce((sum, { length }) => sum + length, 1)), Buffer.of(type), ...fields);
+  for (let isFirst = true; !line.hasEnded; isFirst = false) {
+    const length = line.read(4).readUInt32BE();
+    if (length < 5 || length > LARGEST_PACKET) throw new LineError('this is not SFTP');
+    const fields = new WireReader(line.read(length));
+    const [type, id] = [fields.byte(), fields.uint32()];
+    if (isFirst !== (type === SFTP.INIT)) throw new LineError('this is not SFTP');
+    if (isFirst) {
+      send(SFTP.VERSION, [
+        uint32(3),
+        ...[...server.extensions].map(([name, [version]]) => encode(name, version)),
+      ]);
+      continue;
+    }
+    const [replyType, ...reply] = answer(server.requests.get(type) ?? unsupported, fields) ?? [
+      SFTP.STATUS,
+      encode(OK, 'Success', ''),
+    ];
+    send(replyType, [uint32(id), ...reply]);
+  }
+  return 0;
+}
+
+function answer(handler: Handler, fields: WireReader): Exclude<Reply, void> | undefined {
+  try {
+    return handler(fields) ?? undefined;
+  } catch (error) {
+    const code = errorCode(error) ?? '';
+    // Node's own complaints about an argument would show our paths.
+    return (
+      (/^E[A-Z\d]+$/.test(code)
+        ? status(STATUS_OF[code] ?? FAILURE, describeError(error))
+        : status(BAD_MESSAGE, 'Bad message')) ?? undefined
+    );
+  }
+}

@@ -1,0 +1,161 @@
+// The server's side of RFC 4252.
+import { describeError, InputError } from '../../support/errors.js';
+import { localUser } from '../../support/local-user.js';
+import { field, message, WireReader } from '../../support/wire.js';
+import {
+  isTooSmall,
+  keyTypeFor,
+  SIGNATURE_ALGORITHMS,
+  typeOf,
+  verifiedAlgorithm,
+} from '../../transport/protocol/keys.js';
+import { MESSAGE } from '../../transport/protocol/messages.js';
+import type { Note } from '../audit/audit.js';
+import type { Auth, User } from '../config/auth.js';
+import { type Account, isUserName, lookUpAccount, ownAccount } from './accounts.js';
+import { originOf } from './addresses.js';
+import { authorize } from './authorized-keys.js';
+import type { Gate } from './gate.js';
+import { fingerprintOf, LEAST_RSA_BITS } from './host-keys.js';
+import type { Restrictions } from './key-options.js';
+import { inTurn, isPasswordOf } from './passwords.js';
+
+/** Who has logged in, and as whom their work runs. */
+export interface Identity extends Restrictions {
+  readonly name: string;
+  readonly settings: User | undefined;
+  readonly account: Account;
+  readonly mayRunCommands: boolean;
+  /** The method, and the key's fingerprint. */
+  readonly proof: string;
+}
+
+export interface Applicant {
+  readonly address: string;
+  readonly gate: Gate;
+  readonly auth: Auth;
+  readonly sessionId: Buffer;
+  readonly isGone: boolean;
+  send(payload: Buffer): void;
+  note(event: Note): void;
+}
+
+const KEY_ALGORITHMS = SIGNATURE_ALGORITHMS.filter((name) => name !== 'ssh-rsa');
+const MOST_REQUESTS = 32;
+const LONGEST_NOTED_NAME = 128;
+
+export class Authentication {
+  #requests = 0;
+  /** An agent offers its keys one by one, so all that are turned down count as one failure, and only if none fits. */
+  #uncounted: { user: string; details: string } | undefined;
+
+  constructor(private readonly applicant: Applicant) {}
+
+  /** Answers a request, unless it succeeds. It throws to end the connection. */
+  async attempt(payload: Buffer): Promise<Identity | undefined> {
+    const { applicant } = this;
+    const fields = new WireReader(payload);
+    const [, name, service, method] = [fields.byte(), fields.text(), fields.text(), fields.text()];
+    if (++this.#requests > MOST_REQUESTS) throw new InputError('Too many authentication failures');
+    if (service !== 'ssh-connection') throw new InputError('there is no such service');
+    const user = name.slice(0, LONGEST_NOTED_NAME);
+    let outcome: Identity | 'asked' | undefined;
+    this.#refuseBanned();
+    if (method === 'publickey' && applicant.auth.methods.includes(method))
+      outcome = await this.#byKey(user, fields);
+    else if (method === 'password' && applicant.auth.methods.includes(method))
+      outcome = await this.#byPassword(user, fields);
+    else this.#uncounted ??= method === 'none' ? undefined : { user, details: 'the method is not enabled' };
+    this.#refuseBanned();
+    if (!outcome) applicant.send(message(MESSAGE.USERAUTH_FAILURE, applicant.auth.methods.join(), false));
+    if (!outcome || outcome === 'asked') return undefined;
+    this.#uncounted = undefined;
+    applicant.gate.forgive(applicant.address, user);
+    return outcome;
+  }
+
+  /** The connection has ended with no login. */
+  conclude(): void {
+    if (this.#uncounted) this.#fail(this.#uncounted.user, this.#uncounted.details);
+  }
+
+  async #byKey(user: string, fields: WireReader): Promise<Identity | 'asked' | undefined> {
+    const { auth, address, sessionId } = this.applicant;
+    const [isSigned, algorithm, publicKey] = [fields.byte(), fields.text(), fields.field()];
+    const signed = Buffer.concat([field(sessionId), fields.consumed]);
+    const proof = `publickey ${fingerprintOf(publicKey)}`;
+    try {
+      if (
+        !KEY_ALGORITHMS.includes(algorithm) ||
+        keyTypeFor(algorithm) !== typeOf(publicKey) ||
+        isTooSmall(publicKey, LEAST_RSA_BITS)
+      )
+        throw new InputError('this kind of key is not accepted');
+      if (!isUserName(user) || !auth.authorized_keys) throw new InputError('the key is not authorized');
+      const restrictions = await authorize(auth.authorized_keys, user, publicKey, address);
+      const identity = { ...(await this.#identify(user, proof)), ...restrictions };
+      if (isSigned)
+        return verifiedAlgorithm(publicKey, signed, fields.field()) === algorithm
+          ? identity
+          : this.#fail(user, `${proof}: the signature is wrong`);
+      this.applicant.send(message(MESSAGE.USERAUTH_MORE, algorithm, publicKey));
+      return 'asked';
+    } catch (error) {
+      // A reason that concerns a key which is on file says more than the offers that follow it.
+      if (!this.#uncounted || this.#uncounted.details.endsWith('not authorized'))
+        this.#uncounted = { user, details: `${proof}: ${describeError(error)}` };
+      if (this.applicant.isGone) this.conclude();
+      return undefined;
+    }
+  }
+
+  #byPassword(user: string, fields: WireReader): Promise<Identity | undefined> {
+    const [wantsChange, password] = [fields.byte(), fields.text()];
+    return inTurn(originOf(this.applicant.address), async () => {
+      this.#refuseBanned();
+      if (this.applicant.isGone) return undefined;
+      if (wantsChange || !(await isPasswordOf(this.applicant.auth.users, user, password)))
+        return this.#fail(user, 'password: the user or the password is wrong');
+      return this.#identify(user, 'password').catch((error: unknown) =>
+        this.#fail(user, `password: ${describeError(error)}`),
+      );
+    });
+  }
+
+  async #identify(name: string, proof: string): Promise<Identity> {
+    const { users, run_as } = this.applicant.auth;
+    const settings = users.get(name);
+    const runAs = settings?.run_as ?? run_as;
+    const account = localUser().uid === 0 ? await lookUpAccount(runAs ?? name) : ownAccount();
+    if (!account)
+      throw new InputError(
+        runAs ? `there is no account ${runAs}` : 'there is no account of that name, and no run_as',
+      );
+    if (account.isExpired) throw new InputError('the account has expired');
+    return {
+      name,
+      settings,
+      account,
+      proof,
+      mayRunCommands: !account.hasNoLogin || Boolean(runAs ?? settings?.shell),
+    };
+  }
+
+  #fail(user: string, details: string): undefined {
+    const { gate, address } = this.applicant;
+    this.#uncounted = undefined;
+    this.applicant.note({ event_type: 'auth_failure', result: 'failure', user, details });
+    if (gate.fail(address, user))
+      this.applicant.note({
+        event_type: 'ip_blocked',
+        result: 'denied',
+        user,
+        details: 'banned after too many failed logins',
+      });
+  }
+
+  #refuseBanned(): void {
+    if (this.applicant.gate.isBanned(this.applicant.address))
+      throw new InputError('Too many authentication failures');
+  }
+}

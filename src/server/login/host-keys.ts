@@ -1,0 +1,87 @@
+import {
+  createHash,
+  createPrivateKey,
+  generateKeyPairSync,
+  type KeyObject,
+  randomBytes,
+  sign,
+} from 'node:crypto';
+import { readFileSync, statSync } from 'node:fs';
+import { aboutFile, InputError, quietly } from '../../support/errors.js';
+import { encode, mpint } from '../../support/wire.js';
+import { isTooSmall, publicKeyOf, typeOf } from '../../transport/protocol/keys.js';
+import type { SigningKey } from '../../transport/protocol/packets.js';
+import { parseKey } from '../../transport/protocol/ssh2.js';
+
+export const LEAST_RSA_BITS = 2048;
+
+export interface HostKey extends SigningKey {
+  readonly path: string;
+  readonly fingerprint: string;
+  readonly algorithms: readonly string[];
+}
+
+export function fingerprintOf(publicKey: Buffer): string {
+  return `SHA256:${createHash('sha256').update(publicKey).digest('base64').replace(/=+$/, '')}`;
+}
+
+export function readHostKey(path: string): HostKey {
+  const text = aboutFile(path, () => readFileSync(path, 'latin1'));
+  const key = quietly(() => {
+    const parsed = text.includes('OPENSSH PRIVATE KEY') ? parseKey(text) : undefined;
+    return createPrivateKey(
+      parsed && !(parsed instanceof Error) ? parsed.getPrivatePEM() : { key: text, passphrase: '' },
+    );
+  });
+  const publicKey = key && quietly(() => publicKeyOf(key));
+  if (!key || !publicKey)
+    throw new InputError(`${path} is not an Ed25519, ECDSA or RSA private key with no passphrase`);
+  if (statSync(path).mode & 0o026)
+    throw new InputError(`others can read or change the host key ${path}; chmod 600 it`);
+  if (isTooSmall(publicKey, LEAST_RSA_BITS))
+    throw new InputError(`${path} has fewer than ${LEAST_RSA_BITS} bits`);
+  const type = typeOf(publicKey);
+  const usualDigest = type === 'ssh-ed25519' ? null : `sha${type.slice(-3).replace('521', '512')}`;
+  return {
+    path,
+    type,
+    fingerprint: fingerprintOf(publicKey),
+    algorithms: type === 'ssh-rsa' ? ['rsa-sha2-512', 'rsa-sha2-256'] : [type],
+    getPublicSSH: () => publicKey,
+    sign: (data, digest) => sign(digest ?? usualDigest, data, key),
+  };
+}
+
+/** A new key in OpenSSH's format (its PROTOCOL.key). ssh2's own writer breaks one Ed25519 key in 256. */
+export function makeHostKey(
+  type: 'ed25519' | 'rsa',
+  bits: number,
+): { privateText: string; publicKey: Buffer } {
+  const { privateKey } =
+    type === 'rsa' ? generateKeyPairSync(type, { modulusLength: bits }) : generateKeyPairSync(type);
+  const publicKey = publicKeyOf(privateKey);
+  const check = randomBytes(4);
+  const secret = Buffer.concat([check, check, encode(typeOf(publicKey), ...privateFields(privateKey), '')]);
+  const padding = Buffer.from(Array.from({ length: -secret.length & 7 }, (_, at) => at + 1));
+  const body = Buffer.concat([
+    Buffer.from('openssh-key-v1\0'),
+    encode('none', 'none', '', 1, publicKey, Buffer.concat([secret, padding])),
+  ]);
+  const lines = body.toString('base64').match(/.{1,70}/g) ?? [];
+  return {
+    privateText: [
+      '-----BEGIN OPENSSH PRIVATE KEY-----',
+      ...lines,
+      '-----END OPENSSH PRIVATE KEY-----',
+      '',
+    ].join('\n'),
+    publicKey,
+  };
+}
+
+function privateFields(key: KeyObject): Buffer[] {
+  const jwk = key.export({ format: 'jwk' });
+  const bytes = (name: string): Buffer => Buffer.from(String(jwk[name]), 'base64url');
+  if (jwk.kty === 'RSA') return ['n', 'e', 'd', 'qi', 'p', 'q'].map((name) => mpint(bytes(name)));
+  return [bytes('x'), Buffer.concat([bytes('d'), bytes('x')])];
+}

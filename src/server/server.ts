@@ -1,0 +1,132 @@
+import { once } from 'node:events';
+import { createServer, type Server as Listener, type Socket } from 'node:net';
+import { bracketed } from '../hosts/target.js';
+import type { Warn } from '../inventory/settings.js';
+import { describeError, InputError } from '../support/errors.js';
+import { printableLine } from '../support/printable.js';
+import { type KeyExchange, serverExchanges } from '../transport/protocol/key-exchange.js';
+import { Audit, type AuditEvent } from './audit/audit.js';
+import { Client } from './client.js';
+import type { Config } from './config/config.js';
+import { plainAddress } from './login/addresses.js';
+import { Gate } from './login/gate.js';
+import { leastDeserving } from './login/lobby.js';
+
+const LEAST_LOBBY = 512;
+const TICK_MS = 500;
+
+/** Listens, and keeps what its clients share. */
+export class Server {
+  readonly gate: Gate;
+  readonly #audit: Audit;
+  readonly #waiting = new Set<Client>();
+  readonly #loggedIn = new Set<Client>();
+  readonly #clock = setInterval(() => {
+    const now = performance.now();
+    for (const client of this.#clients) client.tick(now);
+  }, TICK_MS);
+  exchanges: ReadonlyMap<string, KeyExchange> = new Map();
+  #listener: Listener | undefined;
+
+  constructor(
+    public config: Config,
+    private readonly log: Warn,
+    private readonly isVerbose: boolean,
+  ) {
+    this.gate = new Gate(config.security);
+    this.#audit = new Audit(log);
+  }
+
+  get #clients(): Client[] {
+    return [...this.#waiting, ...this.#loggedIn];
+  }
+
+  /** Starts with these settings, or changes to them. If it throws, the old ones hold. */
+  async configure(config: Config): Promise<void> {
+    this.exchanges = await serverExchanges();
+    const startAuditing = await this.#audit.prepare(config.audit.enabled ? config.audit.exporters : []);
+    const old = this.#listener;
+    const isMoved = !old || placeOf(config) !== placeOf(this.config);
+    if (isMoved) {
+      // The new address may overlap the old one.
+      old?.close();
+      await this.#listen(config).catch(async (error: unknown) => {
+        if (old) await this.#listen(this.config);
+        throw error;
+      });
+    }
+    this.config = config;
+    this.gate.configure(config.security);
+    startAuditing();
+    for (const client of this.#clients)
+      if (this.gate.listedRefusal(client.address)) client.drop('this address is no longer allowed');
+    if (isMoved) this.log(`listening on ${placeOf(config)}`);
+  }
+
+  record(event: AuditEvent): void {
+    this.#audit.record(event);
+    const { client_ip, user, event_type, result, path, details } = event;
+    // Without -v, a flood of refused connections must not fill the log.
+    if (this.isVerbose || /^auth_/.test(event_type) || (event_type === 'ip_blocked' && user !== undefined))
+      this.log(
+        printableLine(
+          [client_ip, JSON.stringify(user), event_type, result, path, details].filter(Boolean).join(' '),
+        ),
+      );
+  }
+
+  /** Gives a client that has proved itself a place, or says why there is none. */
+  admit(client: Client, user: string): string | undefined {
+    const { server, security } = this.config;
+    if (this.#loggedIn.size >= server.max_connections) return 'the server has too many connections';
+    let own = 0;
+    for (const other of this.#loggedIn) own += Number(other.user === user);
+    if (own >= security.max_sessions_per_user) return 'this user has too many connections';
+    this.#waiting.delete(client);
+    this.#loggedIn.add(client);
+    return undefined;
+  }
+
+  forget(client: Client): void {
+    this.#waiting.delete(client);
+    this.#loggedIn.delete(client);
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.#clock);
+    this.#listener?.close();
+    const clients = this.#clients;
+    for (const client of clients) client.drop('the server is stopping');
+    await Promise.all(clients.map((client) => client.endWork()));
+    await this.#audit.close();
+  }
+
+  async #listen(config: Config): Promise<void> {
+    const { bind_address: host, port } = config.server;
+    const listener = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+    await once(listener.listen({ host, port, backlog: 4096 }), 'listening').catch((error: unknown) => {
+      throw new InputError(`cannot listen on ${placeOf(config)}: ${describeError(error)}`);
+    });
+    this.#listener = listener.on('error', (error) =>
+      this.log(`cannot accept a connection: ${describeError(error)}`),
+    );
+  }
+
+  #accept(socket: Socket): void {
+    socket.on('error', () => {});
+    const client_ip = plainAddress(socket.remoteAddress ?? '');
+    const details =
+      client_ip &&
+      (this.gate.listedRefusal(client_ip) ??
+        (this.gate.isBanned(client_ip) ? 'the address is banned' : undefined));
+    if (details) this.record({ event_type: 'ip_blocked', result: 'denied', client_ip, details });
+    if (details !== undefined) return void socket.destroy();
+    if (this.#waiting.size >= Math.max(LEAST_LOBBY, this.config.server.max_connections))
+      leastDeserving(this.#waiting)?.drop('too many connections have not logged in');
+    this.#waiting.add(new Client(socket, client_ip, this));
+  }
+}
+
+function placeOf({ server }: Config): string {
+  return `${bracketed(server.bind_address)}:${server.port}`;
+}

@@ -1,0 +1,80 @@
+import { type ChildProcess, execFileSync, type StdioOptions, spawn } from 'node:child_process';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { delay } from '../../support/abort.js';
+import { quietly } from '../../support/errors.js';
+import { localUser } from '../../support/local-user.js';
+import { once } from '../../support/memo.js';
+import { findProgram } from '../../support/programs.js';
+import type { Account } from '../login/accounts.js';
+
+export interface Launch {
+  readonly account: Account;
+  readonly argv: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+}
+
+const KILL_AFTER_MS = 1000;
+
+/** Node can only take a child's further groups away. BusyBox has a setpriv that cannot set them either. */
+export const setpriv: () => string | undefined = once(() => {
+  const path = findProgram('setpriv', '/usr/bin:/bin:/usr/sbin:/sbin');
+  return path && quietly(() => execFileSync(path, ['--version'], { stdio: 'pipe' }))?.includes('util-linux')
+    ? path
+    : undefined;
+});
+
+/** Starts a program as the account, in a session of its own. `before` is shell text that runs there first. */
+export function launch({ account, argv, env }: Launch, stdio: StdioOptions, before = ''): ChildProcess {
+  const { uid, gid, groups } = account;
+  // The home is entered with the account's rights, not with ours.
+  const shell = [
+    '/bin/sh',
+    '-c',
+    `${before}cd -- "$HOME" 2>/dev/null || cd /; unset OLDPWD; exec "$@"`,
+    'sh',
+    ...argv,
+  ];
+  const isRoot = localUser().uid === 0;
+  const helper = isRoot && groups.some((group) => group !== gid) ? setpriv() : undefined;
+  const [program = '', ...args] = helper
+    ? [helper, `--reuid=${uid}`, `--regid=${gid}`, `--groups=${groups}`, '--', ...shell]
+    : shell;
+  return spawn(program, args, {
+    env,
+    stdio,
+    cwd: '/',
+    detached: true,
+    ...(isRoot && !helper && { uid, gid }),
+  });
+}
+
+/** Once the child has gone, a process with its number is a stranger. */
+function sessionOf({ pid, exitCode, signalCode }: ChildProcess): number | undefined {
+  return (exitCode !== null || signalCode !== null) && existsSync(`/proc/${pid}`) ? undefined : pid;
+}
+
+export function signalGroup(child: ChildProcess, name: NodeJS.Signals): void {
+  const leader = sessionOf(child);
+  if (leader) quietly(() => process.kill(-leader, name));
+}
+
+/** The groups in the child's session: a shell with job control makes several. */
+function groupsOf(child: ChildProcess): Set<number> {
+  const leader = sessionOf(child);
+  return new Set(
+    readdirSync('/proc').flatMap((name) => {
+      const stat = (/^\d/.test(name) && quietly(() => readFileSync(`/proc/${name}/stat`, 'latin1'))) || '';
+      const [state, , group, session] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
+      return Number(session) === leader && state !== 'Z' ? Number(group) : [];
+    }),
+  );
+}
+
+export async function endSession(child: ChildProcess): Promise<void> {
+  for (const name of ['SIGTERM', 'SIGKILL'] as const) {
+    const groups = groupsOf(child);
+    for (const group of groups) quietly(() => process.kill(-group, name));
+    if (groups.size === 0) return;
+    if (name === 'SIGTERM') await delay(KILL_AFTER_MS);
+  }
+}

@@ -1,0 +1,17 @@
+import type { Exit, Pressure, StreamName } from '../../transport/connection.js';
+
+export type Send = (stream: StreamName, bytes: Buffer) => Promise<void>;
+
+/** What runs behind a channel. */
+export interface Work {
+  /** Once it has ended and all its output has been sent. It never rejects. */
+  readonly done: Promise<Exit>;
+  write(bytes: Buffer): Pressure;
+  endInput(): void;
+  /** The client has gone. */
+  hangUp(): void;
+  /** Ends it, and all that it started. */
+  stop(): Promise<void>;
+  signal?(name: NodeJS.Signals): void;
+  resize?(columns: number, rows: number): void;
+}

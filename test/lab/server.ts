@@ -1,0 +1,94 @@
+import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { client } from './lab.js';
+import { bin, lines, start } from './run.js';
+import { scratch, waitFor, writeFiles } from './scratch.js';
+import { freePort, makeKey } from './sshd.js';
+
+function merged(base, more) {
+  const isMap = (value) => value?.constructor === Object;
+  if (!isMap(base) || !isMap(more)) return more ?? base;
+  return Object.fromEntries(
+    [...Object.keys(base), ...Object.keys(more)].map((key) => [key, merged(base[key], more[key])]),
+  );
+}
+
+/** The built fansh-server on loopback. `key` logs in as any of `users`, with `options` before it on its line. */
+export async function startServer({
+  key = makeKey(),
+  hostKeys = [makeKey()],
+  users = [userInfo().username],
+  options = '',
+  settings = {},
+  wrap = (argv) => argv,
+  env,
+} = {}) {
+  const directory = scratch(
+    Object.fromEntries(users.map((user) => [`${user}/authorized_keys`, `${options} ${key.publicKey}\n`])),
+  );
+  const [port, file, auditFile] = [
+    await freePort(),
+    join(directory, 'server.yaml'),
+    join(directory, 'audit'),
+  ];
+  const base = {
+    server: { bind_address: '127.0.0.1', port, host_keys: hostKeys.map(({ path }) => path) },
+    auth: { publickey: { authorized_keys_dir: directory } },
+    audit: { enabled: true, exporters: [{ type: 'file', path: auditFile }] },
+  };
+  const write = (own) => {
+    writeFiles(directory, { 'server.yaml': JSON.stringify(merged(base, own), null, 2) });
+    chmodSync(file, 0o600);
+  };
+  write(settings);
+  const process = start(wrap([bin('fansh-server'), '-c', file], directory), { env });
+  await waitFor(() => {
+    if (process.child.exitCode !== null) throw new Error(`the server did not start: ${process.stderr()}`);
+    return process.stderr().includes('listening');
+  });
+  const events = () =>
+    existsSync(auditFile) ? lines(readFileSync(auditFile, 'utf8')).map((line) => JSON.parse(line)) : [];
+  return {
+    ...process,
+    port,
+    key,
+    directory,
+    events,
+    knownHosts: (names = '*') => hostKeys.map(({ publicKey }) => `${names} ${publicKey}\n`).join(''),
+    /** Waits for an event with these fields. */
+    event: (fields) =>
+      waitFor(
+        () =>
+          events().find((event) => Object.entries(fields).every(([name, value]) => event[name] === value)),
+        JSON.stringify(fields),
+      ),
+    async reload(own) {
+      const count = () => process.stderr().match(/reloaded|settings stay/g)?.length;
+      const before = count();
+      write(own);
+      process.child.kill('SIGHUP');
+      await waitFor(() => count() !== before);
+    },
+  };
+}
+
+/** A server, and a client for which it is the host `s`. */
+export async function startServerLab({ release, ...options } = {}) {
+  const server = await startServer(options);
+  const lab = client(server, {
+    key: server.key,
+    release,
+    config: 'Host s\n  HostName 127.0.0.1\n  BatchMode yes\n  GSSAPIAuthentication no',
+  });
+  const tool = (name) => (args, more) => lab.run([name, '-F', lab.configFile, ...args], more);
+  return {
+    ...lab,
+    ssh: tool('ssh'),
+    scp: tool('scp'),
+    /** Each line is tried, whatever became of the one before. */
+    sftp: (batch, { host = 's', ...more } = {}) =>
+      tool('sftp')(['-b', '-', host], { input: batch.map((line) => `-${line}\n`).join(''), ...more }),
+    startSsh: (args, more) => lab.start(['ssh', '-F', lab.configFile, ...args], more),
+  };
+}

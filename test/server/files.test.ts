@@ -1,0 +1,285 @@
+import { randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, readdirSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { lines, start } from '../lab/run.js';
+import { readFiles, scratch } from '../lab/scratch.js';
+import { startServerLab } from '../lab/server.js';
+import { RELEASES } from '../lab/sshd.js';
+
+const ME = userInfo().username;
+
+async function drop(files = {}, { rules, default_action, ...options } = {}) {
+  const outside = scratch({
+    secret: 'SECRET',
+    'root/': '',
+    ...Object.fromEntries(Object.entries(files).map(([name, text]) => [`root/${name}`, text])),
+  });
+  const root = join(outside, 'root');
+  const filter = {
+    enabled: Boolean(rules),
+    default_action,
+    rules: typeof rules === 'function' ? rules(root) : rules,
+  };
+  const settings = { sftp: { root }, shell: { enabled: false }, auth: { run_as: ME }, filter };
+  return { ...(await startServerLab({ settings, users: [ME, 'guest'], ...options })), root, outside };
+}
+
+describe.each(RELEASES.flatMap((release) => ['-s', '-O'].map((protocol) => [release, protocol])))(
+  'scp %s %s',
+  (release, protocol) => {
+    test('copies a tree both ways, with times and modes but no set-user-ID bit, and is audited', async () => {
+      const lab = await drop({}, { release });
+      const cwd = scratch({
+        'tree/big': randomBytes(3_000_000),
+        'tree/sub/é $x': 'odd',
+        'tree/empty': '',
+        'back/': '',
+      });
+      chmodSync(join(cwd, 'tree/empty'), 0o4750);
+      utimesSync(join(cwd, 'tree/big'), 1e9, 1e9);
+      expect(await lab.scp([protocol, '-rp', 'tree', 's:'], { cwd })).toMatchObject({ code: 0, stderr: '' });
+      expect(await lab.scp([protocol, '-rp', 's:/tree/*', 'back'], { cwd })).toMatchObject({
+        code: 0,
+        stderr: '',
+      });
+      expect(readFiles(join(cwd, 'back'), 'base64')).toEqual(readFiles(join(cwd, 'tree'), 'base64'));
+      expect([
+        statSync(join(lab.root, 'tree/empty')).mode & 0o7777,
+        statSync(join(cwd, 'back/big')).mtimeMs,
+      ]).toEqual([0o750, 1e12]);
+      for (const event_type of ['file_uploaded', 'file_downloaded'])
+        await lab.server.event({
+          event_type,
+          path: '/tree/big',
+          bytes: 3_000_000,
+          result: 'success',
+          user: ME,
+          protocol: protocol === '-O' ? 'scp' : 'sftp',
+        });
+      expect((await lab.scp([protocol, 's:none', 'back'], { cwd })).code).toBe(1);
+    });
+
+    test('a denied or oversized file fails and leaves nothing, and the others arrive', async () => {
+      const rules = [
+        { extensions: ['exe'], action: 'deny' },
+        { min_size: '1MB', operations: ['upload'], action: 'deny' },
+      ];
+      const lab = await drop({}, { release, rules });
+      const cwd = scratch({ 'a.EXE': 'x', big: randomBytes(3_000_000), small: 'fine' });
+      expect(await lab.scp([protocol, 'a.EXE', 'big', 'small', 's:/'], { cwd })).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('Permission denied'),
+      });
+      expect(readFiles(lab.root)).toEqual({ small: 'fine' });
+      await lab.server.event({ event_type: 'transfer_denied', path: '/big', result: 'denied' });
+    });
+  },
+);
+
+test("sftp's commands and extensions", async () => {
+  const lab = await drop({ part: 'he' });
+  const cwd = scratch({ f: 'hello' });
+  const batch = [
+    'mkdir d',
+    'put -f f d/a',
+    'rename d/a d/b',
+    'ln d/b hard',
+    'ln -s d/b soft',
+    'cp soft copy',
+    'chmod 600 copy',
+    'reput f part',
+    'rm d/b',
+    'rmdir d',
+    'rm soft',
+    'df',
+    'ls -l copy',
+  ];
+  expect(await lab.sftp(batch, { cwd })).toMatchObject({
+    stderr: '',
+    stdout: expect.stringMatching(/Avail.*-rw------- .* 5 .*copy/s),
+  });
+  expect(readFiles(lab.root)).toEqual({ copy: 'hello', hard: 'hello', part: 'hello' });
+  await lab.server.event({ event_type: 'file_renamed', path: '/d/a', dest_path: '/d/b' });
+});
+
+test('no path or link leads out of the root', async () => {
+  const lab = await drop();
+  for (const [name, target] of Object.entries({
+    absolute: lab.outside,
+    up: '..',
+    file: '../secret',
+    dangling: '../new',
+    proc: '/proc/self/root',
+  }))
+    symlinkSync(target, join(lab.root, name));
+  const cwd = scratch({ f: 'mine' });
+  const paths = [
+    '../secret',
+    '/../../secret',
+    `${lab.outside}/secret`,
+    'absolute/secret',
+    'up/secret',
+    'file',
+    `proc${lab.outside}/secret`,
+    'made',
+  ];
+  await lab.sftp(
+    [
+      'ln -s ../secret made',
+      ...paths.flatMap((path, at) => [
+        `get ${path} got${at}`,
+        `chmod 0 ${path}`,
+        `ln ${path} hard${at}`,
+        `get hard${at}`,
+      ]),
+    ],
+    { cwd },
+  );
+  for (const path of paths) await lab.scp(['-O', `s:${path}`, 'got'], { cwd });
+  expect(readFiles(cwd)).toEqual({ f: 'mine' });
+  await lab.sftp(
+    [...paths, 'dangling'].flatMap((path) => [`put f ${path}`, `rm ${path}`]),
+    { cwd },
+  );
+  expect([
+    readdirSync(lab.outside),
+    readFiles(lab.outside).secret,
+    statSync(join(lab.outside, 'secret')).mode & 0o777,
+  ]).toEqual([['root', 'secret'], 'SECRET', 0o644]);
+});
+
+test('nor does a link that is swapped in meanwhile', async () => {
+  const lab = await drop({ 'd/secret': 'harmless' });
+  symlinkSync(lab.outside, join(lab.root, 'link'));
+  const swap = "import ctypes\nwhile True: ctypes.CDLL(None).renameat2(-100, b'd', -100, b'link', 2)";
+  const swapper = start(['/usr/bin/python3', '-c', swap], { cwd: lab.root });
+  const cwd = scratch();
+  const { stderr } = await lab.sftp(
+    Array.from({ length: 1500 }, (_, at) => `get d/secret ${at}`),
+    { cwd },
+  );
+  await swapper.stop();
+  expect([lines(stderr).length > 0, new Set(Object.values(readFiles(cwd)).filter(Boolean))]).toEqual([
+    true,
+    new Set(['harmless']),
+  ]);
+});
+
+const deny = (matcher) => [{ ...matcher, action: 'deny' }];
+const FILES = {
+  'a.log': 'x',
+  'keys/id.pem': 'x',
+  'keys2/f': 'x',
+  '.git/config': 'x',
+  'home/.env': 'x',
+  'x.env': 'x',
+  'data/f': 'long text',
+};
+
+test.each([
+  [deny({ pattern: '*.pem' }), 'keys/id.pem'],
+  [deny({ pattern: '[!b-z].l?g' }), 'a.log'],
+  [deny({ path_prefix: '/keys/' }), 'keys/id.pem'],
+  [(root) => deny({ path_prefix: `${root}/keys` }), 'keys/id.pem'],
+  [deny({ directory: '.git' }), '.git/config'],
+  [deny({ min_size: 5 }), 'data/f'],
+  [
+    deny({ composite: { type: 'and', matchers: [{ pattern: '*.env' }, { not: { path_prefix: '/home' } }] } }),
+    'x.env',
+  ],
+  [
+    deny({ composite: { type: 'or', matchers: [{ pattern: '*.log' }, { extensions: ['PEM'] }] } }),
+    'a.log keys/id.pem',
+  ],
+  [deny({ composite: { type: 'not', matcher: { max_size: 1 } } }), 'data/f'],
+  [[{ pattern: 'x.*', action: 'log' }, ...deny({ pattern: '*.env' })], 'home/.env'],
+  [deny({ pattern: '*.log', operations: ['upload', 'delete'] }), ''],
+  [deny({ pattern: '*.log', users: ['guest'] }), ''],
+])('the rules %j keep back %j', async (rules, denied) => {
+  const [lab, cwd] = [await drop(FILES, { rules }), scratch()];
+  const names = Object.keys(FILES);
+  await lab.sftp(
+    names.map((name, at) => `get data/../${name} ${at}`),
+    { cwd },
+  );
+  expect(names.filter((_, at) => !existsSync(join(cwd, `${at}`))).join(' ')).toBe(denied);
+});
+
+test.each([
+  ['upload', 'put f d/new'],
+  ['download', 'get d/f'],
+  ['delete', 'rm d/f'],
+  ['rename', 'rename d/f g'],
+  ['createdir', 'mkdir d/new'],
+  ['listdir', 'ls d'],
+  ['stat', 'ls -l d/f'],
+  ['setstat', 'chmod 600 d/f'],
+  ['symlink', 'ln -s d/f g'],
+  ['readlink', 'cd d/link'],
+])('a rule on %s stops %j, for its user alone', async (operation, line) => {
+  const lab = await drop(
+    { 'd/f': 'x' },
+    { rules: deny({ path_prefix: '/d', operations: [operation], users: ['guest'] }) },
+  );
+  symlinkSync('/', join(lab.root, 'd/link'));
+  const cwd = scratch({ f: '' });
+  expect((await lab.sftp([line], { cwd, host: 'guest@s' })).stderr).not.toBe('');
+  expect((await lab.server.event({ event_type: 'transfer_denied' })).details).toBe(`${operation}, by rule 1`);
+  expect((await lab.sftp([line], { cwd })).stderr).toBe('');
+});
+
+test('no rename or link gets around a rule', async () => {
+  const rules = [
+    ...deny({ extensions: ['exe'], operations: ['upload'] }),
+    ...deny({ path_prefix: '/top/private', operations: ['download'] }),
+    ...deny({ pattern: '*.log', operations: ['delete'] }),
+  ];
+  const files = { 'top/private/f': 'SECRET', 'a.log': 'kept', plain: 'x' };
+  const [lab, cwd] = [await drop(files, { rules }), scratch()];
+  const tricks = [
+    'rename plain x.exe',
+    'ln plain x.exe',
+    'ln -s plain x.exe',
+    'rename top/private/f f',
+    'ln top/private/f f',
+    'rename top open',
+    'rename a.log a.txt',
+    'rename plain a.log',
+  ];
+  const { stderr } = await lab.sftp([...tricks, 'ln -s top/private door', 'get door/f'], { cwd });
+  expect([stderr.match(/Permission denied/g).length, readFiles(lab.root)['a.log'], readFiles(cwd)]).toEqual([
+    tricks.length + 1,
+    'kept',
+    {},
+  ]);
+});
+
+test('a drop box takes a file under a temporary name, and gives nothing back', async () => {
+  const lab = await drop(
+    {},
+    {
+      default_action: 'deny',
+      rules: [{ operations: ['upload', 'rename', 'stat', 'setstat'], action: 'allow' }],
+    },
+  );
+  const cwd = scratch({ f: 'text' });
+  expect((await lab.run(['fansh', 'copy', 's', 'f', '/'], { cwd })).code).toBe(0);
+  expect([readFiles(lab.root), (await lab.scp(['s:f', 'back'], { cwd })).code]).toEqual([{ f: 'text' }, 1]);
+});
+
+test('each protocol can be turned off', async () => {
+  const cwd = scratch({ f: '' });
+  for (const [off, codes] of [
+    ['sftp', [255, 0]],
+    ['scp', [0, 1]],
+  ]) {
+    const lab = await startServerLab({ settings: { [off]: { enabled: false } } });
+    expect(
+      await Promise.all(
+        ['-s', '-O'].map(async (flag) => (await lab.scp([flag, 'f', `s:${scratch()}`], { cwd })).code),
+      ),
+    ).toEqual(codes);
+  }
+});

@@ -1,0 +1,153 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { watchLeftovers } from '../lab/faults.js';
+import { client, TRANSPORTS } from '../lab/lab.js';
+import { lines, must } from '../lab/run.js';
+import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { startServer, startServerLab } from '../lab/server.js';
+import { openTerminal } from '../lab/terminal.js';
+import { behaviourSuite } from '../transport/behaviour.js';
+
+let lab;
+beforeAll(async () => {
+  const wrap = (argv) => ['bash', '-c', 'exec "$@" 77</etc/passwd', 'sh', ...argv];
+  lab = await startServerLab({
+    wrap,
+    env: { SERVER_SECRET: 'x' },
+    settings: { shell: { env: { SITE: 'lab' } } },
+  });
+});
+
+// The suite's hosts are several addresses, and in the sandbox all addresses are loopback's.
+describe.runIf(SANDBOXED).each(TRANSPORTS)('our own client, over %s', (FANSH_TRANSPORT) => {
+  let ours;
+  beforeAll(async () => {
+    const server = await startServer({
+      settings: { server: { bind_address: '0.0.0.0' }, shell: { default: '/bin/bash' } },
+    });
+    ours = client(server, { key: server.key, env: { FANSH_TRANSPORT } });
+  });
+  behaviourSuite(() => ours);
+});
+
+test("nothing of the server's environment or descriptors is inherited, even while a terminal is open", async () => {
+  const other = lab.startSsh(['-tt', 's', 'echo open; cat'], { keepInput: true });
+  await waitFor(other.stdout);
+  const { stdout } = await lab.ssh(['-oSetEnv=LC_X=1 LD_PRELOAD=/x LC_Y=../x', 's', 'env']);
+  expect(
+    lines(stdout)
+      .map((line) => line.split('=')[0])
+      .sort()
+      .join(' '),
+  ).toBe('HOME LANG LC_X LOGNAME PATH PWD SHELL SITE SSH_CLIENT SSH_CONNECTION USER');
+  for (const flag of ['-T', '-tt'])
+    expect((await lab.ssh([flag, 's', 'ls -1 /proc/$$/fd; :'])).stdout.match(/\d+/g)).toEqual([
+      '0',
+      '1',
+      '2',
+    ]);
+  expect((await lab.ssh(['s', 'exec grep SigIgn /proc/self/status'])).stdout).toMatch(/\t0+\n/);
+  await other.stop();
+});
+
+test('the streams are pipes, output after the exit still comes, and a signal is named', async () => {
+  expect(
+    await lab.ssh(['s', 'cat /dev/stdin >/dev/stderr; (sleep 0.3; echo late) & exit 9'], { input: 'in' }),
+  ).toMatchObject({
+    code: 9,
+    stdout: 'late\n',
+    stderr: 'in',
+  });
+  const { stdout } = await lab.run(['fansh', 'run', '--json', 's', 'kill -USR1 $$']);
+  expect(JSON.parse(stdout).signal).toBe('SIGUSR1');
+});
+
+test('a terminal never loses its last output, and one that is not read holds up nobody else', async () => {
+  const expected = (await must(['seq', '5000'])).replaceAll('\n', '\r\n');
+  for (let round = 0; round < 6; round++)
+    for (const { stdout } of await Promise.all(
+      Array.from({ length: 5 }, () => lab.ssh(['-tt', 's', 'seq 5000'])),
+    ))
+      expect(stdout === expected).toBe(true);
+  const stuffed = lab.startSsh(['-tt', 's', 'stty raw -echo; echo open; sleep 600'], { keepInput: true });
+  await waitFor(stuffed.stdout);
+  stuffed.child.stdin.write(Buffer.alloc(5_000_000, 'x'));
+  expect((await lab.ssh(['s', 'sleep 0.5; echo fine'])).stdout).toBe('fine\n');
+  await stuffed.stop();
+});
+
+test('a shell has a real terminal, which is resized and has job control', async () => {
+  const terminal = await openTerminal(`ssh -F ${lab.configFile} s`);
+  await terminal.shows(/[#$] *\n/);
+  await terminal.type('stty size; sleep 600');
+  await terminal.shows('24 80');
+  await terminal.press('C-c');
+  await terminal.tmux('resize-window', '-x', '100', '-y', '30');
+  await terminal.shows(/\^C\n.*[#$]/);
+  await waitFor(async () =>
+    (await terminal.type('stty size').then(() => terminal.screen())).includes('30 100'),
+  );
+  await terminal.type('exit 4');
+  await terminal.shows('[exit 4, modes kept');
+});
+
+test.each(['-T', '-tt'])(
+  'a timeout under %s ends all that the command started, and is no success',
+  async (flag) => {
+    const leftovers = watchLeftovers();
+    const timed = await startServerLab({ settings: { shell: { command_timeout: 1, env: leftovers.env } } });
+    const result = await timed.ssh([
+      flag,
+      's',
+      "(trap '' TERM HUP; sleep 600) & trap 'exit 0' TERM; sleep 600",
+    ]);
+    expect(result).toMatchObject({ code: 124, stderr: expect.stringContaining('stopped after 1 s') });
+    await leftovers.expectNone();
+  },
+);
+
+test('a client that leaves hangs its command up, and a server that stops ends it', async () => {
+  for (const who of ['client', 'server']) {
+    const leftovers = watchLeftovers();
+    const own = await startServerLab({ settings: { shell: { env: leftovers.env } } });
+    const session = own.startSsh(['s', `${who === 'server' ? "trap '' HUP TERM;" : ''} echo in; sleep 600`]);
+    await waitFor(session.stdout);
+    (who === 'client' ? session : own.server).child.kill();
+    await leftovers.expectNone();
+  }
+});
+
+test("with the shell off, no command runs, not even a key's own", async () => {
+  for (const options of ['', 'command="echo ran"']) {
+    const closed = await startServerLab({ options, settings: { shell: { enabled: false } } });
+    for (const command of [['echo ran'], [], ['scp -t x; echo ran']])
+      expect(await closed.ssh(['-T', 's', ...command], { input: 'echo ran\n' })).toMatchObject({
+        code: 126,
+        stdout: '',
+      });
+    await closed.server.event({ event_type: 'command_blocked', result: 'denied' });
+  }
+});
+
+test('rsync, Dropbear, Paramiko and lftp work', async () => {
+  const [cwd, remote] = [scratch({ 'tree/f': 'text' }), scratch()];
+  const { port, key } = lab.server;
+  await must(['rsync', '-a', '-e', `ssh -F ${lab.configFile}`, 'tree/', `s:${remote}`], { cwd });
+  await must(['dropbearconvert', 'openssh', 'dropbear', key.path, 'dbkey'], { cwd });
+  expect(
+    await must(['dbclient', '-yy', '-i', 'dbkey', '-p', `${port}`, '127.0.0.1', `cat ${remote}/f`], {
+      cwd,
+      env: { HOME: cwd },
+    }),
+  ).toBe('text');
+  const paramiko = `import paramiko
+client = paramiko.SSHClient(); client.set_missing_host_key_policy(paramiko.AutoAddPolicy())
+client.connect('127.0.0.1', ${port}, key_filename='${key.path}', look_for_keys=False)
+files = client.open_sftp(); files.put('tree/f', '${remote}/g')
+print(sorted(files.listdir('${remote}')), client.exec_command('exit 3')[1].channel.recv_exit_status()); client.close()`;
+  expect(await must(['/usr/bin/python3', '-c', paramiko], { cwd })).toBe("['f', 'g'] 3\n");
+  const lftp = `set sftp:connect-program "ssh -a -x -F ${lab.configFile}"; open sftp://s; mirror ${remote} back; ls ${remote}`;
+  expect(await must(['lftp', '-c', lftp], { cwd, env: { HOME: cwd } })).toMatch(/^-rw-r--r-- .* 4 .* g$/m);
+  expect(readFileSync(join(cwd, 'back/g'), 'utf8')).toBe('text');
+});
