@@ -17,6 +17,8 @@ export async function runCommand(command: Command, name: string): Promise<never>
     process.stderr.write(`${name}: internal error: ${describeError(error)}\n`);
     process.exit(1);
   });
+  // Node would open its debugger, to every account on this machine.
+  process.on('SIGUSR1', () => {});
   setTimeout(optimiseLater, WARM_UP_MS).unref();
   let status: number;
   try {

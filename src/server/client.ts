@@ -200,9 +200,11 @@ export class Client implements Applicant, Waiting {
     };
     touch();
     this.#channels = new Channels(this.#packets);
+    const noteForwarding = (type: string): void =>
+      this.note({ event_type: 'forwarding_denied', result: 'denied', details: type.slice(0, 64) });
+    this.#channels.onRequest = (name) => /^(?:tcpip|streamlocal)-forward/.test(name) && noteForwarding(name);
     this.#channels.onOpen = (type, accept) => {
-      if (type !== 'session')
-        return this.note({ event_type: 'forwarding_denied', result: 'denied', details: type.slice(0, 64) });
+      if (type !== 'session') return noteForwarding(type);
       if (this.#sessions.size >= MOST_SESSIONS) return;
       const session = new Session(
         { identity, endpoints, touch, config: this.config, note: (event) => this.note(event) },

@@ -256,6 +256,24 @@ test('no rename or link gets around a rule', async () => {
   ]);
 });
 
+test('a rule holds where its path is a link or names the user, and a refused upload leaves the old file', async () => {
+  const rules = [
+    ...deny({ path_prefix: '/door' }),
+    ...deny({ path_prefix: '/{user}' }),
+    ...deny({ extensions: ['zip'], min_size: '1MB' }),
+  ];
+  const lab = await drop({ 'vault/f': 'x', [`${ME}/f`]: 'x', 'a.zip': 'old', plain: '' }, { rules });
+  symlinkSync('vault', join(lab.root, 'door'));
+  const cwd = scratch({ big: randomBytes(3_000_000) });
+  await lab.sftp(['get vault/f', `get ${ME}/f`, 'put big a.zip', 'ln plain b.zip'], { cwd });
+  await lab.scp(['big', 's:a.zip'], { cwd });
+  expect([readdirSync(cwd), readFiles(lab.root)['a.zip'], existsSync(join(lab.root, 'b.zip'))]).toEqual([
+    ['big'],
+    'old',
+    false,
+  ]);
+});
+
 test('a drop box takes a file under a temporary name, and gives nothing back', async () => {
   const lab = await drop(
     {},

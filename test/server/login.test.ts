@@ -203,7 +203,7 @@ describe.runIf(SANDBOXED)('as root', () => {
     const lab = await startServerLab({
       wrap,
       users: ['labbash', 'labdash', 'virtual', 'stranger', '0', 'daemon'],
-      settings: { auth: { password: { users } } },
+      settings: { auth: { password: { users } }, shell: { accept_env: ['*'] } },
     });
     const ids = async (user, ...flags) =>
       (await lab.ssh([...flags, '-l', user, 's', 'echo $(id -u) $(id -G) $PWD'])).stdout.trim();
@@ -222,6 +222,8 @@ describe.runIf(SANDBOXED)('as root', () => {
       ...Array(2).fill('61002 61002 /run/home/labdash'),
       ...Array(3).fill(''),
     ]);
+    const { stdout } = await lab.ssh(['-oSetEnv=LD_SHOW_AUXV=1', '-l', 'labbash', 's', 'true']);
+    expect(new Set(stdout.match(/(?<=AT_EUID: +)\d+/g))).toEqual(new Set(['61001']));
     const closed = scratch({ secret: '' });
     await must(['sh', '-c', `chgrp 6 ${closed}; chmod 750 ${closed}`]);
     expect((await lab.sftp([`get ${closed}/secret /dev/null`], { host: 'labdash@s' })).stderr).toMatch(

@@ -107,6 +107,16 @@ test.each(['-T', '-tt'])(
   },
 );
 
+test('a long command runs, one that only waits for its reader is not timed out, and SIGUSR1 opens no debugger', async () => {
+  const timed = await startServerLab({ settings: { shell: { command_timeout: 2 } } });
+  timed.server.child.kill('SIGUSR1');
+  const script = `set -o pipefail; ssh -F ${timed.configFile} s ': ${'x'.repeat(100_000)}; head -c 2200000 /dev/zero' | (sleep 4; wc -c)`;
+  expect([await timed.shell(script), timed.server.stderr().includes('Debugger')]).toMatchObject([
+    { code: 0, stdout: '2200000\n' },
+    false,
+  ]);
+});
+
 test('a client that leaves hangs its command up, and a server that stops ends it', async () => {
   for (const who of ['client', 'server']) {
     const leftovers = watchLeftovers();

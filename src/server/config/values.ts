@@ -72,8 +72,20 @@ export const variables: Reader<Record<string, string>> = (value) =>
     ]),
   );
 
-// Misspelt, one of these would leave the server more open than was meant.
-const GUARDS = ['auth', 'security', 'filter', 'sftp', 'scp', 'shell', 'audit', 'root', 'enabled'];
+// Misspelt, misplaced or left empty, one of these would leave the server more open than was meant.
+const GUARD_VALUES = ['root', 'enabled', 'bind_address', 'allowed_ips', 'run_as', 'default_action'];
+const GUARDS = [
+  ...GUARD_VALUES,
+  'auth',
+  'security',
+  'filter',
+  'sftp',
+  'scp',
+  'shell',
+  'audit',
+  'rules',
+  'blocked_ips',
+];
 
 /** A map with known keys. With no `warn`, any other key is an error. */
 export class Section<Key extends string> {
@@ -86,7 +98,9 @@ export class Section<Key extends string> {
   ) {
     this.#fields = fieldsOf(value as Entry | undefined);
     for (const [key, entry] of this.#fields) {
+      if (GUARD_VALUES.includes(key) && isEmpty(entry)) refuse(entry, 'the value is missing');
       if (keys.includes(key as Key)) continue;
+      if (GUARDS.includes(key) || /root|^disable/.test(key)) refuse(entry, 'unknown key in this place');
       const guard = didYouMean(
         key,
         keys.filter((each) => GUARDS.includes(each)),

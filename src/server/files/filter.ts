@@ -46,10 +46,18 @@ export interface Filter {
 /** A rule, or with no matcher the default. */
 export type Verdict = Pick<Rule, 'name' | 'action'> & Partial<Pick<Rule, 'matcher'>>;
 
+export interface Setting {
+  readonly user: string;
+  /** As it is configured. Empty for the system's own. */
+  readonly root: string;
+  /** Where a client's path leads, if anywhere. */
+  resolve(path: string): string | undefined;
+}
+
 interface Subject {
   readonly path: string;
   readonly size: number;
-  /** A prefix that names a directory above the root stands for all that is in the root. */
+  /** A prefix also stands for where its links lead, and one above the root for all that is in the root. */
   readonly readsWidely: boolean;
 }
 
@@ -66,18 +74,20 @@ const isWithin = (path: string, directory: string): boolean =>
   directory === '/' || `${path}/`.startsWith(`${directory}/`);
 
 /** A path in a rule is the client's, or the server's own if it leads into the root. */
-function compile(matcher: Matcher, root: string): (subject: Subject) => boolean {
+function compile(matcher: Matcher, setting: Setting): (subject: Subject) => boolean {
+  const { root, user } = setting;
   if ('all' in matcher || 'any' in matcher) {
-    const parts = ('all' in matcher ? matcher.all : matcher.any).map((part) => compile(part, root));
+    const parts = ('all' in matcher ? matcher.all : matcher.any).map((part) => compile(part, setting));
     return (subject) => parts['all' in matcher ? 'every' : 'some']((part) => part(subject));
   }
   if ('not' in matcher) {
-    const inner = compile(matcher.not, root);
+    const inner = compile(matcher.not, setting);
     return (subject) => !inner(subject);
   }
   if ('pattern' in matcher) {
-    const matches = globMatcher(matcher.pattern);
-    const isServers = matcher.pattern.startsWith(`${root}/`);
+    const pattern = matcher.pattern.replaceAll('{user}', () => user);
+    const matches = globMatcher(pattern);
+    const isServers = pattern.startsWith(`${root}/`);
     return ({ path }) =>
       (isServers && matches(root + path)) ||
       matches(path) ||
@@ -85,10 +95,18 @@ function compile(matcher: Matcher, root: string): (subject: Subject) => boolean 
       matches(path.slice(path.lastIndexOf('/') + 1));
   }
   if ('prefix' in matcher) {
-    const { prefix } = matcher;
-    const [isServers, isAbove] = [root !== '' && isWithin(prefix, root), isWithin(root, prefix)];
+    const prefix = matcher.prefix.replaceAll('{user}', () => user);
+    const written = [
+      prefix,
+      ...(root !== '' && isWithin(prefix, root) ? [prefix.slice(root.length) || '/'] : []),
+    ];
+    const wider = [
+      ...written,
+      ...written.flatMap((each) => setting.resolve(each) ?? []),
+      ...(isWithin(root, prefix) ? ['/'] : []),
+    ];
     return ({ path, readsWidely }) =>
-      (readsWidely && isAbove) || isWithin(path, prefix) || (isServers && isWithin(root + path, prefix));
+      (readsWidely ? wider : written).some((directory) => isWithin(path, directory));
   }
   if ('extensions' in matcher)
     return ({ path }) => matcher.extensions.some((extension) => path.toLowerCase().endsWith(extension));
@@ -104,9 +122,9 @@ export class Judge {
   readonly #rules: readonly (Rule & { matches(subject: Subject): boolean })[];
   readonly #default: Verdict;
 
-  constructor({ enabled, default_action, rules }: Filter, user: string, root: string) {
-    const own = enabled ? rules.filter(({ users }) => users?.includes(user) ?? true) : [];
-    this.#rules = own.map((rule) => ({ ...rule, matches: compile(rule.matcher, root) }));
+  constructor({ enabled, default_action, rules }: Filter, setting: Setting) {
+    const own = enabled ? rules.filter(({ users }) => users?.includes(setting.user) ?? true) : [];
+    this.#rules = own.map((rule) => ({ ...rule, matches: compile(rule.matcher, setting) }));
     this.#default = { name: 'default_action', action: enabled ? default_action : 'allow' };
     this.thresholds = own
       .flatMap(({ matcher }) => leavesOf(matcher))

@@ -1,5 +1,4 @@
 import { closeSync, constants, lstatSync, openSync, readdirSync, type Stats } from 'node:fs';
-import { posix } from 'node:path';
 import { toText } from '../../jobs/copy/file-system.js';
 import type { Note } from '../audit/audit.js';
 import type { Judge, Operation, Verdict } from './filter.js';
@@ -35,13 +34,6 @@ export class Guard {
     this.apply(this.judge.judge(operation, toText(path), sizeOf(stats)), operation, path, destination);
   }
 
-  /** A rule that names a link, such as /var/run, holds too for what is asked for through that link. */
-  checkAsked(operation: Operation, asked: string, { path, stats }: Place): void {
-    const tidy = posix.resolve(asked);
-    const verdict = tidy === path ? undefined : this.judge.judge(operation, toText(tidy), sizeOf(stats));
-    if (verdict?.matcher && verdict.action === 'deny') this.apply(verdict, operation, tidy);
-  }
-
   apply({ action, name }: Verdict, operation: Operation, path: string, destination?: string): void {
     if (action === 'allow') return;
     this.note({
@@ -73,6 +65,14 @@ export class Guard {
       demand(stats?.isDirectory() ? 'createdir' : 'upload', destination);
       for (const each of stats?.isDirectory() ? (['listdir', 'delete'] as const) : PROTECTIONS)
         if (this.allows(each, destination, stats)) demand(each, source);
+      // A file with two names could later grow under the one that allows it.
+      for (const size of operation === 'symlink' ? this.judge.thresholds : []) {
+        const [old, wanted] = [source, destination].map((path) =>
+          this.judge.judge('upload', toText(path), size),
+        );
+        if (wanted && old?.action !== 'deny' && wanted.action === 'deny')
+          this.apply(wanted, 'upload', source, destination);
+      }
       if (!stats?.isDirectory()) return;
       const fd = openSync(at, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
       try {

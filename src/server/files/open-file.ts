@@ -1,10 +1,10 @@
-import { closeSync, fstatSync, fsyncSync, readSync, type Stats, unlinkSync } from 'node:fs';
+import { closeSync, copyFileSync, fstatSync, fsyncSync, readSync, type Stats, unlinkSync } from 'node:fs';
 import { toText } from '../../jobs/copy/file-system.js';
 import { describeError, quietly } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
 import type { Note } from '../audit/audit.js';
 import { Denied, type Guard } from './guard.js';
-import type { Tree } from './tree.js';
+import { type Tree, through } from './tree.js';
 
 export interface Access {
   readonly reads: boolean;
@@ -30,7 +30,8 @@ export class OpenFile {
     readonly fd: number,
     readonly path: string,
     private readonly access: Access,
-    private readonly isNew: boolean,
+    /** What was there, for an upload that may yet be refused for its size: nothing, or a copy. */
+    private readonly before: 'nothing' | number | undefined,
     private readonly around: Surroundings,
   ) {}
 
@@ -75,8 +76,11 @@ export class OpenFile {
       quietly(() =>
         this.#watched(() => guard.check('upload', { path: tree.pathOf(this.fd), stats: this.stats })),
       );
-    // Nothing of a new file that was refused stays behind.
-    if (this.#failure instanceof Denied && this.isNew)
+    const { before } = this;
+    if (typeof before === 'number') {
+      if (this.#failure instanceof Denied) quietly(() => copyFileSync(through(before), through(this.fd)));
+      closeSync(before);
+    } else if (this.#failure instanceof Denied && before === 'nothing')
       quietly(() =>
         tree.at(
           tree.pathOf(this.fd),

@@ -1,6 +1,6 @@
 import fs, { constants, type Stats, type StatsFs } from 'node:fs';
 import { posix } from 'node:path';
-import { type Attributes, toText } from '../../jobs/copy/file-system.js';
+import { type Attributes, toBytes, toText } from '../../jobs/copy/file-system.js';
 import { describeError, quietly } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
 import type { Assignment } from './assignment.js';
@@ -20,6 +20,7 @@ export interface Listed {
 
 // No upload is ever set-user-ID, set-group-ID or sticky.
 const PERMISSIONS = 0o777;
+const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 
 function present({ stats }: Place): Stats {
   if (stats) return stats;
@@ -37,7 +38,12 @@ export class Store implements Surroundings {
     readonly note: (event: Note) => void,
   ) {
     this.tree = new Tree(root, home);
-    this.guard = new Guard(new Judge(filter, user, posix.resolve(root).replace(/\/$/, '')), note);
+    const resolve = (path: string): string | undefined =>
+      quietly(() => this.tree.at(toBytes(path), true, (place) => toText(place.path)));
+    this.guard = new Guard(
+      new Judge(filter, { user, root: posix.resolve(root).replace(/\/$/, ''), resolve }),
+      note,
+    );
   }
 
   realPath(path: string): string {
@@ -91,8 +97,7 @@ export class Store implements Surroundings {
           ? guard.judge.judgeGrowing(text, truncates ? 0 : (place.stats?.size ?? 0))
           : guard.judge.judge('upload', text, size);
       if (changes) guard.apply(verdict, 'upload', place.path);
-      if (changes) guard.checkAsked('upload', tree.absolute(path), place);
-      if (reads || !changes) this.#check('download', path, place);
+      if (reads || !changes) guard.check('download', place);
       if (place.stats?.isDirectory() || path.endsWith('/'))
         throw systemError(place.stats ? 'EISDIR' : 'ENOENT');
       // A pipe would hold us for ever, and a device inside a root leads out of it.
@@ -108,12 +113,16 @@ export class Store implements Surroundings {
         (all, flag) => all | (flag || 0),
         constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY,
       );
+      const undo =
+        changes && place.stats && guard.judge.thresholds.length > 0
+          ? quietly(() => spareCopy(place))
+          : undefined;
       const fd = fs.openSync(place.at, flags, mode & PERMISSIONS);
       return new OpenFile(
         fd,
         place.path,
         { ...access, reads: reads || !changes, writes: Boolean(changes) },
-        !place.stats,
+        place.stats ? undo : 'nothing',
         this,
       );
     };
@@ -203,14 +212,9 @@ export class Store implements Surroundings {
     this.guard.apply(this.guard.judge.judge('upload', toText(path), size), 'upload', path);
   }
 
-  #check(operation: Operation, asked: string, place: Place): void {
-    this.guard.check(operation, place);
-    this.guard.checkAsked(operation, this.tree.absolute(asked), place);
-  }
-
   #at<Result>(operation: Operation, path: string, follows: boolean, use: (place: Place) => Result): Result {
     return this.tree.at(path, follows, (place) => {
-      this.#check(operation, path, place);
+      this.guard.check(operation, place);
       return use(place);
     });
   }
@@ -246,9 +250,6 @@ export class Store implements Surroundings {
     this.#noteFailure(event_type, from, to, () =>
       tree.at(from, false, (source) =>
         tree.at(to, false, (destination) => {
-          guard.checkAsked(operation, tree.absolute(from), source);
-          for (const each of [operation, 'upload'] as const)
-            guard.checkAsked(each, tree.absolute(to), destination);
           guard.checkMove(operation, source, destination);
           act(source, destination);
           this.note({
@@ -293,6 +294,19 @@ function pinned<Result>({ at }: Place, use: (at: Buffer, fd: number) => Result):
     return use(through(fd), fd);
   } finally {
     fs.closeSync(fd);
+  }
+}
+
+/** A file with no name, beside the place and with its contents. */
+function spareCopy(place: Place): number {
+  const directory = place.at.subarray(0, place.at.lastIndexOf('/'));
+  const fd = fs.openSync(directory, O_TMPFILE | constants.O_RDWR, 0o600);
+  try {
+    pinned(place, (at) => fs.copyFileSync(at, through(fd), constants.COPYFILE_FICLONE));
+    return fd;
+  } catch (error) {
+    fs.closeSync(fd);
+    throw error;
   }
 }
 

@@ -11,6 +11,8 @@ import { Store } from './store.js';
 const CONTROL = 3;
 
 function main(): number {
+  // Node would open its debugger.
+  process.on('SIGUSR1', () => {});
   const assignment: Assignment = JSON.parse(readFileSync(CONTROL, 'utf8'));
   const { uid, gid, groups } = assignment.account;
   if (process.getuid?.() === 0) {

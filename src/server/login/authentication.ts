@@ -1,4 +1,5 @@
 // The server's side of RFC 4252.
+
 import { describeError, InputError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { field, message, WireReader } from '../../support/wire.js';
@@ -10,6 +11,7 @@ import {
   verifiedAlgorithm,
 } from '../../transport/protocol/keys.js';
 import { MESSAGE } from '../../transport/protocol/messages.js';
+import { isLocalShortage } from '../../transport/tcp.js';
 import type { Note } from '../audit/audit.js';
 import type { Auth, User } from '../config/auth.js';
 import { type Account, isUserName, lookUpAccount, ownAccount } from './accounts.js';
@@ -101,6 +103,7 @@ export class Authentication {
       this.applicant.send(message(MESSAGE.USERAUTH_MORE, algorithm, publicKey));
       return 'asked';
     } catch (error) {
+      if (isLocalShortage(error)) return this.#noteOwnFault(user, error);
       // A reason that concerns a key which is on file says more than the offers that follow it.
       if (!this.#uncounted || this.#uncounted.details.endsWith('not authorized'))
         this.#uncounted = { user, details: `${proof}: ${describeError(error)}` };
@@ -117,7 +120,9 @@ export class Authentication {
       if (wantsChange || !(await isPasswordOf(this.applicant.auth.users, user, password)))
         return this.#fail(user, 'password: the user or the password is wrong');
       return this.#identify(user, 'password').catch((error: unknown) =>
-        this.#fail(user, `password: ${describeError(error)}`),
+        isLocalShortage(error)
+          ? this.#noteOwnFault(user, error)
+          : this.#fail(user, `password: ${describeError(error)}`),
       );
     });
   }
@@ -152,6 +157,11 @@ export class Authentication {
         user,
         details: 'banned after too many failed logins',
       });
+  }
+
+  /** It counts towards no ban. */
+  #noteOwnFault(user: string, error: unknown): undefined {
+    this.applicant.note({ event_type: 'auth_failure', result: 'error', user, details: describeError(error) });
   }
 
   #refuseBanned(): void {

@@ -5,6 +5,7 @@ import { describeError, errorCode, InputError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { decodeText } from '../../support/text-file.js';
 import { typeOf } from '../../transport/protocol/keys.js';
+import { isLocalShortage } from '../../transport/tcp.js';
 import { lookUpAccount } from './accounts.js';
 import { applyOptions, type Restrictions } from './key-options.js';
 
@@ -23,6 +24,7 @@ export async function authorize(
   const base64 = publicKey.toString('base64');
   let refusal = 'the key is not authorized';
   const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK).catch((error: unknown) => {
+    if (isLocalShortage(error)) throw error;
     throw new InputError(errorCode(error) === 'ENOENT' ? refusal : `${path}: ${describeError(error)}`);
   });
   try {

@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { closeSync, fchownSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { localUser } from '../../support/local-user.js';
-import { endSession, type Launch, launch, signalGroup } from './launch.js';
+import { endSession, hasProcesses, type Launch, launch, signalGroup } from './launch.js';
 import { makePipe } from './libc.js';
 import { exitOf, feed, pump } from './streams.js';
 import type { Send, Work } from './work.js';
@@ -41,6 +41,7 @@ export function startCommand(what: Launch, send: Send): Work {
     done: done.finally(release),
     write: (bytes) => feed(stdin, bytes),
     endInput: () => stdin?.end(),
+    isBusy: () => hasProcesses(child),
     signal: (name) => signalGroup(child, name),
     hangUp() {
       signalGroup(child, 'SIGHUP');

@@ -26,11 +26,17 @@ export const setpriv: () => string | undefined = once(() => {
 /** Starts a program as the account, in a session of its own. `before` is shell text that runs there first. */
 export function launch({ account, argv, env }: Launch, stdio: StdioOptions, before = ''): ChildProcess {
   const { uid, gid, groups } = account;
+  // Under their own names the variables would reach setpriv, which starts as root: LD_PRELOAD is one.
+  const sealed = Object.fromEntries(
+    Object.entries(env).map(([name, value], at) => [`FANSH_${at}`, `${name}=${value}`]),
+  );
+  const names = Object.keys(sealed);
+  const unseal = `export ${names.map((name) => `"$${name}"`).join(' ')}; unset ${names.join(' ')}; `;
   // The home is entered with the account's rights, not with ours.
   const shell = [
     '/bin/sh',
     '-c',
-    `${before}cd -- "$HOME" 2>/dev/null || cd /; unset OLDPWD; exec "$@"`,
+    `${unseal}${before}cd -- "$HOME" 2>/dev/null || cd /; unset OLDPWD; exec "$@"`,
     'sh',
     ...argv,
   ];
@@ -40,7 +46,7 @@ export function launch({ account, argv, env }: Launch, stdio: StdioOptions, befo
     ? [helper, `--reuid=${uid}`, `--regid=${gid}`, `--groups=${groups}`, '--', ...shell]
     : shell;
   return spawn(program, args, {
-    env,
+    env: sealed,
     stdio,
     cwd: '/',
     detached: true,
@@ -68,6 +74,10 @@ function groupsOf(child: ChildProcess): Set<number> {
       return Number(session) === leader && state !== 'Z' ? Number(group) : [];
     }),
   );
+}
+
+export function hasProcesses(child: ChildProcess): boolean {
+  return groupsOf(child).size > 0;
 }
 
 export async function endSession(child: ChildProcess): Promise<void> {

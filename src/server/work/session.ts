@@ -130,7 +130,10 @@ export class Session implements ChannelEvents {
       fields.uint32(),
       fields.field(),
     ];
-    if (this.setting.identity.forbidsTerminal || !libc()) return false;
+    if (this.setting.identity.forbidsTerminal || !libc()) {
+      this.setting.note({ event_type: 'command_blocked', result: 'denied', details: 'a terminal' });
+      return false;
+    }
     this.#terminal = { type: /^[\w.+-]{1,64}$/.test(type) ? type : 'dumb', columns, rows, modes };
     return true;
   }
@@ -222,6 +225,7 @@ export class Session implements ChannelEvents {
   async #supervise(work: Work, limit: number, details: string): Promise<void> {
     let stopping: Promise<void> | undefined;
     const timer = startTimer(limit * 1000, () => {
+      if (!work.isBusy?.()) return;
       this.setting.note({ event_type: 'command_timeout', result: 'failure', details });
       stopping = work.stop();
     });

@@ -5,7 +5,7 @@ import { ReadStream } from 'node:tty';
 import { delay } from '../../support/abort.js';
 import { errorCode, quietly } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
-import { endSession, type Launch, launch, signalGroup } from './launch.js';
+import { endSession, hasProcesses, type Launch, launch, signalGroup } from './launch.js';
 import { libc } from './libc.js';
 import { exitOf } from './streams.js';
 import type { Send, Work } from './work.js';
@@ -102,6 +102,7 @@ export function startOnTerminal(what: Launch, request: TerminalRequest, send: Se
       return writeSome(0);
     },
     endInput() {},
+    isBusy: () => hasProcesses(child),
     signal: (name) => signalGroup(child, name),
     hangUp: () => output.destroy(),
     stop: () => endSession(child).then(() => void output.destroy()),

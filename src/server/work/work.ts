@@ -12,6 +12,8 @@ export interface Work {
   hangUp(): void;
   /** Ends it, and all that it started. */
   stop(): Promise<void>;
+  /** Some process of it still runs, and it is not only waiting for the client to read. */
+  isBusy?(): boolean;
   signal?(name: NodeJS.Signals): void;
   resize?(columns: number, rows: number): void;
 }

@@ -21,6 +21,8 @@ const MOST_ACCEPTED = 64;
 /** The channels of one link. */
 export class Channels {
   onOpen: ChannelListener = () => {};
+  /** Told of a global request, all of which are refused. */
+  onRequest: (name: string) => void = () => {};
   readonly #channels = new Map<number, Channel>();
   readonly #opening = new Map<number, Opening>();
   #nextId = 0;
@@ -40,7 +42,7 @@ export class Channels {
     const fields = new WireReader(payload);
     const type = fields.byte();
     if (type === MESSAGE.GLOBAL_REQUEST) {
-      fields.field();
+      this.onRequest(fields.text());
       if (fields.byte()) this.packets.send(message(MESSAGE.REQUEST_FAILURE));
     } else if (type === MESSAGE.CHANNEL_OPEN) this.#offer(fields.text(), peerOf(fields));
     else if (type === MESSAGE.CHANNEL_OPEN_CONFIRMATION || type === MESSAGE.CHANNEL_OPEN_FAILURE)
