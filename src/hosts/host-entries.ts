@@ -25,6 +25,8 @@ interface Line {
 
 const INI_SECTION = /^\[[a-z_][\w-]+(?::vars|:children)?\]$/i;
 const OTHER_INVENTORY = /^(?:---|\{|\{\s*".*|(?:all|clusters|plugin):(?: .*)?)$/;
+const SSH_CONFIG =
+  /^[ \t]{0,20}Host [^\n]{1,200}\n[ \t]{0,20}(?:HostName|User|Port|IdentityFile|ProxyJump|ProxyCommand)[ =]/im;
 const ASSIGNMENT = /(?:^|\s)([\w-]+) ?= ?("[^"]*"|'[^']*'|\S*)/g;
 const USUAL_ACCOUNTS =
   /^(?:root|admin|administrator|deploy|ubuntu|ec2-user|centos|debian|azureuser|vagrant|ansible)$/;
@@ -38,6 +40,11 @@ export function readHostEntries(
   read: (entry: HostEntry) => void,
   include?: (line: string) => void,
 ): void {
+  const setting = SSH_CONFIG.exec(text);
+  if (setting)
+    throw new InputError(
+      `${source}:${text.slice(0, setting.index).split('\n').length}: this is a configuration of ssh, not a list of hosts; fansh book import reads it`,
+    );
   const header = findHeader(source, text);
   if (header) {
     readTable(source, text, header, read);

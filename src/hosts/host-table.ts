@@ -136,6 +136,8 @@ export function readTable(
         );
       const [host, ...aliases] = filled(hostColumns);
       if (host === undefined) throw new InputError('the row has no host');
+      if (/^(?:(?:grand |sub-?)?totals?|sum|count):?$/i.test(host))
+        throw new InputError(`${quoted(host)} looks like a row of totals, and no host. Put # before it`);
       if (/\s/.test(host)) throw new InputError(`${quoted(host)} is not a valid host name`);
       read({
         terms: [host],

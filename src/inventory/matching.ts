@@ -21,6 +21,8 @@ export class NodeFinder {
    * for sure also means those whose user or port is left to ssh's configuration.
    */
   find(term: string, generously: boolean): Node[] {
+    const labelled = this.labelled(term);
+    if (labelled) return labelled;
     if (/[*?]/.test(term) && !/^[\^@]/.test(term)) {
       const matches = hostGlobMatcher(term.toLowerCase());
       const namesOf = (node: Node): string[] => [
@@ -32,12 +34,20 @@ export class NodeFinder {
     }
     return this.reader.read(term).flatMap(({ name }) => {
       const named = parseTarget(name);
-      const candidates = this.#byHost().get(named.host.toLowerCase()) ?? [];
+      const all = this.#byHost().get(named.host.toLowerCase()) ?? [];
+      // One host's name may be another's address.
+      const byName = all.filter((node) => namedHost(node).toLowerCase() === named.host.toLowerCase());
+      const candidates = byName.some((node) => namedHost(node) !== node.target.host) ? byName : all;
       const sure = candidates.filter((node) => this.#fits(named, node, false));
       return sure.length > 0 || !generously
         ? sure
         : candidates.filter((node) => this.#fits(named, node, true));
     });
+  }
+
+  /** The nodes with this very text as a label that no hostlist could be, such as a saved host's `Web Prod`. */
+  labelled(text: string): Node[] | undefined {
+    return /^[\w.+-]+$/.test(text) ? undefined : this.#byLabel().get(text.toLowerCase());
   }
 
   /** As `find`, but `web[12]` is the shell's pattern where that fits some node and the hostlist does not. */
@@ -64,6 +74,13 @@ export class NodeFinder {
   #userOf({ name, target, settings }: Node): string | undefined {
     return (parseTarget(name).user ?? this.login ?? target.user ?? settings.user)?.toString();
   }
+
+  readonly #byLabel = once(() => {
+    const byLabel = new Map<string, Node[]>();
+    for (const node of this.nodes)
+      for (const label of node.aliases ?? []) remember(byLabel, label.toLowerCase(), () => []).push(node);
+    return byLabel;
+  });
 
   readonly #byHost = once(() => {
     const byHost = new Map<string, Node[]>();

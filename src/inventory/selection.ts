@@ -30,7 +30,7 @@ export async function selectNodes(
   const all = distinctHosts(found.flat(), user);
   const finder = new NodeFinder(all, reader.forNames(), user);
   const termsOf = (values: readonly string[]): string[] =>
-    values.flatMap((value) => splitTargets(withSquareBrackets(value)));
+    values.flatMap((value) => (finder.labelled(value) ? value : splitTargets(withSquareBrackets(value))));
   const nearest = (term: string): string =>
     didYouMean(
       term,

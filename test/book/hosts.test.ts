@@ -74,6 +74,8 @@ test.each([
   [['remove', '--force', 'ONE'], 1, 'no exact name'],
   [['duplicate', 'on', 'two'], 1, 'no exact name'],
   [['alias', 'add', 'x', 'on'], 1, 'no exact name'],
+  [['exec', 'one', 'reboot', '--env', 'test'], 2, 'comes after the command'],
+  [['export', '-o', '.local/share/fansh/book/default.db'], 1, 'is a database'],
   [['tui'], 1, 'needs a terminal'],
 ])('%j is refused, and changes nothing', async (args, code, message) => {
   const user = bookUser(undefined, {
@@ -95,7 +97,9 @@ test('environments are separate, and one is active', async () => {
   expect((await user.run(['fansh', 'hosts', '@saved,@saved:default'])).stdout).toBe('theirs\nmine\n');
   expect((await user.book('env', 'remove', 'client acme')).stderr).toContain('is active');
   await user.must('env', 'use', 'default');
-  await user.must('env', 'remove', 'client acme');
+  const [, kept] = /kept in (.*)/.exec(await user.must('env', 'remove', 'client acme'));
+  await user.must('restore', '-f', kept);
+  expect(await user.names()).toEqual(['theirs']);
   expect(await user.json('env', 'list')).toEqual([{ name: 'default', active: true }]);
 });
 
@@ -172,6 +176,38 @@ test("import asks ssh, and keeps a host's block where that says more than a save
     { name: 'web', host: '10.0.0.1', key_path: '~/k', aliases: ['w'], ssh_alias: null },
   ]);
   expect((await user.book('import')).stdout).toContain('Imported 0 hosts');
+});
+
+test.each([
+  ['Host x y\n  HostName 10.0.0.1\n  ProxyCommand nc %n 22\n', ['x', 'y']],
+  ['Host x\n  HostName 10.0.0.1\n  ForwardAgent no\nHost *\n  ForwardAgent yes\n', ['x']],
+  ['Host x\n  HostName 10.0.0.1\nHost 10.*\n  ProxyCommand nc elsewhere 22\n', ['x']],
+])('%j keeps its blocks, also under a path that is not ASCII', async (text, blocks) => {
+  const user = bookUser(undefined, {
+    files: { 'josé/config': text },
+    env: { FANSH_SSH_CONFIG: 'josé/config' },
+  });
+  await user.must('import');
+  expect((await user.json('list')).map(({ ssh_alias }) => ssh_alias)).toEqual(blocks);
+});
+
+test("in @saved, a host's own name means that host alone", async () => {
+  const hosts = [
+    { name: 'db', host: 'b' },
+    { name: 'b', host: 'c' },
+    { name: 'Web Prod', host: 'a' },
+    { name: 'k=v', host: 'd' },
+  ];
+  const user = bookUser(undefined, {
+    files: { f: JSON.stringify(hosts), typo: '[{ "name": "x", "host": "a", "usr": "me" }]' },
+  });
+  await user.must('import', 'f');
+  const selected = async (...flags) => lines((await user.run(['fansh', 'hosts', '@saved', ...flags])).stdout);
+  expect([await selected('--filter', 'b'), await selected('--exclude', 'Web Prod')]).toEqual([
+    ['b'],
+    ['db', 'b', 'k-v'],
+  ]);
+  expect((await user.book('import', 'typo')).stderr).toContain('unknown key "usr". Did you mean user?');
 });
 
 test('one bad host refuses a whole export', async () => {

@@ -40,6 +40,8 @@ test.each([
   ['web1 alice\nweb2 bob\n', expect.stringMatching(/^web1 alice web2 bob\w+: f:1: "alice" could be a user/)],
   ['a\n[web]\nb\n', expect.stringMatching(/^refused: f:2: .*--inventory/)],
   ['a ansible_connection=local\n', expect.stringMatching(/^refused: f:1: .*--inventory/)],
+  ['Hostname,User\nweb1,u\nTotal,1\n', expect.stringMatching(/^refused: f:3: .*total/)],
+  ['Host a\n  HostName 10.0.0.1\n  User root\n', expect.stringMatching(/^refused: f:1: .*book import/)],
   ['host,port\na,x\n', 'refused: f:2: "x" is not a port between 1 and 65535'],
   ['host,notes\na,one,two\n', expect.stringMatching(/^refused: f:2: the row has 3 cells/)],
   ['host,notes\n,orphan\n', 'refused: f:2: the row has no host'],

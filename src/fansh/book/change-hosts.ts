@@ -55,6 +55,8 @@ export const edit: Action = action({
       tags: [...tags, ...added].filter((tag) => !removed.includes(tag)),
     }));
     desk.say(`Changed ${quoted(fields.name)}: ${addressOf(fields)}`);
+    if (fields.ssh_alias && options.has('host'))
+      desk.io.warn(`it still has the other settings of Host ${fields.ssh_alias}; to drop those, add it anew`);
   },
 });
 

@@ -104,8 +104,7 @@ export const env: Action = action({
     } else {
       environments.checkRemovable(name);
       if (canAsk(desk.io)) await desk.agree(`Remove ${quoted(name)}, with all its hosts and history?`);
-      environments.remove(name);
-      desk.say(`Removed the environment ${quoted(name)}`);
+      desk.say(`Removed the environment ${quoted(name)}. It is kept in ${environments.remove(name)}`);
     }
   },
 });

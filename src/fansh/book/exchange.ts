@@ -1,10 +1,16 @@
 import { extname } from 'node:path';
-import { backUp, backupPath, restore as restoreStore, withBackup } from '../../inventory/saved/backup.js';
+import {
+  backUp,
+  backupPath,
+  isDatabase,
+  restore as restoreStore,
+  withBackup,
+} from '../../inventory/saved/backup.js';
 import { exportText, FORMATS } from '../../inventory/saved/export.js';
 import { changed } from '../../inventory/saved/host.js';
 import { readExport } from '../../inventory/saved/import.js';
 import { readSshConfig, usualSshConfig } from '../../inventory/saved/ssh-import.js';
-import { quoted, UsageError } from '../../support/errors.js';
+import { InputError, quoted, UsageError } from '../../support/errors.js';
 import { replaceFile } from '../../support/replace-file.js';
 import { readTextFile } from '../../support/text-file.js';
 import { plural } from '../../views/style.js';
@@ -81,6 +87,7 @@ export const exportHosts: Action = action({
     const hosts = taggedHosts(desk, options.all('tag'));
     const text = await exportText(hosts, format);
     if (path === undefined) return void desk.io.stdout.write(text);
+    if (isDatabase(path)) throw new InputError(`${path} is a database, and is not written over`);
     replaceFile(path, text);
     desk.say(`Exported ${plural(hosts.length, 'host')} to ${path}`);
   },

@@ -42,6 +42,11 @@ export const exec: Action = action({
   async main(options, desk) {
     const [query = '', ...words] = options.operands;
     if (!words.join('').trim()) throw new UsageError('say what to run');
+    const stray =
+      options.fence > 1 &&
+      words.slice(1).find((word) => /^--(?:env|log-level|accept-new|password)(?:=|$)/.test(word));
+    if (stray)
+      throw new UsageError(`${stray} comes after the command. Put it before NAME, or -- before the command`);
     const host = await chooseHost(query, desk, 'Run it on');
     const entry = viaTerminalBastion(host)?.command;
     const job = entry

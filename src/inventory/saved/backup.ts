@@ -1,4 +1,14 @@
-import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, renameSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  statSync,
+} from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { aboutFile, InputError } from '../../support/errors.js';
 import type { Warn } from '../settings.js';
@@ -17,6 +27,14 @@ export function backupPath(store: string, purpose = ''): string {
   );
 }
 
+/** Moves a store among the backups, and gives its new name. */
+export function setAside(store: string, purpose: string): string {
+  const kept = backupPath(store, purpose);
+  for (const suffix of ['', '-journal'])
+    if (existsSync(store + suffix)) aboutFile(store, () => renameSync(store + suffix, kept + suffix));
+  return kept;
+}
+
 /** SQLite copies the store as it was at one moment, whoever else is writing. */
 export function backUp(store: string, path: string): void {
   const database = openStore(store);
@@ -27,18 +45,24 @@ export function backUp(store: string, path: string): void {
   if (!isNew) throw new InputError(`${path} exists, and is not a backup`);
 }
 
+function headerOf(path: string): Buffer {
+  const header = Buffer.alloc(100);
+  if (!statSync(path, { throwIfNoEntry: false })?.isFile()) return header;
+  const fd = aboutFile(path, () => openSync(path, 'r'));
+  readSync(fd, header);
+  closeSync(fd);
+  return header;
+}
+
+export function isDatabase(path: string): boolean {
+  return headerOf(path).toString('latin1').startsWith('SQLite format 3');
+}
+
+/** An empty file counts too, as mktemp leaves one. */
 function isOlderBackup(path: string, store: string): boolean {
-  return aboutFile(path, () => {
-    if (!lstatSync(path).isFile() || realpathSync(dirname(path)) === realpathSync(dirname(store)))
-      return false;
-    const start = readFileSync(path);
-    return (
-      start.length === 0 ||
-      (start.toString('latin1', 0, 15) === 'SQLite format 3' &&
-        start.length > 72 &&
-        start.readUInt32BE(68) === APPLICATION_ID)
-    );
-  });
+  const stats = lstatSync(path);
+  if (!stats.isFile() || realpathSync(dirname(path)) === realpathSync(dirname(store))) return false;
+  return stats.size === 0 || (isDatabase(path) && headerOf(path).readUInt32BE(68) === APPLICATION_ID);
 }
 
 /** Checks a backup, ours or Bayesian SSH's, and gives `use` a store of today's format with its contents. */
@@ -65,10 +89,9 @@ export function restore(store: string, backup: Book): string {
     database.check('integrity_check');
   } catch (error) {
     if (!(error instanceof Damaged)) throw error;
-    for (const suffix of ['', '-journal'])
-      if (existsSync(store + suffix)) aboutFile(store, () => renameSync(store + suffix, kept + suffix));
+    const aside = setAside(store, '-replaced');
     backUp(backup.database.path, store);
-    return kept;
+    return aside;
   }
   // The tables are replaced, not the file, which others may have open. The lock holds their writes off the whole time.
   database.run('ATTACH ? AS backup', backup.database.path);

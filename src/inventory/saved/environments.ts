@@ -6,6 +6,7 @@ import { makeDirectory } from '../../support/make-directory.js';
 import { didYouMean } from '../../support/nearest.js';
 import { replaceFile } from '../../support/replace-file.js';
 import type { Warn } from '../settings.js';
+import { setAside } from './backup.js';
 import { Book, inNameOrder } from './book.js';
 import { findOriginal, takeOver } from './original.js';
 import { createStore, openStore } from './schema.js';
@@ -64,10 +65,10 @@ export class Environments {
     if (name === this.active) throw new InputError(`${quoted(name)} is active; switch to another first`);
   }
 
-  remove(name: string): void {
+  /** Gives the file in which it is kept. */
+  remove(name: string): string {
     this.checkRemovable(name);
-    for (const path of [this.#pathOf(name), `${this.#pathOf(name)}-journal`])
-      aboutFile(path, () => rmSync(path, { force: true }));
+    return setAside(this.#pathOf(name), '-removed');
   }
 
   #pathOf(name: string): string {

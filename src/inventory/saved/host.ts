@@ -102,14 +102,13 @@ export function checkFields(fields: HostFields): HostFields {
   return checked;
 }
 
-/** Changes that leave the other fields making sense. A new address no longer goes by the old one's `Host` block. */
+/** Changes that leave the other fields making sense. */
 export function changed<Host extends HostFields>(host: Host, changes: Partial<HostFields>): Host {
-  const { bastion = host.bastion, host: address = host.host } = changes;
+  const { bastion = host.bastion } = changes;
   const fits = host.bastion_mode === 'jump' || (host.bastion_mode === 'terminal') === Boolean(bastion);
   return {
     ...host,
     ...(!fits && { bastion_mode: 'jump' }),
-    ...(address !== host.host && { ssh_alias: null, ssh_config: null }),
     ...changes,
   };
 }

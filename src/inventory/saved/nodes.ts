@@ -31,7 +31,7 @@ export function hostNamesOf(hosts: readonly SavedHost[]): Map<SavedHost, string>
     text
       .normalize('NFD')
       .replace(/\p{M}/gu, '')
-      .replace(/[^\w.+=-]+/g, '-')
+      .replace(/[^\w.+-]+/g, '-')
       .replace(/^\W+|-+$/g, '');
   const takers = new Map<string, SavedHost[]>();
   for (const host of hosts) remember(takers, plain(host.name) || plain(host.host), () => []).push(host);
@@ -56,7 +56,8 @@ function environmentOf(group: string): string {
 
 /** `@saved`, or `@saved:ENVIRONMENT`. Of the inventory's defaults, only those that leave the login alone apply. */
 export function savedNodes(group: string, defaults: Layer, warn: Warn): Node[] {
-  const { user: _, port: __, ssh_key: ___, jump_host: ____, ...pace } = defaults;
+  const { parallel, timeout, server_alive_interval, server_alive_count_max } = defaults;
+  const pace = { parallel, timeout, server_alive_interval, server_alive_count_max };
   const book = new Environments(warn).open(group.includes(':') ? environmentOf(group) : undefined);
   const hosts = book.hosts();
   const names = hostNamesOf(hosts);
@@ -75,7 +76,7 @@ export function savedNodes(group: string, defaults: Layer, warn: Warn): Node[] {
       name,
       target,
       tags: host.tags,
-      aliases: [...host.aliases, host.host],
+      aliases: [host.name, ...host.aliases],
       ownSettings,
       settings: { ...pace, ...ownSettings },
       cluster: savedGroup(book.environment),

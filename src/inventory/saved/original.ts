@@ -15,6 +15,8 @@ import { Database } from './sqlite.js';
 
 type Row = Readonly<Record<string, string | number | null>>;
 
+const COLUMNS = 'host user port bastion bastion_user use_kerberos key_path created_at last_used'.split(' ');
+
 /** The directory of each of its environments. */
 export function findOriginal(): { environments: Map<string, string>; active: string | undefined } {
   const top = join(userDirectory('XDG_CONFIG_HOME', '.config'), 'bayesian-ssh');
@@ -74,7 +76,7 @@ export function takeOver(store: string, config: string | undefined, book: Book, 
       for (const row of rows('connections'))
         attempt(`the host ${quoted(String(row.name))}`, () => {
           const { fields, usage } = readRecord({
-            ...row,
+            ...Object.fromEntries(COLUMNS.map((column) => [column, row[column]])),
             name: printableLine(String(row.name)),
             tags: tagsOf(row.tags),
           });

@@ -1,5 +1,7 @@
 // A host as exports and `--json` show it. Bayesian SSH's own rows and exports have the same names.
+
 import { InputError, quoted } from '../../support/errors.js';
+import { didYouMean } from '../../support/nearest.js';
 import { BLANK_HOST, checkFields, checkLabel, type HostFields, type SavedHost, type Usage } from './host.js';
 
 export interface HostRecord {
@@ -7,6 +9,8 @@ export interface HostRecord {
   readonly usage: Partial<Usage>;
   readonly aliases: readonly string[];
 }
+
+const KEYS = [...Object.keys(BLANK_HOST), 'id', 'aliases', 'created_at', 'last_used', 'uses', 'failures'];
 
 export function timeText(ms: number | null): string | null {
   return ms === null ? null : new Date(ms).toISOString();
@@ -25,6 +29,10 @@ export function recordOf({ id: _, ...host }: SavedHost): Record<string, unknown>
 export function readRecord(value: unknown): HostRecord {
   if (typeof value !== 'object' || value === null) throw new InputError('a host must be an object');
   const record = value as Record<string, unknown>;
+  // A misspelt `bastion` or `user` would make another login.
+  const unknown = Object.keys(record).find((key) => !KEYS.includes(key));
+  if (unknown !== undefined)
+    throw new InputError(`unknown key ${quoted(unknown)}${didYouMean(unknown, KEYS)}`);
   const typed = <Value>(key: string, kind: string, fits: (value: unknown) => boolean): Value | undefined => {
     if (record[key] === undefined || record[key] === null) return undefined;
     if (fits(record[key])) return record[key] as Value;

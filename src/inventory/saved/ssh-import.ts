@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import { join, resolve } from 'node:path';
 import pMap from 'p-map';
 import { parseTarget } from '../../hosts/target.js';
@@ -29,13 +29,12 @@ export async function readSshConfig(path: string, warn: Warn): Promise<HostRecor
     const { ok, stdout, stderr } = await capture('ssh', ['-G', ...(file ? ['-F', file] : []), ...args]);
     if (!ok)
       throw new InputError(
-        `ssh cannot read ${path}: ${printableLine(stderr.replace(/^(?:debug|OpenSSH).*\n/gm, ''))}`,
+        `ssh cannot read ${path}: ${printableLine(stderr.replace(/^(?:debug|OpenSSH)[^\n]*\n/gm, ''))}`,
       );
     return Settings.parse(stdout, stderr);
   };
   const survey = await dump(path, '-v', 'fansh.invalid');
   const hostLines = filesRead(survey.dump.warnings ?? '')
-    .filter(existsSync)
     .flatMap((file) => configLines(readTextFile(file)))
     .flatMap(({ keyword, words }) =>
       keyword === 'host' ? [words.filter((word) => !/[*?!]/.test(word))] : [],
@@ -49,7 +48,8 @@ export async function readSshConfig(path: string, warn: Warn): Promise<HostRecor
     checkFields({ ...BLANK_HOST, name, host: name });
     const own = await dump(path, '--', name);
     const hostname = own.get('hostname') ?? name;
-    const byAddress = await dump(usualFile, '--', hostname);
+    const ownByAddress = await dump(path, '--', hostname);
+    const byAddress = isUsual ? ownByAddress : await dump(usualFile, '--', hostname);
     const differs = (keyword: string, other: Settings): boolean =>
       String(own.all(keyword)) !== String(other.all(keyword));
     const keys = differs('identityfile', bare) ? own.all('identityfile') : [];
@@ -57,11 +57,15 @@ export async function readSshConfig(path: string, warn: Warn): Promise<HostRecor
     const bastion = own.get('proxyjump') ?? null;
     // Saved by its address alone, it would lose a ProxyCommand, say, and so reach another machine.
     const needsBlock =
-      [...own.values.keys()].some(
-        (each) => !KEPT_AS_FIELDS.includes(each) && differs(each, bare) && differs(each, byAddress),
+      [...own.values.keys(), ...ownByAddress.values.keys()].some(
+        (each) =>
+          !KEPT_AS_FIELDS.includes(each) &&
+          differs(each, byAddress) &&
+          (isUsual || differs(each, bare) || differs(each, ownByAddress)),
       ) ||
       (!bastion && ['proxyjump', 'proxycommand'].some((each) => differs(each, byAddress))) ||
       (keys.length > 0 && !key) ||
+      (keys.length === 0 && differs('identityfile', ownByAddress)) ||
       (!isUsual && bastion?.split(',').some((hop) => names.has(parseTarget(hop).host)));
     const fields = checkFields({
       ...BLANK_HOST,
@@ -89,8 +93,7 @@ export async function readSshConfig(path: string, warn: Warn): Promise<HostRecor
       },
     ),
   );
-  const loginOf = (record: HostRecord): string =>
-    JSON.stringify({ ...record.fields, name: '', ssh_alias: Boolean(record.fields.ssh_alias) });
+  const loginOf = (record: HostRecord): string => JSON.stringify({ ...record.fields, name: '' });
   for (const [first = '', ...others] of hostLines)
     for (const name of others) {
       const [main, other] = [records.get(first), records.get(name)];

@@ -38,7 +38,7 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
       const told = ok && stderr.includes('OpenSSH_');
       return told ? new HostClasses(configLines([...options, ...texts].join('\n'))) : undefined;
     } catch {
-      return undefined;
+      throw new Handover("a file of ssh's configuration cannot be read");
     }
   };
 
@@ -88,5 +88,15 @@ function soleSourceOfPort(flags: readonly SshFlag[]): SshFlag | undefined {
 /** With `-v`, ssh names each file that it reads, so Include and the place of the system's file need no guessing. */
 export function filesRead(stderr: string): string[] {
   const lines = stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm);
-  return [...new Set([...lines].map(([, file = '']) => file))];
+  // It writes a byte outside ASCII as an octal escape, and doubles a backslash.
+  const byteOf = (_: string, octal?: string): string =>
+    octal ? String.fromCharCode(Number.parseInt(octal, 8)) : '\\';
+  const decoded = (file: string): string =>
+    Buffer.from(
+      Buffer.from(file)
+        .toString('latin1')
+        .replace(/\\(?:([0-7]{3})|\\)/g, byteOf),
+      'latin1',
+    ).toString();
+  return [...new Set([...lines].map(([, file = '']) => decoded(file)))];
 }
