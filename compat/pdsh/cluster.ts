@@ -45,7 +45,7 @@ export async function runRound(
     connector: round.connector,
     descriptors: round.descriptors,
     failFast: round.failFast,
-    fanout: settings.fanout,
+    fanout: round.connector.launchesBatches && !settings.isFanoutGiven ? undefined : settings.fanout,
     timeoutMs: settings.commandSeconds * 1000,
     noticesAsOutput: true,
     signal: io.cancellation.signal,

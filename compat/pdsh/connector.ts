@@ -22,6 +22,7 @@ export function rcmdConnector(
       throw new InputError(`rcmd module "${client}" needs the ${client} client, which is not installed`);
     }
   }
+  if (nodes.some((node) => typeOf(node) === 'slurm')) return slurmConnector(nodes, settings);
   const ssh = new SshConnector<Node>({
     sshArguments: (host) => sshArguments(host, settings),
     persistent,
@@ -39,6 +40,17 @@ export function rcmdConnector(
     connect: (host, attempt) => (typeOf(host.target) === 'ssh' ? ssh : local).connect(host, attempt),
     close: () => ssh.close(),
   };
+}
+
+function slurmConnector(nodes: readonly Node[], settings: Settings): Connector<Node> {
+  const odd = nodes.find((node) => rcmdOf(node, settings) !== 'slurm' || node.port);
+  if (odd)
+    throw new InputError(`${odd.name}: rcmd module "slurm" takes no port, and cannot be mixed with another`);
+  const user = nodes.map((node) => node.user ?? settings.user).find((name) => name !== localUser().name);
+  const {
+    EngineConnector,
+  }: typeof import('../../src/transport/engines/connector.js') = require('../../src/transport/engines/connector.js');
+  return new EngineConnector('slurm', { user, connectTimeoutMs: settings.connectSeconds * 1000 });
 }
 
 /** ssh's arguments in pdsh's order, which wrapper scripts rely on. Words are split at spaces, with no quoting. */

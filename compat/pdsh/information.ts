@@ -22,6 +22,7 @@ const RCMD_MODULES: Readonly<Record<RcmdType, Module>> = {
   rsh: { description: 'runs the rsh client', works: () => findProgram('rsh') !== undefined },
   mrsh: { description: 'runs the mrsh client', works: () => findProgram('mrsh') !== undefined },
   exec: { description: 'runs a local command for each host' },
+  slurm: { description: 'launches through srun', works: hasSlurm },
 };
 
 const MISC_MODULES: Readonly<Record<string, Module>> = {

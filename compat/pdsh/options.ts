@@ -44,7 +44,7 @@ export const FAMILY_OPTIONS = {
     detail:
       '`rsh` and `mrsh` run those clients. `exec` runs the command on this machine, once for each host, with no shell.',
     variable: 'PDSH_RCMD_TYPE',
-    complete: ['ssh', 'exec', 'rsh', 'mrsh'],
+    complete: ['ssh', 'exec', 'rsh', 'mrsh', 'slurm'],
   },
   modules: {
     short: 'M',

@@ -7,13 +7,14 @@ import { printableLine } from '../../src/support/printable.js';
 import { NoSuchModule } from './messages.js';
 import type { FamilyOptions } from './options.js';
 
-export const RCMD_TYPES = ['ssh', 'rsh', 'mrsh', 'exec'] as const;
+export const RCMD_TYPES = ['ssh', 'rsh', 'mrsh', 'exec', 'slurm'] as const;
 export type RcmdType = (typeof RCMD_TYPES)[number];
 
 export interface Settings {
   readonly user: string;
   readonly rcmd: RcmdType;
   readonly fanout: number;
+  readonly isFanoutGiven: boolean;
   readonly connectSeconds: number;
   readonly commandSeconds: number;
   readonly batch: boolean;
@@ -44,6 +45,7 @@ export function readSettings(options: FamilyOptions, offered: readonly RcmdType[
     user: user === undefined ? localUser().name : checkUser(withinUserLimit(user)),
     rcmd: rcmdType(options.last('rcmd') ?? 'ssh', offered),
     fanout: integer(options.find('fanout'), 'fanout') ?? DEFAULT_FANOUT,
+    isFanoutGiven: options.has('fanout'),
     connectSeconds: integer(options.find('connectTimeout'), 'connect timeout') ?? DEFAULT_CONNECT_SECONDS,
     commandSeconds: integer(options.find('commandTimeout'), 'command timeout') ?? 0,
     batch: options.has('batch'),

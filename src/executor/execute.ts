@@ -2,7 +2,8 @@
  * Theory of operation. Targets are taken in order, batch by batch, through a sliding window. Each gets a
  * HostRun, which runs the job under its timeouts, passes output to the sinks and turns every ending into
  * a result. Two things end a run early: halting, after which no host starts and the rest are skipped, and
- * aborting, which also cancels the hosts under way. Either way each target has exactly one result.
+ * aborting, which also cancels the hosts under way. Either way each target has exactly one result. An engine has
+ * no window: it takes a whole batch in one launch, or as many hosts as an explicit fan-out allows.
  */
 import pMap from 'p-map';
 import type { Target } from '../hosts/target.js';
@@ -40,7 +41,8 @@ export interface Plan<T extends Target> extends HostPlan<T> {
 /** Runs a job on every target, and resolves to their results in target order. */
 export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResult<T>[]> {
   const running = new Set<HostRun<T>>();
-  const pacer = new Pacer();
+  const isLaunched = plan.connector?.launchesBatches;
+  const pacer = isLaunched ? undefined : new Pacer();
   const halted = new AbortController();
   let [failures, waiting, goneOnPast] = [0, 0, 0];
   let stallTimer: NodeJS.Timeout | undefined;
@@ -57,7 +59,7 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
   const runHost = async (host: Host<T>): Promise<HostResult<T>> => {
     waiting--;
     stallTimer?.refresh();
-    if (!halted.signal.aborted) await pacer.turn();
+    if (!halted.signal.aborted) await pacer?.turn();
     if (halted.signal.aborted) {
       const result = skippedResult(host, halted.signal.reason);
       for (const sink of plan.sinks ?? []) sink.skipped?.(result);
@@ -73,7 +75,7 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
     onAbort(plan.halt, () => cancel('interrupted', (run) => !run.connected)),
   ];
   try {
-    const concurrency = affordableFanout(plan);
+    const concurrency = isLaunched ? (plan.fanout ?? Infinity) : affordableFanout(plan);
     const results: HostResult<T>[][] = [];
     const stalled = (): void => {
       if (waiting === 0 || running.size < concurrency) return;
@@ -90,7 +92,10 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
       }
       waiting = batch.length;
       if (results.length > 0 && plan.pauseMs) await delay(plan.pauseMs, halted.signal);
-      results.push(await pMap(batch, runHost, { concurrency }));
+      if (!isLaunched) results.push(await pMap(batch, runHost, { concurrency }));
+      else
+        for (let at = 0; at < batch.length; at += concurrency)
+          results.push(await Promise.all(batch.slice(at, at + concurrency).map(runHost)));
     }
     return results.flat();
   } catch (error) {

@@ -119,7 +119,7 @@ export class HostRun<T extends Target> {
   }
 
   async #connect(): Promise<Connection> {
-    const { connector, retries = 0, commandTimeoutMs } = this.plan;
+    const { connector, retries = 0 } = this.plan;
     if (!connector) throw new Error('this job needs a connector');
     const { signal } = this.#controller;
     for (let attempt = 0; !this.#connection; attempt++) {
@@ -131,22 +131,33 @@ export class HostRun<T extends Target> {
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
       }
     }
-    this.#connectMs = performance.now() - this.#started;
+    if (!connector.launchesBatches) this.#begin();
     signal.throwIfAborted();
+    return this.#connection;
+  }
+
+  /** The host has been reached, and the command's time runs. */
+  #begin(): void {
+    const { commandTimeoutMs } = this.plan;
+    this.#connectMs = performance.now() - this.#started;
+    if (this.#controller.signal.aborted) return;
     this.#limit(
       typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs,
     );
     this.#sinks.connected();
-    return this.#connection;
   }
 
   async #attemptConnection(connector: Connector<T>): Promise<Connection> {
     const attempt = new AbortController();
-    const ms = this.plan.connectTimeoutMs;
+    const ms = connector.launchesBatches ? 0 : this.plan.connectTimeoutMs;
     const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
     this.#connecting = attempt;
     try {
-      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks });
+      return await connector.connect(this.host, {
+        signal: attempt.signal,
+        output: this.#sinks,
+        onStart: () => this.#begin(),
+      });
     } catch (error) {
       throw attempt.signal.aborted ? attempt.signal.reason : error;
     } finally {

@@ -55,6 +55,7 @@ export const connect: Subcommand = subcommand<string>({
       sshConfig: options.last('sshConfig'),
       connectTimeoutMs: 0,
       keptMasters: true,
+      via: 'ssh',
     });
     const shells = await Promise.all(
       fleet.members.map((target) => fleet.ssh.remoteShell({ target, index: 0 })),

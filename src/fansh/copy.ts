@@ -63,6 +63,7 @@ async function transfer(
   if (written === undefined || paths.length < 2)
     throw new UsageError('give at least one source, and a destination');
   const prepare = async (fleet: Fleet): Promise<Work> => {
+    if (verb === 'fetch') fleet.needSsh('a fetch');
     const fill = options.has('template')
       ? await templateFiller(fleet, paths, String)
       : (text: string) => text;

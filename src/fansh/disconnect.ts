@@ -29,6 +29,7 @@ export const disconnect: Subcommand = subcommand({
       const fleet = new Fleet(membersOf(nodes, options), {
         sshConfig: options.last('sshConfig'),
         keptMasters: true,
+        via: 'ssh',
       });
       const all = await pMap(fleet.members, (target, index) => fleet.ssh.settings({ target, index }), {
         concurrency: 16,

@@ -93,6 +93,7 @@ export const run: Subcommand = subcommand({
     await refuseSshOption(options.last('outputDirectory'));
     await confirmSlips(options, OPTIONS, selection, io);
     const prepare = async (fleet: Fleet): Promise<Work> => {
+      if (options.has('pty')) fleet.needSsh('a terminal');
       const { commandFor, describe, readInput } = await prepareCommands(options, words, fleet);
       const names = fleet.members.map(({ name }) => name);
       const title = [options.last('script'), ...words].filter(Boolean).join(' ');

@@ -63,8 +63,11 @@ export const shell: Subcommand = subcommand({
     const settings = {
       nodes,
       readTargets: (targets: string) => reader.read(targets),
-      openFleet: (some: readonly Node[]) =>
-        openFleet(some, options, io, { ...UNTIMED, password, parallel: some.length }),
+      openFleet(some: readonly Node[]) {
+        const fleet = openFleet(some, options, io, { ...UNTIMED, password, parallel: some.length });
+        fleet.needSsh('the shell');
+        return fleet;
+      },
       firstLine(node: Node) {
         const directory = options.last('workDirectory') ?? workDirectoryOf(node);
         return (

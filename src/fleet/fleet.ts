@@ -5,7 +5,7 @@ import type { Sink } from '../executor/sink.js';
 import { type Status, statusOf } from '../executor/status.js';
 import { checkUser, parseTarget } from '../hosts/target.js';
 import { commandJob } from '../jobs/command.js';
-import { sudoPassword, withSudo } from '../jobs/sudo.js';
+import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo.js';
 import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
 import { makeDirectory } from '../support/make-directory.js';
@@ -26,6 +26,7 @@ import type {
   RunOptions,
 } from './options.js';
 import { twinWatcher } from './twins.js';
+import { refuseThrough, type Via, viaOf } from './via.js';
 
 export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | 'config' | 'inventory'> {
   /** Connections stay open for the next call. */
@@ -65,6 +66,8 @@ function forHost<Value extends string | readonly string[]>(value: PerHost<Value>
 /** Hosts with their settings and connector, on which any job runs. Each call resolves to their statuses, in order. */
 export class Fleet {
   readonly ssh: SshConnector<Member>;
+  /** The engine that takes ssh's place. */
+  readonly via: Via | undefined;
   readonly #options: FleetSettings;
   readonly #connector: Connector<Member>;
   readonly #calls = new Map<AbortController, Promise<unknown>>();
@@ -76,6 +79,7 @@ export class Fleet {
   ) {
     const { connectTimeoutMs } = options;
     this.#options = options;
+    this.via = viaOf(members, options);
     this.ssh = new SshConnector({
       sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs ?? 0),
       usualTimeoutMs: connectTimeoutMs === undefined ? DEFAULT_CONNECT_TIMEOUT_MS : undefined,
@@ -100,6 +104,7 @@ export class Fleet {
   }
 
   async run(command: PerHost<string>, options: RunCall): Promise<Status[]> {
+    if (options.pty) this.needSsh('a terminal');
     return this.perform(this.#commandJob(command, options), options);
   }
 
@@ -116,6 +121,11 @@ export class Fleet {
       sources: each.sources.flatMap((source) => matches.get(source) ?? source),
     }));
     checkSources([...new Set(paths.flatMap((each) => each.sources))], true);
+    if (this.via) {
+      if (new Set(paths.map((each) => JSON.stringify(each.sources))).size > 1)
+        this.needSsh('a different source for each host');
+      return this.perform((await import('../jobs/copy/spread.js')).spreadJob(paths, options), options);
+    }
     const job = uploadJob<Member>(
       ({ index }) => paths[index] as (typeof paths)[number],
       copyOptions(options),
@@ -125,6 +135,7 @@ export class Fleet {
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Status[]> {
+    this.needSsh('a fetch');
     const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
     const hosts = this.#hostsOf(options);
     const shared =
@@ -147,6 +158,11 @@ export class Fleet {
     return this.perform(downloadJob(pathsFor, copyOptions(options)), options, filesAtOnce());
   }
 
+  /** Refuses what an engine cannot do. */
+  needSsh(what: string): void {
+    if (this.via) refuseThrough(this.via, what);
+  }
+
   /** Cancels any call under way, and closes the connections. */
   async close(): Promise<void> {
     this.#closed = true;
@@ -160,11 +176,14 @@ export class Fleet {
     if (this.#closed) throw new InputError('this fleet has been closed');
     const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
     const call = new AbortController();
+    const engine = this.via?.connector();
+    if (engine && options.maxFailures !== undefined && !options.batches && !parallel)
+      onWarning?.('all hosts start in one launch, so --max-failures stops none without --batch');
     const running = execute({
       targets: options.members ?? this.members,
       job: this.#asUser(job, options),
       descriptors,
-      connector: this.#connector,
+      connector: engine ?? this.#connector,
       sinks: options.sinks,
       fanout: parallel && Math.floor(parallel),
       connectTimeoutMs,
@@ -176,8 +195,8 @@ export class Fleet {
       failFast: options.failFast,
       signal: call.signal,
       onWarning,
-      onStall: options.onStall,
-    });
+      onStall: engine ? undefined : options.onStall,
+    }).finally(() => engine?.close());
     const release = onAbort(options.signal, () => call.abort());
     this.#calls.set(call, running);
     try {
@@ -193,6 +212,8 @@ export class Fleet {
     const { user, password = this.#options.password } = sudo === true ? {} : sudo;
     // `#0` is sudo's way to write a user's number.
     if (user !== undefined && !/^#\d+$/.test(user)) checkUser(user);
+    if (password !== undefined) this.needSsh('a password for sudo');
+    if (this.via) return withPlainSudo(job, user);
     return withSudo(job, {
       user,
       password: sudoPassword(password),

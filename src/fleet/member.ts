@@ -1,11 +1,15 @@
 import { checkUser, parsePort, type Target } from '../hosts/target.js';
 import { checkChain, type Jump } from '../transport/jump.js';
 import { sshTimeoutOption } from '../transport/ssh-connector.js';
-import type { HostSettings } from './options.js';
+import type { FleetOptions, HostSettings } from './options.js';
 
 export interface MemberSettings extends HostSettings {
   /** Used only if ssh's configuration names no way to the host. */
   readonly fallbackJump?: Jump | undefined;
+  /** The inventory's. */
+  readonly via?: FleetOptions['via'];
+  /** The caller, and not the inventory, gave a key, a jump host or an option. */
+  readonly hasOwnLogin?: boolean | undefined;
   /** Further flags for ssh, which all other settings win over. */
   readonly sshArguments?: readonly string[] | undefined;
 }

@@ -24,6 +24,8 @@ export function memberOfNode(node: Node, given: HostSettings): Member {
         }
       : undefined,
     sshArguments: settings.sshArguments,
+    via: settings.via,
+    hasOwnLogin: Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length),
     timeoutMs: given.timeoutMs ?? settings.timeout,
     sshOptions: [
       ...(given.sshOptions ?? []),

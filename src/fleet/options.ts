@@ -39,6 +39,14 @@ export interface FleetOptions extends HostSettings {
   /** As ssh's `-F`. */
   readonly sshConfig?: string | undefined;
   readonly transport?: 'auto' | 'native' | 'openssh' | undefined;
+  /** Launches through Slurm or through ClusterShell's gateways. By default it is the inventory's `via`, or else `ssh`. */
+  readonly via?: 'ssh' | 'slurm' | 'gateways' | undefined;
+  /** Further flags for `srun` or `clush`, one word each. */
+  readonly viaOptions?: readonly string[] | undefined;
+  /** The Slurm job to run in. */
+  readonly job?: string | number | undefined;
+  /** The gateways' topology file. */
+  readonly topology?: string | undefined;
 }
 
 export interface CallOptions {

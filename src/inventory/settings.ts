@@ -4,6 +4,7 @@ import { expandHome } from '../support/local-user.js';
 import { didYouMean } from '../support/nearest.js';
 import { durationMs, wholeNumber } from '../support/numbers.js';
 import { printableLine } from '../support/printable.js';
+import { type EngineName, parseVia } from '../transport/engines/engine.js';
 import { checkChain, type Jump } from '../transport/jump.js';
 import { type Entry, fieldsOf, isEmpty } from './document.js';
 
@@ -17,6 +18,7 @@ export interface Settings {
   server_alive_count_max?: number;
   /** An empty chain means none. A jump that ssh's configuration names takes no key from us. */
   jump_host?: Jump & { readonly configured?: boolean };
+  via?: EngineName | 'ssh';
   /** Flags for ssh, from Ansible. */
   sshArguments?: readonly string[];
   /** Never has a value: a host that ssh cannot reach has an error here. */
@@ -75,6 +77,7 @@ const READERS: {
   server_alive_interval: whole(0),
   server_alive_count_max: whole(0),
   jump_host: readJump,
+  via: (entry) => readText(entry, parseVia),
 };
 
 export const SETTING_KEYS: readonly string[] = Object.keys(READERS);

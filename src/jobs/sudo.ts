@@ -23,7 +23,8 @@ export interface Sudo {
 
 // The brackets come only from printf, since sudo repeats the arguments when it refuses them.
 const MARK = 'printf "[%s]" "$0" >&2; [ -t 2 ] || printf "[%s]" "$0"';
-const START = `${MARK}; case $SHELL in '' | */nologin | */false) SHELL=sh ;; esac; exec "$SHELL" -c "$1"`;
+const IN_OWN_SHELL = `case $SHELL in '' | */nologin | */false) SHELL=sh ;; esac; exec "$SHELL" -c "$1"`;
+const START = `${MARK}; ${IN_OWN_SHELL}`;
 const SFTP_SERVERS =
   '/usr/lib/openssh /usr/libexec/openssh /usr/lib/ssh /usr/libexec/ssh /usr/libexec /usr/lib /usr/local/libexec';
 const SFTP = `for d in ${SFTP_SERVERS}; do [ ! -x $d/sftp-server ] || exec $d/sftp-server; done; exit 127`;
@@ -34,6 +35,17 @@ const WANTS_PASSWORD = /password is required|authentication is required/i;
 /** Makes all that a job does on its host happen as another user. */
 export function withSudo<T extends Target>(job: Job<T>, sudo: Sudo): Job<T> {
   return (task) => job({ ...task, connect: async () => asUser(await task.connect(), sudo) });
+}
+
+/** For an engine, which cannot answer a prompt. */
+export function withPlainSudo<T extends Target>(job: Job<T>, user: string | undefined): Job<T> {
+  const words = ['sudo', '-n', ...(user ? ['-u', user] : []), '--', 'sh', '-c', IN_OWN_SHELL, 'sh'];
+  const through = (connection: Connection): Connection => ({
+    ...connection,
+    run: (request) =>
+      connection.run({ ...request, command: [commandLine([...words, request.command.join(' ')])] }),
+  });
+  return (task) => job({ ...task, connect: async () => through(await task.connect()) });
 }
 
 function asUser(connection: Connection, sudo: Sudo): Connection {

@@ -1,6 +1,7 @@
 import type { CopyOptions, FleetOptions, HostSettings, RunOptions } from '../fleet/options.js';
 import { InputError, quoted } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
+import { parseVia } from '../transport/engines/engine.js';
 import { parseTransportChoice } from '../transport/ssh-connector.js';
 
 type AnyOptions = FleetOptions & RunOptions & CopyOptions;
@@ -22,6 +23,10 @@ const OF_A_FLEET = [
   'transport',
   'config',
   'inventory',
+  'via',
+  'viaOptions',
+  'job',
+  'topology',
 ] as const satisfies (keyof FleetOptions)[];
 // A call that went without one of these would act on other hosts, as another user or with less care.
 const RESTRAINTS = [
@@ -64,6 +69,12 @@ export function checkFleetOptions(options: FleetOptions): void {
   checkAmount('connectTimeoutMs', options.connectTimeoutMs);
   checkAmount('parallel', options.parallel, 1);
   checkAmount('retries', options.retries);
+  if (options.via !== undefined) parseVia(options.via);
+  if (
+    options.viaOptions &&
+    !(Array.isArray(options.viaOptions) && options.viaOptions.every((each) => typeof each === 'string'))
+  )
+    throw new InputError('viaOptions must be a list of texts');
   if (options.transport) parseTransportChoice(options.transport, 'transport');
 }
 

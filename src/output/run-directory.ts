@@ -1,5 +1,5 @@
 // The layout of `fansh run -o DIR`, which docs/output-directory.md describes. Old versions must stay readable.
-import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
+import { appendFileSync, closeSync, existsSync, openSync, rmSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { HostResult } from '../executor/result.js';
@@ -10,7 +10,6 @@ import { distinctNames } from '../hosts/target.js';
 import { aboutFile, describeError } from '../support/errors.js';
 import { makeDirectory } from '../support/make-directory.js';
 import { replaceFile } from '../support/replace-file.js';
-import { writeFully } from '../support/write-fully.js';
 
 export const RUN_FORMAT_VERSION = 1;
 
@@ -27,7 +26,6 @@ const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
 /** Writes each host's output and status as they arrive. */
 export class RunDirectory implements Sink {
-  readonly descriptors = 2;
   /** Why a status could not be stored. */
   problem: string | undefined;
   readonly #hosts: RunManifest['hosts'];
@@ -65,21 +63,10 @@ export class RunDirectory implements Sink {
   open({ index }: { index: number }): HostSink {
     const directory = this.#makeDirectory(index);
     const paths = { stdout: join(directory, 'stdout'), stderr: join(directory, 'stderr') };
-    const fds = { stdout: -1, stderr: -1 };
-    const close = (): void => {
-      for (const stream of ['stdout', 'stderr'] as const)
-        if (fds[stream] >= 0) aboutFile(paths[stream], () => closeSync(fds[stream]));
-    };
-    try {
-      for (const stream of ['stdout', 'stderr'] as const)
-        fds[stream] = aboutFile(paths[stream], () => openSync(paths[stream], 'w'));
-    } catch (error) {
-      close();
-      throw error;
-    }
+    for (const path of Object.values(paths)) aboutFile(path, () => closeSync(openSync(path, 'w')));
+    // Opened for each write, since an engine has more hosts under way than we can have files open.
     return {
-      write: (stream, chunk) => aboutFile(paths[stream], () => writeFully(fds[stream], chunk)),
-      flush: close,
+      write: (stream, chunk) => aboutFile(paths[stream], () => appendFileSync(paths[stream], chunk)),
       end: (result) => this.skipped(result),
     };
   }

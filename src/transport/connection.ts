@@ -1,6 +1,6 @@
 import type { Target } from '../hosts/target.js';
 
-export type TransportName = 'native' | 'openssh' | 'exec';
+export type TransportName = 'native' | 'openssh' | 'exec' | 'slurm' | 'gateways';
 export type StreamName = 'stdout' | 'stderr';
 
 /** A promise asks the writer to hold back until it resolves. It never rejects. */
@@ -22,6 +22,11 @@ export interface Output {
 export interface Attempt {
   readonly signal: AbortSignal;
   readonly output: Output;
+}
+
+export interface ConnectAttempt extends Attempt {
+  /** For a connector that launches batches: the command has begun on this host. */
+  readonly onStart?: (() => void) | undefined;
 }
 
 export interface Exit {
@@ -78,8 +83,10 @@ export interface Connection {
 export interface Connector<T extends Target = Target> {
   /** The most file descriptors that one connection holds. */
   readonly descriptors: number;
+  /** All hosts of a batch go in one launch, so all must be started together. */
+  readonly launchesBatches?: boolean;
   /** A failure here is certain to come before any command was sent. */
-  connect(host: Host<T>, attempt: Attempt): Promise<Connection>;
+  connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection>;
   close(): Promise<void>;
 }
 

@@ -6,6 +6,7 @@ import { cleanUp } from '../lab/scratch.js';
 import * as book from './book.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
+import * as engines from './engines.js';
 import * as live from './live.js';
 import { settings } from './measure.js';
 import * as pings from './pings.js';
@@ -19,6 +20,7 @@ const scenarios = {
   ...pings.scenarios,
   ...live.scenarios,
   ...book.scenarios,
+  ...engines.scenarios,
   ...server.scenarios,
 };
 const usage = `make bench BENCH='[--rounds N] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;

@@ -84,6 +84,7 @@ ${/^Subsystem|^#no sftp/m.test(config) ? '' : 'Subsystem sftp /usr/lib/openssh/s
     release,
     hostKeys,
     log,
+    pid: server.child.pid,
     stop: server.stop,
     /** The transport of each connection so far, told by the client's banner. */
     clients: () =>

@@ -30,13 +30,22 @@ export async function dryRun(
 ): Promise<number> {
   const describe = async (host: { target: Member; index: number }, batch: number): Promise<Step> => {
     const { target, index } = host;
+    const step = { host: target.name, batch, action: action({ host: target.name, rank: index }) };
+    if (fleet.via)
+      return {
+        ...step,
+        address: target.host,
+        via: null,
+        transport: fleet.via.name,
+        reason: 'it launches each batch',
+      };
     const settings = await fleet.ssh.settings(host);
     const route = await fleet.ssh
       .route(host)
       .catch((error: unknown) => ({ transport: null, reason: describeError(error) }));
     const command = settings?.get('proxycommand') && 'a ProxyCommand';
     return {
-      host: target.name,
+      host: step.host,
       batch,
       address: formatTarget(
         settings
@@ -52,7 +61,7 @@ export async function dryRun(
           ? (settings.get('proxyjump') ?? command)
           : (target.jumpHost ?? target.fallbackJump?.chain)) || null,
       ...route,
-      action: action({ host: target.name, rank: index }),
+      action: step.action,
     };
   };
   const hosts = [...batchesOf(fleet.members, sizes)].flatMap((batch, number) =>

@@ -11,6 +11,7 @@ import type { Node } from '../../inventory/node.js';
 import { aboutFile, InputError, located } from '../../support/errors.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
 import { decodeBytes } from '../../support/text-file.js';
+import { parseVia } from '../../transport/engines/engine.js';
 import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
 import { slowRouteNotice } from './slow-route.js';
 
@@ -84,6 +85,26 @@ export const LOGIN_OPTIONS = {
     help: 'auto, native or openssh',
     complete: ['auto', 'native', 'openssh'],
   },
+  via: {
+    long: 'via',
+    value: 'ENGINE',
+    help: "launch through `slurm`, or ClusterShell's `gateways`; `ssh` overrules the inventory",
+    detail: 'A batch is then one launch, unless `--parallel` is given.',
+    complete: ['slurm', 'gateways', 'ssh'],
+  },
+  viaOption: {
+    long: 'via-option',
+    value: 'FLAG',
+    help: 'pass one word on to srun or clush',
+    detail: 'Repeatable.',
+  },
+  job: { long: 'job', value: 'ID', help: 'run in this Slurm job' },
+  topology: {
+    long: 'topology',
+    value: 'FILE',
+    help: "use these gateways, in place of ClusterShell's own",
+    complete: 'file',
+  },
   verbose: { short: 'v', long: 'verbose', help: 'say which transport each host gets, and why' },
 } as const satisfies OptionTable;
 
@@ -136,13 +157,17 @@ export function openFleet(
   for (const path of [options.last('identity'), options.last('sshConfig')]) {
     if (path !== undefined && path !== 'none') aboutFile(path, () => accessSync(path, constants.R_OK));
   }
-  const transport = options.last('transport');
+  const [transport, via] = [options.last('transport'), options.last('via')];
   return new Fleet(membersOf(nodes, options, { timeoutMs, sshOptions }), {
     parallel: wholeNumber(options.find('parallel'), 1) ?? gentlestParallel(nodes),
     connectTimeoutMs: durationMs(options.find('connectTimeout')),
     retries: wholeNumber(options.find('retries'), 0),
     sshConfig: options.last('sshConfig'),
     transport: transport === undefined ? undefined : parseTransportChoice(transport, '--transport'),
+    via: via === undefined ? undefined : parseVia(via),
+    viaOptions: options.all('viaOption'),
+    job: options.last('job'),
+    topology: options.last('topology'),
     onWarning: (message) => io.warn(message),
     keptMasters: true,
     onRoute: options.has('verbose')

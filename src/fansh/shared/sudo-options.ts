@@ -26,8 +26,10 @@ export function sudoPrefix(options: SudoFlags): string {
 export async function readSudo(
   options: SudoFlags,
   known: string | undefined,
+  takesPassword: boolean,
 ): Promise<Pick<Call, 'sudo' | 'askSudoPassword'>> {
   if (!sudoPrefix(options)) return {};
-  const password = known ?? (hasTerminal() ? await askSecret('Password for sudo: ') : undefined);
+  const password =
+    known ?? (takesPassword && hasTerminal() ? await askSecret('Password for sudo: ') : undefined);
   return { sudo: { user: options.last('sudoUser'), password }, askSudoPassword: readLine };
 }

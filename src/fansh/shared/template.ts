@@ -23,7 +23,9 @@ export async function templateFiller(
   for (const [index, target] of texts.some((text) => text.includes('{user}'))
     ? fleet.members.entries()
     : []) {
-    users.push(target.user ?? (await fleet.ssh.settings({ target, index }))?.get('user') ?? localUser().name);
+    if (fleet.via?.name === 'gateways' && !target.user) fleet.needSsh('{user} without -l');
+    const settings = target.user || fleet.via ? undefined : await fleet.ssh.settings({ target, index });
+    users.push(target.user ?? settings?.get('user') ?? localUser().name);
   }
   return (text, { rank }) => {
     const values: Record<string, string | undefined> = {

@@ -24,6 +24,10 @@ const LOST =
 const LAST_LOSS =
   /(?:Connection to|Read from remote host) (\S+?)(?: closed by remote host\.|: [^\r\n]*)(?=\r\n(?:(?:Connection to|client_loop:) [^\r\n]*\r\n)?$)/;
 
+export function neverLoggedIn(said: string): boolean {
+  return NOT_REACHED.some((pattern) => pattern.test(said));
+}
+
 /** Passes output on, and keeps the end of stderr to explain a failure of ssh. */
 export class Diagnosis {
   readonly output: Output;

@@ -1,0 +1,117 @@
+import { onAbort } from '../../support/abort.js';
+import { InputError, quoted } from '../../support/errors.js';
+import { makePrivateDirectory, type PrivateDirectory } from '../../support/private-directory.js';
+import {
+  type ConnectAttempt,
+  type Connection,
+  type Connector,
+  type Exit,
+  type Host,
+  SessionRefused,
+} from '../connection.js';
+import type { Engine, EngineName, EngineSettings } from './engine.js';
+import { gatewaysEngine } from './gateways.js';
+import { Launch } from './launch.js';
+import { Passenger } from './passenger.js';
+import { slurmEngine } from './slurm.js';
+import { storeInput } from './stored-input.js';
+
+const MOST_LAUNCHES = 4;
+const USUAL_PATIENCE_MS = 30_000;
+
+/**
+ * Gathers the commands that are given in one turn of the event loop into one launch. They share their input, so one
+ * connector serves one job at a time. Making one checks the settings, and contacts no host.
+ */
+export class EngineConnector implements Connector {
+  readonly descriptors = 0;
+  readonly launchesBatches = true;
+  readonly #engine: Engine;
+  #gathered: Passenger[] = [];
+  #launches: Promise<void> = Promise.resolve();
+
+  constructor(
+    name: EngineName,
+    private readonly settings: EngineSettings,
+  ) {
+    const odd = settings.options?.find((option) => !/^-[^-]|^--./.test(option));
+    if (odd !== undefined)
+      throw new InputError(
+        `an engine's option must be one word, such as --partition=debug, not ${quoted(odd)}`,
+      );
+    this.#engine = name === 'slurm' ? slurmEngine(settings) : gatewaysEngine(settings);
+  }
+
+  async connect({ target }: Host, { onStart }: ConnectAttempt): Promise<Connection> {
+    const { name } = this.#engine;
+    return {
+      transport: name,
+      lazy: true,
+      alive: true,
+      run: (request) => this.#run(new Passenger(target.host, request, onStart)),
+      remoteShell: () => Promise.reject(new SessionRefused(`${name} only runs commands`)),
+      close: async () => {},
+    };
+  }
+
+  /** Resolves once nothing of any launch is left. */
+  close(): Promise<void> {
+    return this.#launches;
+  }
+
+  #run(passenger: Passenger): Promise<Exit> {
+    const { signal, terminal, subsystem } = passenger.request;
+    if (terminal || subsystem)
+      return Promise.reject(new SessionRefused(`${this.#engine.name} only runs commands, with no terminal`));
+    if (this.#gathered.push(passenger) === 1)
+      setImmediate(() => {
+        const batch = this.#gathered.splice(0);
+        // A launch that is being stopped may still be running commands, and holds its nodes.
+        this.#launches = this.#launches.then(() => this.#carry(batch));
+      });
+    onAbort(signal, () => passenger.fail(signal.reason));
+    return passenger.done;
+  }
+
+  async #carry(batch: readonly Passenger[]): Promise<void> {
+    const isOpen = ({ state }: Passenger): boolean => state !== 'ended';
+    let directory: PrivateDirectory | undefined;
+    try {
+      directory = makePrivateDirectory();
+      const [{ path }, unwanted] = [directory, new AbortController()];
+      void Promise.allSettled(batch.map(({ done }) => done)).then(() => unwanted.abort());
+      const source = batch.find(isOpen)?.request.input;
+      if (!batch.some(isOpen)) return;
+      const input = source && (await storeInput(source, path, unwanted.signal));
+      const route = await this.#engine.survey(
+        [...new Set(batch.map(({ host }) => host))],
+        path,
+        unwanted.signal,
+      );
+      for (const passenger of batch) {
+        const why = route.refusals.get(passenger.host);
+        if (why) passenger.refuse(why);
+      }
+      const patienceSeconds = (this.settings.connectTimeoutMs || USUAL_PATIENCE_MS) / 1000;
+      // An engine takes a host once. pdsh runs one that is named twice two times.
+      for (let left = batch.filter(isOpen); left.length > 0; left = left.filter(isOpen)) {
+        let some = [...new Map(left.toReversed().map((each) => [each.host, each])).values()].reverse();
+        for (let launches = 0; some.length > 0 && launches < MOST_LAUNCHES; launches++)
+          some = (
+            await new Launch(some, {
+              engine: this.#engine,
+              route,
+              input,
+              directory: path,
+              patienceSeconds,
+            }).run()
+          ).filter(isOpen);
+        for (const passenger of some) passenger.refuse('other nodes kept failing the launch');
+      }
+    } catch (error) {
+      for (const passenger of batch) passenger.fail(error);
+    } finally {
+      directory?.remove();
+    }
+  }
+}

@@ -1,0 +1,160 @@
+/*
+ * clush's tree mode. It gives up on all hosts if some have no living gateway, and when it routes around a dead one
+ * their input never comes. So the gateways are tried first, and it is given a topology of those that answered.
+ */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fold } from '../../hosts/fold.js';
+import { InputError, quoted } from '../../support/errors.js';
+import { printableLine } from '../../support/printable.js';
+import { commandLine, findProgram } from '../../support/programs.js';
+import { runChild } from '../child.js';
+import type { Output } from '../connection.js';
+import type { Engine, EngineCommand, EngineSettings } from './engine.js';
+import { clusterShellFiles, iniSection, type Leg, readTopology, topologyText } from './topology.js';
+
+// Any other flag could change which hosts run, or the form of their lines.
+const SAFE_OPTION = /^(?:-[flotO].|--(?:fanout|user|options|connect_timeout|option|conf|groupsconf)=)/;
+const PROBE_SECONDS = 30;
+
+// clush cannot tell a host its own name. This stands before ssh, whose last two arguments are the host and the command.
+const NAMING_SSH = `n=$#; for a; do shift; n=$((n - 1)); case $n$a in '0sh -c '*) a="env FANSH_NODE=$h $a";; esac; h=$a; set -- "$@" "$a"; done; exec "$@"`;
+
+export function gatewaysEngine({
+  options = [],
+  topology,
+  job,
+  user,
+  connectTimeoutMs,
+}: EngineSettings): Engine {
+  if (!findProgram('clush'))
+    throw new InputError("gateways need ClusterShell's clush, which is not installed");
+  if (job !== undefined) throw new InputError('a job is for Slurm, not for gateways');
+  const odd = options.find((option) => !SAFE_OPTION.test(option));
+  if (odd)
+    throw new InputError(
+      `${quoted(odd)} cannot be passed to clush; --fanout=, --user=, --options=, --connect_timeout=, --option=, --conf= and --groupsconf= can`,
+    );
+  const file = topology ?? clusterShellFiles('topology.conf')[0];
+  if (file === undefined)
+    throw new InputError('gateways need a topology: there is none in /etc/clustershell, and none was given');
+  const levels = readTopology(file);
+
+  const clush = (
+    legs: readonly Leg[],
+    hosts: readonly string[],
+    directory: string,
+    ...last: string[]
+  ): EngineCommand => {
+    const [routes, list] = [join(directory, 'topology'), join(directory, 'nodes')];
+    writeFileSync(routes, topologyText(legs.length > 0 ? legs : (levels[0] ?? [])));
+    writeFileSync(list, `${fold(hosts)}\n`);
+    const given = [
+      ...(user ? [`--user=${user}`] : []),
+      ...(connectTimeoutMs ? [`--connect_timeout=${connectTimeoutMs / 1000}`] : []),
+    ];
+    const ours = [
+      '--color=never',
+      '--command_timeout=0',
+      '--option=verbosity=1',
+      `--topology=${routes}`,
+      `--hostfile=${list}`,
+    ];
+    return {
+      program: 'clush',
+      args: [...given, ...options, ...ours, ...last],
+      env: { ...process.env, PYTHONUNBUFFERED: '1' },
+    };
+  };
+
+  return {
+    name: 'gateways',
+    startsAllAtOnce: false,
+    async survey(targets, directory, signal) {
+      const needed = new Set(targets);
+      const gateways = new Set<string>();
+      for (const { from, to } of levels.slice(1).reverse().flat())
+        if (to.some((host) => needed.has(host)))
+          for (const host of from) for (const set of [needed, gateways]) set.add(host);
+      const [refusals, legs] = [new Map<string, string>(), [] as Leg[]];
+      for (const level of levels) {
+        const toTry: string[] = [];
+        const own = level.flatMap((leg) => {
+          const [from, to] = [
+            leg.from.filter((host) => !refusals.has(host)),
+            leg.to.filter((host) => needed.has(host)),
+          ];
+          const why = `no gateway to it answers (${leg.from[0]}: ${refusals.get(leg.from[0] ?? '')})`;
+          for (const host of to)
+            if (from.length === 0) refusals.set(host, why);
+            else if (gateways.has(host)) toTry.push(host);
+          return from.length > 0 && to.length > 0 ? { from, to } : [];
+        });
+        if (toTry.length > 0) {
+          const probe = clush(
+            [...legs, ...own],
+            toTry,
+            directory,
+            `--command_timeout=${PROBE_SECONDS}`,
+            '--nostdin',
+            'echo; echo alive',
+          );
+          for (const [host, why] of await silentOf(toTry, probe, signal)) refusals.set(host, why);
+        }
+        for (const { from, to } of own) {
+          const living = to.filter((host) => !refusals.has(host));
+          if (living.length > 0) legs.push({ from, to: living });
+        }
+      }
+      return {
+        refusals,
+        command: ({ hosts, script, needsNames }) =>
+          clush(
+            legs,
+            hosts,
+            directory,
+            ...(needsNames ? [namingOption(options)] : []),
+            commandLine(['sh', '-c', script]),
+          ),
+      };
+    },
+    complaint(line) {
+      const [, host, why = ''] = /^clush: (\S+): (exited with exit code \d+)$/.exec(line) ?? [];
+      return host === undefined ? undefined : { host, why: `its ssh ${why}` };
+    },
+  };
+}
+
+function namingOption(options: readonly string[]): string {
+  const valuesOf = (pattern: RegExp): string[] =>
+    options.flatMap((option) => pattern.exec(option)?.[1] ?? []).reverse();
+  const named = valuesOf(/^--conf=(.*)/s).slice(0, 1);
+  const configured = (named.length > 0 ? named : clusterShellFiles('clush.conf')).flatMap((path) =>
+    iniSection(path, 'Main').flatMap(({ key, value }) => (key.toLowerCase() === 'ssh_path' ? value : [])),
+  );
+  const [ssh = 'ssh'] = [...valuesOf(/^(?:-O|--option=)ssh_path=(.*)/s), ...configured];
+  return `--option=ssh_path=${commandLine(['sh', '-c', NAMING_SSH, 'sh'])} ${ssh}`;
+}
+
+/** The hosts that did not answer a probe, each with the last that was said of it. */
+async function silentOf(
+  hosts: readonly string[],
+  probe: EngineCommand,
+  signal: AbortSignal,
+): Promise<[string, string][]> {
+  const printed = { stdout: '', stderr: '' };
+  const output: Output = {
+    notice: () => {},
+    write(stream, chunk) {
+      printed[stream] += chunk;
+      return undefined;
+    },
+  };
+  await runChild({ ...probe, output, signal });
+  const [answers, said] = [new Set(printed.stdout.split('\n')), printed.stderr.trim().split('\n')];
+  const whyOf = (host: string): string =>
+    said.findLast((line) => line.startsWith(`${host}: `))?.slice(host.length + 2) ?? said.at(-1) ?? '';
+  return hosts.flatMap((host) =>
+    answers.has(`${host}: alive`) ? [] : [[host, printableLine(whyOf(host)) || 'it did not answer']],
+  );
+}

@@ -1,0 +1,83 @@
+import { printableLine } from '../../support/printable.js';
+import { ConnectionLost, type Exit, type Pressure, type RunRequest, Unreachable } from '../connection.js';
+
+const LONGEST_NOISE = 300;
+
+/** One host of a launch: it turns its wrapper's lines into output and one ending. */
+export class Passenger {
+  state: 'waiting' | 'ready' | 'started' | 'ended' = 'waiting';
+  /** The launch's clock when it last said anything. */
+  heardAt = 0;
+  /** The last that it, or an ssh on the way to it, printed outside the framing. */
+  noise = '';
+  readonly done: Promise<Exit>;
+  #settle!: { resolve(exit: Exit): void; reject(error: unknown): void };
+  #status: number | undefined;
+  #lines = { o: 0, e: 0 };
+  #openStreams = 2;
+  onEnd: () => void = () => {};
+
+  constructor(
+    readonly host: string,
+    readonly request: RunRequest,
+    private readonly onStart: (() => void) | undefined,
+  ) {
+    this.done = new Promise((resolve, reject) => {
+      this.#settle = { resolve, reject };
+    });
+  }
+
+  /** A line of the wrapper, after the id. */
+  take(kind: string, text: string): Pressure {
+    if (this.state === 'ended' || kind === 'H') return undefined;
+    if (this.state !== 'started') {
+      if (kind === 'R' && this.state === 'waiting') this.state = 'ready';
+      else if (kind === 'N') this.refuse(`not started: ${printableLine(text)}`);
+      else if (kind !== 'S') this.lose('its report is out of order');
+      else {
+        this.state = 'started';
+        this.onStart?.();
+      }
+    } else if (kind === 'o' || kind === 'e') {
+      this.#lines[kind]++;
+      if (text.length % 4 === 0)
+        return this.request.output.write(kind === 'o' ? 'stdout' : 'stderr', Buffer.from(text, 'base64'));
+      this.lose('its output was damaged on the way');
+    } else this.#conclude(kind, /^\d+$/.test(text) ? Number(text) : Number.NaN);
+    return undefined;
+  }
+
+  hear(text: string): void {
+    if (text.trim())
+      this.noise = printableLine(Buffer.from(text.slice(0, LONGEST_NOISE), 'latin1').toString());
+  }
+
+  /** It is certain not to have run. */
+  refuse(why: string): void {
+    this.fail(new Unreachable(why));
+  }
+
+  lose(why: string): void {
+    this.fail(new ConnectionLost(`outcome unknown: ${why}`));
+  }
+
+  fail(error: unknown): void {
+    if (this.#end()) this.#settle.reject(error);
+  }
+
+  #conclude(kind: string, number: number): void {
+    if (kind === 'X' && number >= 0 && this.#status === undefined) this.#status = number;
+    else if ((kind === 'O' || kind === 'E') && number === this.#lines[kind === 'O' ? 'o' : 'e'])
+      this.#openStreams--;
+    else this.lose('some of its output was lost on the way');
+    if (this.#status !== undefined && this.#openStreams === 0 && this.#end())
+      this.#settle.resolve({ exitCode: this.#status, signal: null });
+  }
+
+  #end(): boolean {
+    if (this.state === 'ended') return false;
+    this.state = 'ended';
+    this.onEnd();
+    return true;
+  }
+}

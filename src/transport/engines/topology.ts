@@ -1,0 +1,84 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { Expander } from '../../hosts/expand.js';
+import { fold } from '../../hosts/fold.js';
+import { InputError, located } from '../../support/errors.js';
+import { runHelperNow } from '../../support/helper-programs.js';
+import { homeDirectory, userDirectory } from '../../support/local-user.js';
+import { remember } from '../../support/memo.js';
+import { printableLine } from '../../support/printable.js';
+import { readTextFile } from '../../support/text-file.js';
+
+/** Any of `from` leads to each of `to`. */
+export interface Leg {
+  readonly from: readonly string[];
+  readonly to: readonly string[];
+}
+
+/** ClusterShell's files of that name, the one that counts most first. */
+export function clusterShellFiles(name: string): string[] {
+  return [
+    process.env.CLUSTERSHELL_CFGDIR,
+    join(userDirectory('XDG_CONFIG_HOME', '.config'), 'clustershell'),
+    '/usr/etc/clustershell',
+    join(homeDirectory(), '.local/etc/clustershell'),
+    '/etc/clustershell',
+  ].flatMap((directory) => (directory && existsSync(join(directory, name)) ? join(directory, name) : []));
+}
+
+/** The keys and values of one section of an INI file, as Python reads them. */
+export function iniSection(path: string, wanted: string): { key: string; value: string; line: number }[] {
+  const entries: { key: string; value: string; line: number }[] = [];
+  let [section, indent] = ['', Infinity];
+  for (const [at, text] of readTextFile(path).split('\n').entries()) {
+    const [header, pair, own] = [
+      /^\s*\[([^\]]+)\]\s*$/.exec(text),
+      /^([^:=]+)[:=](.*)$/.exec(text),
+      text.search(/\S/),
+    ];
+    const last = entries.at(-1);
+    if (own < 0 || /^\s*[#;]/.test(text)) continue;
+    if (header && own <= indent) [section, indent] = [header[1] ?? '', Infinity];
+    else if (section !== wanted) continue;
+    else if (last && own > indent) last.value += ` ${text.trim()}`;
+    else if (!pair) throw new InputError(`${path}:${at + 1}: expected a name, a colon and a value`);
+    else
+      [indent] = [
+        own,
+        entries.push({ key: pair[1]?.trim() ?? '', value: pair[2]?.trim() ?? '', line: at + 1 }),
+      ];
+  }
+  return entries;
+}
+
+function nodesOf(text: string): string[] {
+  if (!/[@^*?]/.test(text)) return new Expander().combine(text);
+  const { ok, stdout, stderr } = runHelperNow('nodeset', ['-e', '--', text]);
+  if (!ok) throw new InputError(printableLine(stderr));
+  return stdout.split(/\s+/).filter(Boolean);
+}
+
+/** The legs of a topology by their distance from its root, which is this machine. */
+export function readTopology(path: string): Leg[][] {
+  const routes = iniSection(path, 'routes');
+  let legs = (routes.length > 0 ? routes : iniSection(path, 'Main')).map(({ key, value, line }) =>
+    located(`${path}:${line}`, (): Leg => ({ from: nodesOf(key), to: nodesOf(value) })),
+  );
+  if (legs.length === 0) throw new InputError(`${path} has no [routes]`);
+  const levels: Leg[][] = [];
+  while (legs.length > 0) {
+    const deeper = new Set(legs.flatMap(({ to }) => to));
+    const isNext = ({ from }: Leg): boolean => !from.some((host) => deeper.has(host));
+    if (!legs.some(isNext)) throw new InputError(`${path}: the routes go in a circle`);
+    levels.push(legs.filter(isNext));
+    legs = legs.filter((leg) => !isNext(leg));
+  }
+  return levels;
+}
+
+export function topologyText(legs: readonly Leg[]): string {
+  // Python refuses a key that comes twice.
+  const routes = new Map<string, string[]>();
+  for (const { from, to } of legs) remember(routes, fold(from), () => []).push(fold(to));
+  return `[routes]\n${[...routes].map(([from, to]) => `${from}: ${to}\n`).join('')}`;
+}

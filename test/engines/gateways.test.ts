@@ -1,0 +1,97 @@
+import { readFileSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { byHost, fansh, field } from '../fansh/helpers.js';
+import { startGateways } from '../lab/engines.js';
+import { lines, must } from '../lab/run.js';
+import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { engineSuite } from './suite.js';
+
+describe.runIf(SANDBOXED)('through gateways', () => {
+  let tree;
+  beforeAll(async () => {
+    tree = await startGateways();
+  });
+  engineSuite(() => tree);
+
+  const json = (args, options, lab = tree) =>
+    fansh(lab, ['run', '--json', '--via', 'gateways', ...args], options);
+  const here = hostname().split('.')[0];
+
+  test('both gateways carry hosts, and one that cannot be reached is named', async () => {
+    const logins = () => tree.gateways.map((each) => each.log().split('Accepted').length);
+    const before = logins();
+    expect(byHost(await json(['a,b,dead', 'true']))).toMatchObject({
+      a: { outcome: 'succeeded' },
+      b: { outcome: 'succeeded' },
+      dead: { outcome: 'unreachable', error: expect.stringContaining('Connection refused') },
+    });
+    // One login is the probe's.
+    expect(logins()).toEqual(before.map((count) => count + 2));
+  });
+
+  test('input gets around a dead gateway, on any level, and only hosts with no other way are lost', async () => {
+    const files = {
+      topology: `[routes]\n${here}: gw1,dead,b\ngw1,dead: gw2,n9\ngw2: n[1-2]\nb: nowhere\nnowhere: n3\n`,
+    };
+    const result = await json(['--topology', 'topology', '--stdin', 'n[1-3],n9,a', 'cat'], {
+      files,
+      input: 'in',
+    });
+    expect(field(result, 'stdout')).toEqual({ n1: 'in', n2: 'in', n3: '', n9: 'in', a: 'in' });
+    expect(byHost(result).n3).toMatchObject({
+      outcome: 'unreachable',
+      error: expect.stringContaining('no gateway to it answers (nowhere:'),
+    });
+  });
+
+  test("a host's time starts when it does, not while it queues at a gateway", async () => {
+    const { code } = await json(['--via-option=--fanout=2', '--timeout', '3', 'n[1-12]', 'sleep 1.2']);
+    expect(code).toBe(0);
+  });
+
+  test.each(['KILL', 'STOP'])(
+    'when a gateway gets SIG%s in mid-run, its host has an unknown outcome, and the run ends',
+    async (signal) => {
+      const files = { topology: `[routes]\n${here}: gw[1-2]\ngw1: a\ngw2: b\n` };
+      const cwd = scratch(files);
+      const session = tree.start(
+        [
+          'fansh',
+          'run',
+          '--via',
+          'gateways',
+          '--topology',
+          'topology',
+          '--stream',
+          'a,b',
+          'echo in; sleep 4',
+        ],
+        { cwd },
+      );
+      await waitFor(() => lines(session.stdout()).length === 2);
+      let gateway = `${tree.gateways[0].pid}`;
+      while (!readFileSync(`/proc/${gateway}/comm`, 'utf8').startsWith('python'))
+        gateway = (await must(['pgrep', '-n', '-P', gateway])).trim();
+      process.kill(Number(gateway), `SIG${signal}`);
+      const { code, stderr } = await session.done;
+      if (signal === 'STOP') process.kill(Number(gateway), 'SIGKILL');
+      expect([code, stderr]).toEqual([
+        1,
+        expect.stringMatching(/1 of 2 hosts succeeded\n {2}outcome unknown: .*: a \(1\)/),
+      ]);
+    },
+  );
+
+  test.each([
+    [['--via-option=-wother'], {}, 'cannot be passed to clush'],
+    [['--topology', 'none'], {}, 'No such file'],
+    [['--topology', 't'], { t: '[routes]\nx: y\ny: x\n' }, 'circle'],
+    [['--topology', 't'], { t: '[routes]\n\nx: n[1-\n' }, 't:3:'],
+  ])('%j is refused', async (flags, files, message) => {
+    expect(await json([...flags, 'a', 'true'], { files })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(message),
+    });
+  });
+});

@@ -1,0 +1,156 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { startSlurm } from '../lab/engines.js';
+import { installedCopy, lines, sortedLines } from '../lab/run.js';
+import { readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { engineSuite } from './suite.js';
+
+describe.runIf(SANDBOXED)('through Slurm', () => {
+  let slurm;
+  let copy;
+  beforeAll(async () => {
+    [slurm, copy] = await Promise.all([startSlurm(), installedCopy()]);
+  });
+  engineSuite(() => slurm);
+
+  const PLAIN = ['setpriv', '--reuid=61009', '--regid=61009', '--clear-groups'];
+  const json = (args, options) => fansh(slurm, ['run', '--json', '--via', 'slurm', ...args], options);
+  const asUser = (...args) => [...PLAIN, `${copy}/fansh`, 'run', '--via', 'slurm', ...args];
+  const causes = (result) =>
+    Object.fromEntries(
+      Object.values(byHost(result)).map(({ host, error, outcome }) => [host, error ?? outcome]),
+    );
+  const queue = async (...flags) => lines((await slurm.run(['squeue', '-h', '-o', '%j', ...flags])).stdout);
+
+  test('pdsh -R slurm', async () => {
+    const { code, stdout } = await slurm.run([
+      'pdsh',
+      '-S',
+      '-R',
+      'slurm',
+      '-w',
+      'n[1-2],n1',
+      'echo %h $SLURMD_NODENAME; exit 3',
+    ]);
+    expect([code, sortedLines(stdout)]).toEqual([3, ['n1: n1 n1', 'n1: n1 n1', 'n2: n2 n2']]);
+    expect((await slurm.run(['pdsh', '-R', 'slurm', '-l', 'labbash', '-w', 'a', 'true'])).stderr).toContain(
+      'cannot log in as',
+    );
+  });
+
+  test("one host's timeout stops that host alone", async () => {
+    const files = { [INVENTORY]: 'clusters: { c: { nodes: [{ host: a, timeout: 1 }, b] } }' };
+    const command = `if [ $SLURMD_NODENAME = a ]; then trap '' TERM; sleep 600.5; else until pgrep -fx 'sleep 600.5'; do sleep 0.1; done; while pgrep -fx 'sleep 600.5'; do sleep 0.1; done; fi`;
+    expect(field(await json(['@c', command], { files }), 'outcome')).toEqual({
+      a: 'timed-out',
+      b: 'succeeded',
+    });
+  });
+
+  test('in a job only the named nodes run, and no step is left', async () => {
+    const job = (
+      await slurm.run(
+        [
+          'sbatch',
+          '--parsable',
+          '-o',
+          '/dev/null',
+          '-J',
+          'held',
+          '-w',
+          'n[1-10]',
+          '-N10',
+          '--exclusive',
+          '--wrap',
+          'sleep 600',
+        ],
+        { cwd: '/' },
+      )
+    ).stdout.trim();
+    await waitFor(async () => (await queue('-t', 'running')).length);
+    const tally = scratch();
+    const command = `echo $SLURM_JOB_ID >>${tally}/$SLURMD_NODENAME`;
+    const expected = { n7: 'succeeded', n2: 'succeeded', n11: `the node is not in job ${job}` };
+    expect(causes(await json(['--job', job, 'n7,n2,n11', command]))).toEqual(expected);
+    expect(
+      causes(
+        await json(['n7,n2,n11', command], {
+          env: { SLURM_JOB_ID: job, SLURM_NTASKS: '10', SLURM_NNODES: '10' },
+        }),
+      ),
+    ).toEqual(expected);
+    expect(readFiles(tally)).toEqual({ n2: `${job}\n${job}\n`, n7: `${job}\n${job}\n` });
+    await json(['--job', job, '--timeout', '1', 'n2', 'sleep 600']);
+    await waitFor(async () => (await queue('--steps')).join() === 'batch');
+
+    // Root needs no allocation. Others do, and do not wait for it.
+    expect(causes(await json(['n1', 'true']))).toEqual({ n1: 'succeeded' });
+    expect(byHost(await slurm.run(asUser('--json', 'n1,n11', 'id -un; pwd'), { cwd: '/' }))).toMatchObject({
+      n1: { outcome: 'unreachable', error: expect.stringContaining('allocated') },
+      n11: { stdout: 'labplain\n/run/home/labplain\n' },
+    });
+    await slurm.run(['scancel', job]);
+    await waitFor(async () => (await queue()).length === 0);
+    expect(causes(await json(['--job', job, 'n1', 'true']))).toEqual({ n1: `job ${job} is not running` });
+  });
+
+  test('a new allocation takes options, serves batch after batch, and is gone after Ctrl-C', async () => {
+    const session = slurm.start(
+      asUser(
+        '--via-option=--comment=ours',
+        '--batch',
+        '1',
+        '--stream',
+        'a,b',
+        'echo in; [ $SLURMD_NODENAME = a ] || sleep 600',
+      ),
+      { cwd: '/' },
+    );
+    await waitFor(() => session.stdout().includes('b: in'));
+    expect(await queue('-o', '%k', '-t', 'running')).toEqual(['ours']);
+    session.child.kill('SIGINT');
+    await session.done;
+    await waitFor(async () => (await queue()).length === 0);
+    expect(
+      causes(await slurm.run(asUser('--json', '--via-option=--mem=9T', 'a', 'true'), { cwd: '/' })).a,
+    ).toContain('srun: error');
+  });
+
+  test('a dead, frozen, drained or unknown node costs no other its run', async () => {
+    await slurm.nodes.get('n20').stop();
+    await slurm.run(['scontrol', 'update', 'nodename=n18', 'state=drain', 'reason=test']);
+    const dead = {
+      n20: expect.stringContaining('slurmd does not answer'),
+      nowhere: 'Slurm has no such node',
+      n17: 'succeeded',
+    };
+    expect(causes(await slurm.run(asUser('--json', 'n[17,18,20],nowhere', 'true'), { cwd: '/' }))).toEqual({
+      ...dead,
+      n18: expect.stringContaining('drained'),
+    });
+    slurm.nodes.get('n19').child.kill('SIGSTOP');
+    const tally = scratch();
+    const result = await json(['n[17-20],nowhere', `echo x >>${tally}/$SLURMD_NODENAME`]);
+    slurm.nodes.get('n19').child.kill('SIGCONT');
+    expect([causes(result), field(result, 'outcome').n19]).toMatchObject([
+      { ...dead, n18: 'succeeded' },
+      'unreachable',
+    ]);
+    await json(['n19', 'sleep 1']);
+    expect(readFiles(tally)).toEqual({ n17: 'x\n', n18: 'x\n' });
+  });
+
+  test.each(['KILL', 'STOP'])(
+    'a node that gets SIG%s in mid-run has an unknown outcome, and the run ends',
+    async (signal) => {
+      const file = `${scratch()}/stepd`;
+      const die = `p=$$; until grep -q slurmstepd /proc/$p/comm; do p=$(($(ps -o ppid= $p))); done; echo $p >${file}; echo begun; sleep 0.5; kill -${signal} $p`;
+      const result = await json(['n[14-15]', `if [ $SLURMD_NODENAME = n14 ]; then ${die}; fi; sleep 2`]);
+      await slurm.shell(`kill -CONT $(cat ${file})`);
+      expect(byHost(result)).toMatchObject({
+        n14: { outcome: 'failed', stdout: 'begun\n', error: expect.stringContaining('outcome unknown') },
+        n15: { outcome: 'succeeded' },
+      });
+    },
+  );
+});

@@ -1,0 +1,209 @@
+import { randomBytes } from 'node:crypto';
+import { chmodSync, existsSync, lstatSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { must, ROOT } from '../lab/run.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+import { openTerminal } from '../lab/terminal.js';
+
+/** What holds for every engine: the cases of the transports' behaviour suite that apply, and those of a launch. */
+export function engineSuite(lab) {
+  const run = (args, options) => fansh(lab(), ['run', ...lab().flags, ...args], options);
+  const json = (args, options) => run(['--json', ...args], options);
+
+  test('twenty hosts each run once, and keep their streams and statuses apart', async () => {
+    const tally = scratch();
+    const result = await json([
+      'n[1-20]',
+      `n=${lab().ownName}; echo x >>${tally}/$n; printf out$n; echo err$n >&2; exit \${n#n}`,
+    ]);
+    const hosts = Array.from({ length: 20 }, (_, at) => `n${at + 1}`);
+    expect(byHost(result)).toMatchObject(
+      Object.fromEntries(
+        hosts.map((host, at) => [host, { stdout: `out${host}`, stderr: `err${host}\n`, exitCode: at + 1 }]),
+      ),
+    );
+    expect(readFiles(tally)).toEqual(Object.fromEntries(hosts.map((host) => [host, 'x\n'])));
+  });
+
+  test('binary input reaches every host and comes back exactly, though one host never reads it', async () => {
+    const input = randomBytes(2_000_000);
+    const command = `case ${lab().ownName} in n1) ;; *) cat; head -c 500000 /dev/zero >&2;; esac`;
+    const { code, cwd } = await run(['--stdin', '-o', 'out', '--json', 'a,b,n1', command], { input });
+    const stored = (path) => readFileSync(join(cwd, 'out/hosts', path));
+    expect([
+      code,
+      stored('a/stdout').equals(input),
+      stored('b/stdout').equals(input),
+      stored('b/stderr').length,
+    ]).toEqual([0, true, true, 500_000]);
+  });
+
+  test('with no input a command sees its end; quotes, a dash and late output are unchanged; our environment stays here', async () => {
+    const command = `cat; echo '$(a) "b" \`c\` é!' "d'e" "[$OUR_SECRET]"\n(sleep 0.5; echo late) & printf '\\342\\202'; sleep 0.2; printf '\\254\\n'`;
+    expect(field(await json(['a', command], { env: { OUR_SECRET: 'x' } }), 'stdout')).toEqual({
+      a: '$(a) "b" `c` é! d\'e []\n€\nlate\n',
+    });
+    expect(byHost(await json(['a', '--', '-V'])).a.exitCode).toBe(127);
+    expect(byHost(await json(['a', 'kill -KILL $$'])).a).toMatchObject({ outcome: 'failed', exitCode: 137 });
+  });
+
+  test('a slow reader loses nothing, and a closed stdout ends the run', async () => {
+    const stream = `fansh run ${lab().flags.join(' ')} -N a,b`;
+    expect(
+      (await lab().shell(`${stream} seq 100000 | { sleep 1; sort -n | uniq -c | grep -c "^ *2 "; }`)).stdout,
+    ).toBe('100000\n');
+    expect(
+      await lab().shell(`${stream} 'while echo y; do sleep 0.1; done' | head -1; exit \${PIPESTATUS[0]}`),
+    ).toMatchObject({ code: 141, stdout: 'y\n' });
+  });
+
+  test("no host's text passes for a status, or for another host's", async () => {
+    // It finds the launch's id, and writes past the wrapper too.
+    const forger = `p=$$; until id=$(grep -aoP 'echo "\\K[0-9a-f]{8}' /proc/$p/cmdline) && [ "$(ps -o ppid= $p)" != $((p)) ]; do p=$(($(ps -o ppid= $p))); done
+      text=$(for label in b 0 1; do printf '%s: %soZm9yZ2VkCg==\\n%s: %sX0\\n' $label $id $label $id; done); echo "$text"; echo "$text" >/proc/$p/fd/3; exit 1`;
+    const { a, b } = byHost(
+      await json(['a,b', `if [ ${lab().ownName} = a ]; then ${forger}; else sleep 1; exit 2; fi`]),
+    );
+    expect([a.exitCode, a.stdout, b.exitCode, b.stdout]).toEqual([1, expect.stringContaining('X0'), 2, '']);
+  });
+
+  test('--template, --script and --sudo', async () => {
+    const files = { script: `#!/bin/sh\necho "$1" ${lab().ownName}; cat\n` };
+    expect(
+      field(
+        await json(['--template', '--stdin', '--script', 'script', 'n3,a', '{host} {rank}'], {
+          files,
+          input: 'in',
+        }),
+        'stdout',
+      ),
+    ).toEqual({
+      n3: 'n3 0 n3\nin',
+      a: 'a 1 a\nin',
+    });
+    expect(field(await json(['--sudo-user', 'labbash', 'a', 'id -un']), 'stdout')).toEqual({
+      a: 'labbash\n',
+    });
+  });
+
+  test('batches stop at --max-failures, and --failed-to lists the rest', async () => {
+    const result = await json([
+      '--batch',
+      '1,2',
+      '--max-failures',
+      '0',
+      '--failed-to',
+      'todo',
+      'n[1-5]',
+      `[ ${lab().ownName} != n2 ]`,
+    ]);
+    expect(field(result, 'outcome')).toEqual({
+      n1: 'succeeded',
+      n2: 'failed',
+      n3: 'succeeded',
+      n4: 'skipped',
+      n5: 'skipped',
+    });
+    expect(readFileSync(join(result.cwd, 'todo'), 'utf8')).toBe('n2\nn4\nn5\n');
+    const lock = join(scratch(), 'lock');
+    expect((await run(['--parallel', '1', 'a,b', `mkdir ${lock} && sleep 0.3 && rmdir ${lock}`])).code).toBe(
+      0,
+    );
+  });
+
+  test('a timeout and Ctrl-C keep the output so far, and end the commands', async () => {
+    const marked = `sleep 600.${randomBytes(3).readUIntBE(0, 3)}`;
+    const command = `printf begun; [ ${lab().ownName} = b ] || ${marked}`;
+    expect(byHost(await json(['--timeout', '3', 'a,b', command]))).toMatchObject({
+      a: { outcome: 'timed-out', stdout: 'begun' },
+      b: { outcome: 'succeeded' },
+    });
+    const session = lab().start(['fansh', 'run', ...lab().flags, '--stream', 'a', `echo begun; ${marked}`]);
+    await waitFor(session.stdout);
+    session.child.kill('SIGINT');
+    expect((await session.done).code).toBe(130);
+    await waitFor(async () => (await lab().run(['pgrep', '-fx', marked])).code === 1);
+  });
+
+  test('a copy arrives whole, by the rules of any copy', async () => {
+    const cwd = scratch({
+      'tree/big': randomBytes(300_000),
+      'tree/odd $x\n%s\\/-é': '',
+      'tree/exact': Buffer.alloc(65_536),
+      new: 'new',
+    });
+    utimesSync(join(cwd, 'tree/big'), 1e9, 1e9);
+    const there = scratch({ real: 'old' });
+    chmodSync(join(there, 'real'), 0o600);
+    symlinkSync('real', join(there, 'link'));
+    const copy = (...args) => fansh(lab(), ['copy', ...lab().flags, ...args], { cwd });
+    expect((await copy('-p', '--parents', '--template', 'a,b', 'tree', `${there}/{host}/`)).code).toBe(0);
+    for (const host of ['a', 'b'])
+      expect(readFiles(join(there, host, 'tree'), 'base64')).toEqual(readFiles(join(cwd, 'tree'), 'base64'));
+    expect((await copy('a,b', 'new', join(there, 'link'))).code).toBe(0);
+    expect([
+      readFiles(there).real,
+      statSync(join(there, 'real')).mode & 0o777,
+      lstatSync(join(there, 'link')).isSymbolicLink(),
+      statSync(join(there, 'a/tree/big')).mtimeMs,
+    ]).toEqual(['new', 0o600, true, 1e12]);
+    expect(await copy('a', 'new', `${there}/none/f`)).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining('No such file or directory'),
+    });
+
+    const small = scratch();
+    await must(['sh', '-c', `mount -t tmpfs -o size=64k small ${small} && echo old >${small}/big`]);
+    const { code } = await copy('a', 'tree/big', small);
+    expect([code, readFiles(small)]).toEqual([1, { big: 'old\n' }]);
+    await must(['umount', small]);
+  });
+
+  test('the inventory and the library choose it too, and a dry run launches nothing', async () => {
+    const via = lab().flags[1];
+    const files = { [INVENTORY]: `clusters: { site: { via: ${via}, nodes: [a, b] }, near: { nodes: [c] } }` };
+    expect(
+      field(await fansh(lab(), ['run', '--json', '@site', `echo ${lab().ownName}`], { files }), 'stdout'),
+    ).toEqual({ a: 'a\n', b: 'b\n' });
+    expect((await fansh(lab(), ['run', '@site,@near', 'true'], { files })).stderr).toContain(
+      'run them apart',
+    );
+    const ran = join(scratch(), 'ran');
+    expect([(await run(['--dry-run', 'a', `touch ${ran}`])).stdout, existsSync(ran)]).toEqual([
+      expect.stringContaining(via),
+      false,
+    ]);
+    const program = `const fleet = new (require('${ROOT}dist/index.cjs').Fleet)('a,b', { via: '${via}' });
+      Promise.all(['one', 'two'].map((input) => fleet.run('cat', { input }))).then((all) => console.log(all.flat().map((each) => each.stdout).join())).then(() => fleet.close());`;
+    expect((await lab().run(['node', '-e', program])).stdout).toBe('one,one,two,two\n');
+  });
+
+  test('the live view', async () => {
+    const command = [
+      ...(lab().inside?.([]) ?? []),
+      'fansh run --live',
+      ...lab().flags,
+      "a,b 'echo same'",
+    ].join(' ');
+    await (await openTerminal(command, { env: lab().env })).shows(/2 ok.*^ +same/ms);
+  });
+
+  test.each([
+    [['run', '--pty', 'a', 'true'], 'a terminal'],
+    [['run', '-i', '/dev/null', 'a', 'true'], 'a key'],
+    [['run', '--password-file', '/etc/passwd', 'a', 'true'], 'a password'],
+    [['run', 'a:2222', 'true'], 'its own port'],
+    [['run', 'a,other@b', 'true'], 'as both'],
+    [['run', '--via-option', 'reboot', 'a', 'true'], 'one word'],
+    [['fetch', 'a', 'f', 'd'], 'a fetch'],
+    [['shell', 'a'], 'the shell'],
+  ])('%j is refused before anything runs', async ([name, ...args], what) => {
+    expect(await fansh(lab(), [name, ...lab().flags, ...args])).toMatchObject({
+      code: 2,
+      stdout: '',
+      stderr: expect.stringContaining(what),
+    });
+  });
+}
