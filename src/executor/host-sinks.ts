@@ -8,21 +8,22 @@ import type { HostSink, Sink } from './sink.js';
 export class HostSinks<T extends Target> implements Output {
   /** Why some output did not reach its destination. */
   failure: string | undefined;
-  readonly #sinks: HostSink<T>[] = [];
-  readonly #broken = new Set<HostSink<T>>();
+  readonly #sinks: readonly HostSink<T>[];
+  #broken: Set<HostSink<T>> | undefined;
 
   constructor(
     sinks: readonly Sink<T>[],
     host: Host<T>,
     private readonly noticesAsOutput: boolean,
   ) {
-    for (const sink of sinks) {
+    this.#sinks = sinks.map((sink) => {
       try {
-        this.#sinks.push(sink.open(host));
+        return sink.open(host);
       } catch (error) {
         this.failure ??= describeError(error);
+        return {};
       }
-    }
+    });
   }
 
   connected(): void {
@@ -30,7 +31,7 @@ export class HostSinks<T extends Target> implements Output {
   }
 
   write(stream: StreamName, chunk: Buffer): Pressure {
-    return this.#each((sink) => (this.#broken.has(sink) ? undefined : sink.write?.(stream, chunk)));
+    return this.#each((sink) => (this.#broken?.has(sink) ? undefined : sink.write?.(stream, chunk)));
   }
 
   notice(text: string): void {
@@ -52,7 +53,7 @@ export class HostSinks<T extends Target> implements Output {
         const wait = call(sink);
         if (wait) pressure = pressure ? pressure.then(() => wait) : wait;
       } catch (error) {
-        this.#broken.add(sink);
+        this.#broken = (this.#broken ?? new Set()).add(sink);
         this.failure ??= describeError(error);
       }
     }

@@ -82,7 +82,8 @@ export class HostRun<T extends Target> {
     const flushed = this.#sinks.flush();
     const { failure } = this.#sinks;
     const result: HostResult<T> = {
-      ...this.host,
+      target: this.host.target,
+      index: this.host.index,
       ...verdict,
       ...(failure && {
         outcome: verdict.outcome === 'succeeded' ? 'failed' : verdict.outcome,
@@ -105,7 +106,8 @@ export class HostRun<T extends Target> {
       // A command whose output has nowhere to go is better not run.
       if (this.#sinks.failure) throw new InputError(this.#sinks.failure);
       this.#limit(this.plan.timeoutMs);
-      const task = { ...this.host, signal, output: this.#sinks, connect: () => this.#connect() };
+      const { target, index } = this.host;
+      const task = { target, index, signal, output: this.#sinks, connect: () => this.#connect() };
       return judgeExit(await this.plan.job(task));
     } catch (error) {
       return this.#judgeError(signal.aborted ? signal.reason : error);
@@ -113,15 +115,25 @@ export class HostRun<T extends Target> {
   }
 
   #limit(ms: number | undefined): void {
-    this.#timers.push(
-      startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`))),
-    );
+    if (ms)
+      this.#timers.push(
+        startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`))),
+      );
   }
 
   async #connect(): Promise<Connection> {
     const { connector, retries = 0 } = this.plan;
     if (!connector) throw new Error('this job needs a connector');
     const { signal } = this.#controller;
+    // An engine's hosts are many, and reached only later.
+    if (connector.launchesBatches) {
+      this.#connection ??= await connector.connect(this.host, {
+        signal,
+        output: this.#sinks,
+        onStart: () => this.#begin(),
+      });
+      return this.#connection;
+    }
     for (let attempt = 0; !this.#connection; attempt++) {
       signal.throwIfAborted();
       try {
@@ -131,7 +143,7 @@ export class HostRun<T extends Target> {
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
       }
     }
-    if (!connector.launchesBatches) this.#begin();
+    this.#begin();
     signal.throwIfAborted();
     return this.#connection;
   }
@@ -149,15 +161,11 @@ export class HostRun<T extends Target> {
 
   async #attemptConnection(connector: Connector<T>): Promise<Connection> {
     const attempt = new AbortController();
-    const ms = connector.launchesBatches ? 0 : this.plan.connectTimeoutMs;
+    const ms = this.plan.connectTimeoutMs;
     const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
     this.#connecting = attempt;
     try {
-      return await connector.connect(this.host, {
-        signal: attempt.signal,
-        output: this.#sinks,
-        onStart: () => this.#begin(),
-      });
+      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks });
     } catch (error) {
       throw attempt.signal.aborted ? attempt.signal.reason : error;
     } finally {

@@ -26,8 +26,14 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
   const port = settings.port === undefined ? undefined : parsePort(String(settings.port));
   const { jumpHost } = settings;
   return {
-    ...settings,
     name,
+    identityFile: settings.identityFile,
+    fallbackJump: settings.fallbackJump,
+    sshArguments: settings.sshArguments,
+    sshOptions: settings.sshOptions,
+    timeoutMs: settings.timeoutMs,
+    via: settings.via,
+    hasOwnLogin: settings.hasOwnLogin,
     host: written.host,
     user: written.user ?? user,
     port: written.port ?? port,

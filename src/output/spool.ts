@@ -1,9 +1,11 @@
 import { BLOCK_BYTES, spoolFile } from './spool-file.js';
 
+const EMPTY = Buffer.alloc(0);
+
 /** Holds any amount of bytes in little memory: all but the last block is on disk. */
 export class Spool {
   #blocks: number[] = [];
-  #tail: Buffer = Buffer.alloc(0);
+  #tail: Buffer = EMPTY;
   #used = 0;
 
   get size(): number {
@@ -43,7 +45,7 @@ export class Spool {
   clear(): void {
     spoolFile.release(this.#blocks);
     this.#blocks = [];
-    this.#tail = Buffer.alloc(0);
+    this.#tail = EMPTY;
     this.#used = 0;
   }
 

@@ -79,7 +79,9 @@ export class EngineConnector implements Connector {
     try {
       directory = makePrivateDirectory();
       const [{ path }, unwanted] = [directory, new AbortController()];
-      void Promise.allSettled(batch.map(({ done }) => done)).then(() => unwanted.abort());
+      let open = batch.filter(isOpen).length;
+      const onEnd = (): unknown => --open === 0 && unwanted.abort();
+      for (const passenger of batch) passenger.onEnd = onEnd;
       const source = batch.find(isOpen)?.request.input;
       if (!batch.some(isOpen)) return;
       const input = source && (await storeInput(source, path, unwanted.signal));

@@ -60,7 +60,8 @@ export class Launch {
     this.#isSent = !plan.engine.startsAllAtOnce;
     this.#left = passengers.length;
     this.#pulseSeconds = Math.max(3, Math.ceil(passengers.length / MOST_PULSES_PER_SECOND));
-    for (const passenger of passengers) passenger.onEnd = () => this.#oneEnded(passenger);
+    const onEnd = (passenger: Passenger): void => this.#oneEnded(passenger);
+    for (const passenger of passengers) passenger.onEnd = onEnd;
   }
 
   /** Resolves to the hosts that are certain not to have started, and that another launch may take. All others have ended. */
@@ -126,7 +127,7 @@ export class Launch {
   /** Ends those that the engine has left without a result. */
   #account(why: string): Passenger[] {
     const open = this.passengers.filter(({ state }) => state !== 'ended');
-    for (const passenger of this.passengers) passenger.onEnd = () => {};
+    for (const passenger of this.passengers) passenger.onEnd = undefined;
     if (this.#isSent) {
       for (const passenger of open) passenger.lose(this.#doomed.get(passenger)?.why ?? why);
       return [];

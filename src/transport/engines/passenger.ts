@@ -15,7 +15,7 @@ export class Passenger {
   #status: number | undefined;
   #lines = { o: 0, e: 0 };
   #openStreams = 2;
-  onEnd: () => void = () => {};
+  onEnd: ((passenger: Passenger) => unknown) | undefined;
 
   constructor(
     readonly host: string,
@@ -77,7 +77,7 @@ export class Passenger {
   #end(): boolean {
     if (this.state === 'ended') return false;
     this.state = 'ended';
-    this.onEnd();
+    this.onEnd?.(this);
     return true;
   }
 }
