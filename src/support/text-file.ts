@@ -14,6 +14,15 @@ export function readTextFile(path: string): string {
   return decodeText(aboutFile(path, () => readLimited(path)));
 }
 
+/** For files whose values may be any text. Nothing is tidied, and a legacy code page is refused outside `#` comments. */
+export function readExactText(path: string): string {
+  const bytes = aboutFile(path, () => readLimited(path));
+  const lines = bytes.includes(0) ? [] : bytes.toString('latin1').split(/\r\n?|\n/);
+  const at = lines.findIndex((line) => !isUtf8(Buffer.from(line.replace(/(?:^|[ \t])#.*/s, ''), 'latin1')));
+  if (at >= 0) throw new InputError(`${path}:${at + 1}: this is not UTF-8`);
+  return decodeBytes(bytes).replace(/^\ufeff/, '');
+}
+
 export function decodeText(bytes: Buffer): string {
   const text = decodeBytes(bytes)
     .replace(INVISIBLE, '')

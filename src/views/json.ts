@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import type { HostResult } from '../executor/result.js';
 import type { Sink } from '../executor/sink.js';
@@ -5,6 +6,7 @@ import { statusOf } from '../executor/status.js';
 import { type Held, heldOutput } from '../output/held-output.js';
 import type { Outlet } from '../output/outlet.js';
 import type { Spool } from '../output/spool.js';
+import { BLOCK_BYTES } from '../output/spool-file.js';
 
 /** JSON leaves DEL, the C1 controls and the marks that reorder text as they are, and a terminal acts on them. */
 function stringify(value: unknown): string {
@@ -46,6 +48,8 @@ function* decoded(spool: Spool, encoding: 'utf8' | 'base64'): Generator<string> 
 }
 
 function isText(spool: Spool): boolean {
+  // A decoder holds native memory until it is collected, which adds up over many hosts.
+  if (spool.size <= BLOCK_BYTES) return [...spool.read()].every((chunk) => isUtf8(chunk));
   const strict = new TextDecoder('utf-8', { fatal: true });
   try {
     for (const chunk of spool.read()) strict.decode(chunk, { stream: true });

@@ -6,7 +6,7 @@ import { lines, must } from '../lab/run.js';
 import { writeFiles } from '../lab/scratch.js';
 import { bookUser } from './helpers.js';
 
-const ODD = `-x'); DROP TABLE hosts; -- "日本" $(id) %h *`;
+const ODD = `-x'); DROP TABLE hosts; -- "日本"\u00a0👩\u200d💻 $(id) %h *`;
 
 test('a host is added with the defaults, edited, duplicated and removed', async () => {
   const user = bookUser();
@@ -214,6 +214,6 @@ test('one bad host refuses a whole export', async () => {
   const user = bookUser(undefined, {
     files: { f: '[{ "name": "a", "host": "a" }, { "name": "b", "host": "b", "port": "x" }]' },
   });
-  expect((await user.book('import', 'f')).stderr).toContain('f: host 2: "port" must be a whole number');
+  expect((await user.book('import', 'f')).stderr).toContain('f: host 2: "x" is not a port');
   expect(await user.names()).toEqual([]);
 });

@@ -12,7 +12,6 @@ import { readExport } from '../../inventory/saved/import.js';
 import { readSshConfig, usualSshConfig } from '../../inventory/saved/ssh-import.js';
 import { InputError, quoted, UsageError } from '../../support/errors.js';
 import { replaceFile } from '../../support/replace-file.js';
-import { readTextFile } from '../../support/text-file.js';
 import { plural } from '../../views/style.js';
 import { type Action, action, FORCE, oneFrom } from './action.js';
 import { TAG_OPTION, taggedHosts } from './list-hosts.js';
@@ -40,7 +39,7 @@ export const importHosts: Action = action({
   async main(options, desk) {
     if (options.has('file') && options.operands.length > 0) throw new UsageError('give one file');
     const path = options.last('file') ?? options.operands[0] ?? usualSshConfig();
-    const exported = await readExport(path, readTextFile(path));
+    const exported = await readExport(path);
     const records = exported ?? (await readSshConfig(path, (message) => desk.io.warn(message)));
     const book = desk.book();
     const { default_bastion, default_bastion_user } = book.preferences();

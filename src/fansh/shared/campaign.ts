@@ -1,4 +1,5 @@
 import type { Console } from '../../cli/console.js';
+import { keepHeapTight } from '../../cli/heap.js';
 import type { Options } from '../../cli/options.js';
 import type { Status } from '../../executor/status.js';
 import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
@@ -43,6 +44,7 @@ export async function runCampaign(
   options: Options<keyof typeof CAMPAIGN_OPTIONS | keyof typeof JSON_OPTION>,
   io: Console,
 ): Promise<number> {
+  await keepHeapTight(selection.nodes.length);
   const rollout = readRollout(options, selection.nodes.length);
   const saveFailures = failureList(options, selection, io);
   const password = options.has('dryRun') ? undefined : await readPassword(options);

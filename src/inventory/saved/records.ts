@@ -1,5 +1,6 @@
 // A host as exports and `--json` show it. Bayesian SSH's own rows and exports have the same names.
 
+import { parsePort } from '../../hosts/target.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { didYouMean } from '../../support/nearest.js';
 import { BLANK_HOST, checkFields, checkLabel, type HostFields, type SavedHost, type Usage } from './host.js';
@@ -57,7 +58,7 @@ export function readRecord(value: unknown): HostRecord {
     fields: checkFields({
       ...Object.fromEntries(texts),
       ...mode,
-      port: count('port') ?? null,
+      port: typeof record.port === 'string' ? parsePort(record.port) : (count('port') ?? null),
       use_kerberos,
       tags: list('tags'),
     }),

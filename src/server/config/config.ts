@@ -1,9 +1,9 @@
-import { isUtf8 } from 'node:buffer';
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { type Entry, readDocument } from '../../inventory/document.js';
 import type { Warn } from '../../inventory/settings.js';
 import { aboutFile, InputError, located, quoted } from '../../support/errors.js';
 import { ipFamily } from '../../support/ip.js';
+import { readExactText } from '../../support/text-file.js';
 import type { Exporter } from '../audit/exporters.js';
 import type { Filter } from '../files/filter.js';
 import { checkRange } from '../login/addresses.js';
@@ -121,17 +121,10 @@ const root: Reader<string> = (value) => {
   return directory;
 };
 
-/** A path in a legacy code page would be misread, and its rule would match nothing. Comments may be in any. */
-function refuseCodePage(file: string): void {
-  const bytes = aboutFile(file, () => (statSync(file).isFile() ? readFileSync(file, 'latin1') : ''));
-  const lines = bytes.includes('\0') ? [] : bytes.split(/\r\n?|\n/);
-  const at = lines.findIndex((line) => !isUtf8(Buffer.from(line.replace(/(?:^|[ \t])#.*/s, ''), 'latin1')));
-  if (at >= 0) throw new InputError(`${file}:${at + 1}: this is not UTF-8`);
-}
-
 export function readConfig(file: string | undefined, flags: Overrides, warn: Warn): Config {
   const over = withVariables(flags);
-  if (file !== undefined) refuseCodePage(file);
+  // A path in a legacy code page would be misread, and its rule would match nothing.
+  if (file !== undefined && statSync(file, { throwIfNoEntry: false })?.isFile()) readExactText(file);
   const sections = ['server', 'auth', 'shell', 'sftp', 'scp', 'filter', 'audit', 'security'] as const;
   const top = new Section(file === undefined ? undefined : readDocument(file), sections, warn);
   if (file !== undefined && statSync(file).mode & 0o044) warn(`${file} can be read by others; chmod 600 it`);

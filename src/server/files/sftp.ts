@@ -6,8 +6,9 @@ import { describeError, errorCode } from '../../support/errors.js';
 import { encode, uint32, uint64, WireReader } from '../../support/wire.js';
 import { type Line, LineError } from './line.js';
 import { OpenFile } from './open-file.js';
+import type { Changes } from './pinned.js';
 import { attributesOf, entryOf, fileSystemFields } from './sftp-format.js';
-import type { Changes, Listed, Store } from './store.js';
+import type { Listed, Store } from './store.js';
 import { systemError, through } from './tree.js';
 
 /** A type and its fields. None means "done". */

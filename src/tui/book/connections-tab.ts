@@ -1,16 +1,11 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import pMap from 'p-map';
-import { knockAt, sshCommandOf } from '../../fleet/saved/login.js';
+import { sshCommandOf } from '../../fleet/saved/login.js';
 import { parseTarget } from '../../hosts/target.js';
 import { addressOf, type SavedHost } from '../../inventory/saved/host.js';
-import { hostNamesOf, savedGroup } from '../../inventory/saved/nodes.js';
-import { describeError } from '../../support/errors.js';
-import { makePrivateDirectory } from '../../support/private-directory.js';
 import { agoText, badgesOf, detailsOf } from '../../views/saved.js';
 import { plural } from '../../views/style.js';
 import { type Span, widthOf } from '../text.js';
-import { bar, notice, question, termLines } from './dialogs.js';
+import { bar, notice, termLines } from './dialogs.js';
+import { openShell, pingHosts, removeHosts, runLive } from './host-actions.js';
 import { hostForm } from './host-form.js';
 import { HostList, type Row } from './host-list.js';
 import { bookArguments } from './stage.js';
@@ -27,7 +22,7 @@ export class ConnectionsTab extends Tab<Row> {
   #widest = { name: 0, address: 0 };
   #showsDetail = false;
   readonly #selected = new Set<number>();
-  readonly #pings = new Map<number, Span>();
+  #pings = new Map<number, Span>();
 
   readonly bindings: readonly Binding[] = [
     { keys: ['return'], help: 'connect; on a group, fold it', act: this.onItem((row) => this.#enter(row)) },
@@ -53,10 +48,22 @@ export class ConnectionsTab extends Tab<Row> {
     { keys: [' '], help: 'select a host or a group', act: this.onItem((row) => this.#selectAndMove(row)) },
     { keys: ['ctrl-a'], help: 'select all that are shown', act: () => this.#select(this.#shown) },
     { keys: ['escape'], help: 'drop the filters, or else the selection', act: () => this.#clear() },
-    { keys: ['P'], help: "try the selected hosts' ports, or their bastions'", act: () => this.#ping() },
-    { keys: ['L'], help: 'run a command on them, in the live view', act: () => this.#runLive() },
-    { keys: ['!'], help: 'open the shell on them', act: () => this.#handOver(this.#chosen(), ['shell'], []) },
-    { keys: ['x'], help: 'remove them', act: () => this.#remove() },
+    {
+      keys: ['P'],
+      help: "try the selected hosts' ports, or their bastions'",
+      act: () => pingHosts(this.stage, this.#chosen(), this.#pings),
+    },
+    {
+      keys: ['L'],
+      help: 'run a command on them, in the live view',
+      act: () => runLive(this.stage, this.#chosen()),
+    },
+    { keys: ['!'], help: 'open the shell on them', act: () => openShell(this.stage, this.#chosen()) },
+    {
+      keys: ['x'],
+      help: 'remove them',
+      act: () => removeHosts(this.stage, this.#chosen(), () => this.refresh()),
+    },
   ];
 
   get host(): SavedHost | undefined {
@@ -85,7 +92,7 @@ export class ConnectionsTab extends Tab<Row> {
   reset(): void {
     this.#list = new HostList();
     this.#selected.clear();
-    this.#pings.clear();
+    this.#pings = new Map();
     this.items = [];
     this.cursor = 0;
     this.refresh();
@@ -231,71 +238,4 @@ export class ConnectionsTab extends Tab<Row> {
       ? this.#list.hosts.filter(({ id }) => this.#selected.has(id))
       : (this.item?.members ?? []);
   }
-
-  #remove(): void {
-    const hosts = this.#chosen();
-    const remove = (): void => {
-      this.stage.book.remove(hosts);
-      this.refresh();
-      this.stage.say(`Removed ${plural(hosts.length, 'host')}`);
-    };
-    if (hosts.length > 0) this.stage.open(question(`Remove ${namesOf(hosts)}?`, remove));
-  }
-
-  #ping(): Promise<unknown> {
-    const [hosts, { stage }] = [this.#chosen(), this];
-    const { book } = stage;
-    for (const { id } of hosts) this.#pings.set(id, ['◌ …', 'yellow']);
-    const knock = async (host: SavedHost): Promise<void> => {
-      if (stage.signal.aborted) return;
-      const verdict = await knockAt(host, stage.signal).then(
-        (ms): Span => [`● ${Math.ceil(ms)} ms`, 'green'],
-        (error: unknown): Span => {
-          if (hosts.length === 1)
-            stage.inBackground(Promise.reject(new Error(`${host.name}: ${describeError(error)}`)));
-          return ['● down', 'red'];
-        },
-      );
-      if (stage.book === book) this.#pings.set(host.id, verdict);
-      stage.redrawSoon();
-    };
-    return pMap(hosts, knock, { concurrency: 16 });
-  }
-
-  #runLive(): void {
-    const hosts = this.#chosen();
-    const run = (command: string): unknown =>
-      command.trim() && this.stage.inBackground(this.#handOver(hosts, ['run', '--live'], ['--', command]));
-    if (hosts.length > 0)
-      this.stage.open(
-        bar(`Run on ${hosts.length === 1 ? hosts[0]?.name : plural(hosts.length, 'host')}: `, run),
-      );
-  }
-
-  async #handOver(
-    hosts: readonly SavedHost[],
-    before: readonly string[],
-    after: readonly string[],
-  ): Promise<void> {
-    const { stage } = this;
-    const ids = new Set(hosts.map(({ id }) => id));
-    const names = [...hostNamesOf(stage.book.hosts())].flatMap(([{ id }, name]) => (ids.has(id) ? name : []));
-    if (names.length === 0) return;
-    const kerberised = hosts.find(({ use_kerberos }) => use_kerberos);
-    if (kerberised) await stage.getTicket(kerberised);
-    const directory = makePrivateDirectory();
-    const list = join(directory.path, 'hosts');
-    writeFileSync(list, names.map((name) => `${name} @${savedGroup(stage.book.environment)}\n`).join(''));
-    await stage
-      .handTo([...before, `^${list}`, ...after], after.length > 0 ? 'always' : 'on failure')
-      .finally(directory.remove);
-  }
-}
-
-function namesOf(hosts: readonly SavedHost[]): string {
-  const names = hosts
-    .slice(0, 20)
-    .map(({ name }) => name)
-    .join(', ');
-  return hosts.length === 1 ? names : `${hosts.length} hosts: ${names}`;
 }

@@ -3,7 +3,7 @@ import type { Stage } from './stage.js';
 
 export type Line = readonly Span[];
 
-/** A key, what the help says of it, and what it does. One that needs an item does nothing in an empty list. */
+/** A key, what the help says of it, and what it does. */
 export interface Binding {
   readonly keys: readonly string[];
   readonly help: string;
