@@ -1,19 +1,14 @@
 // The masters that `fansh run --keep` leaves, for people whose ssh configuration makes none.
-import { createHash } from 'node:crypto';
 import { lstatSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 import { aboutFile, InputError } from '../support/errors.js';
 import { localUser } from '../support/local-user.js';
 import { askMaster } from './master-socket.js';
-import type { Settings } from './settings/settings.js';
 
 // A socket's path holds about 100 bytes, and ssh appends 17 while it makes one.
 const LONGEST_PARENT = 45;
 const NAME = /^[\da-f]{32}$/;
 const PATIENCE_MS = 5000;
-// These do not change who is logged in where, or on what trust.
-const OF_THE_RUN =
-  /^(?:host|control.*|connect.*|se(?:nd|t)env|requesttty|loglevel|batchmode|numberofpasswordprompts)$/;
 
 export class KeptMasters {
   private constructor(private readonly directory: string) {}
@@ -33,12 +28,8 @@ export class KeptMasters {
     return masters;
   }
 
-  /** ssh's own `%C` would be the same for two hosts of one address behind different jump hosts, and for two keys. */
-  socketFor(settings: Settings, configFlags: readonly string[]): string {
-    const login = [...settings.values].filter(([keyword]) => !OF_THE_RUN.test(keyword));
-    const name = /%[nk]/.test(JSON.stringify(login)) ? settings.get('host') : '';
-    const digest = createHash('sha256').update(JSON.stringify([login, name, configFlags]));
-    return join(this.directory, digest.digest('hex').slice(0, 32));
+  socketFor(identity: string): string {
+    return join(this.directory, identity);
   }
 
   sockets(): string[] {

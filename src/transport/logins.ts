@@ -3,7 +3,8 @@ import { once } from '../support/memo.js';
 import { Handover } from './handover.js';
 import { type Jump, jumpFlags } from './jump.js';
 import { KeptMasters } from './kept-masters.js';
-import { leavesMaster } from './master-socket.js';
+import { LoginIdentities } from './login-identity.js';
+import { hasMaster, leavesMaster } from './master-socket.js';
 import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
 import type { Settings } from './settings/settings.js';
 import { parseSshArguments, type SshArguments } from './settings/ssh-arguments.js';
@@ -29,6 +30,7 @@ export class Logins {
   readonly client: () => Promise<SshClient> = once(identifySshClient);
   readonly #configFlags: readonly string[];
   readonly #masters: KeptMasters | undefined;
+  readonly #identities = new LoginIdentities(() => this.resolver());
 
   constructor(
     private readonly rules: LoginRules,
@@ -75,12 +77,12 @@ export class Logins {
     }
   }
 
-  #withKeptMaster(login: Login): Login {
+  async #withKeptMaster(login: Login): Promise<Login> {
     const { words, meaning } = login;
     if (!this.#masters || meaning instanceof Handover) return login;
-    const { settings } = meaning;
-    if (leavesMaster(settings) || existsSync(settings.get('controlpath') ?? '')) return login;
-    const controlpath = this.#masters.socketFor(settings, this.#configFlags);
+    const { args, settings } = meaning;
+    if (leavesMaster(settings) || (await hasMaster(settings, this.closed))) return login;
+    const controlpath = this.#masters.socketFor(await this.#identities.of(args, settings));
     const seconds = this.rules.keptMasters;
     if (seconds === true && !existsSync(controlpath)) return login;
     const changes = {

@@ -1,4 +1,5 @@
 // The control socket of a ControlMaster, as OpenSSH's PROTOCOL.mux describes it.
+import { existsSync } from 'node:fs';
 import { createConnection, type Socket } from 'node:net';
 import { onAbort } from '../support/abort.js';
 import { encode, field, fieldSplitter, uint32 } from '../support/wire.js';
@@ -23,8 +24,17 @@ export const MAKES_MASTER = 'ssh makes the lasting master, which later runs shar
 /** Whether ssh, finding no master, would make one that outlives it. */
 export function leavesMaster(settings: Settings): boolean {
   return (
-    !settings.isOff('controlpath') && !settings.isOff('controlmaster') && !settings.isOff('controlpersist')
+    settings.unlessNone('controlpath') !== undefined &&
+    !settings.isOff('controlmaster') &&
+    !settings.isOff('controlpersist')
   );
+}
+
+export async function hasMaster(settings: Settings, signal: AbortSignal): Promise<boolean> {
+  const path = settings.unlessNone('controlpath');
+  const socket = path && existsSync(path) ? await askMaster(path, 'alive', signal) : undefined;
+  socket?.destroy();
+  return socket !== undefined;
 }
 
 /** Resolves to the socket if a master lives there and grants the request. The caller closes it. */

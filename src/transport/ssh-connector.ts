@@ -148,6 +148,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
       const connection = await dialer.connect(destination, attempt, {
         environment: destination.env,
         remoteShell,
+        handedOver: (reason) => onRoute?.(host, { transport: 'openssh', reason }),
       });
       onRoute?.(host, connection.kind === 'through a master' ? SHARED : NATIVE);
       return connection;

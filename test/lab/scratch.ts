@@ -19,7 +19,7 @@ export async function cleanUp() {
 export function scratch(files = {}) {
   const directory = mkdtempSync(join(tmpdir(), 'lab-'));
   chmodSync(directory, 0o755);
-  atCleanup(() => rmSync(directory, { recursive: true, force: true }));
+  atCleanup(() => rmSync(directory, { recursive: true, force: true, maxRetries: 5 }));
   writeFiles(directory, files);
   return directory;
 }

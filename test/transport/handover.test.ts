@@ -6,7 +6,7 @@ import { Settings } from '../../src/transport/settings/settings.js';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab } from '../lab/lab.js';
 import { SANDBOXED, scratch } from '../lab/scratch.js';
-import { makeKey, RELEASES } from '../lab/sshd.js';
+import { certify, makeKey, RELEASES } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
@@ -91,6 +91,23 @@ describe('sshd 10.0 has no cause to penalise us', () => {
     await repeat(lab, 3, '127.0.4.[1-20]');
     expect([natives(lab), lab.server.log()]).toEqual([3, expect.not.stringContaining('activating')]);
   });
+});
+
+test.each([
+  ['chacha20-poly1305@openssh.com,aes128-ctr', 'hmac-sha1', 'openssh'],
+  ['aes256-ctr', 'umac-128-etm@openssh.com,hmac-sha1', 'openssh'],
+  ['chacha20-poly1305@openssh.com,aes128-gcm@openssh.com', 'hmac-sha1', 'native'],
+  ['aes256-ctr', 'hmac-sha2-256', 'native'],
+])('with Ciphers %s and MACs %s, the host is for %s', async (ciphers, macs, transport) => {
+  const lab = await startLab({ config: `Ciphers ${ciphers}\nMACs ${macs}` });
+  expect([(await lab.run(['pssh', '-H', 'a', 'true'])).code, lab.server.clients()]).toEqual([0, [transport]]);
+});
+
+test('a CertificateFile for a PEM key with no public key is left to OpenSSH', async () => {
+  const pem = certify(makeKey(), makeKey('rsa', { args: ['-m', 'PEM'] }));
+  rmSync(`${pem.path}.pub`);
+  const lab = await startLab({ config: `IdentityFile ${pem.path}\nCertificateFile ${pem.certificate}` });
+  expect((await lab.run(['pssh', '-v', '-H', 'a', 'true'])).stderr).toMatch(/openssh: .*to pair with/);
 });
 
 test('what a class of hosts needed is remembered for the run', async () => {

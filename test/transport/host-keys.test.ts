@@ -128,6 +128,11 @@ describe('a host certificate', () => {
     expect(await attemptOn(['-n', 'other'], ({ publicKey }) => `* ${publicKey}\n`)).toEqual([1, 'native']);
   });
 
+  test('of a known key is left to OpenSSH where only certificates are allowed', async () => {
+    const config = 'HostKeyAlgorithms ssh-ed25519-cert-v01@openssh.com';
+    expect((await attemptOn(NAMED, ({ publicKey }) => `* ${publicKey}\n`, config))[1]).toBe('openssh');
+  });
+
   test.each([
     ['has expired', [...NAMED, '-V', '-2d:-1d'], () => trusted],
     ['is not valid yet', [...NAMED, '-V', '+1d:+2d'], () => trusted],

@@ -101,6 +101,10 @@ describe('ProxyCommand', () => {
     await leftovers.expectNone();
   });
 
+  test.each(['false', 'no'])('%s is a command, and bars the way', async (command) => {
+    expect((await native(`ProxyCommand ${command}`).run(['fansh', 'run', 'a', 'true'])).code).toBe(1);
+  });
+
   test('that fails is run once, and its words are the cause', async () => {
     const log = `${scratch()}/log`;
     const { code, stdout } = await native(`ProxyCommand sh -c 'echo >>${log}; echo no way >&2'`).run([

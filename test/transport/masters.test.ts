@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, startLab } from '../lab/lab.js';
@@ -85,7 +85,10 @@ test('a master at MaxSessions costs a login, and the command runs once', async (
   const lab = await labWithMasters(['a'], { sshd: { config: 'MaxSessions 1' } });
   const busy = lab.start(['ssh', '-F', lab.configFile, 'a', 'echo busy; sleep 60']);
   await waitFor(busy.stdout);
-  expect((await lab.run(['pdsh', '-S', '-w', 'a', 'echo ran'])).stdout).toBe('a: ran\n');
+  expect(await lab.run(['pdsh', '-dS', '-w', 'a', 'echo ran'])).toMatchObject({
+    stdout: 'a: ran\n',
+    stderr: expect.stringContaining('transport openssh: the master took no more sessions'),
+  });
 });
 
 test('with no master, or a dead one, the host is native, unless ssh would leave a lasting master', async () => {
@@ -129,6 +132,54 @@ test('--keep leaves logins for later runs, each for its own way to the host, and
   ]);
   await waitFor(() => !masters.some((pid) => existsSync(`/proc/${pid}`)));
   expect(readdirSync(join(runtime, 'fansh'))).toEqual([]);
+});
+
+describe('a kept master', () => {
+  async function keeping(options) {
+    const lab = await startLab({ ...options, env: { XDG_RUNTIME_DIR: scratch() } });
+    atCleanup(() => lab.run(['fansh', 'disconnect']));
+    const isShared = async (flags, how) =>
+      (await lab.run(['fansh', 'run', '-v', ...flags, 'a', 'true'], how)).stderr.includes('a living master');
+    return { ...lab, isShared };
+  }
+  const KEEP = ['--keep', '1m'];
+
+  test.each(['ProxyJump bastion', 'ProxyCommand ssh -F CONFIG -W %h:%p bastion'])(
+    'does not serve once the hop of %s is another machine',
+    async (way) => {
+      const lab = await keeping();
+      const usual = readFileSync(lab.configFile, 'utf8');
+      const bastionAt = (address) =>
+        writeFileSync(
+          lab.configFile,
+          `Host a\n${way.replace('CONFIG', lab.configFile)}\nHost bastion\nHostName ${address}\nHost *\n${usual}`,
+        );
+      bastionAt('127.0.0.12');
+      expect([await lab.isShared(KEEP), await lab.isShared([])]).toEqual([false, true]);
+      bastionAt('127.0.0.13');
+      expect(await lab.isShared([])).toBe(false);
+    },
+  );
+
+  test('behind a ProxyCommand serves only its own directory and environment', async () => {
+    const lab = await keeping({ config: 'ProxyCommand nc %h %p' });
+    const [cwd, env] = [scratch(), { HOME: scratch() }];
+    await lab.isShared(KEEP, { cwd, env });
+    const others = [
+      { cwd, env },
+      { cwd: scratch(), env },
+      { cwd, env: { ...env, AWS_PROFILE: 'staging' } },
+    ];
+    expect(await Promise.all(others.map((how) => lab.isShared([], how)))).toEqual([true, false, false]);
+  });
+
+  test("is made beside a dead socket of the user's, outlasts --accept-new, and stops at a revocation", async () => {
+    const files = scratch({ dead: '', hosts: '' });
+    const lab = await keeping({ config: `ControlPath ${files}/dead\nUserKnownHostsFile ${files}/hosts` });
+    expect([await lab.isShared([...KEEP, '--accept-new']), await lab.isShared([])]).toEqual([false, true]);
+    writeFileSync(`${files}/hosts`, readFileSync(`${files}/hosts`, 'utf8').replace(/^\S+/gm, '@revoked *'));
+    expect((await lab.run(['fansh', 'run', 'a', 'echo in'])).stdout).toContain('0 of 1');
+  });
 });
 
 test('--keep refuses a directory that others can enter', async () => {

@@ -27,6 +27,9 @@ export const MACS: readonly string[] = [
 const OLD_DEFAULT_CIPHERS =
   'chacha20-poly1305@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,aes128-gcm@openssh.com,aes256-gcm@openssh.com';
 
+const checksBeforeDecrypting = ([cipher = '']: readonly string[], [mac = '']: readonly string[]): boolean =>
+  /gcm|poly1305/.test(cipher) || mac.includes('-etm@');
+
 /**
  * What the configuration allows, in its order. Key exchanges that native lacks are offered too, so that the
  * outcome is always ssh's own: if it is one of those, the host goes to OpenSSH, and never gets a weaker one.
@@ -38,11 +41,18 @@ export const offeredAlgorithms: (settings: Settings) => Algorithms = perClass((s
     return names;
   };
   common('kexalgorithms', [...KEY_EXCHANGES.keys()]);
+  const cipher = settings.get('ciphers') === OLD_DEFAULT_CIPHERS ? CIPHERS : common('ciphers', CIPHERS);
+  const mac = common('macs', MACS);
+  if (
+    checksBeforeDecrypting(settings.list('ciphers'), settings.list('macs')) &&
+    !checksBeforeDecrypting(cipher, mac)
+  )
+    throw new Handover('native lacks the preferred cipher or MAC, and the next is weaker');
   return {
     kex: settings.list('kexalgorithms'),
     hostKey: settings.list('hostkeyalgorithms'),
-    cipher: settings.get('ciphers') === OLD_DEFAULT_CIPHERS ? CIPHERS : common('ciphers', CIPHERS),
-    mac: common('macs', MACS),
+    cipher,
+    mac,
     compress: settings.isOn('compression') ? ['zlib@openssh.com', 'none'] : ['none', 'zlib@openssh.com'],
   };
 });

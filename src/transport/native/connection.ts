@@ -10,6 +10,7 @@ export interface Caller {
   /** What an ssh for this host would have. */
   readonly environment: NodeJS.ProcessEnv;
   remoteShell(): Promise<RemoteShell>;
+  handedOver(reason: string): void;
 }
 
 export class NativeConnection implements Connection {
@@ -31,8 +32,10 @@ export class NativeConnection implements Connection {
     const terminal = request.subsystem || request.withoutTerminal ? undefined : this.#terminal(request);
     const input = settings.isOn('stdinnull') ? undefined : request.input;
     // A master may be at the server's MaxSessions. ssh then makes a connection of its own.
-    const otherwise = async (): Promise<Exit> =>
-      new OpensshConnection(await this.remoteShell(), settings).run(request);
+    const otherwise = async (): Promise<Exit> => {
+      this.caller.handedOver('the master took no more sessions');
+      return new OpensshConnection(await this.remoteShell(), settings).run(request);
+    };
     const exit = await runSession(
       this.link,
       { ...request, input },

@@ -11,11 +11,11 @@ import { askMaster, masterPackets } from '../master-socket.js';
 import { type Caller, NativeConnection } from './connection.js';
 import { dial } from './dial.js';
 import { HandoverMemory, type Scout, UNWATCHED } from './handover-memory.js';
-import { openTunnel } from './jumps.js';
 import { Link } from './link.js';
 import { logIn } from './log-in.js';
 import { type Destination, type NativeRoute, Planner, type PlannerOptions } from './planner.js';
 import { startProxy } from './proxy-command.js';
+import { openTunnel } from './tunnel.js';
 
 const NO_OUTPUT: Output = { write: () => undefined, notice: () => {} };
 

@@ -74,6 +74,11 @@ export class HostKeys {
           !verifiedAlgorithm(certificate.authority, certificate.signed, certificate.signature)
         )
           throw new Handover(`native cannot confirm the signature on the host certificate of ${name}`);
+        if (
+          certificate &&
+          !settings.list('hostkeyalgorithms').some((each) => keyTypeFor(each) === typeOf(key))
+        )
+          throw new Handover(`no trusted authority signed the host certificate of ${name}`);
         if (unchecked) return;
         if (!known.includes(textOf(key)))
           throw new Handover(

@@ -16,6 +16,8 @@ export class KeyFile {
   /** `absent` is a public key alone. A `foreign` key is one that only ssh can use, or explain. */
   state: 'open' | 'locked' | 'absent' | 'foreign' = 'absent';
   problem = '';
+  /** ssh knows no public key for it until it reads the private one. */
+  hidesPublicKey = false;
   #text = '';
   #privateKey: Promise<KeyObject | undefined> | undefined;
 
@@ -53,6 +55,7 @@ export class KeyFile {
     if (!header && !key && !isLocked) throw new Error('its format is not known');
     if (key?.asymmetricKeyType === 'ed25519')
       throw new Error('only some releases of ssh read Ed25519 in PKCS8');
+    this.hidesPublicKey = !this.publicKey;
     if (key) this.publicKey ??= publicKeyOf(key);
   }
 

@@ -74,6 +74,8 @@ export function arrangeKeys(
       (each) => each.file.state !== 'absent' && each.file.publicKey?.equals(plain),
     )?.file;
     if (file?.state === 'foreign') doubt ??= file.problem;
+    if (file?.hidesPublicKey && among(certificates, publicKey))
+      doubt ??= `${file.path} has no public key to pair with its certificate`;
     if (!file || file.state === 'foreign' || (file.state === 'locked' && !prompter)) return undefined;
     return {
       eager: file.state === 'open',

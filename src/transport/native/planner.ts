@@ -4,6 +4,7 @@ import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import { askMaster, leavesMaster, MAKES_MASTER } from '../master-socket.js';
 import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
+import { bareProxyArguments, jumpArguments } from '../settings/jump-arguments.js';
 import type { ResolveSettings } from '../settings/resolver.js';
 import type { Settings } from '../settings/settings.js';
 import type { SshArguments } from '../settings/ssh-arguments.js';
@@ -12,7 +13,6 @@ import { offeredAlgorithms } from './algorithms.js';
 import { checkSettings } from './allow-list.js';
 import { enabledMethods } from './authenticate.js';
 import { HostKeys } from './host-keys.js';
-import { bareProxyArguments, jumpArguments } from './jumps.js';
 import { mayHaveTicket } from './kerberos.js';
 import { HARDWARE_KEY } from './key-order.js';
 import { Keyring } from './keyring.js';
@@ -59,9 +59,9 @@ export class Planner {
 
   /** The socket where ssh would look for a master, if native may use one there. */
   masterOf({ settings }: Destination): string | undefined {
-    const path = settings.get('controlpath');
+    const path = settings.unlessNone('controlpath');
     const role = settings.get('controlmaster') ?? 'false';
-    if (path === undefined || path === 'none' || role === 'true') return undefined;
+    if (path === undefined || role === 'true') return undefined;
     if (role.includes('ask')) throw new Handover('the master asks before it is shared');
     return path;
   }
@@ -78,7 +78,7 @@ export class Planner {
     if (leavesMaster(settings)) throw new Handover(MAKES_MASTER);
     await checkSettings(settings, this.#defaults, false);
     const jump = await this.#jumpOf(destination);
-    const command = jump || settings.isOff('proxycommand') ? undefined : settings.get('proxycommand');
+    const command = jump ? undefined : settings.unlessNone('proxycommand');
     if (command === '-') throw new Handover('the ssh setting proxycommand');
     if (performance.now() - this.#knowledge.since > KNOWLEDGE_LIFE_MS) this.#knowledge = freshKnowledge();
     const { hostKeys, ticket } = this.#knowledge;

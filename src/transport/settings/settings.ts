@@ -54,6 +54,12 @@ export class Settings {
     return ['no', 'false', 'none', 'off'].includes(this.get(keyword)?.toLowerCase() ?? 'no');
   }
 
+  /** A command or a path. Only `none` turns those off: `false` is a program. */
+  unlessNone(keyword: string): string | undefined {
+    const value = this.get(keyword);
+    return value?.toLowerCase() === 'none' ? undefined : value;
+  }
+
   /** 0 when unset or `none`. */
   number(keyword: string): number {
     return Number(this.get(keyword)) || 0;

@@ -1,16 +1,8 @@
-import type { Duplex } from 'node:stream';
-import { untilAborted } from '../../support/abort.js';
-import { describeError } from '../../support/errors.js';
-import { printableLine } from '../../support/printable.js';
-import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { notReachedThrough } from '../jump.js';
-import { ChannelStream } from '../protocol/channel-stream.js';
-import { bareProxyOf } from '../settings/bare-proxy.js';
-import type { Settings } from '../settings/settings.js';
-import { flagValues, type SshArguments, type SshFlag } from '../settings/ssh-arguments.js';
-import { expandProxy } from '../settings/tokens.js';
-import type { Link } from './link.js';
+import { bareProxyOf } from './bare-proxy.js';
+import type { Settings } from './settings.js';
+import { flagValues, type SshArguments, type SshFlag } from './ssh-arguments.js';
+import { expandProxy } from './tokens.js';
 
 // A jump host gets no session, so what its settings say about one does not matter.
 const NO_SESSION: readonly SshFlag[] = [
@@ -46,23 +38,4 @@ export function jumpArguments(
 export function bareProxyArguments(settings: Settings): SshArguments | undefined {
   const args = bareProxyOf(settings);
   return args && { ...args, flags: [...args.flags, ...NO_SESSION] };
-}
-
-/** A stream to a host through a jump host. It ends when the jump host's link does. */
-export async function openTunnel(jump: Link, settings: Settings, signal: AbortSignal): Promise<Duplex> {
-  const [host, port] = [settings.get('hostname') ?? '', settings.number('port')];
-  const stream = new ChannelStream();
-  const opening = jump.channels.open('direct-tcpip', stream.events, host, port, '127.0.0.1', 65535);
-  try {
-    return await untilAborted(
-      opening.then((channel) => stream.attach(channel)),
-      signal,
-    );
-  } catch (error) {
-    stream.destroy();
-    signal.throwIfAborted();
-    throw new Unreachable(
-      notReachedThrough(jump.settings.get('host') ?? '', host, port, printableLine(describeError(error))),
-    );
-  }
 }

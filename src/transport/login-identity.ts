@@ -1,0 +1,73 @@
+// What makes two logins the same one, so that a master kept for the first may carry the second.
+// ssh's own `%C` would be the same for two hosts of one address behind different jump hosts, and for two keys.
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { MAX_JUMP_HOPS } from '../support/limits.js';
+import { remember } from '../support/memo.js';
+import { Handover } from './handover.js';
+import { bareProxyArguments, jumpArguments } from './settings/jump-arguments.js';
+import type { ResolveSettings } from './settings/resolver.js';
+import type { Settings } from './settings/settings.js';
+import type { SshArguments } from './settings/ssh-arguments.js';
+
+// These do not change who is logged in where, or on what trust.
+const OF_THE_RUN =
+  /^(?:host|control.*|connect.*|se(?:nd|t)env|requesttty|loglevel|batchmode|numberofpasswordprompts)$/;
+const OF_THE_SHELL = /^(?:_|OLDPWD|SHLVL|COLUMNS|LINES|FANSH_.*)$/;
+const PATHS = ['identityfile', 'certificatefile', 'identityagent', 'userknownhostsfile'];
+
+export class LoginIdentities {
+  readonly #revocations = new Map<string, readonly string[]>();
+
+  constructor(private readonly resolver: () => Promise<ResolveSettings>) {}
+
+  /** 32 hexadecimal digits. */
+  async of(args: SshArguments, settings: Settings): Promise<string> {
+    const agent = settings.isOff('forwardagent') ? undefined : process.env.SSH_AUTH_SOCK;
+    const facts = JSON.stringify([agent, await this.#factsOf(args, settings, 0)]);
+    return createHash('sha256').update(facts).digest('hex').slice(0, 32);
+  }
+
+  async #factsOf(args: SshArguments, settings: Settings, hops: number): Promise<unknown> {
+    const ownHosts = settings.get('userknownhostsfile') ?? '';
+    // Once a new key is on record, a run that takes only known keys would take it too.
+    const isStrict = !settings.isOff('stricthostkeychecking') && !/\/dev\/null|none/.test(ownHosts);
+    const login = [...settings.values].filter(
+      ([keyword]) => !OF_THE_RUN.test(keyword) && !(isStrict && keyword === 'stricthostkeychecking'),
+    );
+    const paths = PATHS.flatMap((keyword) => settings.all(keyword));
+    return [
+      login,
+      /%[nk]/.test(JSON.stringify(login)) && settings.get('host'),
+      paths.some((path) => !/^[/~%$]|^(?:none|SSH_AUTH_SOCK)$/.test(path)) && process.cwd(),
+      `${ownHosts} ${settings.get('globalknownhostsfile')}`
+        .split(/ (?=\/)/)
+        .map((path) => this.#revokedIn(path)),
+      await this.#wayTo(args, settings, hops),
+    ];
+  }
+
+  async #wayTo(args: SshArguments, settings: Settings, hops: number): Promise<unknown> {
+    if (!settings.unlessNone('proxyjump') && !settings.unlessNone('proxycommand')) return undefined;
+    try {
+      const jump = jumpArguments(settings, args) ?? bareProxyArguments(settings);
+      if (jump && hops < MAX_JUMP_HOPS)
+        return await this.#factsOf(jump, await (await this.resolver())(jump), hops + 1);
+    } catch (error) {
+      if (!(error instanceof Handover)) throw error;
+    }
+    // Where a command leads may depend on its directory, or on a variable such as AWS_PROFILE.
+    const variables = Object.entries(process.env).filter(([name]) => !OF_THE_SHELL.test(name));
+    return [process.cwd(), variables.sort(), args.flags.filter(({ letter }) => letter === 'F')];
+  }
+
+  #revokedIn(path: string): readonly string[] {
+    return remember(this.#revocations, path, () => {
+      try {
+        return readFileSync(path, 'latin1').match(/^[ \t]*@revoked\b.*/gm) ?? [];
+      } catch {
+        return [];
+      }
+    });
+  }
+}
