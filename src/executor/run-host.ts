@@ -131,6 +131,7 @@ export class HostRun<T extends Target> {
         signal,
         output: this.#sinks,
         onStart: () => this.#begin(),
+        commandTimeoutMs: this.#commandTimeoutMs() || this.plan.timeoutMs,
       });
       return this.#connection;
     }
@@ -150,13 +151,15 @@ export class HostRun<T extends Target> {
 
   /** The host has been reached, and the command's time runs. */
   #begin(): void {
-    const { commandTimeoutMs } = this.plan;
     this.#connectMs = performance.now() - this.#started;
     if (this.#controller.signal.aborted) return;
-    this.#limit(
-      typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs,
-    );
+    this.#limit(this.#commandTimeoutMs());
     this.#sinks.connected();
+  }
+
+  #commandTimeoutMs(): number | undefined {
+    const { commandTimeoutMs } = this.plan;
+    return typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs;
   }
 
   async #attemptConnection(connector: Connector<T>): Promise<Connection> {

@@ -27,6 +27,8 @@ export interface Attempt {
 export interface ConnectAttempt extends Attempt {
   /** For a connector that launches batches: the command has begun on this host. */
   readonly onStart?: (() => void) | undefined;
+  /** How long the command may take from then on. */
+  readonly commandTimeoutMs?: number | undefined;
 }
 
 export interface Exit {

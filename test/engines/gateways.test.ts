@@ -50,6 +50,29 @@ describe.runIf(SANDBOXED)('through gateways', () => {
     expect(code).toBe(0);
   });
 
+  test('hosts that time out make room for those that queue', async () => {
+    const result = await json(['--via-option=--fanout=1', '--timeout', '1', 'n[1-4]', 'echo in; sleep 600']);
+    expect(Object.values(byHost(result))).toMatchObject(
+      Array(4).fill({ outcome: 'timed-out', stdout: 'in\n' }),
+    );
+  });
+
+  test('a gateway that takes logins but has no ClusterShell counts as dead', async () => {
+    const ssh = `#!/bin/bash\ncase " $* " in *" gw1 "*) set -- "\${@//ClusterShell/Missing}";; esac\nexec ssh "$@"\n`;
+    const flags = [`--via-option=--option=ssh_path=${scratch({ ssh })}/ssh`, '--stdin'];
+    const files = { t: `[routes]\n${here}: gw[1-2]\ngw1: a\ngw2: b\n` };
+    expect(field(await json([...flags, 'a,b', 'cat'], { input: 'in' }), 'stdout')).toEqual({
+      a: 'in',
+      b: 'in',
+    });
+    expect(
+      byHost(await json([...flags, '--topology', 't', 'a,b', 'cat'], { files, input: 'in' })),
+    ).toMatchObject({
+      a: { outcome: 'unreachable', error: expect.stringContaining('No module named') },
+      b: { outcome: 'succeeded' },
+    });
+  });
+
   test.each(['KILL', 'STOP'])(
     'when a gateway gets SIG%s in mid-run, its host has an unknown outcome, and the run ends',
     async (signal) => {

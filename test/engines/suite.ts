@@ -1,5 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import { chmodSync, existsSync, lstatSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  lstatSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
@@ -115,16 +124,37 @@ export function engineSuite(lab) {
 
   test('a timeout and Ctrl-C keep the output so far, and end the commands', async () => {
     const marked = `sleep 600.${randomBytes(3).readUIntBE(0, 3)}`;
-    const command = `printf begun; [ ${lab().ownName} = b ] || ${marked}`;
+    const command = `printf begun; [ ${lab().ownName} = b ] || timeout 700 ${marked}`;
     expect(byHost(await json(['--timeout', '3', 'a,b', command]))).toMatchObject({
       a: { outcome: 'timed-out', stdout: 'begun' },
       b: { outcome: 'succeeded' },
     });
-    const session = lab().start(['fansh', 'run', ...lab().flags, '--stream', 'a', `echo begun; ${marked}`]);
+    const session = lab().start([
+      'fansh',
+      'run',
+      ...lab().flags,
+      '--stream',
+      'a',
+      `echo begun; timeout 700 ${marked}; :`,
+    ]);
     await waitFor(session.stdout);
     session.child.kill('SIGINT');
     expect((await session.done).code).toBe(130);
     await waitFor(async () => (await lab().run(['pgrep', '-fx', marked])).code === 1);
+  });
+
+  test("our umask is not the hosts'", async () => {
+    const { stdout } = await lab().shell(`umask 0; fansh run ${lab().flags.join(' ')} --json a umask`);
+    expect(stdout).toMatch(/"stdout":"00[02]2\\n"/);
+  });
+
+  test("a host that falls silent is given up while another's output goes on", async () => {
+    const mark = join(scratch(), 'enough');
+    const command = `[ ${lab().ownName} = b ] || kill -STOP 0; until [ -e ${mark} ]; do seq 20000; sleep 0.5; done`;
+    const session = lab().start(['fansh', 'run', ...lab().flags, '--json', 'a,b', command]);
+    await waitFor(() => session.stdout().includes('fell silent'));
+    writeFileSync(mark, '');
+    expect(field(await session.done, 'outcome').b).toBe('succeeded');
   });
 
   test('a copy arrives whole, by the rules of any copy', async () => {

@@ -42,13 +42,13 @@ export class EngineConnector implements Connector {
     this.#engine = name === 'slurm' ? slurmEngine(settings) : gatewaysEngine(settings);
   }
 
-  async connect({ target }: Host, { onStart }: ConnectAttempt): Promise<Connection> {
+  async connect({ target }: Host, { onStart, commandTimeoutMs }: ConnectAttempt): Promise<Connection> {
     const { name } = this.#engine;
     return {
       transport: name,
       lazy: true,
       alive: true,
-      run: (request) => this.#run(new Passenger(target.host, request, onStart)),
+      run: (request) => this.#run(new Passenger(target.host, request, onStart, commandTimeoutMs)),
       remoteShell: () => Promise.reject(new SessionRefused(`${name} only runs commands`)),
       close: async () => {},
     };

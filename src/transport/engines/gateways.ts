@@ -2,7 +2,7 @@
  * clush's tree mode. It gives up on all hosts if some have no living gateway, and when it routes around a dead one
  * their input never comes. So the gateways are tried first, and it is given a topology of those that answered.
  */
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fold } from '../../hosts/fold.js';
 import { InputError, quoted } from '../../support/errors.js';
@@ -27,8 +27,8 @@ export function gatewaysEngine({
   user,
   connectTimeoutMs,
 }: EngineSettings): Engine {
-  if (!findProgram('clush'))
-    throw new InputError("gateways need ClusterShell's clush, which is not installed");
+  const program = findProgram('clush');
+  if (!program) throw new InputError("gateways need ClusterShell's clush, which is not installed");
   if (job !== undefined) throw new InputError('a job is for Slurm, not for gateways');
   const odd = options.find((option) => !SAFE_OPTION.test(option));
   if (odd)
@@ -97,7 +97,7 @@ export function gatewaysEngine({
             directory,
             `--command_timeout=${PROBE_SECONDS}`,
             '--nostdin',
-            'echo; echo alive',
+            `echo; ${gatewayCheck(program)} && echo alive`,
           );
           for (const [host, why] of await silentOf(toTry, probe, signal)) refusals.set(host, why);
         }
@@ -123,6 +123,14 @@ export function gatewaysEngine({
       return host === undefined ? undefined : { host, why: `its ssh ${why}` };
     },
   };
+}
+
+/** Loads what clush will start on a gateway, with the Python that it will name there. */
+function gatewayCheck(clush: string): string {
+  const { CLUSTERSHELL_GW_PYTHON_EXECUTABLE: named, PYTHONPATH: path } = process.env;
+  const own = /^#!.*?([\w-]*python[\d.]*)(?:\s|$)/.exec(readFileSync(clush, 'latin1'))?.[1];
+  // As in clush, the first two are text for the gateway's shell.
+  return `${path ? `PYTHONPATH=${path} ` : ''}${named || own || 'python3'} -c 'import ClusterShell.Gateway'`;
 }
 
 function namingOption(options: readonly string[]): string {

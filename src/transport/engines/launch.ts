@@ -30,6 +30,9 @@ const BUSY_BYTES_PER_SECOND = 64 * 1024;
 const MOST_PULSES_PER_SECOND = 2000;
 const MISSED_PULSES = 5;
 const STRAGGLER_SECONDS = 10;
+const SLOWEST_INPUT_BYTES_PER_SECOND = 1_000_000;
+// Our own timer decides first.
+const LIMIT_GRACE_SECONDS = 2;
 const LINGER_MS = 3000;
 const STOP_MS = 1500;
 
@@ -48,7 +51,7 @@ export class Launch {
   #isAbandoned = false;
   #isSent: boolean;
   #lastWords: string[] = [];
-  #clock = { now: 0, progressAt: 0, busyBytes: 0, holds: 0 };
+  #clock = { age: 0, now: 0, progressAt: 0, busyBytes: 0, holds: 0 };
   #linger: NodeJS.Timeout | undefined;
 
   constructor(
@@ -84,6 +87,7 @@ export class Launch {
         this.#id,
         this.#pulseSeconds,
         isInline ? { command: shared ?? '' } : this.#isSent ? 'order' : 'order, then stops',
+        plan.engine.startsAllAtOnce ? undefined : limitSecondsOf(passengers),
       ),
       needsNames: other !== undefined,
       id: this.#id,
@@ -181,8 +185,11 @@ export class Launch {
     }
     if (!isFramed) return void passenger.hear(text);
     passenger.heardAt = this.#clock.now;
-    if (kind === 'o' || kind === 'e') this.#clock.busyBytes += line.length;
-    else if (kind !== 'H') this.#clock.progressAt = this.#clock.now;
+    if (kind === 'H' || kind === 'R') passenger.pulseAt = this.#clock.age;
+    if (kind === 'o' || kind === 'e') {
+      // While its own pulses come on time, a host's output is holding up nobody's.
+      if (this.#clock.age - passenger.pulseAt > this.#pulseSeconds + 1) this.#clock.busyBytes += line.length;
+    } else if (kind !== 'H') this.#clock.progressAt = this.#clock.now;
     return passenger.take(kind, rest);
   }
 
@@ -215,6 +222,7 @@ export class Launch {
     const clock = this.#clock;
     const isBusy = clock.holds > 0 || clock.busyBytes > BUSY_BYTES_PER_SECOND;
     clock.busyBytes = 0;
+    clock.age++;
     if (isBusy) return;
     const [now, silence] = [++clock.now, this.#pulseSeconds * MISSED_PULSES];
     for (const [passenger, { why, at }] of this.#doomed)
@@ -229,8 +237,12 @@ export class Launch {
     for (const passenger of underWay)
       if (now - passenger.heardAt > silence)
         this.#giveUp(passenger, 'the host, or the way to it, fell silent');
+    const overdue = now - clock.progressAt - this.plan.patienceSeconds - silence;
+    const unstarted = underWay.filter(({ state }) => state === 'ready');
+    if (overdue > (unstarted.length * (this.plan.input?.size ?? 0)) / SLOWEST_INPUT_BYTES_PER_SECOND)
+      for (const passenger of unstarted) this.#giveUp(passenger, 'its command or input never reached it');
     // Hosts may queue behind others at a gateway, but not behind none.
-    if (underWay.length === 0 && now - clock.progressAt > this.plan.patienceSeconds + silence)
+    if (underWay.length === 0 && overdue > 0)
       for (const passenger of this.passengers)
         this.#giveUp(passenger, 'nothing came from the host, or from its gateway');
   }
@@ -239,4 +251,9 @@ export class Launch {
     this.#isAbandoned ||= passenger.state !== 'ended';
     passenger.lose(why);
   }
+}
+
+function limitSecondsOf(passengers: readonly Passenger[]): number | undefined {
+  const longestMs = passengers.reduce((most, { timeoutMs }) => Math.max(most, timeoutMs || Infinity), 0);
+  return longestMs < 2 ** 31 ? Math.ceil(longestMs / 1000) + LIMIT_GRACE_SECONDS : undefined;
 }

@@ -8,6 +8,8 @@ export class Passenger {
   state: 'waiting' | 'ready' | 'started' | 'ended' = 'waiting';
   /** The launch's clock when it last said anything. */
   heardAt = 0;
+  /** The launch's age in seconds when its last pulse came. */
+  pulseAt = 0;
   /** The last that it, or an ssh on the way to it, printed outside the framing. */
   noise = '';
   readonly done: Promise<Exit>;
@@ -21,6 +23,7 @@ export class Passenger {
     readonly host: string,
     readonly request: RunRequest,
     private readonly onStart: (() => void) | undefined,
+    readonly timeoutMs: number | undefined,
   ) {
     this.done = new Promise((resolve, reject) => {
       this.#settle = { resolve, reject };

@@ -16,6 +16,7 @@ c=$(getent passwd "$(id -u)" 2>/dev/null) || c="$(id -un)::::::"
 USER=\${c%%:*} SHELL=\${c##*:} c=\${c%:*}
 HOME=\${c##*:} LOGNAME=$USER
 export PATH USER LOGNAME SHELL="\${SHELL:-/bin/sh}" HOME="\${HOME:-/}"
+umask 022; unset SLURM_UMASK
 cd "$HOME" 2>/dev/null`;
 
 // These come after the user's flags, and so win. No task's end or death may end the others.

@@ -5,12 +5,19 @@ const PACK = `pack() { k=$1 n=0; while :; do c=$(dd bs=65536 count=1 2>/dev/null
   while [ $# -gt 0 ]; do say "$k$1$2$3$4$5$6$7$8$9\${10}\${11}\${12}" || exit; n=$((n + 1)); if [ $# -gt 12 ]; then shift 12; else set --; fi; done; done;
   case $k in o) say O$n;; *) say E$n;; esac; }`;
 
+// Ends the command, and those of its descendants that made a process group of their own.
+const HALT = `kin() { for p in $(pgrep -P $1); do echo $p; kin $p; done; }; halt() { trap '' TERM; kill $(kin $$) 0; sleep 1; kill -KILL 0; }`;
+
+// A gateway cannot stop one host, and others may be queuing for its place.
+const deadline = (seconds: number): string =>
+  `(trap 'kill $!; exit' TERM; sleep ${seconds} & wait $!; halt) </dev/null >/dev/null 2>&1 & limit=$!; trap 'kill $pulse $limit' EXIT`;
+
 // If nobody reads any more, the command is ended.
 const pulse = (seconds: number): string =>
-  `(trap '' PIPE; trap 'kill $!; exit' TERM; while :; do sleep ${seconds} >/dev/null & wait $!; kill -0 $$ || exit; say H || kill 0; done) </dev/null 2>/dev/null & pulse=$!; trap 'kill $pulse' EXIT`;
+  `(trap '' PIPE; trap 'kill $!; exit' TERM; while :; do sleep ${seconds} >/dev/null & wait $!; kill -0 $$ || exit; say H || halt; done) </dev/null 2>/dev/null & pulse=$!; trap 'kill $pulse' EXIT`;
 
 // With no allocation srun cannot signal its tasks. So its input stays open: the host's name, or the end, stops the command.
-const WATCH = `(trap '' TERM; while read -r k && [ "$k" != "$FANSH_NODE" ]; do :; done; kill 0; sleep 1; kill -KILL 0) <&6 >/dev/null 2>&1 & watch=$!; trap 'kill $pulse; kill -KILL $watch' EXIT; exec 6<&-`;
+const WATCH = `(trap '' TERM; while read -r k && [ "$k" != "$FANSH_NODE" ]; do :; done; halt) <&6 >/dev/null 2>&1 & watch=$!; trap 'kill $pulse; kill -KILL $watch' EXIT; exec 6<&-`;
 
 // Input is stored first, so that a command which does not read holds up no other host's.
 const readOrder = (
@@ -24,10 +31,16 @@ const RUN = `[ -n "$order" ] || never 'it was sent no command'; c=$(echo "$order
 /** How a wrapper learns its command: it is built in, or comes as an order, after which the input may stay open. */
 export type Delivery = { readonly command: string } | 'order' | 'order, then stops';
 
-export function wrapperScript(id: string, pulseSeconds: number, delivery: Delivery): string {
+export function wrapperScript(
+  id: string,
+  pulseSeconds: number,
+  delivery: Delivery,
+  limitSeconds: number | undefined,
+): string {
   return [
     `say() { echo "${id}$1"; }; never() { say "N$1"; exit; }`,
     PACK,
+    HALT,
     // The empty line ends whatever a login script has printed.
     'echo; say "R$FANSH_NODE"',
     'for c in base64 dd sleep; do command -v $c >/dev/null || never "it has no $c"; done',
@@ -37,6 +50,7 @@ export function wrapperScript(id: string, pulseSeconds: number, delivery: Delive
       : delivery === 'order'
         ? `order=; ${readOrder('cat')}`
         : `order=; exec 6<&0; ${readOrder('head -c "$v"')}; ${WATCH}`,
+    ...(limitSeconds ? [deadline(limitSeconds)] : []),
     RUN,
   ]
     .join('; ')
