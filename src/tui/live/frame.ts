@@ -12,12 +12,14 @@ export interface Frame {
   readonly columns: number;
   readonly rows: number;
   readonly paint: Paint;
+  /** The pane does not show the latest output yet, so the run must not look done. */
+  readonly isBehind: boolean;
   /** A question that takes the place of the hints. */
   readonly question: string | undefined;
 }
 
 /** Every line of the screen: the run's state, the tabs, the pane and the hints. */
-export function frameLines({ model, navigator, columns, rows, paint, question }: Frame): string[] {
+export function frameLines({ model, navigator, columns, rows, paint, isBehind, question }: Frame): string[] {
   const { pane } = navigator;
   pane.refresh?.();
   const heading = pane.heading?.(columns - 1);
@@ -42,7 +44,7 @@ export function frameLines({ model, navigator, columns, rows, paint, question }:
     [length > height ? `${pane.cursor + 1}/${length} ` : '', 'dim'],
   ];
   const lines = [
-    spread([[' fansh ', 'bold'], [model.title]], tallyOf(model), columns),
+    spread([[' fansh ', 'bold'], [model.title]], tallyOf(model, isBehind), columns),
     spread(tabsOf(navigator), position, columns),
     ...(heading ? [[[' '] as Span, ...heading]] : []),
     ...body,
@@ -51,7 +53,7 @@ export function frameLines({ model, navigator, columns, rows, paint, question }:
   return screenLines(lines.slice(0, rows), columns, paint);
 }
 
-function tallyOf({ hosts, startedAt, endedAt }: RunModel): Span[] {
+function tallyOf({ hosts, startedAt, endedAt }: RunModel, isBehind: boolean): Span[] {
   const counts = { ok: 0, failed: 0, running: 0, waiting: 0 };
   for (const { status, failed, state } of hosts)
     counts[status ? (failed ? 'failed' : 'ok') : state === 'waiting' ? 'waiting' : 'running']++;
@@ -62,7 +64,7 @@ function tallyOf({ hosts, startedAt, endedAt }: RunModel): Span[] {
   return [
     [`${plural(hosts.length, 'host')}: `, 'dim'],
     ...parts,
-    [`${endedAt ? 'done in ' : ''}${clock((endedAt ?? Date.now()) - startedAt)} `, 'dim'],
+    [`${endedAt && !isBehind ? 'done in ' : ''}${clock((endedAt ?? Date.now()) - startedAt)} `, 'dim'],
   ];
 }
 

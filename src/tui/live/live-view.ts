@@ -23,6 +23,8 @@ export async function showLive(model: RunModel, question: string, io: Console): 
   const paint = painterFor(io.stdout);
   const warnings: string[] = [];
   let asking = false;
+  let shown = -1;
+  const isBehind = (): boolean => shown !== model.revision && navigator.pane === navigator.consensus;
 
   const draw = (): void => {
     const { columns, rows } = screen;
@@ -33,6 +35,7 @@ export async function showLive(model: RunModel, question: string, io: Console): 
         columns,
         rows,
         paint,
+        isBehind: isBehind(),
         question: asking ? `${question} (y/n)` : undefined,
       }),
     );
@@ -57,12 +60,13 @@ export async function showLive(model: RunModel, question: string, io: Console): 
   };
   try {
     draw();
-    for (let shown = -1; !left.signal.aborted; ) {
+    while (!left.signal.aborted) {
       let restMs = 0;
-      if (shown !== model.revision && navigator.pane === navigator.consensus) {
-        shown = model.revision;
+      if (isBehind()) {
+        const { revision } = model;
         const { consensus, spentMs } = await inSlices(consensusOf(model.hosts), left.signal);
         if (consensus) navigator.consensus.show(consensus);
+        shown = revision;
         restMs = spentMs * REST_FACTOR;
         draw();
       }
