@@ -92,6 +92,8 @@ test.each([
 ])('%s completes clusters, tags and host files', async (_, shell, setUp) => {
   const cwd = scratch({
     'my-hosts': '',
+    // Or fish would fill it in the background, for longer than the test lasts.
+    '.local/share/fish/generated_completions/': '',
     '.config/fansh/config.yaml': 'clusters: { website: { tags: [canary], nodes: [a] } }',
   });
   const terminal = await openTerminal(shell, { cwd, env: { HOME: cwd }, columns: 200 });

@@ -5,8 +5,9 @@ const PACK = `pack() { k=$1 n=0; while :; do c=$(dd bs=65536 count=1 2>/dev/null
   while [ $# -gt 0 ]; do say "$k$1$2$3$4$5$6$7$8$9\${10}\${11}\${12}" || exit; n=$((n + 1)); if [ $# -gt 12 ]; then shift 12; else set --; fi; done; done;
   case $k in o) say O$n;; *) say E$n;; esac; }`;
 
-// Ends the command, and those of its descendants that made a process group of their own.
-const HALT = `kin() { for p in $(pgrep -P $1); do echo $p; kin $p; done; }; halt() { trap '' TERM; kill $(kin $$) 0; sleep 1; kill -KILL 0; }`;
+// Ends the command, and those of its descendants that made a process group of their own. The wrapper must be
+// signalled first: if it saw its command end, it would exit in order and call off the KILL.
+const HALT = `kin() { for p in $(pgrep -P $1); do echo $p; kin $p; done; }; halt() { trap '' TERM; kill 0 $(kin $$); sleep 1; kill -KILL 0; }`;
 
 // A gateway cannot stop one host, and others may be queuing for its place.
 const deadline = (seconds: number): string =>
