@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { describeError, InputError } from '../support/errors.js';
 import { message, WireReader } from '../support/wire.js';
 import { Channels } from '../transport/protocol/channels.js';
-import { MESSAGE } from '../transport/protocol/messages.js';
+import { BY_APPLICATION, MESSAGE } from '../transport/protocol/messages.js';
 import { EncryptedPackets } from '../transport/protocol/packets.js';
 import type { Note } from './audit/audit.js';
 import type { Auth } from './config/auth.js';
@@ -27,7 +27,6 @@ const MOST_UNANSWERED_KEEPALIVES = 3;
 const MOST_BYTES_BEFORE_LOGIN = 512 * 1024;
 const MOST_UNREAD_BYTES = 8 * 1024 * 1024;
 const LINGER_MS = 1000;
-const BY_APPLICATION = 11;
 
 /** One connection, from its first byte to its end. */
 export class Client implements Applicant, Waiting {

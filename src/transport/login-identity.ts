@@ -2,10 +2,12 @@
 // ssh's own `%C` would be the same for two hosts of one address behind different jump hosts, and for two keys.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { quietly } from '../support/errors.js';
 import { MAX_JUMP_HOPS } from '../support/limits.js';
 import { remember } from '../support/memo.js';
 import { Handover } from './handover.js';
 import { bareProxyArguments, jumpArguments } from './settings/jump-arguments.js';
+import { likelyKnownHostsFiles } from './settings/known-hosts-files.js';
 import type { ResolveSettings } from './settings/resolver.js';
 import type { Settings } from './settings/settings.js';
 import type { SshArguments } from './settings/ssh-arguments.js';
@@ -40,9 +42,7 @@ export class LoginIdentities {
       login,
       /%[nk]/.test(JSON.stringify(login)) && settings.get('host'),
       paths.some((path) => !/^[/~%$]|^(?:none|SSH_AUTH_SOCK)$/.test(path)) && process.cwd(),
-      `${ownHosts} ${settings.get('globalknownhostsfile')}`
-        .split(/ (?=\/)/)
-        .map((path) => this.#revokedIn(path)),
+      likelyKnownHostsFiles(settings).map((path) => this.#revokedIn(path)),
       await this.#wayTo(args, settings, hops),
     ];
   }
@@ -62,12 +62,10 @@ export class LoginIdentities {
   }
 
   #revokedIn(path: string): readonly string[] {
-    return remember(this.#revocations, path, () => {
-      try {
-        return readFileSync(path, 'latin1').match(/^[ \t]*@revoked\b.*/gm) ?? [];
-      } catch {
-        return [];
-      }
-    });
+    return remember(
+      this.#revocations,
+      path,
+      () => quietly(() => readFileSync(path, 'latin1'))?.match(/^[ \t]*@revoked\b.*/gm) ?? [],
+    );
   }
 }

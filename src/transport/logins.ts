@@ -4,7 +4,7 @@ import { Handover } from './handover.js';
 import { type Jump, jumpFlags } from './jump.js';
 import { KeptMasters } from './kept-masters.js';
 import { LoginIdentities } from './login-identity.js';
-import { hasMaster, leavesMaster } from './master-socket.js';
+import { isMasterAlive, leavesMaster } from './master-socket.js';
 import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
 import type { Settings } from './settings/settings.js';
 import { parseSshArguments, type SshArguments } from './settings/ssh-arguments.js';
@@ -38,8 +38,10 @@ export class Logins {
   ) {
     const configFile = rules.configFile ?? process.env.FANSH_SSH_CONFIG;
     this.#configFlags = configFile ? ['-F', configFile] : [];
-    this.#masters =
-      typeof rules.keptMasters === 'number' ? KeptMasters.make() : rules.keptMasters && KeptMasters.find();
+    const found = rules.keptMasters === true ? KeptMasters.find() : undefined;
+    // The directory outlasts its masters, and to look for one costs each host a digest of its settings.
+    if (found?.sockets().length) this.#masters = found;
+    else if (typeof rules.keptMasters === 'number') this.#masters = KeptMasters.make();
   }
 
   plainWords(given: readonly string[]): string[] {
@@ -81,7 +83,8 @@ export class Logins {
     const { words, meaning } = login;
     if (!this.#masters || meaning instanceof Handover) return login;
     const { args, settings } = meaning;
-    if (leavesMaster(settings) || (await hasMaster(settings, this.closed))) return login;
+    if (leavesMaster(settings) || (await isMasterAlive(settings.unlessNone('controlpath'), this.closed)))
+      return login;
     const controlpath = this.#masters.socketFor(await this.#identities.of(args, settings));
     const seconds = this.rules.keptMasters;
     if (seconds === true && !existsSync(controlpath)) return login;

@@ -30,8 +30,7 @@ export function leavesMaster(settings: Settings): boolean {
   );
 }
 
-export async function hasMaster(settings: Settings, signal: AbortSignal): Promise<boolean> {
-  const path = settings.unlessNone('controlpath');
+export async function isMasterAlive(path: string | undefined, signal: AbortSignal): Promise<boolean> {
   const socket = path && existsSync(path) ? await askMaster(path, 'alive', signal) : undefined;
   socket?.destroy();
   return socket !== undefined;

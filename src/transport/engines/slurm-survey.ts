@@ -3,9 +3,9 @@ import { setMaxListeners } from 'node:events';
 import pMap from 'p-map';
 import { expand } from '../../hosts/expand.js';
 import { describeError } from '../../support/errors.js';
+import { runHelper } from '../../support/helper-programs.js';
 import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
-import { capture } from '../capture.js';
 import { Unreachable } from '../connection.js';
 import { connectTcp, isLocalShortage } from '../tcp.js';
 
@@ -39,7 +39,7 @@ export async function askSlurm(
   args: readonly string[],
   signal: AbortSignal,
 ): Promise<string[][]> {
-  const { ok, stdout, stderr } = await capture(program, args, { env: slurmEnvironment(), signal });
+  const { ok, stdout, stderr } = await runHelper(program, args, { env: slurmEnvironment(), signal });
   if (!ok) throw new Unreachable(`${program}: ${printableLine(stderr.trim().split('\n').at(-1) ?? '')}`);
   return stdout.split('\n').flatMap((line) => (line ? [line.split('|')] : []));
 }

@@ -2,7 +2,7 @@ import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { once, remember } from '../../support/memo.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { askMaster, leavesMaster, MAKES_MASTER } from '../master-socket.js';
+import { isMasterAlive, leavesMaster, MAKES_MASTER } from '../master-socket.js';
 import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
 import { bareProxyArguments, jumpArguments } from '../settings/jump-arguments.js';
 import type { ResolveSettings } from '../settings/resolver.js';
@@ -133,11 +133,9 @@ export class Planner {
 
   /** Resolves to whether a living master would carry the host. That is asked, but no host is contacted. */
   async check(destination: Destination): Promise<boolean> {
-    const path = this.masterOf(destination);
-    const socket = path && (await askMaster(path, 'alive', this.options.closed));
-    if (socket) socket.destroy();
-    await (socket ? this.checkForMaster(destination) : this.plan(destination));
-    return Boolean(socket);
+    const isShared = await isMasterAlive(this.masterOf(destination), this.options.closed);
+    await (isShared ? this.checkForMaster(destination) : this.plan(destination));
+    return isShared;
   }
 
   readonly #defaults = once(() =>

@@ -1,6 +1,6 @@
 import { runChild } from '../child.js';
 import { type Connection, type Exit, type RemoteShell, type RunRequest, Unreachable } from '../connection.js';
-import { askMaster, leavesMaster } from '../master-socket.js';
+import { isMasterAlive, leavesMaster } from '../master-socket.js';
 import type { Settings } from '../settings/settings.js';
 import { Diagnosis } from './diagnosis.js';
 
@@ -78,10 +78,8 @@ export class OpensshConnection implements Connection {
     signal: AbortSignal,
     path = this.settings && leavesMaster(this.settings) ? this.settings.get('controlpath') : undefined,
   ): Promise<string | undefined> {
-    if (path === undefined) return undefined;
-    const socket = await askMaster(path, 'alive', signal);
-    socket?.destroy();
-    return socket ? undefined : `Connection to ${this.settings?.get('hostname')} closed by remote host.`;
+    if (path === undefined || (await isMasterAlive(path, signal))) return undefined;
+    return `Connection to ${this.settings?.get('hostname')} closed by remote host.`;
   }
 
   protected async explain(exit: Exit, diagnosis: Diagnosis): Promise<Exit> {

@@ -65,7 +65,7 @@ export class Diagnosis {
     const { settings } = this;
     const beyond = text.match(PROXY_CLOSED)?.length ?? 0;
     if (!settings || beyond === 0) return cause;
-    const hops = settings.list('proxyjump').map((hop) => hop.replace(/^.*@|:\d+$|[[\]]/g, ''));
+    const hops = settings.jumpHosts;
     const [name, next] = (hops.length > 0 ? hops : [bareProxyOf(settings)?.destination]).slice(-beyond);
     const isSilent = /exchange_identification|UNKNOWN port/.test(cause);
     if (name === undefined)

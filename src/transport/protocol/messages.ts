@@ -26,3 +26,6 @@ export const MESSAGE = {
   CHANNEL_SUCCESS: 99,
   CHANNEL_FAILURE: 100,
 } as const;
+
+/** The reason that we give for a DISCONNECT. */
+export const BY_APPLICATION = 11;

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Pressure } from '../connection.js';
 import { gatherWrites } from './gather-writes.js';
 import type { KeyExchange } from './key-exchange.js';
+import { BY_APPLICATION } from './messages.js';
 import { Protocol } from './ssh2.js';
 
 /** What carries SSH's messages to the other side. */
@@ -57,8 +58,6 @@ export type Handshake = Role & {
   /** After each key exchange. */
   secured(): void;
 };
-
-const BY_APPLICATION = 11;
 
 /** SSH's transport layer over a stream. */
 export class EncryptedPackets implements Packets {

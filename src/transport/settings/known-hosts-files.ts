@@ -8,12 +8,17 @@ export function knownHostsFiles(settings: Settings): { own: string[]; global: st
   return { own: paths(settings, 'userknownhostsfile'), global: paths(settings, 'globalknownhostsfile') };
 }
 
+/** Where `knownHostsFiles` would give up, this takes only a space before a slash to part two paths. */
+export function likelyKnownHostsFiles(settings: Settings): string[] {
+  return ['userknownhostsfile', 'globalknownhostsfile'].flatMap(
+    (keyword) => settings.get(keyword)?.split(/ (?=\/)/) ?? [],
+  );
+}
+
 /** OpenSSH takes a file it cannot read for an empty one, and with accept-new would take a changed key for a new one. */
 export function refuseUnreadableKnownHosts(settings: Settings): void {
   if (settings.get('stricthostkeychecking') !== 'accept-new') return;
-  for (const path of ['userknownhostsfile', 'globalknownhostsfile'].flatMap(
-    (keyword) => settings.get(keyword)?.split(/ (?=\/)/) ?? [],
-  )) {
+  for (const path of likelyKnownHostsFiles(settings)) {
     try {
       accessSync(path, constants.R_OK);
       if (statSync(path).isDirectory()) throw new Error('Is a directory');

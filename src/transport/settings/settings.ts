@@ -60,6 +60,11 @@ export class Settings {
     return value?.toLowerCase() === 'none' ? undefined : value;
   }
 
+  /** The hops of ProxyJump, without their users and ports. */
+  get jumpHosts(): string[] {
+    return this.list('proxyjump').map((hop) => hop.replace(/^.*@|:\d+$|[[\]]/g, ''));
+  }
+
   /** 0 when unset or `none`. */
   number(keyword: string): number {
     return Number(this.get(keyword)) || 0;

@@ -51,10 +51,7 @@ export function expandProxy(text: string, settings: Settings): string {
 }
 
 function connectionHash(settings: Settings, jumpInHash: JumpInHash): string | undefined {
-  const jump = settings
-    .list('proxyjump')
-    .at(-1)
-    ?.replace(/^.*@|:\d+$|[[\]]/g, '');
+  const jump = settings.jumpHosts.at(-1);
   if (jump !== undefined && jumpInHash === 'unknown') return undefined;
   const parts = [
     localHost(),
