@@ -1,6 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
 import { makeHostDirectories } from '../../src/jobs/copy/host-directories.js';
-import { checkPresent, localOperand } from '../../src/jobs/copy/sources.js';
+import { checkAnySource, checkPresent, localOperand } from '../../src/jobs/copy/sources.js';
 import { rsyncJob } from '../../src/jobs/rsync.js';
 import { sshFlagWords } from '../../src/transport/settings/shell-words.js';
 import { DOWNLOAD, RECURSIVE, readPaths } from './copying.js';
@@ -72,7 +72,7 @@ export const command: Command = familyCommand({
             operands: ({ index }, remote) => [...sources.map(remote), localOperand(`${directories[index]}/`)],
           });
         }
-        if (!flags.some((flag) => flag.endsWith('-missing-args'))) checkPresent(sources);
+        if (!flags.some((flag) => flag.endsWith('-missing-args'))) checkAnySource(sources, checkPresent);
         return rsyncJob({
           connector,
           flags,

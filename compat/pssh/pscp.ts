@@ -1,5 +1,7 @@
 import type { Command } from '../../src/cli/command.js';
 import {
+  checkAnySource,
+  checkPresent,
   checkSources,
   downloadJob,
   filesAtOnce,
@@ -46,7 +48,9 @@ export const command: Command = familyCommand({
       showsProgress: true,
       job({ targets, onBytes }) {
         if (!download) {
-          checkSources(paths.sources, copy.recursive);
+          // scp gives up at a missing source.
+          checkPresent(paths.sources);
+          checkAnySource(paths.sources, (sources) => checkSources(sources, copy.recursive));
           return uploadJob(() => paths, { ...copy, onBytes });
         }
         const directories = makeHostDirectories(paths.destination, targets);

@@ -1,5 +1,5 @@
 import { accessSync, constants, existsSync, lstatSync, type Stats, statSync } from 'node:fs';
-import { describeError, InputError } from '../../support/errors.js';
+import { describeError, InputError, quietly } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
 import { toBytes, toText } from './file-system.js';
 import { localFiles } from './local-files.js';
@@ -34,6 +34,12 @@ export function checkSources(sources: readonly string[], recursive: boolean): vo
     if (stats.isDirectory() && !recursive) throw new CannotCopy(`use -r to copy directories: ${source}`);
     if (!stats.isDirectory() && !stats.isFile()) throw new CannotCopy(`${source}: not a regular file`);
   }
+}
+
+/** scp and rsync report a source that they cannot send, and send the others. So only a copy with none left is refused. */
+export function checkAnySource(sources: readonly string[], check: (sources: string[]) => void): void {
+  const passes = (source: string): boolean => quietly(() => check([source]) ?? true) ?? false;
+  if (!sources.some(passes)) check([...sources]);
 }
 
 /** To scp and rsync, `a:b` is on another host and `-a` is a flag. */
