@@ -29,10 +29,10 @@ const programs: Plugin = {
 /** Large libraries, each behind a module that the build makes a file of, for all commands to share and load late. */
 const LATE: Readonly<Record<string, string>> = {
   execa: 'src/support/execa.ts',
-  ssh2: 'src/transport/protocol/ssh2.ts',
+  ssh2: 'src/ssh/ssh2.ts',
   otlp: 'src/server/audit/otlp.ts',
-  'liboqs-ml-kem': 'src/transport/protocol/kem/liboqs-ml-kem.ts',
-  'liboqs-sntrup': 'src/transport/protocol/kem/liboqs-sntrup.ts',
+  'liboqs-ml-kem': 'src/ssh/kem/liboqs-ml-kem.ts',
+  'liboqs-sntrup': 'src/ssh/kem/liboqs-sntrup.ts',
 };
 
 const lateFiles: Plugin = {
@@ -69,7 +69,7 @@ const builds = await Promise.all([
       index: 'src/index.ts',
       launcher: 'compat/launcher.ts',
       askpass: 'src/transport/openssh/askpass-client.ts',
-      'sntrup-worker': 'src/transport/protocol/kem/sntrup-worker.ts',
+      'sntrup-worker': 'src/ssh/kem/sntrup-worker.ts',
       'hash-worker': 'src/server/login/hash-worker.ts',
       'file-worker': 'src/server/files/worker.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',

@@ -1,18 +1,18 @@
 import { randomUUID } from 'node:crypto';
 import type { Socket } from 'node:net';
+import { Channels } from '../ssh/channels.js';
+import type { KeyExchange } from '../ssh/key-exchange.js';
+import { BY_APPLICATION, MESSAGE } from '../ssh/messages.js';
+import { EncryptedPackets } from '../ssh/packets.js';
+import { message, WireReader } from '../ssh/wire.js';
 import { describeError, InputError } from '../support/errors.js';
-import { message, WireReader } from '../support/wire.js';
-import { Channels } from '../transport/protocol/channels.js';
-import { BY_APPLICATION, MESSAGE } from '../transport/protocol/messages.js';
-import { EncryptedPackets } from '../transport/protocol/packets.js';
-import type { Note } from './audit/audit.js';
+import type { AuditEvent, Note } from './audit/audit.js';
 import type { Auth } from './config/auth.js';
 import type { Config } from './config/config.js';
 import { originOf, plainAddress } from './login/addresses.js';
 import { type Applicant, Authentication, type Identity } from './login/authentication.js';
 import type { Gate } from './login/gate.js';
 import type { Waiting } from './login/lobby.js';
-import type { Server } from './server.js';
 import { Session } from './work/session.js';
 
 const ALGORITHMS = {
@@ -27,6 +27,17 @@ const MOST_UNANSWERED_KEEPALIVES = 3;
 const MOST_BYTES_BEFORE_LOGIN = 512 * 1024;
 const MOST_UNREAD_BYTES = 8 * 1024 * 1024;
 const LINGER_MS = 1000;
+
+/** What the server does for each of its clients. */
+export interface ClientServices {
+  readonly config: Config;
+  readonly gate: Gate;
+  readonly exchanges: ReadonlyMap<string, KeyExchange>;
+  record(event: AuditEvent): void;
+  /** Gives a client that has proved itself a place, or says why there is none. */
+  admit(client: Client, user: string): string | undefined;
+  forget(client: Client): void;
+}
 
 /** One connection, from its first byte to its end. */
 export class Client implements Applicant, Waiting {
@@ -49,7 +60,7 @@ export class Client implements Applicant, Waiting {
   constructor(
     private readonly socket: Socket,
     readonly address: string,
-    private readonly server: Server,
+    private readonly server: ClientServices,
   ) {
     this.origin = originOf(address);
     const keys = this.config.server.host_keys.flatMap((key) =>

@@ -2,11 +2,11 @@ import { once } from 'node:events';
 import { createServer, type Server as Listener, type Socket } from 'node:net';
 import { bracketed } from '../hosts/target.js';
 import type { Warn } from '../inventory/settings.js';
+import { type KeyExchange, serverExchanges } from '../ssh/key-exchange.js';
 import { describeError, InputError } from '../support/errors.js';
 import { printableLine } from '../support/printable.js';
-import { type KeyExchange, serverExchanges } from '../transport/protocol/key-exchange.js';
 import { Audit, type AuditEvent } from './audit/audit.js';
-import { Client } from './client.js';
+import { Client, type ClientServices } from './client.js';
 import type { Config } from './config/config.js';
 import { plainAddress } from './login/addresses.js';
 import { Gate } from './login/gate.js';
@@ -16,7 +16,7 @@ const LEAST_LOBBY = 512;
 const TICK_MS = 500;
 
 /** Listens, and keeps what its clients share. */
-export class Server {
+export class Server implements ClientServices {
   readonly gate: Gate;
   readonly #audit: Audit;
   readonly #waiting = new Set<Client>();
@@ -75,7 +75,6 @@ export class Server {
       );
   }
 
-  /** Gives a client that has proved itself a place, or says why there is none. */
   admit(client: Client, user: string): string | undefined {
     const { server, security } = this.config;
     if (this.#loggedIn.size >= server.max_connections) return 'the server has too many connections';

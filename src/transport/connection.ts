@@ -1,10 +1,9 @@
 import type { Target } from '../hosts/target.js';
+import type { ExitStatus, Pressure, StreamName } from '../ssh/session.js';
+
+export type { Pressure, StreamName };
 
 export type TransportName = 'native' | 'openssh' | 'exec' | 'slurm' | 'gateways';
-export type StreamName = 'stdout' | 'stderr';
-
-/** A promise asks the writer to hold back until it resolves. It never rejects. */
-export type Pressure = Promise<void> | undefined;
 
 /** A target and its place in the run. */
 export interface Host<T extends Target = Target> {
@@ -31,11 +30,7 @@ export interface ConnectAttempt extends Attempt {
   readonly commandTimeoutMs?: number | undefined;
 }
 
-export interface Exit {
-  readonly exitCode: number | null;
-  readonly signal: string | null;
-  readonly error?: string | undefined;
-}
+export type Exit = ExitStatus;
 
 export const SUCCESS: Exit = { exitCode: 0, signal: null };
 

@@ -1,10 +1,10 @@
 // The control socket of a ControlMaster, as OpenSSH's PROTOCOL.mux describes it.
 import { existsSync } from 'node:fs';
 import { createConnection, type Socket } from 'node:net';
+import { gatherWrites } from '../ssh/gather-writes.js';
+import type { PacketEvents, Packets } from '../ssh/packets.js';
+import { encode, field, fieldSplitter, uint32 } from '../ssh/wire.js';
 import { onAbort } from '../support/abort.js';
-import { encode, field, fieldSplitter, uint32 } from '../support/wire.js';
-import { gatherWrites } from './protocol/gather-writes.js';
-import type { PacketEvents, Packets } from './protocol/packets.js';
 import type { Settings } from './settings/settings.js';
 
 const HELLO = encode(1, 4);

@@ -5,6 +5,7 @@ export { widthOf };
 
 /** Printable text, and how to show it. */
 export type Span = readonly [text: string, ...colours: Colour[]];
+export type Line = readonly Span[];
 
 const ASCII = /^[ -~]*$/;
 const graphemes = new Intl.Segmenter();

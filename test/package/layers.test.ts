@@ -12,6 +12,7 @@ const layers = diagram
   .split('\n')
   .map((row) => row.slice(0, 28).match(/\S+(?=\/(?: |$))/g))
   .filter(Boolean);
+const CLIENT_ONLY = ['src/transport', 'src/jobs'];
 const rowOf = (folder) => layers.findIndex((row) => row.includes(folder));
 
 test('every folder of the source is on a layer', () => {
@@ -31,7 +32,8 @@ test.each([
     layers.flat().map((to) => ({
       file: `${from}/to-${to.replace('/', '-')}.ts`,
       text: source(`${from.replace(/[^/]+/g, '..')}/${to}/x.js`),
-      allowed: from === to || rowOf(to) > rowOf(from),
+      allowed:
+        from === to || (rowOf(to) > rowOf(from) && !(from === 'src/server' && CLIENT_ONLY.includes(to))),
     })),
   );
   const cwd = scratch({

@@ -9,7 +9,7 @@ import { serveScp } from '../../src/server/files/scp.js';
 import { parseScp } from '../../src/server/files/scp-request.js';
 import { serveSftp } from '../../src/server/files/sftp.js';
 import { Store } from '../../src/server/files/store.js';
-import { field, message } from '../../src/support/wire.js';
+import { field, message } from '../../src/ssh/wire.js';
 import { scratch } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { readCertificate } from '../../src/ssh/certificate.js';
 import { certificateFault } from '../../src/transport/native/host-certificate.js';
-import { readCertificate } from '../../src/transport/protocol/certificate.js';
 import { Settings } from '../../src/transport/settings/settings.js';
 import { client } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';

@@ -4,7 +4,7 @@ import { loginOf } from '../../inventory/saved/nodes.js';
 import { viaTerminalBastion } from '../../inventory/saved/terminal-bastion.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { shellQuote } from '../../support/programs.js';
-import { connectTcp } from '../../transport/tcp.js';
+import { connectTcp } from '../../support/tcp.js';
 import { Fleet, type FleetSettings } from '../fleet.js';
 import { type Member, sshArgumentsOf } from '../member.js';
 import { memberOfNode } from '../nodes.js';

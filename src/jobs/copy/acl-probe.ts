@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
+import { toText } from '../../support/byte-paths.js';
 import { remember } from '../../support/memo.js';
 import { shellQuote } from '../../support/programs.js';
 import { capture } from '../../transport/capture.js';
 import { type Connection, SessionRefused } from '../../transport/connection.js';
-import { toText } from './file-system.js';
 import { shellOutput } from './shell-output.js';
 
 /** Whether any file in a directory has an access control list. Neither SFTP nor Node can tell, but ls can. */

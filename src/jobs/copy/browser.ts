@@ -1,16 +1,9 @@
 import type { Task } from '../../executor/job.js';
+import { below } from '../../support/byte-paths.js';
 import { ConnectionLost } from '../../transport/connection.js';
 import { localAclProbe, remoteAclProbe } from './acl-probe.js';
 import { filesAtOnce, trySftp } from './copy-job.js';
-import {
-  ANY_FAILURE,
-  below,
-  type DirectoryEntry,
-  FileError,
-  isDirectory,
-  isLink,
-  unless,
-} from './file-system.js';
+import { ANY_FAILURE, type DirectoryEntry, FileError, isDirectory, isLink, unless } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { Problems } from './problems.js';
 import type { RemoteFiles } from './sftp/remote-files.js';

@@ -1,18 +1,6 @@
-/*
- * The two ends of a copy. Paths here are bytes, held one to a character (Latin-1), so that a name which is
- * not UTF-8 passes unchanged.
- */
+// The two ends of a copy. Paths here are bytes: see support/byte-paths.ts.
 import { constants } from 'node:fs';
-
-export const toBytes = (text: string): string => Buffer.from(text).toString('latin1');
-export const toText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
-
-export interface Attributes {
-  readonly mode?: number | undefined;
-  readonly owner?: { readonly uid: number; readonly gid: number } | undefined;
-  /** In seconds. */
-  readonly times?: { readonly atime: number; readonly mtime: number } | undefined;
-}
+import type { Attributes } from '../../ssh/sftp/attributes.js';
 
 export interface FileStatus extends Attributes {
   readonly mode: number;
@@ -83,12 +71,3 @@ export async function unless<Value>(
 }
 
 export const ANY_FAILURE: readonly FileError['kind'][] = ['missing', 'denied', 'other'];
-
-/** Not `path.join`, whose tidying of `..` would be wrong after a symbolic link. */
-export function below(directory: string, name: string): string {
-  return directory === '' || directory.endsWith('/') ? directory + name : `${directory}/${name}`;
-}
-
-export function beside(path: string, name: string): string {
-  return path.slice(0, path.lastIndexOf('/') + 1) + name;
-}

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
+import { below } from '../../support/byte-paths.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
-import { below, FileError, type FileStatus, type FileSystem, type OpenFile } from './file-system.js';
+import { FileError, type FileStatus, type FileSystem, type OpenFile } from './file-system.js';
 
 const { O_CREAT, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
 // Without O_NONBLOCK, opening a named pipe would stop the whole process.

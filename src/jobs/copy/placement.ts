@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { distinctNames } from '../../hosts/target.js';
-import { ANY_FAILURE, below, type FileSystem, isDirectory, unless } from './file-system.js';
+import { below } from '../../support/byte-paths.js';
+import { ANY_FAILURE, type FileSystem, isDirectory, unless } from './file-system.js';
 import { about, type Item, Problem } from './tree-copy.js';
 
 export interface Source {

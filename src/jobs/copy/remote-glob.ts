@@ -1,5 +1,6 @@
+import { below } from '../../support/byte-paths.js';
 import { globMatcher, isGlob } from '../../support/glob.js';
-import { ANY_FAILURE, below, type FileSystem, unless } from './file-system.js';
+import { ANY_FAILURE, type FileSystem, unless } from './file-system.js';
 import { isPlainName } from './tree-copy.js';
 
 /** Expands a pattern on a host as a shell would, but without one. With no match, it stands for itself. */

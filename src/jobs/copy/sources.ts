@@ -1,7 +1,7 @@
 import { accessSync, constants, existsSync, lstatSync, type Stats, statSync } from 'node:fs';
+import { toBytes, toText } from '../../support/byte-paths.js';
 import { describeError, InputError, quietly } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
-import { toBytes, toText } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { expandGlob } from './remote-glob.js';
 

@@ -7,6 +7,7 @@
 import { createReadStream, openSync, readdirSync, type Stats, statSync } from 'node:fs';
 import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
+import { toBytes, toText } from '../../support/byte-paths.js';
 import { aboutFile, InputError } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
@@ -14,7 +15,6 @@ import { commandLine } from '../../support/programs.js';
 import type { Output } from '../../transport/connection.js';
 import { commandJob } from '../command.js';
 import { Cksum } from './cksum.js';
-import { toBytes, toText } from './file-system.js';
 import { nameOf } from './placement.js';
 import type { Paths } from './sources.js';
 

@@ -1,19 +1,10 @@
 import pLimit, { type LimitFunction } from 'p-limit';
+import type { Attributes } from '../../ssh/sftp/attributes.js';
+import { below, beside, toText } from '../../support/byte-paths.js';
 import { quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import type { AclProbe } from './acl-probe.js';
-import {
-  type Attributes,
-  below,
-  beside,
-  FileError,
-  type FileStatus,
-  type FileSystem,
-  isDirectory,
-  isFile,
-  isLink,
-  toText,
-} from './file-system.js';
+import { FileError, type FileStatus, type FileSystem, isDirectory, isFile, isLink } from './file-system.js';
 import { allSettled, Pipeline } from './pipeline.js';
 import { closing, followLinks, writeFile } from './write-file.js';
 

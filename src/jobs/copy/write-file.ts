@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
+import type { Attributes } from '../../ssh/sftp/attributes.js';
+import { beside } from '../../support/byte-paths.js';
 import type { AclProbe } from './acl-probe.js';
 import {
   ANY_FAILURE,
-  type Attributes,
-  beside,
   FileError,
   type FileStatus,
   type FileSystem,

@@ -2,8 +2,8 @@ import { isIPv6 } from 'node:net';
 import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { findProgram } from '../../support/programs.js';
+import { connectTcp, isLocalShortage } from '../../support/tcp.js';
 import { capture } from '../../transport/capture.js';
-import { connectTcp, isLocalShortage } from '../../transport/tcp.js';
 import { IcmpProber } from './icmp.js';
 import type { Prober } from './prober.js';
 

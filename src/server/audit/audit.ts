@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { Warn } from '../../inventory/settings.js';
 import { jsonLine } from '../../views/json.js';
 import { Courier } from './courier.js';
-import { describeExporter, type Exporter, openExporter } from './exporters.js';
+import { describeExporter, openExporter } from './exporters.js';
+import type { Exporter } from './outbox.js';
 
 /** What happened. The connection adds to whom. */
 export interface Note {

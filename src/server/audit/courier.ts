@@ -2,7 +2,7 @@ import type { Warn } from '../../inventory/settings.js';
 import { delay } from '../../support/abort.js';
 import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import type { Outbox } from './exporters.js';
+import type { Outbox } from './outbox.js';
 
 const MOST_CHARACTERS = 4 * 1024 * 1024;
 const BATCH_CHARACTERS = 256 * 1024;

@@ -2,23 +2,8 @@ import { closeSync, openSync } from 'node:fs';
 import { appendFile } from 'node:fs/promises';
 import type { Socket } from 'node:net';
 import { aboutFile } from '../../support/errors.js';
-import { connectTcp } from '../../transport/tcp.js';
-
-export interface OtlpExporter {
-  readonly type: 'otel';
-  readonly endpoint: string;
-  readonly protocol: 'grpc' | 'http/protobuf' | 'http/json';
-}
-
-export type Exporter =
-  | { readonly type: 'file'; readonly path: string }
-  | { readonly type: 'logstash'; readonly host: string; readonly port: number }
-  | OtlpExporter;
-
-export interface Outbox {
-  deliver(lines: readonly string[]): Promise<void>;
-  close?(): void;
-}
+import { connectTcp } from '../../support/tcp.js';
+import type { Exporter, Outbox } from './outbox.js';
 
 const PATIENCE_MS = 10_000;
 

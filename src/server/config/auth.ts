@@ -6,7 +6,7 @@ import { InputError, located, quoted } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { isUserName } from '../login/accounts.js';
 import { schemeOf } from '../login/hashes.js';
-import type { Overrides } from './config.js';
+import type { Overrides } from './overrides.js';
 import {
   listOf,
   oneOf,

@@ -1,16 +1,17 @@
 import { statSync } from 'node:fs';
-import { type Entry, readDocument } from '../../inventory/document.js';
+import { readDocument } from '../../inventory/document.js';
 import type { Warn } from '../../inventory/settings.js';
 import { aboutFile, InputError, located, quoted } from '../../support/errors.js';
 import { ipFamily } from '../../support/ip.js';
 import { readExactText } from '../../support/text-file.js';
-import type { Exporter } from '../audit/exporters.js';
+import type { Exporter } from '../audit/outbox.js';
 import type { Filter } from '../files/filter.js';
 import { checkRange } from '../login/addresses.js';
 import { type HostKey, readHostKey } from '../login/host-keys.js';
 import { type Auth, readAuth } from './auth.js';
 import { readExporter } from './exporters.js';
 import { readFilter } from './filter-rules.js';
+import { type Overrides, withVariables } from './overrides.js';
 import {
   listOf,
   path,
@@ -65,49 +66,6 @@ const SECURITY_LISTS = ['whitelist_ips', 'allowed_ips', 'blocked_ips'] as const;
 export type Security = Readonly<
   typeof SECURITY_NUMBERS & Record<(typeof SECURITY_LISTS)[number], readonly string[]>
 >;
-
-export const VARIABLES = {
-  BSSH_PORT: 'server.port',
-  BSSH_BIND_ADDRESS: 'server.bind_address',
-  BSSH_HOST_KEY: 'server.host_keys',
-  BSSH_MAX_CONNECTIONS: 'server.max_connections',
-  BSSH_KEEPALIVE_INTERVAL: 'server.keepalive_interval',
-  BSSH_AUTH_METHODS: 'auth.methods',
-  BSSH_AUTHORIZED_KEYS_DIR: 'auth.publickey.authorized_keys_dir',
-  BSSH_AUTHORIZED_KEYS_PATTERN: 'auth.publickey.authorized_keys_pattern',
-  BSSH_SHELL: 'shell.default',
-  BSSH_COMMAND_TIMEOUT: 'shell.command_timeout',
-} as const;
-
-/** What flags put in the place of variables, and so of the file. */
-export type Overrides = Partial<Record<keyof typeof VARIABLES, Value>>;
-
-export function listValue(where: string, texts: readonly string[]): Value {
-  return { where, items: texts.map((each) => ({ where, text: each }) as Entry) };
-}
-
-function withVariables(flags: Overrides): Overrides {
-  const set = Object.keys(VARIABLES).flatMap((where) => {
-    const value = process.env[where];
-    const isList = where === 'BSSH_HOST_KEY' || where === 'BSSH_AUTH_METHODS';
-    if (!value) return [];
-    return [
-      [
-        where,
-        isList
-          ? listValue(
-              where,
-              value
-                .split(',')
-                .map((each) => each.trim())
-                .filter(Boolean),
-            )
-          : { where, text: value },
-      ],
-    ];
-  });
-  return { ...Object.fromEntries(set), ...flags };
-}
 
 const address: Reader<string> = scalar((written) => {
   if (ipFamily(written)) return written;

@@ -1,7 +1,7 @@
 import { checkHost } from '../../hosts/target.js';
 import type { Warn } from '../../inventory/settings.js';
 import { InputError } from '../../support/errors.js';
-import type { Exporter } from '../audit/exporters.js';
+import type { Exporter } from '../audit/outbox.js';
 import { oneOf, path, type Reader, Section, scalar, type Value, whole } from './values.js';
 
 const url: Reader<URL> = scalar((written) => {

@@ -1,5 +1,5 @@
 import { closeSync, constants, lstatSync, openSync, readdirSync, type Stats } from 'node:fs';
-import { toText } from '../../jobs/copy/file-system.js';
+import { toText } from '../../support/byte-paths.js';
 import type { Note } from '../audit/audit.js';
 import type { Judge, Operation, Verdict } from './filter.js';
 import { O_PATH, type Place, systemError, through } from './tree.js';

@@ -1,5 +1,5 @@
 import { closeSync, copyFileSync, fstatSync, fsyncSync, readSync, type Stats, unlinkSync } from 'node:fs';
-import { toText } from '../../jobs/copy/file-system.js';
+import { toText } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
 import type { Note } from '../audit/audit.js';

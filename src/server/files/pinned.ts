@@ -1,5 +1,5 @@
 import fs, { constants } from 'node:fs';
-import type { Attributes } from '../../jobs/copy/file-system.js';
+import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { O_PATH, type Place, systemError, through } from './tree.js';
 
 export interface Changes extends Attributes {

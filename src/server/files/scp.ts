@@ -1,7 +1,8 @@
 // The remote end of scp's own protocol, which `scp -O` and Dropbear speak. Newer clients use SFTP.
 import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
-import { type Attributes, below, toBytes } from '../../jobs/copy/file-system.js';
+import type { Attributes } from '../../ssh/sftp/attributes.js';
+import { below, toBytes } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
 import { globMatcher, isGlob } from '../../support/glob.js';
 import { type Line, LineError } from './line.js';

@@ -1,5 +1,5 @@
 import type { Stats, StatsFs } from 'node:fs';
-import { encode, uint32, uint64 } from '../../support/wire.js';
+import { encode, uint32, uint64 } from '../../ssh/wire.js';
 import type { Listed } from './store.js';
 
 const SIZE_OWNER_MODE_TIMES = 15;

@@ -1,9 +1,9 @@
 // SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions of OpenSSH's PROTOCOL.
 import { statfsSync } from 'node:fs';
-import { decodeAttributes } from '../../jobs/copy/sftp/attributes.js';
-import { SFTP } from '../../jobs/copy/sftp/numbers.js';
+import { decodeAttributes } from '../../ssh/sftp/attributes.js';
+import { SFTP, SFTP_STATUS } from '../../ssh/sftp/numbers.js';
+import { encode, uint32, uint64, WireReader } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
-import { encode, uint32, uint64, WireReader } from '../../support/wire.js';
 import { type Line, LineError } from './line.js';
 import { OpenFile } from './open-file.js';
 import type { Changes } from './pinned.js';
@@ -19,9 +19,7 @@ const LARGEST_PACKET = 256 * 1024;
 const LARGEST_DATA = LARGEST_PACKET - 1024;
 const MOST_HANDLES = 256;
 const NAMES_AT_ONCE = 100;
-const [OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, FAILURE, BAD_MESSAGE, UNSUPPORTED] = [
-  0, 1, 2, 3, 4, 5, 8,
-];
+const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, FAILURE, BAD_MESSAGE, UNSUPPORTED } = SFTP_STATUS;
 const STATUS_OF: Readonly<Record<string, number>> = {
   ENOENT: NO_SUCH_FILE,
   ENOTDIR: NO_SUCH_FILE,

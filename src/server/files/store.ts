@@ -1,6 +1,6 @@
 import fs, { constants, type Stats, type StatsFs } from 'node:fs';
 import { posix } from 'node:path';
-import { toBytes, toText } from '../../jobs/copy/file-system.js';
+import { toBytes, toText } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
 import type { Assignment } from './assignment.js';

@@ -5,7 +5,7 @@
  */
 import { closeSync, constants, lstatSync, openSync, readlinkSync, type Stats, statfsSync } from 'node:fs';
 import { constants as os } from 'node:os';
-import { toBytes } from '../../jobs/copy/file-system.js';
+import { toBytes } from '../../support/byte-paths.js';
 import { aboutFile, quietly } from '../../support/errors.js';
 
 export const O_PATH = 0o10000000;

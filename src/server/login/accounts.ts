@@ -1,6 +1,6 @@
 import { readFile } from 'node:fs/promises';
+import { runHelper } from '../../support/helper-programs.js';
 import { homeDirectory, localUser } from '../../support/local-user.js';
-import { capture } from '../../transport/capture.js';
 
 export interface Account {
   readonly name: string;
@@ -49,7 +49,7 @@ export function lookUpAccount(name: string): Promise<Account | undefined> {
 
 async function ask(name: string): Promise<Account | undefined> {
   const output = async (program: string, ...args: string[]): Promise<string> =>
-    (await capture(program, [...args, name], { signal: AbortSignal.timeout(PATIENCE_MS) })).stdout.trim();
+    (await runHelper(program, [...args, name], { signal: AbortSignal.timeout(PATIENCE_MS) })).stdout.trim();
   // getent takes a number for a user's id, so the name that comes back is compared.
   const rowIn = (text: string): string[] =>
     text

@@ -1,17 +1,11 @@
 // The server's side of RFC 4252.
 
+import { isTooSmall, keyTypeFor, SIGNATURE_ALGORITHMS, typeOf, verifiedAlgorithm } from '../../ssh/keys.js';
+import { MESSAGE } from '../../ssh/messages.js';
+import { field, message, WireReader } from '../../ssh/wire.js';
 import { describeError, InputError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
-import { field, message, WireReader } from '../../support/wire.js';
-import {
-  isTooSmall,
-  keyTypeFor,
-  SIGNATURE_ALGORITHMS,
-  typeOf,
-  verifiedAlgorithm,
-} from '../../transport/protocol/keys.js';
-import { MESSAGE } from '../../transport/protocol/messages.js';
-import { isLocalShortage } from '../../transport/tcp.js';
+import { isLocalShortage } from '../../support/tcp.js';
 import type { Note } from '../audit/audit.js';
 import type { Auth, User } from '../config/auth.js';
 import { type Account, isUserName, lookUpAccount, ownAccount } from './accounts.js';

@@ -1,11 +1,11 @@
 import { constants } from 'node:fs';
 import { open, readlink, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { typeOf } from '../../ssh/keys.js';
 import { describeError, errorCode, InputError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
+import { isLocalShortage } from '../../support/tcp.js';
 import { decodeText } from '../../support/text-file.js';
-import { typeOf } from '../../transport/protocol/keys.js';
-import { isLocalShortage } from '../../transport/tcp.js';
 import { lookUpAccount } from './accounts.js';
 import { applyOptions, type Restrictions } from './key-options.js';
 

@@ -7,11 +7,11 @@ import {
   sign,
 } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
+import { isTooSmall, publicKeyOf, typeOf } from '../../ssh/keys.js';
+import type { SigningKey } from '../../ssh/packets.js';
+import { parseKey } from '../../ssh/ssh2.js';
+import { encode, mpint } from '../../ssh/wire.js';
 import { aboutFile, InputError, quietly } from '../../support/errors.js';
-import { encode, mpint } from '../../support/wire.js';
-import { isTooSmall, publicKeyOf, typeOf } from '../../transport/protocol/keys.js';
-import type { SigningKey } from '../../transport/protocol/packets.js';
-import { parseKey } from '../../transport/protocol/ssh2.js';
 
 export const LEAST_RSA_BITS = 2048;
 

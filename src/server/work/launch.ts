@@ -1,9 +1,11 @@
-import { type ChildProcess, execFileSync, type StdioOptions, spawn } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
 import { delay } from '../../support/abort.js';
 import { quietly } from '../../support/errors.js';
+import { runHelperNow } from '../../support/helper-programs.js';
 import { localUser } from '../../support/local-user.js';
 import { once } from '../../support/memo.js';
+import { processStatus } from '../../support/process-status.js';
 import { findProgram } from '../../support/programs.js';
 import type { Account } from '../login/accounts.js';
 
@@ -18,7 +20,7 @@ const KILL_AFTER_MS = 1000;
 /** Node can only take a child's further groups away. BusyBox has a setpriv that cannot set them either. */
 export const setpriv: () => string | undefined = once(() => {
   const path = findProgram('setpriv', '/usr/bin:/bin:/usr/sbin:/sbin');
-  return path && quietly(() => execFileSync(path, ['--version'], { stdio: 'pipe' }))?.includes('util-linux')
+  return path && quietly(() => runHelperNow(path, ['--version']))?.stdout.includes('util-linux')
     ? path
     : undefined;
 });
@@ -69,9 +71,8 @@ function groupsOf(child: ChildProcess): Set<number> {
   const leader = sessionOf(child);
   return new Set(
     readdirSync('/proc').flatMap((name) => {
-      const stat = (/^\d/.test(name) && quietly(() => readFileSync(`/proc/${name}/stat`, 'latin1'))) || '';
-      const [state, , group, session] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      return Number(session) === leader && state !== 'Z' ? Number(group) : [];
+      const status = /^\d/.test(name) ? processStatus(Number(name)) : undefined;
+      return status && status.session === leader ? status.group : [];
     }),
   );
 }

@@ -1,11 +1,11 @@
 import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:os';
+import type { Channel, ChannelEvents } from '../../ssh/channel.js';
+import type { ExitStatus, Pressure } from '../../ssh/session.js';
+import type { WireReader } from '../../ssh/wire.js';
 import { startTimer } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
 import { matchesPatternList } from '../../support/wildcard.js';
-import type { WireReader } from '../../support/wire.js';
-import type { Exit, Pressure } from '../../transport/connection.js';
-import type { Channel, ChannelEvents } from '../../transport/protocol/channel.js';
 import type { Note } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
 import { parseScp, type ScpRequest } from '../files/scp-request.js';
@@ -241,7 +241,7 @@ export class Session implements ChannelEvents {
     );
   }
 
-  async #conclude({ exitCode, signal, error }: Exit): Promise<void> {
+  async #conclude({ exitCode, signal, error }: ExitStatus): Promise<void> {
     if (error)
       await this.#send('stderr', Buffer.from(`fansh-server: ${error}${this.#terminal ? '\r' : ''}\n`));
     this.#channel.end();

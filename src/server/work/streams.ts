@@ -1,13 +1,13 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
+import type { ExitStatus, Pressure, StreamName } from '../../ssh/session.js';
 import { describeError } from '../../support/errors.js';
-import type { Exit, Pressure, StreamName } from '../../transport/connection.js';
 import type { Send } from './work.js';
 
 const CANNOT_RUN = 126;
 const MOST_UNWRITTEN = 256 * 1024;
 
-export function exitOf(child: ChildProcess): Promise<Exit> {
+export function exitOf(child: ChildProcess): Promise<ExitStatus> {
   return new Promise((resolve) => {
     child.on('exit', (exitCode, signal) => resolve({ exitCode, signal }));
     child.on('error', (error) =>

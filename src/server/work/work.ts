@@ -1,11 +1,11 @@
-import type { Exit, Pressure, StreamName } from '../../transport/connection.js';
+import type { ExitStatus, Pressure, StreamName } from '../../ssh/session.js';
 
 export type Send = (stream: StreamName, bytes: Buffer) => Promise<void>;
 
 /** What runs behind a channel. */
 export interface Work {
   /** Once it has ended and all its output has been sent. It never rejects. */
-  readonly done: Promise<Exit>;
+  readonly done: Promise<ExitStatus>;
   write(bytes: Buffer): Pressure;
   endInput(): void;
   /** The client has gone. */

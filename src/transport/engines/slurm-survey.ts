@@ -6,8 +6,8 @@ import { describeError } from '../../support/errors.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
+import { connectTcp, isLocalShortage } from '../../support/tcp.js';
 import { Unreachable } from '../connection.js';
-import { connectTcp, isLocalShortage } from '../tcp.js';
 
 interface SlurmNode {
   readonly address: string;

@@ -1,5 +1,5 @@
-import { field, fieldSplitter } from '../../support/wire.js';
-import type { ChannelListener } from '../protocol/channels.js';
+import type { ChannelListener } from '../../ssh/channels.js';
+import { field, fieldSplitter } from '../../ssh/wire.js';
 import { Agent, LONGEST_AGENT_MESSAGE, type Session } from './agent.js';
 
 const FAILURE = Buffer.of(5);

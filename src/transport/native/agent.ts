@@ -1,8 +1,8 @@
 import { createPrivateKey, randomBytes } from 'node:crypto';
 import { createConnection, type Socket } from 'node:net';
-import { field, fieldSplitter, message, WireReader } from '../../support/wire.js';
-import { publicKeyOf, signWith, typeOf } from '../protocol/keys.js';
-import type { HostProof } from '../protocol/packets.js';
+import { publicKeyOf, signWith, typeOf } from '../../ssh/keys.js';
+import type { HostProof } from '../../ssh/packets.js';
+import { field, fieldSplitter, message, WireReader } from '../../ssh/wire.js';
 
 const LIST_KEYS = 11;
 const KEYS = 12;

@@ -1,8 +1,8 @@
+import { KEY_EXCHANGES } from '../../ssh/key-exchange.js';
+import { CERTIFIED, keyTypeFor, uncertified } from '../../ssh/keys.js';
+import type { Algorithms } from '../../ssh/packets.js';
 import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
-import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
-import { CERTIFIED, keyTypeFor, uncertified } from '../protocol/keys.js';
-import type { Algorithms } from '../protocol/packets.js';
 import { perClass, type Settings } from '../settings/settings.js';
 
 /** ssh2 runs ChaCha20-Poly1305 slowly without its compiled part. A server that has nothing else goes to OpenSSH. */

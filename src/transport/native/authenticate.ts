@@ -1,10 +1,10 @@
+import { CERTIFIED, uncertified } from '../../ssh/keys.js';
+import { MESSAGE } from '../../ssh/messages.js';
+import { field, message, type WireReader } from '../../ssh/wire.js';
 import { quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import { field, message, type WireReader } from '../../support/wire.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { CERTIFIED, uncertified } from '../protocol/keys.js';
-import { MESSAGE } from '../protocol/messages.js';
 import { perClass, type Settings } from '../settings/settings.js';
 import type { Session } from './agent.js';
 import type { Dialogue, Reply } from './dialogue.js';

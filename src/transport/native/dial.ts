@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { delay, untilAborted } from '../../support/abort.js';
 import { describeError, errorCode } from '../../support/errors.js';
+import { connectTcp } from '../../support/tcp.js';
 import { Unreachable } from '../connection.js';
 import { type Family, LookupFailed, type SystemResolver } from '../lookup/system-resolver.js';
 import type { Settings } from '../settings/settings.js';
-import { connectTcp } from '../tcp.js';
 
 const BETWEEN_ATTEMPTS_MS = 1000;
 const FAMILIES: Readonly<Record<string, Family>> = { inet: 4, inet6: 6 };

@@ -1,6 +1,6 @@
+import { MESSAGE } from '../../ssh/messages.js';
+import { message, WireReader, type WireValue } from '../../ssh/wire.js';
 import { printable } from '../../support/printable.js';
-import { message, WireReader, type WireValue } from '../../support/wire.js';
-import { MESSAGE } from '../protocol/messages.js';
 
 export type Reply =
   | { readonly kind: 'accepted' }

@@ -1,5 +1,5 @@
-import type { Certificate } from '../protocol/certificate.js';
-import { isTooSmall, verifiedAlgorithm } from '../protocol/keys.js';
+import type { Certificate } from '../../ssh/certificate.js';
+import { isTooSmall, verifiedAlgorithm } from '../../ssh/keys.js';
 import type { Settings } from '../settings/settings.js';
 
 /**

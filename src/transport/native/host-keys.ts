@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { readCertificate } from '../../ssh/certificate.js';
+import { isTooSmall, keyTypeFor, typeOf, uncertified, verifiedAlgorithm } from '../../ssh/keys.js';
+import type { HostProof } from '../../ssh/packets.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
 import { Handover } from '../handover.js';
-import { readCertificate } from '../protocol/certificate.js';
-import { isTooSmall, keyTypeFor, typeOf, uncertified, verifiedAlgorithm } from '../protocol/keys.js';
-import type { HostProof } from '../protocol/packets.js';
 import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import type { Settings } from '../settings/settings.js';
 import { hostKeyOrder } from './algorithms.js';

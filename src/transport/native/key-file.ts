@@ -1,10 +1,10 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
+import { publicKeyOf } from '../../ssh/keys.js';
+import { parseKey } from '../../ssh/ssh2.js';
+import { WireReader } from '../../ssh/wire.js';
 import { describeError } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
-import { WireReader } from '../../support/wire.js';
-import { publicKeyOf } from '../protocol/keys.js';
-import { parseKey } from '../protocol/ssh2.js';
 import type { Prompter } from './prompter.js';
 
 const OPENSSH_KEY = /^-----BEGIN OPENSSH PRIVATE KEY-----\n([^-]*)-----END OPENSSH PRIVATE KEY-----\n/;

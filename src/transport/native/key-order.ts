@@ -1,4 +1,4 @@
-import { plainKeyOf } from '../protocol/certificate.js';
+import { plainKeyOf } from '../../ssh/certificate.js';
 import {
   isTooSmall,
   keyTypeFor,
@@ -6,7 +6,7 @@ import {
   signWith,
   typeOf,
   uncertified,
-} from '../protocol/keys.js';
+} from '../../ssh/keys.js';
 import type { Settings } from '../settings/settings.js';
 import type { Agent } from './agent.js';
 import type { KeyFile } from './key-file.js';

@@ -1,6 +1,6 @@
+import { plainKeyOf } from '../../ssh/certificate.js';
 import { remember } from '../../support/memo.js';
 import { matchesPatternList } from '../../support/wildcard.js';
-import { plainKeyOf } from '../protocol/certificate.js';
 import { HashedNames } from './hashed-names.js';
 
 /** A public key as known_hosts writes it: its type, a space, and base64. An authority's has its marker in front. */

@@ -1,12 +1,12 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { Channels } from '../../ssh/channels.js';
+import { MESSAGE } from '../../ssh/messages.js';
+import type { PacketEvents, Packets } from '../../ssh/packets.js';
+import { message } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import { message } from '../../support/wire.js';
 import { Handover } from '../handover.js';
-import { Channels } from '../protocol/channels.js';
-import { MESSAGE } from '../protocol/messages.js';
-import type { PacketEvents, Packets } from '../protocol/packets.js';
 import type { Settings } from '../settings/settings.js';
 
 /** Why a link ended. `protocol` is a fault in what the server sent. */

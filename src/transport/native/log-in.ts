@@ -1,12 +1,12 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { mlKem } from '../../ssh/kem/ml-kem.js';
+import { KEY_EXCHANGES, type KeyExchange, ML_KEM_EXCHANGE } from '../../ssh/key-exchange.js';
+import { type Algorithms, EncryptedPackets, type HostProof } from '../../ssh/packets.js';
 import { onAbort, startTimer } from '../../support/abort.js';
 import { describeError } from '../../support/errors.js';
 import { type Attempt, Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { mlKem } from '../protocol/kem/ml-kem.js';
-import { KEY_EXCHANGES, type KeyExchange, ML_KEM_EXCHANGE } from '../protocol/key-exchange.js';
-import { type Algorithms, EncryptedPackets, type HostProof } from '../protocol/packets.js';
 import type { Settings } from '../settings/settings.js';
 import { agentForwarder } from './agent-forwarding.js';
 import { Authentication, type Credentials } from './authenticate.js';

@@ -1,9 +1,9 @@
+import { KEY_EXCHANGES } from '../../ssh/key-exchange.js';
 import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { once, remember } from '../../support/memo.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import { isMasterAlive, leavesMaster, MAKES_MASTER } from '../master-socket.js';
-import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
 import { bareProxyArguments, jumpArguments } from '../settings/jump-arguments.js';
 import type { ResolveSettings } from '../settings/resolver.js';
 import type { Settings } from '../settings/settings.js';

@@ -1,6 +1,8 @@
+import type { Channel } from '../../ssh/channel.js';
+import { ChannelRefused } from '../../ssh/channels.js';
+import type { WireReader } from '../../ssh/wire.js';
 import { delay, untilAborted } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
-import type { WireReader } from '../../support/wire.js';
 import {
   ConnectionLost,
   type Exit,
@@ -9,8 +11,6 @@ import {
   SessionRefused,
   type Terminal,
 } from '../connection.js';
-import type { Channel } from '../protocol/channel.js';
-import { ChannelRefused } from '../protocol/channels.js';
 import { type Link, LinkDown } from './link.js';
 
 const SIGNAL_GRACE_MS = 250;

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
+import { ChannelStream } from '../../ssh/channel-stream.js';
 import { untilAborted } from '../../support/abort.js';
 import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { Unreachable } from '../connection.js';
 import { notReachedThrough } from '../jump.js';
-import { ChannelStream } from '../protocol/channel-stream.js';
 import type { Settings } from '../settings/settings.js';
 import type { Link } from './link.js';
 

@@ -1,12 +1,12 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { KEY_EXCHANGES } from '../../ssh/key-exchange.js';
+import { CERTIFIED, SIGNATURE_ALGORITHMS } from '../../ssh/keys.js';
 import { aboutFile } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { remember } from '../../support/memo.js';
 import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
 import { CIPHERS, MACS } from '../native/algorithms.js';
-import { KEY_EXCHANGES } from '../protocol/key-exchange.js';
-import { CERTIFIED, SIGNATURE_ALGORITHMS } from '../protocol/keys.js';
 import { type ConfigLine, configLines } from './config-lines.js';
 import type { ResolveSettings } from './resolver.js';
 import { Settings } from './settings.js';

@@ -3,13 +3,13 @@ import { parseTarget } from '../../hosts/target.js';
 import { addressOf, type SavedHost } from '../../inventory/saved/host.js';
 import { agoText, badgesOf, detailsOf } from '../../views/saved.js';
 import { plural } from '../../views/style.js';
-import { type Span, widthOf } from '../text.js';
+import { type Line, type Span, widthOf } from '../text.js';
 import { bar, notice, termLines } from './dialogs.js';
 import { openShell, pingHosts, removeHosts, runLive } from './host-actions.js';
 import { hostForm } from './host-form.js';
 import { HostList, type Row } from './host-list.js';
 import { bookArguments } from './stage.js';
-import { type Binding, cells, headingOf, type Line, Tab } from './tab.js';
+import { type Binding, cells, headingOf, Tab } from './tab.js';
 
 const NARROW = 56;
 const toggle = <Value>(set: Set<Value>, value: Value): unknown => set.delete(value) || set.add(value);

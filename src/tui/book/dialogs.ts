@@ -1,6 +1,6 @@
 import { printableLine } from '../../support/printable.js';
+import type { Line } from '../text.js';
 import { fitTo, type Span, widthOf, wrapped } from '../text.js';
-import type { Line } from './tab.js';
 
 /** It takes all keys until `press` says that it is done. If that throws, it stays open. */
 export interface Dialog {

@@ -1,7 +1,8 @@
 import { InputError } from '../../support/errors.js';
 import { plural } from '../../views/style.js';
+import type { Line } from '../text.js';
 import { bar, question, termLines } from './dialogs.js';
-import { type Binding, type Line, Tab } from './tab.js';
+import { type Binding, Tab } from './tab.js';
 
 export class EnvironmentsTab extends Tab<string> {
   readonly title = 'Config';

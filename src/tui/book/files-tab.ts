@@ -4,17 +4,10 @@ import { fleetOfSaved, refuseTerminalBastion, sshCommandOf } from '../../fleet/s
 import { inNameOrder } from '../../inventory/saved/book.js';
 import type { SavedHost } from '../../inventory/saved/host.js';
 import { type Browser, withBrowser } from '../../jobs/copy/browser.js';
-import {
-  below,
-  beside,
-  type DirectoryEntry,
-  isDirectory,
-  isLink,
-  toBytes,
-  toText,
-} from '../../jobs/copy/file-system.js';
+import { type DirectoryEntry, isDirectory, isLink } from '../../jobs/copy/file-system.js';
 import { checkSources } from '../../jobs/copy/sources.js';
 import { onAbort } from '../../support/abort.js';
+import { below, beside, toBytes, toText } from '../../support/byte-paths.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { expandHome } from '../../support/local-user.js';
 import { printableLine } from '../../support/printable.js';
@@ -22,8 +15,9 @@ import { ConnectionLost, SUCCESS } from '../../transport/connection.js';
 import { causeOf } from '../../views/causes.js';
 import { dateText } from '../../views/saved.js';
 import { sizeText } from '../../views/style.js';
+import type { Line } from '../text.js';
 import { bar, question } from './dialogs.js';
-import { type Binding, cells, headingOf, type Line, Tab } from './tab.js';
+import { type Binding, cells, headingOf, Tab } from './tab.js';
 
 /** One host's open session. */
 interface Site {

@@ -1,6 +1,7 @@
+import type { Line } from '../text.js';
 import { fitTo, type Span, spread, widthOf, wrapped } from '../text.js';
 import type { Dialog } from './dialogs.js';
-import type { Line, Tab } from './tab.js';
+import type { Tab } from './tab.js';
 
 export interface Frame {
   readonly environment: string;

@@ -3,9 +3,10 @@ import { History, type Session } from '../../inventory/saved/history.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { dateText, lengthText, statusText } from '../../views/saved.js';
 import { type Colour, plural } from '../../views/style.js';
+import type { Line } from '../text.js';
 import { bar } from './dialogs.js';
 import { bookArguments } from './stage.js';
-import { type Binding, cells, headingOf, type Line, Tab } from './tab.js';
+import { type Binding, cells, headingOf, Tab } from './tab.js';
 
 const MOST_SHOWN = 2000;
 const lengthOf = ({ started_at, ended_at }: Session): number => (ended_at ?? started_at) - started_at;

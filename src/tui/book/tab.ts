@@ -1,7 +1,5 @@
-import { fitTo, type Span } from '../text.js';
+import { fitTo, type Line, type Span } from '../text.js';
 import type { Stage } from './stage.js';
-
-export type Line = readonly Span[];
 
 /** A key, what the help says of it, and what it does. */
 export interface Binding {

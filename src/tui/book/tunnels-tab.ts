@@ -9,10 +9,10 @@ import { InputError, quoted } from '../../support/errors.js';
 import { runChild } from '../../transport/child.js';
 import type { Output } from '../../transport/connection.js';
 import { plural } from '../../views/style.js';
-import type { Span } from '../text.js';
+import type { Line, Span } from '../text.js';
 import { Field, form, question } from './dialogs.js';
 import { bookArguments } from './stage.js';
-import { type Binding, cells, headingOf, type Line, Tab } from './tab.js';
+import { type Binding, cells, headingOf, Tab } from './tab.js';
 
 interface Row extends Tunnel {
   readonly host: SavedHost;

@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { field, uint32, uint64, type WireReader } from '../../../support/wire.js';
+import { type Attributes, decodeAttributes, encodeAttributes } from '../../../ssh/sftp/attributes.js';
+import { SFTP } from '../../../ssh/sftp/numbers.js';
+import { field, uint32, uint64, type WireReader } from '../../../ssh/wire.js';
 import {
   ANY_FAILURE,
-  type Attributes,
   type DirectoryEntry,
   FileError,
   type FileStatus,
@@ -11,8 +12,6 @@ import {
   type OpenMode,
   unless,
 } from '../file-system.js';
-import { decodeAttributes, encodeAttributes } from './attributes.js';
-import { SFTP } from './numbers.js';
 import type { SftpSession } from './session.js';
 
 const { OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR } = SFTP;

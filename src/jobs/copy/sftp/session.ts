@@ -3,10 +3,11 @@
  * on its own channels and only with UTF-8 names; this one gives both SSH transports the same copy.
  */
 
+import { SFTP, SFTP_STATUS } from '../../../ssh/sftp/numbers.js';
+import { uint32, WireReader } from '../../../ssh/wire.js';
 import { delay } from '../../../support/abort.js';
 import { printableLine } from '../../../support/printable.js';
 import { Queue } from '../../../support/queue.js';
-import { uint32, WireReader } from '../../../support/wire.js';
 import {
   type Connection,
   ConnectionLost,
@@ -14,11 +15,13 @@ import {
   SessionRefused,
 } from '../../../transport/connection.js';
 import { FileError } from '../file-system.js';
-import { SFTP } from './numbers.js';
 
 const { INIT, VERSION, STATUS } = SFTP;
-const [OK, END_OF_FILE] = [0, 1];
-const KINDS: Readonly<Record<number, FileError['kind']>> = { 2: 'missing', 3: 'denied' };
+const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED } = SFTP_STATUS;
+const KINDS: Readonly<Record<number, FileError['kind']>> = {
+  [NO_SUCH_FILE]: 'missing',
+  [PERMISSION_DENIED]: 'denied',
+};
 const LARGEST_PACKET = 1024 * 1024;
 const LARGE_PIECE = 16 * 1024;
 const GOODBYE_MS = 1000;
@@ -86,7 +89,7 @@ export class SftpSession {
     const code = reply.uint32();
     if (code === OK || code === END_OF_FILE) return undefined;
     const message =
-      code === 2 ? 'No such file or directory' : reply.finished ? '' : printableLine(reply.text());
+      code === NO_SUCH_FILE ? 'No such file or directory' : reply.finished ? '' : printableLine(reply.text());
     throw new FileError(message || `SFTP error ${code}`, KINDS[code]);
   }
 

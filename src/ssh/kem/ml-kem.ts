@@ -1,6 +1,6 @@
 import crypto, { type KeyObject } from 'node:crypto';
-import { quietly } from '../../../support/errors.js';
-import { once } from '../../../support/memo.js';
+import { quietly } from '../../support/errors.js';
+import { once } from '../../support/memo.js';
 import { type KemPair, pairOf } from './kem.js';
 
 export interface MlKem {

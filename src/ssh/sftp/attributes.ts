@@ -1,5 +1,19 @@
-import { uint32, type WireReader } from '../../../support/wire.js';
-import type { Attributes, FileStatus } from '../file-system.js';
+import { uint32, type WireReader } from '../wire.js';
+
+export interface Attributes {
+  readonly mode?: number | undefined;
+  readonly owner?: { readonly uid: number; readonly gid: number } | undefined;
+  /** In seconds. */
+  readonly times?: { readonly atime: number; readonly mtime: number } | undefined;
+}
+
+/** A size or mode that was not sent is 0. */
+interface DecodedAttributes extends Attributes {
+  readonly mode: number;
+  readonly size: number;
+  readonly hasMode: boolean;
+  readonly hasSize: boolean;
+}
 
 const [SIZE, OWNER, MODE, TIMES, EXTENDED] = [1, 2, 4, 8, 0x80000000];
 
@@ -11,7 +25,7 @@ export function encodeAttributes({ owner, mode, times }: Attributes): Buffer {
   );
 }
 
-export function decodeAttributes(reader: WireReader): FileStatus & { hasSize: boolean; hasMode: boolean } {
+export function decodeAttributes(reader: WireReader): DecodedAttributes {
   const flags = reader.uint32();
   const size = flags & SIZE ? reader.uint64() : 0;
   const owner = flags & OWNER ? { uid: reader.uint32(), gid: reader.uint32() } : undefined;

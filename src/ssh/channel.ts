@@ -1,7 +1,7 @@
-import { message, type WireReader, type WireValue } from '../../support/wire.js';
-import type { Pressure, StreamName } from '../connection.js';
 import { MESSAGE } from './messages.js';
 import type { Packets } from './packets.js';
+import type { Pressure, StreamName } from './session.js';
+import { message, type WireReader, type WireValue } from './wire.js';
 
 export const WINDOW_BYTES = 2 * 1024 * 1024;
 export const PACKET_BYTES = 32 * 1024;

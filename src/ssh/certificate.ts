@@ -1,5 +1,5 @@
-import { encode, WireReader } from '../../support/wire.js';
 import { CERTIFIED, typeOf, uncertified } from './keys.js';
+import { encode, WireReader } from './wire.js';
 
 /** An OpenSSH certificate, read but not checked. */
 export interface Certificate {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { once } from '../../../support/memo.js';
+import { once } from '../../support/memo.js';
 import { type KemPair, pairOf, type RawKem } from './kem.js';
 import { PairStock } from './pair-stock.js';
 

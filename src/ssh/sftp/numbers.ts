@@ -28,3 +28,14 @@ export const SFTP = {
   EXTENDED: 200,
   EXTENDED_REPLY: 201,
 } as const;
+
+/** The codes of a STATUS packet. */
+export const SFTP_STATUS = {
+  OK: 0,
+  END_OF_FILE: 1,
+  NO_SUCH_FILE: 2,
+  PERMISSION_DENIED: 3,
+  FAILURE: 4,
+  BAD_MESSAGE: 5,
+  UNSUPPORTED: 8,
+} as const;

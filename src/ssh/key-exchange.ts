@@ -1,9 +1,9 @@
 // The key exchanges that we plug into ssh2. This only joins primitives, as RFC 8731 and the two hybrids' drafts say.
 import { createHash, createPublicKey, diffieHellman, generateKeyPairSync, type KeyObject } from 'node:crypto';
-import { mpint } from '../../support/wire.js';
 import type { KemPair } from './kem/kem.js';
 import { mlKem, PUBLIC_KEY_BYTES } from './kem/ml-kem.js';
 import { sntrupPair } from './kem/sntrup.js';
+import { mpint } from './wire.js';
 
 /** One side's part in one exchange. It is never used again. */
 export interface Share {

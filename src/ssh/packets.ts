@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import type { Pressure } from '../connection.js';
 import { gatherWrites } from './gather-writes.js';
 import type { KeyExchange } from './key-exchange.js';
 import { BY_APPLICATION } from './messages.js';
+import type { Pressure } from './session.js';
 import { Protocol } from './ssh2.js';
 
 /** What carries SSH's messages to the other side. */

@@ -1,7 +1,7 @@
-import { message, WireReader, type WireValue } from '../../support/wire.js';
 import { Channel, type ChannelEvents, PACKET_BYTES, type Peer, WINDOW_BYTES } from './channel.js';
 import { MESSAGE } from './messages.js';
 import type { Packets } from './packets.js';
+import { message, WireReader, type WireValue } from './wire.js';
 
 /** The other side would not open a channel. The message is its own, and so not safe to print as it is. */
 export class ChannelRefused extends Error {}

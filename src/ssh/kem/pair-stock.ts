@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
-import { builtFile } from '../../../support/built-file.js';
+import { builtFile } from '../../support/built-file.js';
 import type { RawPair } from './kem.js';
 
 const MOST_THREADS = 8;

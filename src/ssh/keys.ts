@@ -1,6 +1,6 @@
 // Public keys and signatures in SSH's wire format, made and checked by node:crypto.
 import { createPublicKey, type JsonWebKey, type KeyObject, sign, verify } from 'node:crypto';
-import { encode, mpint, WireReader } from '../../support/wire.js';
+import { encode, mpint, WireReader } from './wire.js';
 
 const CURVES = [
   { name: 'nistp256', crv: 'P-256', bytes: 32 },

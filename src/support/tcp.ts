@@ -1,6 +1,6 @@
 import { createConnection, type Socket } from 'node:net';
-import { onAbort, startTimer } from '../support/abort.js';
-import { errorCode } from '../support/errors.js';
+import { onAbort, startTimer } from './abort.js';
+import { errorCode } from './errors.js';
 
 const LOCAL_SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS'];
 
