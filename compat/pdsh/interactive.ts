@@ -49,8 +49,8 @@ export async function interact(initial: Cluster, inner: Connector<Node>, policy:
 }
 
 function withoutTimedOut(cluster: Cluster, results: readonly HostResult<Node>[]): Cluster {
-  const nodes = results.flatMap(({ target, outcome, error }) => {
-    if (outcome !== 'timed-out' && !(outcome === 'unreachable' && error?.includes('timed out')))
+  const nodes = results.flatMap(({ target, outcome, cause }) => {
+    if (outcome !== 'timed-out' && !(outcome === 'unreachable' && cause?.kind === 'connect-timeout'))
       return [target];
     say(cluster.io, `${cluster.label(target)}: timed out, and gets no further commands`);
     return [];

@@ -3,8 +3,8 @@ import {
   slurmFeatureNodes,
   slurmJobNodes,
   slurmPartitionNodes,
+  UnknownJob,
 } from '../../src/inventory/groups/slurm.js';
-import { InputError } from '../../src/support/errors.js';
 import { distinct, preferred, sorted } from './groups.js';
 import type { Node, NodeReader } from './nodes.js';
 import { type FamilyOptions, items } from './options.js';
@@ -33,7 +33,7 @@ export async function currentJobNodes(options: FamilyOptions, reader: NodeReader
   const torqueFirst = preferred(options, ['slurm', 'torque']) === 'torque';
   if (jobId && hasSlurm() && !(torqueFirst && PBS_NODEFILE)) {
     const hosts = await slurmJobNodes([jobId]).catch((error: unknown) => {
-      if (error instanceof InputError && error.message.includes('Invalid job id')) return [];
+      if (error instanceof UnknownJob) return [];
       throw error;
     });
     return sorted(reader.read(hosts.join()));

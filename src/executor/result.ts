@@ -1,4 +1,5 @@
 import type { Target } from '../hosts/target.js';
+import type { Cause } from '../transport/cause.js';
 import type { Host, TransportName } from '../transport/connection.js';
 import type { Outcome } from './status.js';
 
@@ -8,6 +9,8 @@ export interface HostResult<T extends Target = Target> extends Host<T> {
   readonly signal: string | null;
   /** The cause of any failure that the exit code and signal do not explain. */
   readonly error: string | null;
+  /** The same as a value, where anything is known of it. */
+  readonly cause: Cause | null;
   /** Null when no connection was made. */
   readonly connectMs: number | null;
   readonly durationMs: number;
@@ -23,6 +26,7 @@ export function skippedResult<T extends Target>(host: Host<T>, error: string): H
     exitCode: null,
     signal: null,
     error,
+    cause: null,
     connectMs: null,
     durationMs: 0,
     transport: null,

@@ -8,6 +8,7 @@ import {
   connectTimedOut,
   type Exit,
   type Host,
+  HostError,
   Unreachable,
 } from '../transport/connection.js';
 import { HostSinks } from './host-sinks.js';
@@ -43,7 +44,7 @@ export class Stop extends Error {
   }
 }
 
-type Verdict = Pick<HostResult, 'outcome' | 'exitCode' | 'signal' | 'error' | 'localFailure'>;
+type Verdict = Pick<HostResult, 'outcome' | 'exitCode' | 'signal' | 'error' | 'cause' | 'localFailure'>;
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 8000;
@@ -88,6 +89,8 @@ export class HostRun<T extends Target> {
       ...(failure && {
         outcome: verdict.outcome === 'succeeded' ? 'failed' : verdict.outcome,
         error: verdict.error && verdict.error !== failure ? `${verdict.error}; ${failure}` : failure,
+        // The sink's failure is part of the message now, and must not be left out of a brief one.
+        cause: null,
         localFailure: true,
       }),
       connectMs: this.#connectMs,
@@ -178,7 +181,8 @@ export class HostRun<T extends Target> {
   }
 
   #judgeError(error: unknown): Verdict {
-    const base = { exitCode: null, signal: null, error: describeError(error), localFailure: false };
+    const cause = error instanceof HostError ? error.cause : null;
+    const base = { exitCode: null, signal: null, error: describeError(error), cause, localFailure: false };
     if (error instanceof Stop) return { ...base, outcome: error.outcome };
     if (error instanceof Unreachable) {
       if (!error.options.printed) this.#sinks.notice(`${error.message}\r\n`);
@@ -192,9 +196,9 @@ export class HostRun<T extends Target> {
   }
 }
 
-function judgeExit({ exitCode, signal, error }: Exit): Verdict {
+function judgeExit({ exitCode, signal, error, cause }: Exit): Verdict {
   const outcome = exitCode === 0 && !error ? 'succeeded' : 'failed';
-  return { outcome, exitCode, signal, error: error ?? null, localFailure: false };
+  return { outcome, exitCode, signal, error: error ?? null, cause: cause ?? null, localFailure: false };
 }
 
 function seconds(ms: number | undefined): string {

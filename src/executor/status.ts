@@ -1,3 +1,5 @@
+import type { Cause } from '../transport/cause.js';
+
 /** `cancelled` was stopped while under way; `skipped` never started. */
 export type Outcome = 'succeeded' | 'failed' | 'unreachable' | 'timed-out' | 'cancelled' | 'skipped';
 
@@ -19,4 +21,13 @@ export function statusOf(
   { outcome, exitCode, signal, error, durationMs }: Omit<Status, 'host'>,
 ): Status {
   return { host, outcome, exitCode, signal, error, durationMs: Math.round(durationMs) };
+}
+
+/** A status with its typed cause, which views need and which is not public. */
+export interface Report extends Status {
+  readonly cause: Cause | null;
+}
+
+export function reportOf(host: string, result: Omit<Report, 'host'>): Report {
+  return { ...statusOf(host, result), cause: result.cause };
 }

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
 import type { Options, OptionTable } from '../cli/options.js';
-import type { Status } from '../executor/status.js';
+import type { Report } from '../executor/status.js';
 import type { CopyCall, Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
 import { NoSuchGroup, type TargetReader } from '../inventory/targets.js';
@@ -34,7 +34,7 @@ type Transfer = (
   sources: (host: Host) => string[],
   destination: string | ((host: Host) => string),
   call: CopyCall,
-) => Promise<Status[]>;
+) => Promise<Report[]>;
 
 /** A source may start with `@` or `^` too. */
 function namesHosts(word: string, reader: TargetReader): boolean {

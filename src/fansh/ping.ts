@@ -1,4 +1,4 @@
-import { statusOf } from '../executor/status.js';
+import { reportOf } from '../executor/status.js';
 import { inTargetOrder } from '../output/in-order.js';
 import { causeOf } from '../views/causes.js';
 import { jsonSink } from '../views/json.js';
@@ -27,7 +27,7 @@ export const ping: Subcommand = subcommand({
     const width = names.reduce((widest, name) => Math.max(widest, name.length), 0);
     const paint = painterFor(io.stdout);
     const lines = inTargetOrder((result) => {
-      const status = statusOf(names[result.index] ?? '', result);
+      const status = reportOf(names[result.index] ?? '', result);
       const verdict =
         status.outcome === 'succeeded'
           ? `${paint('green', 'ok')}  ${status.durationMs} ms`

@@ -1,6 +1,6 @@
 import { createReadStream, statSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
-import type { Status } from '../executor/status.js';
+import type { Report } from '../executor/status.js';
 import { StoredRun } from '../output/stored-run.js';
 import { delay } from '../support/abort.js';
 import { UsageError } from '../support/errors.js';
@@ -32,13 +32,14 @@ export const watch: Subcommand = subcommand({
     while (!shown && !signal.aborted && run.endedAt() === undefined) await delay(200, signal);
     const over = run.endedAt() !== undefined;
     const statuses = run.manifest.hosts.map(
-      ({ host }, index): Status =>
+      ({ host }, index): Report =>
         run.statusOf(index, over) ?? {
           host,
           outcome: 'cancelled',
           exitCode: null,
           signal: null,
           error: 'not ended yet',
+          cause: null,
           durationMs: 0,
         },
     );
@@ -69,7 +70,7 @@ async function showOnScreen(run: StoredRun, io: Console): Promise<boolean> {
   return true;
 }
 
-async function gather(run: StoredRun, statuses: readonly Status[]): Promise<Gather> {
+async function gather(run: StoredRun, statuses: readonly Report[]): Promise<Gather> {
   const gathered = new Gather(statuses.map(({ host }) => host));
   for (const [index, status] of statuses.entries()) {
     const sink = gathered.open({ index });

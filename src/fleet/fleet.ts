@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { execute } from '../executor/execute.js';
 import type { Job } from '../executor/job.js';
 import type { Sink } from '../executor/sink.js';
-import { type Status, statusOf } from '../executor/status.js';
+import { type Report, reportOf } from '../executor/status.js';
 import { checkUser, parseTarget } from '../hosts/target.js';
 import { commandJob } from '../jobs/command.js';
 import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo.js';
@@ -96,20 +96,20 @@ export class Fleet {
   }
 
   /** Logs in to every host. The other calls do so themselves where needed. */
-  connect(options: Call): Promise<Status[]> {
+  connect(options: Call): Promise<Report[]> {
     return this.perform(async (task) => {
       const connection = await task.connect();
       return connection.lazy ? connection.run({ ...task, command: ['true'] }) : SUCCESS;
     }, options);
   }
 
-  async run(command: PerHost<string>, options: RunCall): Promise<Status[]> {
+  async run(command: PerHost<string>, options: RunCall): Promise<Report[]> {
     if (options.pty) this.needSsh('a terminal');
     return this.perform(this.#commandJob(command, options), options);
   }
 
   /** Copies local files and directories to the hosts, by scp's rules. */
-  async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Status[]> {
+  async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Report[]> {
     const { checkSources, expandSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
     const written = this.#hostsOf(options).map((host) => ({
       sources: [forHost(sources, host)].flat(),
@@ -134,7 +134,7 @@ export class Fleet {
   }
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
-  async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Status[]> {
+  async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Report[]> {
     this.needSsh('a fetch');
     const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
     const hosts = this.#hostsOf(options);
@@ -172,7 +172,7 @@ export class Fleet {
   }
 
   /** Runs any job on the hosts. */
-  async perform(job: Job<Member>, options: Call, descriptors = 0): Promise<Status[]> {
+  async perform(job: Job<Member>, options: Call, descriptors = 0): Promise<Report[]> {
     if (this.#closed) throw new InputError('this fleet has been closed');
     const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
     const call = new AbortController();
@@ -200,7 +200,7 @@ export class Fleet {
     const release = onAbort(options.signal, () => call.abort());
     this.#calls.set(call, running);
     try {
-      return (await running).map((result) => statusOf(result.target.name, result));
+      return (await running).map((result) => reportOf(result.target.name, result));
     } finally {
       release();
       this.#calls.delete(call);

@@ -34,7 +34,8 @@ export function rsyncJob<T extends Target>({ connector, flags, operands }: Rsync
     if (exit.exitCode === 0) return exit;
     return {
       ...exit,
-      error: diagnosis.lacks('rsync') ? 'rsync is not installed on the host' : diagnosis.notReached,
+      error: diagnosis.lacks('rsync') ? 'rsync is not installed on the host' : diagnosis.notReached?.message,
+      cause: diagnosis.notReached?.cause,
     };
   };
 }

@@ -97,7 +97,8 @@ export async function attemptSudo(
     if (started) release();
     return outcome(exit);
   } catch (error) {
-    if (refusal) return outcome({ exitCode: 1, signal: null, error: refusal });
+    if (refusal)
+      return outcome({ exitCode: 1, signal: null, error: refusal, cause: { kind: 'sudo-password' } });
     release();
     throw error;
   } finally {

@@ -3,6 +3,7 @@
  * nothing has run, the password goes only in answer to our own prompt, and the command's input is held back. So if
  * sudo refuses that shell, it is safe to try a plain command by itself, as a rule for just that command needs.
  */
+
 import { randomUUID } from 'node:crypto';
 import { split } from 'shlex';
 import type { Job } from '../executor/job.js';
@@ -10,6 +11,7 @@ import type { Target } from '../hosts/target.js';
 import { InputError } from '../support/errors.js';
 import { printableLine } from '../support/printable.js';
 import { commandLine, shellQuote } from '../support/programs.js';
+import { OTHER_CAUSE } from '../transport/cause.js';
 import { type Connection, ConnectionLost, type Exit, type RunRequest } from '../transport/connection.js';
 import { attemptSudo, type Marks, type SudoOutcome } from './sudo-attempt.js';
 
@@ -70,9 +72,12 @@ function asUser(connection: Connection, sudo: Sudo): Connection {
       );
       if (exit.exitCode === 0) return exit;
       // This is no reason to fall back on scp, which would copy as the user who logged in.
-      throw new ConnectionLost(
-        exit.error ?? (printableLine(said) || 'a copy through sudo needs sftp-server, which this host lacks'),
-      );
+      throw new ConnectionLost({
+        message:
+          exit.error ??
+          (printableLine(said) || 'a copy through sudo needs sftp-server, which this host lacks'),
+        cause: exit.cause ?? OTHER_CAUSE,
+      });
     },
     remoteShell: () => Promise.reject(new ConnectionLost('a copy through sudo needs sftp-server')),
     close: () => connection.close(),
@@ -125,7 +130,7 @@ async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): P
   }
   if (outcome.started) return outcome.exit;
   if (!password && WANTS_PASSWORD.test(outcome.said))
-    return { exitCode: 1, signal: null, error: NO_PASSWORD };
+    return { exitCode: 1, signal: null, error: NO_PASSWORD, cause: { kind: 'sudo-password' } };
   outcome.release();
   return outcome.exit;
 }

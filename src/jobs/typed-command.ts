@@ -3,6 +3,7 @@
  * greeting has ended, and the command not before a shell has answered twice, so that no menu or prompt takes it.
  * It goes as one line of octal escapes, on which no shell, terminal or ssh on the way can act.
  */
+
 import { randomUUID } from 'node:crypto';
 import type { Job } from '../executor/job.js';
 import type { Target } from '../hosts/target.js';
@@ -11,6 +12,7 @@ import { asksForPassword } from '../support/password-prompt.js';
 import { printableLine } from '../support/printable.js';
 import { Queue } from '../support/queue.js';
 import { ConnectionLost, type Output, type Pressure, Unreachable } from '../transport/connection.js';
+import { reported } from '../transport/openssh/messages.js';
 
 const TERMINAL = { type: 'dumb', columns: 200, rows: 50, isBare: true };
 const QUIET_MS = 400;
@@ -36,7 +38,7 @@ export function typedCommandJob<T extends Target>(entry: string, command: string
     const lastWords = (): string =>
       printableLine(Buffer.from(seen, 'latin1').toString().trimEnd().split('\n').at(-1) ?? '');
     const giveUp = (why: string): void =>
-      stop.abort(new Unreachable(`${why}: ${lastWords() || 'it said nothing'}`));
+      stop.abort(new Unreachable(reported(`${why}: ${lastWords() || 'it said nothing'}`)));
 
     const probe = (): void => {
       if (steps.length < 2) return;
@@ -103,7 +105,7 @@ export function typedCommandJob<T extends Target>(entry: string, command: string
     if (status !== undefined) return { exitCode: status, signal: null };
     if (steps.length === 0)
       throw new ConnectionLost('the bastion closed the terminal; the outcome is unknown');
-    throw new Unreachable(`the bastion gave no shell: ${lastWords() || 'it said nothing'}`);
+    throw new Unreachable(reported(`the bastion gave no shell: ${lastWords() || 'it said nothing'}`));
   };
 }
 

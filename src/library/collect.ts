@@ -32,7 +32,7 @@ export class Collector implements Sink<Member> {
     this.#output.delete(index);
     const [stdout, stderr] = [Buffer.concat(chunks?.stdout ?? []), Buffer.concat(chunks?.stderr ?? [])];
     return {
-      ...status,
+      ...statusOf(status.host, status),
       stdout: stdout.toString(),
       stderr: stderr.toString(),
       ...(!isUtf8(stdout) && { stdoutBase64: stdout.toString('base64') }),

@@ -1,10 +1,11 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import type { Status } from '../executor/status.js';
+import type { Report, Status } from '../executor/status.js';
 import { parseTarget } from '../hosts/target.js';
 import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
 import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
+import { storedCause } from './stored-cause.js';
 
 /** Reads what `fansh run -o` wrote, or is still writing. */
 export class StoredRun {
@@ -29,7 +30,7 @@ export class StoredRun {
   }
 
   /** Once the run is over, a host with no status has one that says so. */
-  statusOf(index: number, over: boolean): Status | undefined {
+  statusOf(index: number, over: boolean): Report | undefined {
     const path = this.pathOf(index, 'status.json');
     const stored = readJson<Partial<Status>>(path);
     if (!stored && !over) return undefined;
@@ -41,7 +42,8 @@ export class StoredRun {
       error = null,
       durationMs = 0,
     } = stored ?? { error: 'the run ended without recording this host' };
-    return { host: this.manifest.hosts[index]?.host ?? '', outcome, exitCode, signal, error, durationMs };
+    const host = this.manifest.hosts[index]?.host ?? '';
+    return { host, outcome, exitCode, signal, error, cause: storedCause({ outcome, error }), durationMs };
   }
 
   #readManifest(): RunManifest {

@@ -26,7 +26,9 @@ export function connectTcp(
         reject(error);
       } else resolve(socket);
     };
-    const timer = startTimer(timeoutMs, () => settle(new Error('Connection timed out')));
+    const timer = startTimer(timeoutMs, () =>
+      settle(Object.assign(new Error('Connection timed out'), { code: 'ETIMEDOUT' })),
+    );
     const release = onAbort(signal, () => settle(signal.reason));
     // The listener stays: an error may come before the next owner has added its own.
     socket.once('connect', settle).on('error', settle);

@@ -1,5 +1,6 @@
 import type { Target } from '../hosts/target.js';
 import type { ExitStatus, Pressure, StreamName } from '../ssh/session.js';
+import { type Cause, type Failure, OTHER_CAUSE } from './cause.js';
 
 export type { Pressure, StreamName };
 
@@ -30,7 +31,9 @@ export interface ConnectAttempt extends Attempt {
   readonly commandTimeoutMs?: number | undefined;
 }
 
-export type Exit = ExitStatus;
+export interface Exit extends ExitStatus {
+  readonly cause?: Cause | undefined;
+}
 
 export const SUCCESS: Exit = { exitCode: 0, signal: null };
 
@@ -87,12 +90,22 @@ export interface Connector<T extends Target = Target> {
   close(): Promise<void>;
 }
 
+/** A plain message stands for a cause that nothing branches on. */
+export abstract class HostError extends Error implements Failure {
+  override readonly cause: Cause;
+
+  constructor(failure: Failure | string) {
+    super(typeof failure === 'string' ? failure : failure.message);
+    this.cause = typeof failure === 'string' ? OTHER_CAUSE : failure.cause;
+  }
+}
+
 /** The host could not be reached or logged in to. */
-export class Unreachable extends Error {
+export class Unreachable extends HostError {
   override name = 'Unreachable';
 
   constructor(
-    message: string,
+    failure: Failure | string,
     readonly options: {
       /** The cause is already in the host's stderr. */
       readonly printed?: boolean;
@@ -102,16 +115,27 @@ export class Unreachable extends Error {
       readonly busy?: 'said' | 'guessed' | undefined;
     } = {},
   ) {
-    super(message);
+    super(failure);
   }
 }
 
 export function connectTimedOut(ms: number): Unreachable {
-  return new Unreachable(`Connection timed out after ${ms / 1000} s`);
+  return new Unreachable({
+    message: `Connection timed out after ${ms / 1000} s`,
+    cause: { kind: 'connect-timeout' },
+  });
+}
+
+/** The link to a host has closed under a command. */
+export function closedByHost(hostname: string | undefined): Failure {
+  return {
+    message: `Connection to ${hostname} closed by remote host.`,
+    cause: { kind: 'link-lost', brief: 'Connection closed by remote host' },
+  };
 }
 
 /** The link failed once the command may have been sent. */
-export class ConnectionLost extends Error {
+export class ConnectionLost extends HostError {
   override name = 'ConnectionLost';
 }
 

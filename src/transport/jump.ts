@@ -2,6 +2,8 @@ import { formatTarget, parseTarget } from '../hosts/target.js';
 import { InputError, quoted } from '../support/errors.js';
 import { MAX_JUMP_HOPS } from '../support/limits.js';
 import { shellQuote } from '../support/programs.js';
+import type { Failure } from './cause.js';
+import { connectFailureIn, reported } from './openssh/messages.js';
 
 export interface Jump {
   /** As for ssh's `-J`. */
@@ -49,14 +51,21 @@ export function jumpFlags({ chain, identityFile }: Jump, configFlags: readonly s
 
 // How both transports word a failure on the way to a host.
 
-export function atJumpHost(name: string, cause: string): string {
-  return cause.startsWith('jump host ') ? cause : `jump host ${name}: ${cause}`;
+/** A failure keeps the first place that it was given, which is the nearest hop. */
+export function atJumpHost(name: string, { message, cause }: Failure): Failure {
+  if (cause.jumpHost !== undefined) return { message, cause };
+  const brief = cause.brief ?? message;
+  return { message: `jump host ${name}: ${message}`, cause: { ...cause, brief, jumpHost: name } };
 }
 
-export function notReachedThrough(jumpHost: string, host: string, port: number, why: string): string {
-  return `ssh: connect to host ${host} port ${port} through ${jumpHost}: ${why}`;
+/** `why` is in the jump host's words. */
+export function notReachedThrough(jumpHost: string, host: string, port: number, why: string): Failure {
+  return {
+    message: `ssh: connect to host ${host} port ${port} through ${jumpHost}: ${why}`,
+    cause: { kind: connectFailureIn(why), brief: `${why} (through ${jumpHost})` },
+  };
 }
 
-export function proxyEnded(lastWords: string): string {
-  return `the ProxyCommand ended: ${lastWords || 'it gave no reason'}`;
+export function proxyEnded(lastWords: string): Failure {
+  return reported(`the ProxyCommand ended: ${lastWords || 'it gave no reason'}`);
 }

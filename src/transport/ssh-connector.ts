@@ -184,10 +184,11 @@ export class SshConnector<T extends Target> implements Connector<T> {
 
   async #handOver(error: unknown): Promise<Route> {
     if (!(error instanceof Handover)) throw error;
-    const reason = error.message;
-    if (this.#choice === 'native') throw new Unreachable(`the native transport cannot be used: ${reason}`);
+    const { message: reason, cause } = error;
+    if (this.#choice === 'native')
+      throw new Unreachable({ message: `the native transport cannot be used: ${reason}`, cause });
     if ((await this.#logins.client()).kind === 'missing')
-      throw new Unreachable(`ssh is not installed, and this host needs it: ${reason}`);
+      throw new Unreachable({ message: `ssh is not installed, and this host needs it: ${reason}`, cause });
     return { transport: 'openssh', reason };
   }
 

@@ -1,83 +1,80 @@
-// A result has the cause in ssh's words, which scripts know. A reader gets it with who, why and what to do.
+// A result has its message in ssh's words, which scripts know. A reader gets who, why and what to do.
 import { describeFailure } from '../executor/result.js';
-import type { Status } from '../executor/status.js';
+import type { Outcome, Report } from '../executor/status.js';
 import { printableLine } from '../support/printable.js';
+import type { Cause } from '../transport/cause.js';
 
-/** `jumpHost` is where it happened, if not at the host itself. */
-type Wording = (match: RegExpExecArray, jumpHost: string | undefined) => string;
+/** How the user of a command names another login, and trusts a new host. */
+export interface Remedies {
+  readonly login: string;
+  readonly trust: string;
+}
 
-const WORDINGS: readonly (readonly [RegExp, Wording])[] = [
-  [
-    /^(.+)@\S+: Permission denied \((.*)\)/,
-    ([, user, methods = ''], jumpHost) =>
-      `Permission denied for user ${user} (it takes ${methods.replaceAll(',', ', ')}); ${
-        jumpHost
-          ? 'check the user and key for it'
-          : `check -l and -i${/password|keyboard/.test(methods) ? ', or give --password' : ''}`
-      }`,
-  ],
-  [
-    /Too many authentication failures/,
-    () => 'it gave up before the right key was tried; name that with -i and --ssh-option IdentitiesOnly=yes',
-  ],
-  [/revoked/i, () => 'its host key is revoked; do not trust it until it has a new one'],
-  [
-    /identification has changed|host key of .* has changed/,
-    () => 'its host key has changed; if you know why, remove the old one with ssh-keygen -R',
-  ],
-  [
-    /^Host key verification failed|host key is known/,
-    (_, jumpHost) =>
-      `its host key is unknown; to trust it, ${jumpHost ? `run fansh ping --accept-new ${jumpHost}` : 'add --accept-new'}`,
-  ],
-  [
-    /^ssh: connect to host \S+ port \d+(?: through (\S+))?: (.*)/,
-    ([, via, why = '']) => (via ? `${why} (through ${via})` : why),
-  ],
-  [/^ssh: Could not resolve hostname \S+: (.*)/, ([, why]) => `Could not resolve the name: ${why}`],
-  [/^kex_exchange_identification: /, () => 'it closed the connection before any login'],
-];
+const FLAG_REMEDIES: Remedies = { login: '-l and -i', trust: 'add --accept-new' };
+export const SAVED_HOST_REMEDIES: Remedies = { ...FLAG_REMEDIES, login: 'its user and key' };
 
-const ADVICE: readonly (readonly [RegExp, string])[] = [
-  [/Connection refused/, 'Is sshd running there, and on this port (-p)?'],
-  [/Could not resolve/, 'Check the spelling. A cluster is written @name, and a file of hosts ^file.'],
-  [
-    /^unreachable: .*(?:timed out|No route|is unreachable)/,
-    'Is it up, and does it need a jump host (-J)? --connect-timeout waits longer.',
-  ],
-  [/before any login/, 'It may be overloaded, or bar this address. Try a smaller --parallel.'],
-  [/^timed out/, 'The command may still be running there. --timeout allows more time.'],
-  [
-    /closed by remote host|not responding|connection was lost/,
-    'The command may or may not have finished. Look before you run it again.',
-  ],
-  [/^sudo.*password/, 'Give it with --password or --password-file.'],
-  [/\/.*: No such file or directory$/, 'Where a copy lacks its directory, --parents makes it.'],
-  [/^not started/, '--failed-to FILE lists such hosts, for another run on ^FILE.'],
-];
+const CANNOT_CONNECT = 'Is it up, and does it need a jump host (-J)? --connect-timeout waits longer.';
 
-/** A cause without the host's own name and port, so that hosts which failed alike share it. */
-export function causeOf(status: Status): string {
-  const [, jumpHost, said = ''] = /^(?:jump host (\S+): )?(.*)$/s.exec(describeFailure(status)) ?? [];
-  const isUnreachable = status.outcome === 'unreachable';
-  const [worded] = (isUnreachable ? WORDINGS : []).flatMap(([pattern, word]) => {
-    const match = pattern.exec(said);
-    return match ? word(match, jumpHost) : [];
-  });
-  const cause =
-    worded ??
-    said
-      .replace(isUnreachable ? /^(\S+)@\S+: / : /^$/, 'user $1: ')
-      .replace(
-        / (?:by|to|from|with) \S+ port \d+|(?<=^Connection) to \S+(?= closed)|(?<=^Timeout, server) \S+|\.$/g,
-        '',
-      );
-  return printableLine(
-    `${isUnreachable ? 'unreachable: ' : ''}${jumpHost ? `at the jump host ${jumpHost}: ` : ''}${cause}`,
-  );
+const ADVICE: Readonly<Partial<Record<Cause['kind'] | Outcome, string>>> = {
+  refused: 'Is sshd running there, and on this port (-p)?',
+  unresolved: 'Check the spelling. A cluster is written @name, and a file of hosts ^file.',
+  'connect-timeout': CANNOT_CONNECT,
+  'no-route': CANNOT_CONNECT,
+  'closed-before-login': 'It may be overloaded, or bar this address. Try a smaller --parallel.',
+  'link-lost': 'The command may or may not have finished. Look before you run it again.',
+  'sudo-password': 'Give it with --password or --password-file.',
+  'no-such-file': 'Where a copy lacks its directory, --parents makes it.',
+  'timed-out': 'The command may still be running there. --timeout allows more time.',
+  skipped: '--failed-to FILE lists such hosts, for another run on ^FILE.',
+};
+
+/** Why a host failed, without its own name and port, so that hosts which failed alike share the text. */
+export function causeOf(report: Report, remedies: Remedies = FLAG_REMEDIES): string {
+  return `${report.outcome === 'unreachable' ? 'unreachable: ' : ''}${reasonOf(report, remedies)}`;
+}
+
+/** The same, for a view that shows the outcome in another place. */
+export function reasonOf(report: Report, remedies: Remedies = FLAG_REMEDIES): string {
+  const { cause } = report;
+  const place = cause?.jumpHost ? `at the jump host ${cause.jumpHost}: ` : '';
+  const words = (cause && wordingOf(cause, remedies)) ?? describeFailure(report);
+  return printableLine(place + words.replace(/\.$/, ''));
 }
 
 /** What to try, where the cause does not say. */
-export function adviceOn(cause: string): string | undefined {
-  return ADVICE.find(([pattern]) => pattern.test(cause))?.[1];
+export function adviceOn({ cause, outcome }: Report): string | undefined {
+  return (cause && ADVICE[cause.kind]) ?? ADVICE[outcome];
+}
+
+function wordingOf(cause: Cause, remedies: Remedies): string | undefined {
+  const { jumpHost } = cause;
+  switch (cause.kind) {
+    case 'denied': {
+      const orPassword = takesPassword(cause) ? ', or give --password' : '';
+      const remedy = jumpHost ? 'the user and key for it' : remedies.login + orPassword;
+      return `Permission denied for user ${cause.user} (it takes ${cause.methods.join(', ')}); check ${remedy}`;
+    }
+    case 'too-many-keys':
+      return 'it gave up before the right key was tried; name that with -i and --ssh-option IdentitiesOnly=yes';
+    case 'revoked-host-key':
+      return 'its host key is revoked; do not trust it until it has a new one';
+    case 'changed-host-key':
+      return 'its host key has changed; if you know why, remove the old one with ssh-keygen -R';
+    case 'unknown-host-key':
+      return `its host key is unknown; to trust it, ${jumpHost ? `run fansh ping --accept-new ${jumpHost}` : remedies.trust}`;
+    case 'closed-before-login':
+      return 'it closed the connection before any login';
+    case 'unresolved':
+      return `Could not resolve the name: ${cause.brief}`;
+    default:
+      return cause.brief;
+  }
+}
+
+/** The login was denied, and the host would take a password. */
+export function takesPassword(cause: Cause | null): boolean {
+  return (
+    cause?.kind === 'denied' &&
+    cause.methods.some((method) => method === 'password' || method === 'keyboard-interactive')
+  );
 }

@@ -1,4 +1,4 @@
-import type { Status } from '../executor/status.js';
+import type { Report } from '../executor/status.js';
 import { fold } from '../hosts/fold.js';
 import type { Outlet } from '../output/outlet.js';
 import { remember } from '../support/memo.js';
@@ -6,18 +6,19 @@ import { adviceOn, causeOf } from './causes.js';
 import { painterFor, plural } from './style.js';
 
 /** How many succeeded, then the others by cause, the commonest first. */
-export function summaryText(results: readonly Status[], outlet: Outlet): string {
+export function summaryText(results: readonly Report[], outlet: Outlet): string {
   const paint = painterFor(outlet);
-  const byCause = new Map<string, string[]>();
+  const byCause = new Map<string, Report[]>();
   for (const result of results)
-    if (result.outcome !== 'succeeded') remember(byCause, causeOf(result), () => []).push(result.host);
+    if (result.outcome !== 'succeeded') remember(byCause, causeOf(result), () => []).push(result);
   const succeeded = results.filter(({ outcome }) => outcome === 'succeeded').length;
   const headline = `${succeeded} of ${plural(results.length, 'host')} succeeded`;
   const causes = [...byCause].sort(([, left], [, right]) => right.length - left.length);
   return [
     paint(byCause.size === 0 ? 'green' : 'bold', headline),
-    ...causes.flatMap(([cause, hosts]) => {
-      const advice = outlet.isTerminal && adviceOn(cause);
+    ...causes.flatMap(([cause, alike]) => {
+      const hosts = alike.map(({ host }) => host);
+      const advice = outlet.isTerminal && alike[0] && adviceOn(alike[0]);
       return [
         `  ${paint('red', cause)}: ${fold(hosts)} (${hosts.length})`,
         ...(advice ? [`    ${paint('dim', advice)}`] : []),

@@ -2,7 +2,7 @@
 import type { Options, OptionTable } from '../../cli/options.js';
 import { askSecret, hasTerminal } from '../../cli/prompt.js';
 import type { Sink } from '../../executor/sink.js';
-import type { Status } from '../../executor/status.js';
+import type { Report } from '../../executor/status.js';
 import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
 import { fleetOfSaved, sshWordsOf } from '../../fleet/saved/login.js';
 import { History, type SessionStatus } from '../../inventory/saved/history.js';
@@ -13,7 +13,7 @@ import { runAttached } from '../../support/helper-programs.js';
 import { findProgram, shellQuote } from '../../support/programs.js';
 import { askForTicket, hasTicket } from '../../transport/kerberos-ticket.js';
 import { describeRoute } from '../../transport/ssh-connector.js';
-import { causeOf } from '../../views/causes.js';
+import { causeOf, SAVED_HOST_REMEDIES } from '../../views/causes.js';
 import { LOGIN_OPTIONS } from '../shared/login.js';
 import type { Desk } from './action.js';
 
@@ -77,7 +77,7 @@ export async function attach(
 export interface Visit {
   readonly kind: string;
   readonly settings?: FleetSettings;
-  perform(fleet: Fleet, call: Call): Promise<Status[]>;
+  perform(fleet: Fleet, call: Call): Promise<Report[]>;
 }
 
 /** Does a job on the host, with its output on ours. */
@@ -86,7 +86,7 @@ export async function visit(
   { kind, settings, perform }: Visit,
   options: Options<keyof typeof VISIT_OPTIONS>,
   desk: Desk,
-): Promise<Status> {
+): Promise<Report> {
   const { io } = desk;
   await getTicket(host);
   const fleet = fleetOfSaved(
@@ -101,13 +101,13 @@ export async function visit(
   const { signal } = io.cancellation;
   const end = kind === 'ping' ? undefined : record(desk, host, kind, process.pid);
   const sink: Sink = { open: () => ({ write: (stream, chunk) => io[stream].write(chunk) }) };
-  const [status] = (await perform(fleet, { sinks: [sink], signal }).finally(() => fleet.close())) as [Status];
+  const [status] = (await perform(fleet, { sinks: [sink], signal }).finally(() => fleet.close())) as [Report];
   const { outcome, exitCode, error } = status;
   end?.(
     signal.aborted ? 'closed' : outcome === 'succeeded' || outcome === 'unreachable' ? outcome : 'failed',
     exitCode,
   );
   if (outcome !== 'succeeded' && (error || !exitCode))
-    io.warn(`${host.name}: ${causeOf(status).replace('-l and -i', 'its user and key')}`);
+    io.warn(`${host.name}: ${causeOf(status, SAVED_HOST_REMEDIES)}`);
   return status;
 }

@@ -1,7 +1,7 @@
 import type { Console } from '../../cli/console.js';
 import { keepHeapTight } from '../../cli/heap.js';
 import type { Options } from '../../cli/options.js';
-import type { Status } from '../../executor/status.js';
+import type { Report } from '../../executor/status.js';
 import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
 import type { Host, HostSettings } from '../../fleet/options.js';
 import { dryRun } from './dry-run.js';
@@ -27,8 +27,8 @@ export interface Work {
   /** `ended` is to be called as soon as the last host has, since a view may stay open. It takes whether all was stored. */
   perform(
     call: Omit<Call, 'sinks'>,
-    ended: (statuses: Status[], isStored?: boolean) => Status[],
-  ): Promise<Status[]>;
+    ended: (statuses: Report[], isStored?: boolean) => Report[],
+  ): Promise<Report[]>;
 }
 
 export interface Campaign {

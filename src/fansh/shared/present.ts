@@ -2,7 +2,7 @@ import type { Console } from '../../cli/console.js';
 import type { OptionTable } from '../../cli/options.js';
 import { withStatusLine } from '../../cli/status-line.js';
 import type { Sink } from '../../executor/sink.js';
-import type { Status } from '../../executor/status.js';
+import type { Report } from '../../executor/status.js';
 import { Tally } from '../../output/tally.js';
 import { Gather, gatheredText } from '../../views/gather.js';
 import { jsonSink } from '../../views/json.js';
@@ -51,8 +51,8 @@ export interface Presentation {
 /** Does the work with a view's sinks, and prints what that view prints afterwards. */
 export async function present(
   presentation: Presentation,
-  work: (sinks: Sink[], tally: Tally) => Promise<Status[]>,
-): Promise<Status[]> {
+  work: (sinks: Sink[], tally: Tally) => Promise<Report[]>,
+): Promise<Report[]> {
   const { view, labelled = true, names, tidyErrors, io } = presentation;
   const tally = new Tally(names.length);
   const gather = new Gather(names);
@@ -62,7 +62,7 @@ export async function present(
       : view === 'stream'
         ? streamSink(names, labelled, io)
         : tidied(gather, tidyErrors);
-  const start = (...more: Sink[]): Promise<Status[]> =>
+  const start = (...more: Sink[]): Promise<Report[]> =>
     work([shown, tally, ...more.map((sink) => tidied(sink, tidyErrors))], tally);
   const results =
     (view === 'live' && (await inLiveView(presentation, start))) ||
@@ -94,8 +94,8 @@ function tidied(sink: Sink, tidy: Presentation['tidyErrors']): Sink {
 /** Undefined, with nothing started, if there is no terminal. */
 async function inLiveView(
   { title, names, io }: Presentation,
-  start: (sink: Sink) => Promise<Status[]>,
-): Promise<Status[] | undefined> {
+  start: (sink: Sink) => Promise<Report[]>,
+): Promise<Report[] | undefined> {
   const { canShowScreen, RunModel, showLive } = await import('../../tui/live/live-view.js');
   if (!canShowScreen(io)) return undefined;
   const model = new RunModel(title, names);

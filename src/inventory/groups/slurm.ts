@@ -8,6 +8,8 @@ export function hasSlurm(): boolean {
   return findProgram('squeue') !== undefined && findProgram('sinfo') !== undefined;
 }
 
+export class UnknownJob extends InputError {}
+
 async function ask(program: 'squeue' | 'sinfo', args: readonly string[]): Promise<string[][]> {
   if (!findProgram(program)) throw new InputError(`Slurm's ${program} is not installed`);
   // Variables such as SQUEUE_USERS and SINFO_PARTITION would silently narrow the answer.
@@ -15,7 +17,8 @@ async function ask(program: 'squeue' | 'sinfo', args: readonly string[]): Promis
     Object.entries(process.env).filter(([name]) => !/^S(?:QUEUE|INFO)_/.test(name)),
   );
   const { ok, stdout, stderr } = await runHelper(program, ['--noheader', '--all', ...args], { env });
-  if (!ok) throw new InputError(`${program} failed: ${printableLine(stderr)}`);
+  const Failure = stderr.includes('Invalid job id') ? UnknownJob : InputError;
+  if (!ok) throw new Failure(`${program} failed: ${printableLine(stderr)}`);
   return stdout
     .split('\n')
     .filter(Boolean)

@@ -3,6 +3,7 @@ import type { Target } from '../../hosts/target.js';
 import { onAbort } from '../../support/abort.js';
 import { affordableHosts } from '../../support/descriptors.js';
 import { once } from '../../support/memo.js';
+import type { Cause } from '../../transport/cause.js';
 import { type Connection, ConnectionLost, type Exit, SUCCESS } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
 import { Problems } from './problems.js';
@@ -48,7 +49,9 @@ export function copyJob<T extends Target>(
       options.expandsVariables ? expandVariables(connection, path, signal) : path,
     );
     const problems = new Problems();
-    const onProblem = (message: string): void => {
+    let cause: Cause | undefined;
+    const onProblem: CopyRules['onProblem'] = (message, kind) => {
+      if (kind === 'missing') cause = { kind: 'no-such-file' };
       problems.add(message);
       options.onProblem?.(message, task);
     };
@@ -72,9 +75,9 @@ export function copyJob<T extends Target>(
         exit = await routes.byScp({ connection, flags, withoutSftp, signal, output }, rules);
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
-      onProblem(error.message);
+      onProblem(error.message, error.kind);
     }
-    return problems.isEmpty ? exit : { exitCode: 1, signal: null, error: String(problems) };
+    return problems.isEmpty ? exit : { exitCode: 1, signal: null, error: String(problems), cause };
   };
 }
 

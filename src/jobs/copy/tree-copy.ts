@@ -18,7 +18,7 @@ export interface CopyRules {
   readonly signal: AbortSignal;
   readonly onBytes: (bytes: number) => void;
   /** One file failed. The copy goes on. */
-  readonly onProblem: (message: string) => void;
+  readonly onProblem: (message: string, kind?: FileError['kind']) => void;
 }
 
 export interface Item {
@@ -86,6 +86,7 @@ export class TreeCopy {
       if (!(error instanceof FileError)) throw error;
       this.rules.onProblem(
         error instanceof Problem ? error.message : new Problem(step.destination, error.message).message,
+        error.kind,
       );
     }
   }

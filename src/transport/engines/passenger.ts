@@ -1,5 +1,6 @@
 import { printableLine } from '../../support/printable.js';
 import { ConnectionLost, type Exit, type Pressure, type RunRequest, Unreachable } from '../connection.js';
+import { reported } from '../openssh/messages.js';
 
 const LONGEST_NOISE = 300;
 
@@ -57,7 +58,7 @@ export class Passenger {
 
   /** It is certain not to have run. */
   refuse(why: string): void {
-    this.fail(new Unreachable(why));
+    this.fail(new Unreachable(reported(why)));
   }
 
   lose(why: string): void {

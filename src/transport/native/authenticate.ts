@@ -3,6 +3,7 @@ import { MESSAGE } from '../../ssh/messages.js';
 import { field, message, type WireReader } from '../../ssh/wire.js';
 import { quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
+import type { Failure } from '../cause.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import { perClass, type Settings } from '../settings/settings.js';
@@ -72,7 +73,7 @@ export class Authentication {
   async run(first: Reply, committed: () => void): Promise<void> {
     for (let reply = first, partials = 0; reply.kind !== 'accepted'; ) {
       if (reply.kind === 'more' || partials > MOST_PARTIAL_SUCCESSES)
-        throw new Unreachable(`${this.#account}: the server's questions do not end`);
+        throw new Unreachable(this.#failure("the server's questions do not end"));
       const offered = reply.methods;
       if (reply.kind === 'partial') {
         partials++;
@@ -158,7 +159,7 @@ export class Authentication {
     if (password === undefined) return undefined;
     this.secretSent = true;
     const reply = await this.dialogue.exchange(this.dialogue.request('password', false, password));
-    if (reply.kind === 'more') throw new Unreachable(`${this.#account}: the password has expired`);
+    if (reply.kind === 'more') throw new Unreachable(this.#failure('the password has expired'));
     return reply;
   }
 
@@ -192,12 +193,20 @@ export class Authentication {
     return `${this.settings.get('user')}@${this.settings.get('hostkeyalias') ?? this.settings.get('hostname')}`;
   }
 
-  #denial(offered: readonly string[]): Unreachable {
-    const cause =
+  #failure(what: string): Failure {
+    const brief = `user ${this.settings.get('user')}: ${what}`;
+    return { message: `${this.#account}: ${what}`, cause: { kind: 'other', brief } };
+  }
+
+  #denial(methods: readonly string[]): Unreachable {
+    const failure: Failure =
       this.#unanswered === undefined
-        ? `Permission denied (${printableLine(offered.join())}).`
-        : `no answer for the server's prompt ${quoted(this.#unanswered)}`;
-    return new Unreachable(`${this.#account}: ${cause}`, { denied: true });
+        ? {
+            message: `${this.#account}: Permission denied (${printableLine(methods.join())}).`,
+            cause: { kind: 'denied', user: this.settings.get('user') ?? '', methods },
+          }
+        : this.#failure(`no answer for the server's prompt ${quoted(this.#unanswered)}`);
+    return new Unreachable(failure, { denied: true });
   }
 }
 

@@ -8,6 +8,12 @@ import type { Settings } from '../settings/settings.js';
 
 const BETWEEN_ATTEMPTS_MS = 1000;
 const FAMILIES: Readonly<Record<string, Family>> = { inet: 4, inet6: 6 };
+const KINDS: Readonly<Record<string, 'refused' | 'connect-timeout' | 'no-route'>> = {
+  ECONNREFUSED: 'refused',
+  ETIMEDOUT: 'connect-timeout',
+  EHOSTUNREACH: 'no-route',
+  ENETUNREACH: 'no-route',
+};
 
 /** Opens the TCP connection, trying each address in turn. Failures are worded as ssh words them. */
 export async function dial(
@@ -20,7 +26,10 @@ export async function dial(
   const family = FAMILIES[settings.get('addressfamily') ?? ''] ?? 0;
   const addresses = await untilAborted(resolver.addresses(host, family), signal).catch((error: unknown) => {
     if (!(error instanceof LookupFailed)) throw error;
-    throw new Unreachable(`ssh: Could not resolve hostname ${host}: ${error.message}`);
+    throw new Unreachable({
+      message: `ssh: Could not resolve hostname ${host}: ${error.message}`,
+      cause: { kind: 'unresolved', brief: error.message },
+    });
   });
   let failure: unknown;
   for (let round = 0; round < Math.max(1, settings.number('connectionattempts')); round++) {
@@ -34,6 +43,12 @@ export async function dial(
       }
     }
   }
-  const busy = errorCode(failure) === 'ECONNRESET' ? 'guessed' : undefined;
-  throw new Unreachable(`ssh: connect to host ${host} port ${port}: ${describeError(failure)}`, { busy });
+  const [code = '', brief] = [errorCode(failure), describeError(failure)];
+  throw new Unreachable(
+    {
+      message: `ssh: connect to host ${host} port ${port}: ${brief}`,
+      cause: { kind: KINDS[code] ?? 'other', brief },
+    },
+    { busy: code === 'ECONNRESET' ? 'guessed' : undefined },
+  );
 }

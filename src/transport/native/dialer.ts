@@ -12,7 +12,7 @@ import { type Caller, NativeConnection } from './connection.js';
 import { dial } from './dial.js';
 import { HandoverMemory, type Scout, UNWATCHED } from './handover-memory.js';
 import { Link } from './link.js';
-import { logIn } from './log-in.js';
+import { logIn, NO_BANNER } from './log-in.js';
 import { type Destination, type NativeRoute, Planner, type PlannerOptions } from './planner.js';
 import { startProxy } from './proxy-command.js';
 import { openTunnel } from './tunnel.js';
@@ -108,7 +108,7 @@ export class NativeDialer {
   async #tunnel(jump: Destination, { settings }: NativeRoute, signal: AbortSignal): Promise<Duplex> {
     // As in ssh, the host's ConnectTimeout also covers the way through its jump hosts.
     const limit = new AbortController();
-    const timedOut = (): void => limit.abort(new Unreachable('Connection timed out during banner exchange'));
+    const timedOut = (): void => limit.abort(new Unreachable(NO_BANNER));
     const timer = startTimer(settings.number('connecttimeout') * 1000, timedOut);
     const release = onAbort(signal, () => limit.abort(signal.reason));
     try {
@@ -130,7 +130,7 @@ export class NativeDialer {
         if (!(error instanceof Unreachable)) throw error;
         // A refused login is remembered, or each host would repeat it until the account is locked.
         if (!error.options.denied) forget();
-        throw new Unreachable(atJumpHost(jump.args.destination, error.message));
+        throw new Unreachable(atJumpHost(jump.args.destination, error));
       }
     });
   }

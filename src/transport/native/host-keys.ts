@@ -22,6 +22,10 @@ export interface HostKeyCheck {
 
 const isAuthority = (key: KeyText): boolean => key.startsWith(AUTHORITY);
 const textOf = (key: Buffer): KeyText => `${typeOf(key)} ${key.toString('base64')}`;
+const unknownKey = (name: string): Handover =>
+  new Handover({ message: `no host key is known for ${name}`, cause: { kind: 'unknown-host-key' } });
+const changedKey = (name: string): Handover =>
+  new Handover({ message: `the host key of ${name} has changed`, cause: { kind: 'changed-host-key' } });
 
 /** Throws a Handover unless the holder of the host key signed this very exchange, in the way that was agreed. */
 export function verifyProof({ algorithm, hostKey, signature, exchangeHash }: HostProof): void {
@@ -53,7 +57,7 @@ export class HostKeys {
     const known = types.size === 0 && name !== bareName ? [...exact, ...keysFor(bareName)] : exact;
     const unchecked =
       settings.isOff('stricthostkeychecking') && own.join() === '/dev/null' && known.length === 0;
-    if (known.length === 0 && !unchecked) throw new Handover(`no host key is known for ${name}`);
+    if (known.length === 0 && !unchecked) throw unknownKey(name);
     return {
       algorithms: hostKeyOrder(settings, types, exact.some(isAuthority)),
       onRecord: known[0] ?? '',
@@ -61,7 +65,10 @@ export class HostKeys {
         const certificate = readCertificate(hostKey);
         const key = certificate?.key ?? hostKey;
         if (files.some((file) => file.revokes(key) || (certificate && file.revokes(certificate.authority))))
-          throw new Handover(`the host key of ${name} is revoked`);
+          throw new Handover({
+            message: `the host key of ${name} is revoked`,
+            cause: { kind: 'revoked-host-key' },
+          });
         if (isTooSmall(key, settings.number('requiredrsasize')))
           throw new Handover('the host key is too small');
         if (certificate && known.includes(AUTHORITY + textOf(certificate.authority))) {
@@ -80,10 +87,7 @@ export class HostKeys {
         )
           throw new Handover(`no trusted authority signed the host certificate of ${name}`);
         if (unchecked) return;
-        if (!known.includes(textOf(key)))
-          throw new Handover(
-            types.size > 0 ? `the host key of ${name} has changed` : `no host key is known for ${name}`,
-          );
+        if (!known.includes(textOf(key))) throw types.size > 0 ? changedKey(name) : unknownKey(name);
         if (address && settings.isOn('checkhostip') && !keysFor(withPort(address)).includes(textOf(key)))
           throw new Handover(`this host key is not known for ${address}`);
       },

@@ -6,16 +6,19 @@ import type { PacketEvents, Packets } from '../../ssh/packets.js';
 import { message } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
+import type { Failure } from '../cause.js';
+import { HostError } from '../connection.js';
 import { Handover } from '../handover.js';
+import { reported } from '../openssh/messages.js';
 import type { Settings } from '../settings/settings.js';
 
 /** Why a link ended. `protocol` is a fault in what the server sent. */
-export class LinkDown extends Error {
+export class LinkDown extends HostError {
   constructor(
     readonly kind: 'closed' | 'reset' | 'disconnected' | 'silent' | 'protocol',
-    message: string,
+    failure: Failure | string,
   ) {
-    super(message);
+    super(failure);
   }
 }
 
@@ -43,14 +46,16 @@ export class Link {
     carrier: (events: PacketEvents) => Packets,
   ) {
     const closed = (): void =>
-      void (this.alive && this.fail(new LinkDown('closed', `Connection closed by ${this.peer}`)));
+      void (this.alive && this.fail(new LinkDown('closed', this.#byPeer('Connection closed', 'by'))));
     stream.on('end', closed).on('close', closed);
     stream.on('error', (error) => {
       const reset = ['ECONNRESET', 'EPIPE'].includes(errorCode(error) ?? '');
       this.fail(
         new LinkDown(
           'reset',
-          reset ? `Connection reset by ${this.peer}` : `${describeError(error)} on the link to ${this.peer}`,
+          reset
+            ? this.#byPeer('Connection reset', 'by')
+            : this.#byPeer(`${describeError(error)} on the link`, 'to'),
         ),
       );
     });
@@ -60,7 +65,8 @@ export class Link {
         this.fail(
           new LinkDown(
             'disconnected',
-            `Received disconnect from ${this.peer}:${reason}: ${printableLine(description)}`,
+            // The description is the server's own.
+            reported(`Received disconnect from ${this.peer}:${reason}: ${printableLine(description)}`),
           ),
         ),
       failed: (error) =>
@@ -121,7 +127,12 @@ export class Link {
     let unanswered = 0;
     const probe = (): void => {
       if (intervalMs && ++unanswered > this.settings.number('serveralivecountmax'))
-        this.fail(new LinkDown('silent', `Timeout, server ${this.settings.get('hostname')} not responding.`));
+        this.fail(
+          new LinkDown('silent', {
+            message: `Timeout, server ${this.settings.get('hostname')} not responding.`,
+            cause: { kind: 'link-lost', brief: 'Timeout, server not responding' },
+          }),
+        );
       else this.packets.send(KEEPALIVE);
     };
     this.#keepalive = setInterval(probe, Math.min(intervalMs || IDLE_PROBE_MS, 2 ** 31 - 1)).unref();
@@ -129,6 +140,10 @@ export class Link {
       unanswered = 0;
       this.#keepalive?.refresh();
     });
+  }
+
+  #byPeer(brief: string, preposition: 'by' | 'to'): Failure {
+    return { message: `${brief} ${preposition} ${this.peer}`, cause: { kind: 'other', brief } };
   }
 
   #receive(payload: Buffer): void {

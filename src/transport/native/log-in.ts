@@ -5,6 +5,7 @@ import { KEY_EXCHANGES, type KeyExchange, ML_KEM_EXCHANGE } from '../../ssh/key-
 import { type Algorithms, EncryptedPackets, type HostProof } from '../../ssh/packets.js';
 import { onAbort, startTimer } from '../../support/abort.js';
 import { describeError } from '../../support/errors.js';
+import type { Failure } from '../cause.js';
 import { type Attempt, Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import type { Settings } from '../settings/settings.js';
@@ -28,6 +29,11 @@ export interface LoginPlan extends Omit<Credentials, 'keys'> {
 const LOGIN_LIMIT_MS = 120_000;
 const BUSY_GREETING = /^(?:Exceeded MaxStartups|Not allowed at this time)/;
 
+export const NO_BANNER: Failure = {
+  message: 'Connection timed out during banner exchange',
+  cause: { kind: 'connect-timeout' },
+};
+
 /** Takes an open stream through key exchange and login. On failure the stream is closed. */
 export async function logIn(
   stream: Duplex,
@@ -36,8 +42,7 @@ export async function logIn(
   scout: Scout,
 ): Promise<Link> {
   const { settings } = plan;
-  if (stream.destroyed)
-    throw new Unreachable('kex_exchange_identification: read: Connection reset by peer', { busy: 'guessed' });
+  if (stream.destroyed) throw closedBeforeLogin('reset', 'guessed');
   let greeting = '';
   stream.once('data', (chunk: Buffer) => {
     greeting = chunk.toString('latin1', 0, 64);
@@ -49,7 +54,12 @@ export async function logIn(
   const timeOut = (): void =>
     link.fail(
       new Unreachable(
-        software() ? `Connection to ${link.peer} timed out` : 'Connection timed out during banner exchange',
+        software()
+          ? {
+              message: `Connection to ${link.peer} timed out`,
+              cause: { kind: 'connect-timeout', brief: 'Connection timed out' },
+            }
+          : NO_BANNER,
       ),
     );
   const connectMs = settings.number('connecttimeout') * 1000;
@@ -154,9 +164,14 @@ function explain(cause: unknown, greeting: string | undefined, secretSent: boole
     cause instanceof RangeError ? new LinkDown('protocol', 'the server sent a malformed message') : cause;
   if (!(fault instanceof LinkDown)) return fault;
   if (fault.kind === 'protocol' && !secretSent) return new Handover(fault.message);
-  if (greeting === undefined) return new Unreachable(fault.message);
-  const how = fault.kind === 'reset' ? 'read: Connection reset by peer' : 'Connection closed by remote host';
-  return new Unreachable(`kex_exchange_identification: ${how}`, {
-    busy: BUSY_GREETING.test(greeting) ? 'said' : 'guessed',
-  });
+  if (greeting === undefined) return new Unreachable(fault);
+  return closedBeforeLogin(fault.kind, BUSY_GREETING.test(greeting) ? 'said' : 'guessed');
+}
+
+function closedBeforeLogin(kind: LinkDown['kind'], busy: 'said' | 'guessed'): Unreachable {
+  const how = kind === 'reset' ? 'read: Connection reset by peer' : 'Connection closed by remote host';
+  return new Unreachable(
+    { message: `kex_exchange_identification: ${how}`, cause: { kind: 'closed-before-login' } },
+    { busy },
+  );
 }

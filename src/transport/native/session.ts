@@ -5,7 +5,9 @@ import { delay, untilAborted } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
 import {
   ConnectionLost,
+  closedByHost,
   type Exit,
+  HostError,
   type Input,
   type RunRequest,
   SessionRefused,
@@ -110,10 +112,9 @@ function refused(why: string): SessionRefused {
 }
 
 function lost({ cause, settings }: Link): ConnectionLost {
-  const plainClose = !(cause instanceof Error) || (cause instanceof LinkDown && cause.kind === 'closed');
-  return new ConnectionLost(
-    plainClose ? `Connection to ${settings.get('hostname')} closed by remote host.` : cause.message,
-  );
+  if (!(cause instanceof Error) || (cause instanceof LinkDown && cause.kind === 'closed'))
+    return new ConnectionLost(closedByHost(settings.get('hostname')));
+  return new ConnectionLost(cause instanceof HostError ? cause : cause.message);
 }
 
 async function interrupt(channel: Channel): Promise<void> {

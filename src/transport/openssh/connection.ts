@@ -1,5 +1,13 @@
+import type { Failure } from '../cause.js';
 import { runChild } from '../child.js';
-import { type Connection, type Exit, type RemoteShell, type RunRequest, Unreachable } from '../connection.js';
+import {
+  type Connection,
+  closedByHost,
+  type Exit,
+  type RemoteShell,
+  type RunRequest,
+  Unreachable,
+} from '../connection.js';
 import { isMasterAlive, leavesMaster } from '../master-socket.js';
 import type { Settings } from '../settings/settings.js';
 import { Diagnosis } from './diagnosis.js';
@@ -64,7 +72,7 @@ export class OpensshConnection implements Connection {
       exit.exitCode === 0 &&
       (diagnosis.endsWithLossOf(this.settings?.get('hostname')) ?? (await this.masterLoss(request.signal)));
     if (!cut) return exit;
-    return { exitCode: SSH_FAILURE, signal: null, error: cut };
+    return { exitCode: SSH_FAILURE, signal: null, error: cut.message, cause: cut.cause };
   }
 
   async remoteShell(): Promise<RemoteShell> {
@@ -77,14 +85,14 @@ export class OpensshConnection implements Connection {
   protected async masterLoss(
     signal: AbortSignal,
     path = this.settings && leavesMaster(this.settings) ? this.settings.get('controlpath') : undefined,
-  ): Promise<string | undefined> {
+  ): Promise<Failure | undefined> {
     if (path === undefined || (await isMasterAlive(path, signal))) return undefined;
-    return `Connection to ${this.settings?.get('hostname')} closed by remote host.`;
+    return closedByHost(this.settings?.get('hostname'));
   }
 
   protected async explain(exit: Exit, diagnosis: Diagnosis): Promise<Exit> {
-    const cause = diagnosis.notReached;
-    if (cause) throw new Unreachable(cause, { printed: true });
-    return { ...exit, error: diagnosis.lost };
+    const { notReached, lost } = diagnosis;
+    if (notReached) throw new Unreachable(notReached, { printed: true });
+    return { ...exit, error: lost?.message, cause: lost?.cause };
   }
 }

@@ -1,8 +1,10 @@
 import { printableLine } from '../../support/printable.js';
+import type { Failure } from '../cause.js';
 import type { Output } from '../connection.js';
 import { atJumpHost, notReachedThrough, proxyEnded } from '../jump.js';
 import { bareProxyOf } from '../settings/bare-proxy.js';
 import type { Settings } from '../settings/settings.js';
+import { reported } from './messages.js';
 
 const TAIL_BYTES = 4096;
 
@@ -49,7 +51,7 @@ export class Diagnosis {
   }
 
   /** A guess from the wording, since the remote command may print the same. It never justifies a retry. */
-  get notReached(): string | undefined {
+  get notReached(): Failure | undefined {
     if (this.#sawStdout) return undefined;
     const text = this.#tail.toString();
     const cause = NOT_REACHED.map((pattern) => pattern.exec(text)?.[0]).find(Boolean);
@@ -61,10 +63,10 @@ export class Diagnosis {
   }
 
   /** Says where on the way it happened. Each ssh beyond that place has said that its proxy closed. */
-  #placed(cause: string, text: string): string {
+  #placed(cause: string, text: string): Failure {
     const { settings } = this;
     const beyond = text.match(PROXY_CLOSED)?.length ?? 0;
-    if (!settings || beyond === 0) return cause;
+    if (!settings || beyond === 0) return reported(cause);
     const hops = settings.jumpHosts;
     const [name, next] = (hops.length > 0 ? hops : [bareProxyOf(settings)?.destination]).slice(-beyond);
     const isSilent = /exchange_identification|UNKNOWN port/.test(cause);
@@ -77,7 +79,7 @@ export class Diagnosis {
         ),
       );
     const refusal = /^channel \d+: open failed: (?:[a-z ]+: )?(.*)/.exec(cause)?.[1];
-    if (refusal === undefined) return isSilent ? cause : atJumpHost(name, cause);
+    if (refusal === undefined) return isSilent ? reported(cause) : atJumpHost(name, reported(cause));
     const through = notReachedThrough(
       name,
       next ?? settings.get('hostname') ?? '',
@@ -87,15 +89,17 @@ export class Diagnosis {
     return next === undefined ? through : atJumpHost(next, through);
   }
 
-  get lost(): string | undefined {
+  get lost(): Failure | undefined {
     const cause = LOST.exec(this.#tail.toString())?.[0];
-    return cause && printableLine(cause);
+    return cause ? reported(printableLine(cause)) : undefined;
   }
 
   /** ssh's last words, if they say that it lost this very host. The command may have run an ssh of its own. */
-  endsWithLossOf(hostname: string | undefined): string | undefined {
+  endsWithLossOf(hostname: string | undefined): Failure | undefined {
     const [words, host] = LAST_LOSS.exec(this.#tail.toString()) ?? [];
-    return words && (hostname === undefined || host === hostname) ? printableLine(words) : undefined;
+    return words && (hostname === undefined || host === hostname)
+      ? reported(printableLine(words))
+      : undefined;
   }
 
   mentions(text: string): boolean {

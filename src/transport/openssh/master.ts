@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { delay, onAbort } from '../../support/abort.js';
+import type { Failure } from '../cause.js';
 import { runChild } from '../child.js';
 import {
   type Attempt,
@@ -12,8 +13,10 @@ import {
 import type { Settings } from '../settings/settings.js';
 import { OpensshConnection } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
+import { reported } from './messages.js';
 
 const POLL_MS = 10;
+const LOST: Failure = { message: 'the connection was lost', cause: { kind: 'link-lost' } };
 
 /**
  * Logs in with an ssh control master and keeps it for later commands. As no command is involved, a failure
@@ -54,11 +57,12 @@ export async function connectMaster(
   connecting = false;
   if (gone.signal.aborted) {
     const { exitCode, signal } = await ended;
-    const cause =
-      diagnosis.notReached ?? (diagnosis.lastLine || `ssh ended with ${signal ?? `exit code ${exitCode}`}`);
-    throw new Unreachable(cause, {
+    const failure =
+      diagnosis.notReached ??
+      reported(diagnosis.lastLine || `ssh ended with ${signal ?? `exit code ${exitCode}`}`);
+    throw new Unreachable(failure, {
       printed: true,
-      busy: cause.includes('exchange_identification') ? 'guessed' : undefined,
+      busy: failure.cause.kind === 'closed-before-login' ? 'guessed' : undefined,
     });
   }
 
@@ -94,13 +98,15 @@ class MasterConnection extends OpensshConnection {
     return this.stopMaster();
   }
 
-  protected override masterLoss(signal: AbortSignal): Promise<string | undefined> {
+  protected override masterLoss(signal: AbortSignal): Promise<Failure | undefined> {
     return super.masterLoss(signal, this.socket);
   }
 
   protected override async explain(exit: Exit): Promise<Exit> {
     // A command's own 255 leaves the master running. A lost link ends it, at about the same moment.
     await delay(100, this.gone);
-    return this.alive ? exit : { ...exit, error: this.master.lost ?? 'the connection was lost' };
+    if (this.alive) return exit;
+    const { message, cause } = this.master.lost ?? LOST;
+    return { ...exit, error: message, cause };
   }
 }

@@ -12,7 +12,7 @@ import { InputError, quoted } from '../../support/errors.js';
 import { expandHome } from '../../support/local-user.js';
 import { printableLine } from '../../support/printable.js';
 import { ConnectionLost, SUCCESS } from '../../transport/connection.js';
-import { causeOf } from '../../views/causes.js';
+import { causeOf, SAVED_HOST_REMEDIES, takesPassword } from '../../views/causes.js';
 import { dateText } from '../../views/saved.js';
 import { sizeText } from '../../views/style.js';
 import type { Line } from '../text.js';
@@ -143,11 +143,11 @@ export class FilesTab extends Tab<DirectoryEntry> {
       });
       if (signal.aborted || !status) return;
       const retry = (typed: string): void => this.stage.inBackground(this.#open(host, typed));
-      if (/Permission denied.*(?:password|keyboard)/.test(status.error ?? ''))
+      if (takesPassword(status.cause))
         this.stage.open(bar(`Password for ${host.name}: `, retry, { isSecret: true }));
       else
         throw new InputError(
-          `${host.name}: ${causeOf(status).replace('add --accept-new', 'connect to it once').replace('-l and -i', 'its user and key')}`,
+          `${host.name}: ${causeOf(status, { ...SAVED_HOST_REMEDIES, trust: 'connect to it once' })}`,
         );
     } finally {
       if (this.#site === site) [this.#site, this.items] = [undefined, []];

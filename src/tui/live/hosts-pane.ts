@@ -1,5 +1,5 @@
 import { globMatcher } from '../../support/glob.js';
-import { causeOf } from '../../views/causes.js';
+import { reasonOf } from '../../views/causes.js';
 import { fitTo, type Span } from '../text.js';
 import type { HostLog } from './host-log.js';
 import { Pane } from './pane.js';
@@ -85,7 +85,7 @@ export class HostsPane extends Pane {
             ['█'.repeat(filled), 'cyan'],
             [`${'░'.repeat(BAR_CELLS - filled)} `, 'dim'],
           ];
-    const words: Span = status?.error ? [causeOf(status).replace(/^unreachable: /, ''), 'red'] : [lastLine];
+    const words: Span = status?.error ? [reasonOf(status), 'red'] : [lastLine];
     return [
       ...this.#columns(
         width,

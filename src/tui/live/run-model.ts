@@ -1,7 +1,7 @@
 import type { HostResult } from '../../executor/result.js';
 import type { HostSink, Sink } from '../../executor/sink.js';
-import type { Status } from '../../executor/status.js';
-import { statusOf } from '../../executor/status.js';
+import type { Report } from '../../executor/status.js';
+import { reportOf } from '../../executor/status.js';
 import { printableLine } from '../../support/printable.js';
 import { causeOf } from '../../views/causes.js';
 import { HostLog } from './host-log.js';
@@ -33,7 +33,7 @@ export class RunModel implements Sink {
     );
   }
 
-  end(host: HostLog, status: Status, transport?: string | null): void {
+  end(host: HostLog, status: Report, transport?: string | null): void {
     host.end(status);
     this.note(
       `${host.name}: ${status.outcome === 'succeeded' ? 'succeeded' : causeOf(status)}${transport ? ` (${transport})` : ''}`,
@@ -62,6 +62,6 @@ export class RunModel implements Sink {
 
   skipped(result: HostResult): void {
     const host = this.hosts[result.index] as HostLog;
-    this.end(host, statusOf(host.name, result), result.transport);
+    this.end(host, reportOf(host.name, result), result.transport);
   }
 }

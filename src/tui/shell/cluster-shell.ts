@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
 import { refuseMangledLine } from '../../cli/standard-input.js';
 import { resultSink } from '../../executor/sink.js';
-import { statusOf } from '../../executor/status.js';
+import { reportOf } from '../../executor/status.js';
 import type { Fleet } from '../../fleet/fleet.js';
 import { fold } from '../../hosts/fold.js';
 import type { Node } from '../../inventory/node.js';
@@ -83,7 +83,7 @@ export class ClusterShell extends EventEmitter {
     }
     const ended = resultSink((result) => {
       const shell = shells[result.index] as ShellOnHost;
-      const status = statusOf(shell.name, result);
+      const status = reportOf(shell.name, result);
       const left = !this.#entering.delete(shell) && status.outcome === 'succeeded';
       const wanted = this.#closing || !this.shells.includes(shell);
       [shell.state, shell.lastLine] = ['dead', left ? 'exited' : causeOf(status)];

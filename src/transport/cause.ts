@@ -1,0 +1,34 @@
+// Why a host failed, as a value. Code branches on this, and never on the text of a message.
+
+type PlainKind =
+  | 'unresolved'
+  | 'refused'
+  | 'no-route'
+  | 'connect-timeout'
+  | 'closed-before-login'
+  | 'unknown-host-key'
+  | 'changed-host-key'
+  | 'revoked-host-key'
+  | 'too-many-keys'
+  | 'link-lost'
+  | 'sudo-password'
+  | 'no-such-file'
+  | 'other';
+
+export type Cause = (
+  | { readonly kind: 'denied'; readonly user: string; readonly methods: readonly string[] }
+  | { readonly kind: PlainKind }
+) & {
+  /** The message without the host's own name and port, so that hosts which failed alike share it. */
+  readonly brief?: string | undefined;
+  /** Where it happened, if not at the host itself. */
+  readonly jumpHost?: string | undefined;
+};
+
+/** The message is in ssh's words where ssh has some, since scripts match those. */
+export interface Failure {
+  readonly message: string;
+  readonly cause: Cause;
+}
+
+export const OTHER_CAUSE: Cause = { kind: 'other' };
