@@ -1,6 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
+  plugins: [
+    {
+      name: 'shell-files',
+      transform: (text, path) =>
+        path.endsWith('.sh') ? `export default ${JSON.stringify(text)};` : undefined,
+    },
+  ],
   test: {
     include: ['test/**/*.test.ts'],
     setupFiles: ['test/lab/setup.ts'],

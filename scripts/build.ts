@@ -55,6 +55,7 @@ const shared = {
   target: 'node20',
   supported: { 'dynamic-import': false },
   external: Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).optionalDependencies),
+  loader: { '.sh': 'text' },
   metafile: true,
   logLevel: 'warning',
 } satisfies BuildOptions;

@@ -1,8 +1,11 @@
 // Rewrites the launchers, man pages and completions, and their lists in package.json.
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { generatedFiles } from './generated-files.js';
 
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { register } from 'node:module';
+import { basename, dirname } from 'node:path';
+
+register('./shell-files.mjs', import.meta.url);
+const { generatedFiles } = await import('./generated-files.js');
 const files = await generatedFiles();
 for (const [path, text] of files) {
   mkdirSync(dirname(path), { recursive: true });

@@ -31,7 +31,7 @@ if [ "$action" = install ]; then
   mkdir -p "$home"
   cp -R bin dist man completions docs package.json README.md LICENSE "$home"
   for optional in $(node scripts/optional-packages.cjs); do
-    [ ! -d $optional ] || { mkdir -p "$home/node_modules" && cp -R $optional "$home/node_modules"; }
+    [ ! -d "$optional" ] || { mkdir -p "$home/node_modules" && cp -R "$optional" "$home/node_modules"; }
   done
   chmod -R a+rX "$home"
 fi

@@ -15,7 +15,7 @@ case $PWD in */git-clone*)
     mkdir -p "$place/node_modules"
     # The link also took the place of the optional packages that npm had unpacked there.
     for optional in $(node scripts/optional-packages.cjs); do
-      [ ! -d $optional ] || cp -R $optional "$place/node_modules"
+      [ ! -d "$optional" ] || cp -R "$optional" "$place/node_modules"
     done
   fi
   ;;

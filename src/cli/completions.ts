@@ -1,3 +1,6 @@
+import { codeLines } from '../support/shell-program.js';
+import BASH_ASK from './ask-bash.sh';
+import ZSH_ASK from './ask-zsh.sh';
 import { plain } from './help.js';
 import { flagsOf, listedOptions, type Manual } from './manual.js';
 import { longNames, type Option } from './options.js';
@@ -19,26 +22,6 @@ const indented = (lines: string[]): string[] => lines.map((line) => `  ${line}`)
 const takesTargets = (usage: readonly string[]): boolean => usage.some((form) => /TARGETS|HOST/.test(form));
 
 const asks = ({ subcommands = [] }: Manual): boolean => subcommands.some(({ usage }) => takesTargets(usage));
-
-// fansh itself knows the clusters and tags. bash breaks words at : and @, and replaces only what follows the break.
-const BASH_ASK = [
-  '_fansh_ask() {',
-  `  local word=\${COMP_LINE:0:COMP_POINT} kept`,
-  `  word=\${word##*[[:space:]]}; word=\${word:-$current}; kept=\${word%"\${word##*[:=]}"}`,
-  `  [[ $COMP_WORDBREAKS != *@* || \${word#"$kept"} != *@* ]] || kept=\${word%@*}`,
-  `  mapfile -t COMPREPLY < <("\${COMP_WORDS[0]}" completion --complete "$1" -- "$word" "\${COMP_WORDS[@]}" 2>/dev/null)`,
-  `  COMPREPLY=("\${COMPREPLY[@]#"$kept"}")`,
-  `  [[ \${COMPREPLY[0]-} != */ ]] || compopt -o nospace 2>/dev/null`,
-  '}',
-];
-
-const ZSH_ASK = [
-  '_fansh_ask() {',
-  `  local -a found=(\${(f)"$(fansh completion --complete $1 -- "$PREFIX" $words 2>/dev/null)"})`,
-  `  (( $#found )) || { _default; return }`,
-  `  compadd -Q -S '' -- \${(M)found:#*/}; compadd -Q -- \${found:#*/}`,
-  '}',
-];
 
 const fishAsk = (kind: string): string =>
   `(fansh completion --complete ${kind} -- (commandline -ct) (commandline -opc) 2>/dev/null)`;
@@ -74,7 +57,7 @@ function bash(manual: Manual): string[] {
     ]);
   const handler = `_fansh_${manual.name.replaceAll('-', '_')}`;
   return [
-    ...(asks(manual) ? BASH_ASK : []),
+    ...(asks(manual) ? codeLines(BASH_ASK) : []),
     `${handler}() {`,
     ...indented([
       `local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]}`,
@@ -123,7 +106,12 @@ function zsh(manual: Manual): string[] {
       ...indented(['shift words; (( CURRENT-- ))', ...branches(command), ...body(command), 'return']),
       'fi',
     ]);
-  return [`#compdef ${manual.name}`, ...(asks(manual) ? ZSH_ASK : []), ...branches(manual), ...body(manual)];
+  return [
+    `#compdef ${manual.name}`,
+    ...(asks(manual) ? codeLines(ZSH_ASK) : []),
+    ...branches(manual),
+    ...body(manual),
+  ];
 }
 
 function fish(manual: Manual): string[] {

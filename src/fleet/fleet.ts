@@ -5,7 +5,7 @@ import type { Sink } from '../executor/sink.js';
 import { type Report, reportOf } from '../executor/status.js';
 import { checkUser, parseTarget } from '../hosts/target.js';
 import { commandJob } from '../jobs/command.js';
-import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo.js';
+import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo/sudo.js';
 import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
 import { makeDirectory } from '../support/make-directory.js';

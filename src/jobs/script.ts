@@ -2,8 +2,10 @@ import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { aboutFile } from '../support/errors.js';
 import { commandLine } from '../support/programs.js';
+import { oneLine } from '../support/shell-program.js';
 import { decodeBytes } from '../support/text-file.js';
 import type { Input } from '../transport/connection.js';
+import RUN_SCRIPT from './run-script.sh';
 
 export interface RemoteScript {
   command(args: readonly string[]): string;
@@ -16,17 +18,7 @@ export interface RemoteScript {
  */
 export function remoteScript(path: string, more?: () => Input): RemoteScript {
   const script = asUnixText(aboutFile(path, () => readFileSync(path)));
-  const program = [
-    // The home first, since /tmp may forbid running programs.
-    `d=$(mktemp -d "$HOME/.fansh-XXXXXXXX" 2>/dev/null || mktemp -d "\${TMPDIR:-/tmp}/.fansh-XXXXXXXX") || exit`,
-    `trap 'rm -rf "$d"' EXIT`,
-    "trap 'exit 143' HUP INT PIPE TERM",
-    'f=$d/$0',
-    // Only dd with single bytes is sure not to read ahead into the script's input.
-    more ? `dd bs=1 count=${script.length} >"$f" 2>/dev/null` : 'cat >"$f"',
-    `[ $(wc -c <"$f") -eq ${script.length} ] || { echo 'the script could not be stored whole' >&2; exit 1; }`,
-    'chmod 700 "$f" && "$f" "$@"',
-  ].join('; ');
+  const program = `script_size=${script.length} input_follows=${more ? 'y' : ''}; ${oneLine(RUN_SCRIPT)}`;
   return {
     command: (args) => commandLine(['sh', '-c', program, basename(path).replace(/^-/, '_'), ...args]),
     async *input() {

@@ -11,8 +11,10 @@ import { onAbort } from '../support/abort.js';
 import { asksForPassword } from '../support/password-prompt.js';
 import { printableLine } from '../support/printable.js';
 import { Queue } from '../support/queue.js';
+import { oneLine } from '../support/shell-program.js';
 import { ConnectionLost, type Output, type Pressure, Unreachable } from '../transport/connection.js';
 import { reported } from '../transport/openssh/messages.js';
+import WRAPPER from './typed-command.sh';
 
 const TERMINAL = { type: 'dumb', columns: 200, rows: 50, isBare: true };
 const QUIET_MS = 400;
@@ -26,11 +28,9 @@ export function typedCommandJob<T extends Target>(entry: string, command: string
     const connection = await task.connect();
     const id = randomUUID();
     const [endMark, keys, stop] = [`${id}-end`, new Queue<Buffer>(), new AbortController()];
-    // What is typed never holds a whole mark, so an echo cannot pass for an answer.
-    const wrapper = `stty raw -echo cols ${TERMINAL.columns}; echo $0-send; until [ "$w" = "$0" ]; do read -r c w || exit; done; c=$(printf "$c"); echo $0-start; { "\${SHELL:-sh}" -c "$c" </dev/null 2>&1; echo $0-end$?.; } | cat`;
     const octal = [...Buffer.from(command)].map((byte) => `\\${byte.toString(8).padStart(3, '0')}`).join('');
     const steps = [
-      { after: `${id}-shell`, line: ` exec sh -c '${wrapper}' ${id}\n` },
+      { after: `${id}-shell`, line: ` exec sh -c '${oneLine(WRAPPER)}' ${id} ${TERMINAL.columns}\n` },
       { after: `${id}-send`, line: `${octal} ${id}\n` },
     ];
     let [seen, started, addsReturns] = ['', false, false];

@@ -2,6 +2,7 @@
 # scp runs this in place of ssh, so that it logs in exactly as a command would. Of scp's arguments only the
 # last matters: the remote command, or with -s the subsystem.
 subsystem=
+# shellcheck disable=SC2034
 for command; do
   [ "$command" != -s ] || subsystem=-s
 done

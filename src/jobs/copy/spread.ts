@@ -12,43 +12,17 @@ import { aboutFile, InputError } from '../../support/errors.js';
 import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
 import { commandLine } from '../../support/programs.js';
+import { oneLine } from '../../support/shell-program.js';
 import type { Output } from '../../transport/connection.js';
 import { commandJob } from '../command.js';
 import { Cksum } from './cksum.js';
 import { nameOf } from './placement.js';
 import type { Paths } from './sources.js';
+import UNPACK from './unpack.sh';
 
+// unpack.sh reads blocks of this size.
 const BLOCK_BYTES = 65_536;
 const DEEPEST = 64;
-
-const UNPACK = `to=$1 several=$2 parents=$3 preserve=$4 temporary=
-case $to in '~' | '') to=. ;; '~/'*) to=./\${to#??} ;; /*) ;; *) to=./$to ;; esac
-trap '[ -z "$temporary" ] || rm -f "$temporary"' EXIT
-trap 'exit 143' HUP INT PIPE TERM
-fail() { echo "$path: $1" >&2; exit 1; }
-settle() { if [ -n "$preserve" ]; then chmod "$mode" "$1" && TZ=UTC0 touch -t "$time" "$1"; fi; }
-case $parents:$several:$to in y:y:* | y:*/) mkdir -p "$to" ;; y:*) mkdir -p "\${to%/*}/" ;; *:y:*) [ -d "$to" ] || mkdir "$to" ;; esac || exit 1
-inside=; [ ! -d "$to" ] || inside=y
-while read -r kind mode time blocks rest top below; do
-  [ "$kind" != . ] || exit 0
-  path=$to$(printf "\${inside:+/$top}\${below}x"); path=\${path%x}
-  usual=$(printf %o $((0$mode & ~0$(umask))))
-  case $kind in
-  directory) [ -d "$path" ] || mkdir -m "$(printf %o $((0$usual | 0700)))" "$path" || [ -d "$path" ] || exit 1 ;;
-  done) settle "$path" || exit 1 ;;
-  file)
-    [ ! -h "$path" ] || path=$(readlink -f "$path") || fail 'the link leads nowhere'
-    [ -d "\${path%/*}/" ] || fail 'No such file or directory'
-    if [ -e "$path" ]; then [ -f "$path" ] || fail 'Not a regular file'; [ -w "$path" ] || fail 'Permission denied'; fi
-    temporary=$(mktemp "\${path%/*}/.fansh-XXXXXXXX") || exit 1
-    [ ! -e "$path" ] || cp -p "$path" "$temporary" || exit 1
-    { { [ "$blocks" = 0 ] || dd bs=${BLOCK_BYTES} count="$blocks"; } && { [ "$rest" = 0 ] || dd bs="$rest" count=1; }; } >"$temporary" 2>/dev/null || fail 'it could not be written; the disk may be full'
-    read -r sum && [ "$(cksum <"$temporary")" = "$sum" ] || fail 'it did not arrive whole'
-    { [ -e "$path" ] || chmod "$usual" "$temporary"; } && settle "$temporary" && mv -f "$temporary" "$path" || exit 1
-    temporary= ;;
-  esac
-done
-echo 'the copy was cut short' >&2; exit 1`;
 
 interface SpreadOptions {
   readonly parents?: boolean | undefined;
@@ -68,7 +42,7 @@ export function spreadJob<T extends Target>(
   const commands = new Map<string, string[]>();
   const commandFor = (destination = ''): string[] =>
     remember(commands, destination, () => [
-      commandLine(['sh', '-c', UNPACK, 'sh', destination, ...switches]),
+      commandLine(['sh', '-c', oneLine(UNPACK), 'sh', destination, ...switches]),
     ]);
   const job = commandJob<T>({
     command: ({ index }) => commandFor(paths[index]?.destination),
@@ -112,7 +86,7 @@ async function* packed(
       yield line('directory');
       for (const name of aboutFile(shown, () => readdirSync(path, 'latin1')))
         yield* pack(source, `${below}/${name}`, [...above, stats]);
-      yield line('done');
+      yield line('finished');
       return;
     }
     if (!stats.isFile()) throw new InputError(`${shown}: not a regular file`);

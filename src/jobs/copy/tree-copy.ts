@@ -178,13 +178,13 @@ export function isPlainName(name: string): boolean {
 
 /** A FileError that already names its file. */
 export class Problem extends FileError {
-  constructor(path: string, cause: string) {
-    super(`${printableLine(toText(path))}: ${cause}`);
+  constructor(path: string, cause: string, kind?: FileError['kind']) {
+    super(`${printableLine(toText(path))}: ${cause}`, kind);
   }
 }
 
 export function about<Value>(path: string, operation: Promise<Value>): Promise<Value> {
   return operation.catch((error: unknown) => {
-    throw error instanceof FileError ? new Problem(path, error.message) : error;
+    throw error instanceof FileError ? new Problem(path, error.message, error.kind) : error;
   });
 }

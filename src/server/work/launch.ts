@@ -7,7 +7,9 @@ import { localUser } from '../../support/local-user.js';
 import { once } from '../../support/memo.js';
 import { processStatus } from '../../support/process-status.js';
 import { findProgram } from '../../support/programs.js';
+import { oneLine } from '../../support/shell-program.js';
 import type { Account } from '../login/accounts.js';
+import ENTER_HOME from './enter-home.sh';
 
 export interface Launch {
   readonly account: Account;
@@ -34,14 +36,7 @@ export function launch({ account, argv, env }: Launch, stdio: StdioOptions, befo
   );
   const names = Object.keys(sealed);
   const unseal = `export ${names.map((name) => `"$${name}"`).join(' ')}; unset ${names.join(' ')}; `;
-  // The home is entered with the account's rights, not with ours.
-  const shell = [
-    '/bin/sh',
-    '-c',
-    `${unseal}${before}cd -- "$HOME" 2>/dev/null || cd /; unset OLDPWD; exec "$@"`,
-    'sh',
-    ...argv,
-  ];
+  const shell = ['/bin/sh', '-c', unseal + before + oneLine(ENTER_HOME), 'sh', ...argv];
   const isRoot = localUser().uid === 0;
   const helper = isRoot && groups.some((group) => group !== gid) ? setpriv() : undefined;
   const [program = '', ...args] = helper

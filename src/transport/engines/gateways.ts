@@ -2,23 +2,23 @@
  * clush's tree mode. It gives up on all hosts if some have no living gateway, and when it routes around a dead one
  * their input never comes. So the gateways are tried first, and it is given a topology of those that answered.
  */
+
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fold } from '../../hosts/fold.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { commandLine, findProgram } from '../../support/programs.js';
+import { oneLine } from '../../support/shell-program.js';
 import { runChild } from '../child.js';
 import type { Output } from '../connection.js';
 import type { Engine, EngineCommand, EngineSettings } from './engine.js';
+import NAMING_SSH from './naming-ssh.sh';
 import { clusterShellFiles, iniSection, type Leg, readTopology, topologyText } from './topology.js';
 
 // Any other flag could change which hosts run, or the form of their lines.
 const SAFE_OPTION = /^(?:-[flotO].|--(?:fanout|user|options|connect_timeout|option|conf|groupsconf)=)/;
 const PROBE_SECONDS = 30;
-
-// clush cannot tell a host its own name. This stands before ssh, whose last two arguments are the host and the command.
-const NAMING_SSH = `n=$#; for a; do shift; n=$((n - 1)); case $n$a in '0sh -c '*) a="env FANSH_NODE=$h $a";; esac; h=$a; set -- "$@" "$a"; done; exec "$@"`;
 
 export function gatewaysEngine({
   options = [],
@@ -141,7 +141,7 @@ function namingOption(options: readonly string[]): string {
     iniSection(path, 'Main').flatMap(({ key, value }) => (key.toLowerCase() === 'ssh_path' ? value : [])),
   );
   const [ssh = 'ssh'] = [...valuesOf(/^(?:-O|--option=)ssh_path=(.*)/s), ...configured];
-  return `--option=ssh_path=${commandLine(['sh', '-c', NAMING_SSH, 'sh'])} ${ssh}`;
+  return `--option=ssh_path=${commandLine(['sh', '-c', oneLine(NAMING_SSH), 'sh'])} ${ssh}`;
 }
 
 /** The hosts that did not answer a probe, each with the last that was said of it. */

@@ -86,7 +86,7 @@ export class Launch {
       script: wrapperScript(
         this.#id,
         this.#pulseSeconds,
-        isInline ? { command: shared ?? '' } : this.#isSent ? 'order' : 'order, then stops',
+        isInline ? { command: shared ?? '' } : this.#isSent ? 'order' : 'order-then-stops',
         plan.engine.startsAllAtOnce ? undefined : limitSecondsOf(passengers),
       ),
       needsNames: other !== undefined,

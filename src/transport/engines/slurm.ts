@@ -3,21 +3,14 @@ import { join } from 'node:path';
 import { InputError, quoted } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { findProgram } from '../../support/programs.js';
+import { oneLine } from '../../support/shell-program.js';
 import type { Engine, EngineSettings } from './engine.js';
+import AS_A_LOGIN from './slurm-login.sh';
 import { askSlurm, slurmEnvironment, surveyNodes } from './slurm-survey.js';
 
 const CLEAN_UP_MS = 5000;
 // Long enough for the nodes of our own last launch to come free.
 const MOST_WAIT_SECONDS = 2;
-
-// Nothing of our environment is exported, so the wrapper makes what a login would.
-const AS_A_LOGIN = `FANSH_NODE=$SLURMD_NODENAME PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
-c=$(getent passwd "$(id -u)" 2>/dev/null) || c="$(id -un)::::::"
-USER=\${c%%:*} SHELL=\${c##*:} c=\${c%:*}
-HOME=\${c##*:} LOGNAME=$USER
-export PATH USER LOGNAME SHELL="\${SHELL:-/bin/sh}" HOME="\${HOME:-/}"
-umask 022; unset SLURM_UMASK
-cd "$HOME" 2>/dev/null`;
 
 // These come after the user's flags, and so win. No task's end or death may end the others.
 const OURS =
@@ -67,7 +60,7 @@ export function slurmEngine({ options = [], job: given, topology, user }: Engine
               ...OURS.split(' '),
               '/bin/sh',
               '-c',
-              `${AS_A_LOGIN}; ${script}`,
+              `${oneLine(AS_A_LOGIN)}; ${script}`,
             ],
             env: slurmEnvironment(),
           };

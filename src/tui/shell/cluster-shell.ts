@@ -9,7 +9,7 @@ import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';
 import { printable } from '../../support/printable.js';
-import { causeOf } from '../../views/causes.js';
+import { isEntering } from './phase.js';
 import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
 import type { Transcript } from './transcript.js';
 
@@ -38,7 +38,6 @@ export class ClusterShell extends EventEmitter {
   hadFailure = false;
   readonly transcript: Transcript;
   readonly #runs = new Map<Fleet, Promise<unknown>>();
-  readonly #entering = new Map<ShellOnHost, 'connecting' | 'first line'>();
   #colours = 0;
   #changePending = false;
   #closing = false;
@@ -53,7 +52,7 @@ export class ClusterShell extends EventEmitter {
   }
 
   get connecting(): boolean {
-    return this.active.some((shell) => this.#entering.has(shell));
+    return this.active.some(({ phase }) => isEntering(phase));
   }
 
   get busy(): boolean {
@@ -62,7 +61,7 @@ export class ClusterShell extends EventEmitter {
 
   /** Some shell waits for the rest of an unfinished command. */
   get continuing(): boolean {
-    return this.active.some(({ continuing }) => continuing);
+    return this.active.some(({ phase }) => phase === 'continuing');
   }
 
   add(nodes: readonly Node[]): void {
@@ -77,16 +76,12 @@ export class ClusterShell extends EventEmitter {
     const fleet = this.options.openFleet(shells.map(({ node }) => node));
     if (affordableHosts(fleet.ssh.descriptors) < shells.length)
       throw new InputError(`the open file limit (ulimit -n) is too low for ${shells.length} shells`);
-    for (const shell of shells) {
-      [shell.state, shell.buffer] = ['connecting', ''];
-      this.#entering.set(shell, 'connecting');
-    }
+    for (const shell of shells) shell.begin();
     const ended = resultSink((result) => {
       const shell = shells[result.index] as ShellOnHost;
-      const status = reportOf(shell.name, result);
-      const left = !this.#entering.delete(shell) && status.outcome === 'succeeded';
+      shell.end(reportOf(shell.name, result));
+      const left = shell.phase === 'exited';
       const wanted = this.#closing || !this.shells.includes(shell);
-      [shell.state, shell.lastLine] = ['dead', left ? 'exited' : causeOf(status)];
       if (!wanted) this.transcript.say(`${shell.name}: ${shell.lastLine}`, !left);
       this.hadFailure ||= !wanted && !left;
       this.changed();
@@ -169,22 +164,11 @@ export class ClusterShell extends EventEmitter {
     ];
   }
 
-  #finished(shell: ShellOnHost, status: number): void {
-    const firstLine = this.options.firstLine(shell.node) || undefined;
-    const stage = this.#entering.get(shell);
-    if (stage === 'connecting' && firstLine !== undefined) {
-      this.#entering.set(shell, 'first line');
-      shell.send(firstLine);
-    } else if (stage && status !== 0) {
-      shell.state = 'connecting';
-      shell.close(`${firstLine} failed`);
-    } else if (stage) this.#entering.delete(shell);
-    else if (status !== 0) {
-      const { lastLine } = shell;
-      this.hadFailure = true;
-      void this.transcript.lines(shell, [`[exit ${status}]`]);
-      shell.lastLine = lastLine;
-    }
+  #failed(shell: ShellOnHost, status: number): void {
+    const { lastLine } = shell;
+    this.hadFailure = true;
+    void this.transcript.lines(shell, [`[exit ${status}]`]);
+    shell.lastLine = lastLine;
   }
 
   readonly #events: ShellEvents = {
@@ -192,7 +176,8 @@ export class ClusterShell extends EventEmitter {
       if (isQuestion) this.changed();
       return this.transcript.lines(shell, lines, isQuestion);
     },
-    finished: (shell, status) => this.#finished(shell, status),
+    failed: (shell, status) => this.#failed(shell, status),
+    firstLine: ({ node }) => this.options.firstLine(node),
     changed: () => this.changed(),
     debug: (shell, text) => this.transcript.say(`${shell.name} [debug] ${printable(text)}`),
   };

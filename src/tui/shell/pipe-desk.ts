@@ -82,7 +82,7 @@ export class PipeDesk implements Desk {
       await this.io.stdout.flushed();
       if ((await runLocally(line.slice(1), 'ignore')) !== 0) cluster.hadFailure = true;
     } else if (!/^\s*(?:#|$)/.test(line)) {
-      const gone = cluster.shells.filter(({ enabled, exited }) => enabled && exited);
+      const gone = cluster.shells.filter(({ enabled, phase }) => enabled && phase === 'exited');
       if (gone.length > 0 && !cluster.hadFailure) {
         cluster.transcript.say(`${fold(gone.map(({ name }) => name))}: exited before the last line`, true);
         cluster.hadFailure = true;

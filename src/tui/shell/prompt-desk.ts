@@ -79,7 +79,8 @@ export class PromptDesk implements Desk {
       this.#editor.setPrompt(this.#prompt());
       if (cluster.active.some(wantsPassword) && !this.#editor.hidden) this.hideNextLine('password');
       aborted ||= settings.abortOnErrors && cluster.hadFailure;
-      if (aborted || (cluster.shells.length > 0 && cluster.shells.every(({ exited }) => exited))) this.quit();
+      if (aborted || (cluster.shells.length > 0 && cluster.shells.every(({ phase }) => phase === 'exited')))
+        this.quit();
     });
     process.stdout.on('resize', resize);
     this.#editor.open();
@@ -109,7 +110,7 @@ export class PromptDesk implements Desk {
   async attach(shell: ShellOnHost): Promise<void> {
     const { connection } = shell;
     if (!connection) throw new InputError(`${shell.name} is not connected`);
-    const directory = shell.state === 'idle' && !shell.continuing ? shell.askValue('$PWD') : undefined;
+    const directory = shell.phase === 'idle' ? shell.askValue('$PWD') : undefined;
     await this.cluster.until(() => !directory || shell.state !== 'running', this.signal);
     this.cluster.transcript.say(`A new terminal on ${shell.name}. To come back: ${waysOut(connection)}`);
     await this.#withoutPrompt(() => attachTerminal(connection, directory?.(), this.io.cancellation.signal));

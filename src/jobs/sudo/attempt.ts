@@ -1,6 +1,13 @@
-import { onAbort } from '../support/abort.js';
-import { Queue } from '../support/queue.js';
-import type { Connection, Exit, Output, Pressure, RunRequest, StreamName } from '../transport/connection.js';
+import { onAbort } from '../../support/abort.js';
+import { Queue } from '../../support/queue.js';
+import type {
+  Connection,
+  Exit,
+  Output,
+  Pressure,
+  RunRequest,
+  StreamName,
+} from '../../transport/connection.js';
 
 const MOST_HELD = 64 * 1024;
 

@@ -6,14 +6,19 @@
 
 import { randomUUID } from 'node:crypto';
 import { split } from 'shlex';
-import type { Job } from '../executor/job.js';
-import type { Target } from '../hosts/target.js';
-import { InputError } from '../support/errors.js';
-import { printableLine } from '../support/printable.js';
-import { commandLine, shellQuote } from '../support/programs.js';
-import { OTHER_CAUSE } from '../transport/cause.js';
-import { type Connection, ConnectionLost, type Exit, type RunRequest } from '../transport/connection.js';
-import { attemptSudo, type Marks, type SudoOutcome } from './sudo-attempt.js';
+import type { Job } from '../../executor/job.js';
+import type { Target } from '../../hosts/target.js';
+import { InputError } from '../../support/errors.js';
+import { printableLine } from '../../support/printable.js';
+import { commandLine } from '../../support/programs.js';
+import { oneLine } from '../../support/shell-program.js';
+import { OTHER_CAUSE } from '../../transport/cause.js';
+import { type Connection, ConnectionLost, type Exit, type RunRequest } from '../../transport/connection.js';
+import { attemptSudo, type Marks, type SudoOutcome } from './attempt.js';
+import MARK from './mark.sh';
+import OWN_SHELL from './own-shell.sh';
+import PLAIN_COMMAND from './plain-command.sh';
+import SFTP_SERVER from './sftp-server.sh';
 
 export interface Sudo {
   /** Root by default. */
@@ -23,13 +28,7 @@ export interface Sudo {
   readonly askPassword?: (() => string | undefined) | undefined;
 }
 
-// The brackets come only from printf, since sudo repeats the arguments when it refuses them.
-const MARK = 'printf "[%s]" "$0" >&2; [ -t 2 ] || printf "[%s]" "$0"';
-const IN_OWN_SHELL = `case $SHELL in '' | */nologin | */false) SHELL=sh ;; esac; exec "$SHELL" -c "$1"`;
-const START = `${MARK}; ${IN_OWN_SHELL}`;
-const SFTP_SERVERS =
-  '/usr/lib/openssh /usr/libexec/openssh /usr/lib/ssh /usr/libexec/ssh /usr/libexec /usr/lib /usr/local/libexec';
-const SFTP = `for d in ${SFTP_SERVERS}; do [ ! -x $d/sftp-server ] || exec $d/sftp-server; done; exit 127`;
+const START = oneLine(MARK + OWN_SHELL);
 const PLAIN_WORDS = /^[\w./-]+(?: +(?:[\w@+:,./=%-]|'[^'\n]*'|"[^"$`\\\n]*")+)* *$/;
 const NO_PASSWORD = 'sudo asks for a password, and none was given';
 const WANTS_PASSWORD = /password is required|authentication is required/i;
@@ -41,7 +40,7 @@ export function withSudo<T extends Target>(job: Job<T>, sudo: Sudo): Job<T> {
 
 /** For an engine, which cannot answer a prompt. */
 export function withPlainSudo<T extends Target>(job: Job<T>, user: string | undefined): Job<T> {
-  const words = ['sudo', '-n', ...(user ? ['-u', user] : []), '--', 'sh', '-c', IN_OWN_SHELL, 'sh'];
+  const words = ['sudo', '-n', ...(user ? ['-u', user] : []), '--', 'sh', '-c', oneLine(OWN_SHELL), 'sh'];
   const through = (connection: Connection): Connection => ({
     ...connection,
     run: (request) =>
@@ -58,7 +57,7 @@ function asUser(connection: Connection, sudo: Sudo): Connection {
     },
     async run(request) {
       if (!request.subsystem) return runAs(connection, request, sudo);
-      const command = [commandLine(['sh', '-c', SFTP])];
+      const command = [commandLine(['sh', '-c', oneLine(SFTP_SERVER)])];
       let said = '';
       const write: RunRequest['output']['write'] = (stream, chunk) => {
         if (stream === 'stderr') said = (said + chunk).slice(-1000);
@@ -88,12 +87,7 @@ async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): P
   const id = `root-${randomUUID()}`;
   const marks: Marks = { prompt: `[sudo-${randomUUID()}]`, ready: `[${id}]`, wrapper: `${START} ${id} ` };
   const command = request.command.join(' ');
-  const sudoWords = (...flags: string[]): string[] => [
-    'sudo',
-    ...flags,
-    ...(sudo.user ? ['-u', sudo.user] : []),
-    '--',
-  ];
+  const asWhom = [...(sudo.user ? ['-u', sudo.user] : []), '--'];
   const attempt = (
     words: readonly string[],
     password?: string,
@@ -107,7 +101,16 @@ async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): P
   // With no password to give, sudo must not prompt: PAM may count that as a failed login.
   const throughShell = (password: string | undefined): Promise<SudoOutcome> =>
     attempt(
-      [...(password ? sudoWords('-S', '-p', marks.prompt) : sudoWords('-n')), 'sh', '-c', START, id, command],
+      [
+        'sudo',
+        ...(password ? ['-S', '-p', marks.prompt] : ['-n']),
+        ...asWhom,
+        'sh',
+        '-c',
+        START,
+        id,
+        command,
+      ],
       password,
     );
   const isRefused = ({ started, exit }: SudoOutcome): boolean => !started && exit.exitCode === 1;
@@ -119,13 +122,10 @@ async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): P
     if (password) outcome = await throughShell(password);
   }
   if (isRefused(outcome) && PLAIN_WORDS.test(command)) {
-    const direct = (...flags: string[]): string =>
-      [...sudoWords(...flags), ...split(command)].map(shellQuote).join(' ');
-    // Listing needs no password exactly when some rule needs none.
-    const freely = `if ${direct('-n', '-l')} >/dev/null 2>&1; then ${MARK}; exec ${direct('-n')}; fi`;
     const isProven = Boolean(password) && !outcome.exit.error;
-    const script = `${freely}; ${isProven ? `exec ${direct('-k', '-S', '-p', marks.prompt)}` : 'exit 1'}`;
-    const plain = await attempt(['sh', '-c', script, id], password, true);
+    const script = `mark() { ${oneLine(MARK)}; }; ${oneLine(PLAIN_COMMAND)}`;
+    const words = [id, isProven ? marks.prompt : '', ...asWhom, ...split(command)];
+    const plain = await attempt(['sh', '-c', script, ...words], password, true);
     if (plain.started) return plain.exit;
   }
   if (outcome.started) return outcome.exit;

@@ -1,0 +1,5 @@
+/** The build takes a shell program in as its text. */
+declare module '*.sh' {
+  const text: string;
+  export default text;
+}
