@@ -10,9 +10,9 @@ import {
   SessionRefused,
 } from '../connection.js';
 import type { Engine, EngineName, EngineSettings } from './engine.js';
+import { EngineHost } from './engine-host.js';
 import { gatewaysEngine } from './gateways.js';
 import { Launch } from './launch.js';
-import { Passenger } from './passenger.js';
 import { slurmEngine } from './slurm.js';
 import { storeInput } from './stored-input.js';
 
@@ -27,7 +27,7 @@ export class EngineConnector implements Connector {
   readonly descriptors = 0;
   readonly launchesBatches = true;
   readonly #engine: Engine;
-  #gathered: Passenger[] = [];
+  #gathered: EngineHost[] = [];
   #launches: Promise<void> = Promise.resolve();
 
   constructor(
@@ -48,7 +48,7 @@ export class EngineConnector implements Connector {
       transport: name,
       lazy: true,
       alive: true,
-      run: (request) => this.#run(new Passenger(target.host, request, onStart, commandTimeoutMs)),
+      run: (request) => this.#run(new EngineHost(target.host, request, onStart, commandTimeoutMs)),
       remoteShell: () => Promise.reject(new SessionRefused(`${name} only runs commands`)),
       close: async () => {},
     };
@@ -59,45 +59,45 @@ export class EngineConnector implements Connector {
     return this.#launches;
   }
 
-  #run(passenger: Passenger): Promise<Exit> {
-    const { signal, terminal, subsystem } = passenger.request;
+  #run(host: EngineHost): Promise<Exit> {
+    const { signal, terminal, subsystem } = host.request;
     if (terminal || subsystem)
       return Promise.reject(new SessionRefused(`${this.#engine.name} only runs commands, with no terminal`));
-    if (this.#gathered.push(passenger) === 1)
+    if (this.#gathered.push(host) === 1)
       setImmediate(() => {
         const batch = this.#gathered.splice(0);
         // A launch that is being stopped may still be running commands, and holds its nodes.
-        this.#launches = this.#launches.then(() => this.#carry(batch));
+        this.#launches = this.#launches.then(() => this.#launchAll(batch));
       });
-    onAbort(signal, () => passenger.fail(signal.reason));
-    return passenger.done;
+    onAbort(signal, () => host.fail(signal.reason));
+    return host.done;
   }
 
-  async #carry(batch: readonly Passenger[]): Promise<void> {
-    const isOpen = ({ state }: Passenger): boolean => state !== 'ended';
+  async #launchAll(batch: readonly EngineHost[]): Promise<void> {
+    const isOpen = ({ phase }: EngineHost): boolean => phase !== 'ended';
     let directory: PrivateDirectory | undefined;
     try {
       directory = makePrivateDirectory();
       const [{ path }, unwanted] = [directory, new AbortController()];
       let open = batch.filter(isOpen).length;
       const onEnd = (): unknown => --open === 0 && unwanted.abort();
-      for (const passenger of batch) passenger.onEnd = onEnd;
+      for (const host of batch) host.onEnd = onEnd;
       const source = batch.find(isOpen)?.request.input;
       if (!batch.some(isOpen)) return;
       const input = source && (await storeInput(source, path, unwanted.signal));
       const route = await this.#engine.survey(
-        [...new Set(batch.map(({ host }) => host))],
+        [...new Set(batch.map(({ name }) => name))],
         path,
         unwanted.signal,
       );
-      for (const passenger of batch) {
-        const why = route.refusals.get(passenger.host);
-        if (why) passenger.refuse(why);
+      for (const host of batch) {
+        const why = route.refusals.get(host.name);
+        if (why) host.refuse(why);
       }
       const patienceSeconds = (this.settings.connectTimeoutMs || USUAL_PATIENCE_MS) / 1000;
       // An engine takes a host once. pdsh runs one that is named twice two times.
       for (let left = batch.filter(isOpen); left.length > 0; left = left.filter(isOpen)) {
-        let some = [...new Map(left.toReversed().map((each) => [each.host, each])).values()].reverse();
+        let some = [...new Map(left.toReversed().map((each) => [each.name, each])).values()].reverse();
         for (let launches = 0; some.length > 0 && launches < MOST_LAUNCHES; launches++)
           some = (
             await new Launch(some, {
@@ -108,10 +108,10 @@ export class EngineConnector implements Connector {
               patienceSeconds,
             }).run()
           ).filter(isOpen);
-        for (const passenger of some) passenger.refuse('other nodes kept failing the launch');
+        for (const host of some) host.refuse('other nodes kept failing the launch');
       }
     } catch (error) {
-      for (const passenger of batch) passenger.fail(error);
+      for (const host of batch) host.fail(error);
     } finally {
       directory?.remove();
     }

@@ -2,12 +2,12 @@
 # Runs on each host of a launch. It starts the command, and reports on it in lines that any engine can carry.
 #
 # wrapper.ts sets these first:
-#   launch_id      starts each of our lines, so that they stand out from what login scripts print
-#   pulse_seconds  the time between two heartbeats
-#   limit_seconds  if not empty, the command is ended after this long
-#   delivery       inline: the command is in `order`, in base64
-#                  order: it comes on standard input
-#                  order-then-stops: the same, and the input then stays open to name the hosts that must stop
+#   launch_id          starts each of our lines, so that they stand out from what login scripts print
+#   heartbeat_seconds  the time between two heartbeats
+#   limit_seconds      if not empty, the command is ended after this long
+#   delivery           inline: the command is in `order`, in base64
+#                      order: it comes on standard input
+#                      order-then-stops: the same, and the input then stays open to name the hosts that must stop
 #
 # After the id, a line has one letter and a text:
 #   R NAME    the wrapper is ready on this host      S         the command starts
@@ -59,14 +59,14 @@ for c in base64 dd sleep; do command -v $c >/dev/null || never "it has no $c"; d
   trap '' PIPE
   trap 'kill $!; exit' TERM
   while :; do
-    sleep $pulse_seconds >/dev/null &
+    sleep $heartbeat_seconds >/dev/null &
     wait $!
     kill -0 $$ || exit
     say H || halt
   done
 ) </dev/null 2>/dev/null &
-pulse=$!
-trap 'kill $pulse' EXIT
+heartbeat=$!
+trap 'kill $heartbeat' EXIT
 
 v=0
 [ $delivery != order-then-stops ] || exec 6<&0
@@ -94,7 +94,7 @@ if [ $delivery = order-then-stops ]; then
     halt
   ) <&6 >/dev/null 2>&1 &
   watch=$!
-  trap 'kill $pulse; kill -KILL $watch' EXIT
+  trap 'kill $heartbeat; kill -KILL $watch' EXIT
   exec 6<&-
 fi
 
@@ -107,7 +107,7 @@ if [ -n "$limit_seconds" ]; then
     halt
   ) </dev/null >/dev/null 2>&1 &
   limit=$!
-  trap 'kill $pulse $limit' EXIT
+  trap 'kill $heartbeat $limit' EXIT
 fi
 
 [ -n "$order" ] || never 'it was sent no command'

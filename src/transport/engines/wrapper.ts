@@ -10,12 +10,12 @@ const base64 = (command: string): string => Buffer.from(command.replace(/^(?=[-+
 
 export function wrapperScript(
   id: string,
-  pulseSeconds: number,
+  heartbeatSeconds: number,
   delivery: Delivery,
   limitSeconds: number | undefined,
 ): string {
   const [how, order] = typeof delivery === 'object' ? ['inline', base64(delivery.command)] : [delivery, ''];
-  const settings = `launch_id=${id} pulse_seconds=${pulseSeconds} limit_seconds=${limitSeconds ?? ''} delivery=${how} order=${order}`;
+  const settings = `launch_id=${id} heartbeat_seconds=${heartbeatSeconds} limit_seconds=${limitSeconds ?? ''} delivery=${how} order=${order}`;
   return `${settings}; ${oneLine(WRAPPER)}`;
 }
 

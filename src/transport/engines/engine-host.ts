@@ -2,26 +2,26 @@ import { printableLine } from '../../support/printable.js';
 import { ConnectionLost, type Exit, type Pressure, type RunRequest, Unreachable } from '../connection.js';
 import { reported } from '../openssh/messages.js';
 
-const LONGEST_NOISE = 300;
+const LONGEST_MESSAGE = 300;
 
 /** One host of a launch: it turns its wrapper's lines into output and one ending. */
-export class Passenger {
-  state: 'waiting' | 'ready' | 'started' | 'ended' = 'waiting';
-  /** The launch's clock when it last said anything. */
+export class EngineHost {
+  phase: 'waiting' | 'ready' | 'started' | 'ended' = 'waiting';
+  /** The watchdog's clock when it last said anything. */
   heardAt = 0;
-  /** The launch's age in seconds when its last pulse came. */
-  pulseAt = 0;
+  /** The launch's age in seconds when its last heartbeat came. */
+  heartbeatAt = 0;
   /** The last that it, or an ssh on the way to it, printed outside the framing. */
-  noise = '';
+  lastMessage = '';
   readonly done: Promise<Exit>;
   #settle!: { resolve(exit: Exit): void; reject(error: unknown): void };
   #status: number | undefined;
   #lines = { o: 0, e: 0 };
   #openStreams = 2;
-  onEnd: ((passenger: Passenger) => unknown) | undefined;
+  onEnd: ((host: EngineHost) => unknown) | undefined;
 
   constructor(
-    readonly host: string,
+    readonly name: string,
     readonly request: RunRequest,
     private readonly onStart: (() => void) | undefined,
     readonly timeoutMs: number | undefined,
@@ -33,13 +33,13 @@ export class Passenger {
 
   /** A line of the wrapper, after the id. */
   take(kind: string, text: string): Pressure {
-    if (this.state === 'ended' || kind === 'H') return undefined;
-    if (this.state !== 'started') {
-      if (kind === 'R' && this.state === 'waiting') this.state = 'ready';
+    if (this.phase === 'ended' || kind === 'H') return undefined;
+    if (this.phase !== 'started') {
+      if (kind === 'R' && this.phase === 'waiting') this.phase = 'ready';
       else if (kind === 'N') this.refuse(`not started: ${printableLine(text)}`);
       else if (kind !== 'S') this.lose('its report is out of order');
       else {
-        this.state = 'started';
+        this.phase = 'started';
         this.onStart?.();
       }
     } else if (kind === 'o' || kind === 'e') {
@@ -53,7 +53,7 @@ export class Passenger {
 
   hear(text: string): void {
     if (text.trim())
-      this.noise = printableLine(Buffer.from(text.slice(0, LONGEST_NOISE), 'latin1').toString());
+      this.lastMessage = printableLine(Buffer.from(text.slice(0, LONGEST_MESSAGE), 'latin1').toString());
   }
 
   /** It is certain not to have run. */
@@ -79,8 +79,8 @@ export class Passenger {
   }
 
   #end(): boolean {
-    if (this.state === 'ended') return false;
-    this.state = 'ended';
+    if (this.phase === 'ended') return false;
+    this.phase = 'ended';
     this.onEnd?.(this);
     return true;
   }

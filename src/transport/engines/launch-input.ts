@@ -1,0 +1,59 @@
+import { Queue } from '../../support/queue.js';
+import type { EngineHost } from './engine-host.js';
+import type { StoredInput } from './stored-input.js';
+import { type Delivery, orderText } from './wrapper.js';
+
+const LONGEST_INLINE_COMMAND = 32 * 1024;
+
+/** What a launch writes to its engine: the order, the commands' input, and then the names of hosts that must stop. */
+export class LaunchInput {
+  readonly delivery: Delivery;
+  /** The commands differ, so each wrapper must know its host's name. */
+  readonly needsNames: boolean;
+  readonly #commands: ReadonlyMap<string, string>;
+  readonly #released = new Queue<void>();
+  readonly #stops = new Queue<string>();
+  #isEnded = false;
+
+  constructor(
+    hosts: readonly EngineHost[],
+    private readonly stored: StoredInput | undefined,
+    takesStops: boolean,
+  ) {
+    const commands = new Map(hosts.map(({ name, request }) => [name, request.command.join(' ')]));
+    const [command = '', other] = new Set(commands.values());
+    this.needsNames = other !== undefined;
+    this.#commands = this.needsNames ? commands : new Map([['*', command]]);
+    const fitsInline = !this.needsNames && !stored && Buffer.byteLength(command) < LONGEST_INLINE_COMMAND;
+    this.delivery = takesStops ? 'order-then-stops' : fitsInline ? { command } : 'order';
+  }
+
+  /** Nothing is written before this. */
+  release(): void {
+    this.#released.push();
+  }
+
+  stop(name: string): void {
+    this.#stops.push(name);
+  }
+
+  /** An order that this cuts short starts nothing. */
+  end(): void {
+    this.#isEnded = true;
+    this.#released.end();
+    this.#stops.end();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
+    for await (const _ of this.#released) {
+      yield Buffer.from(orderText(this.#commands, this.stored?.size ?? 0));
+      for await (const chunk of this.stored?.read() ?? []) {
+        if (this.#isEnded) return;
+        yield chunk;
+      }
+      if (this.delivery === 'order-then-stops')
+        for await (const names of this.#stops.batches()) yield Buffer.from(`${names.join('\n')}\n`);
+      return;
+    }
+  }
+}
