@@ -3,7 +3,7 @@
 set -eu
 
 packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
-  pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base
+  pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base nftables
   zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git
   krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core
   sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge'

@@ -86,16 +86,17 @@ export interface Named extends Target {
   readonly name: string;
 }
 
-/** The hosts of `-f` or `-r`, each once. */
+/** The hosts of `-f` or `-r`, each once. Ping also takes blocks, and international names, which ssh does not. */
 export function readHosts(
   options: Options<keyof typeof HOST_OPTIONS>,
   config: MasshConfig,
-  takesBlocks: boolean,
+  isForPing: boolean,
   io: Console,
 ): Named[] {
   if (options.operands.length > 0) throw new UsageError(`unexpected argument ${options.operands[0]}`);
   if (!oneOf(options, 'file', 'range')) throw new UsageError('give the hosts with -f or -r');
-  const reader = new AmbitReader(config.directories, (message) => io.warn(message), takesBlocks);
+  const spellings = isForPing ? new Map<string, string>() : undefined;
+  const reader = new AmbitReader(config.directories, (message) => io.warn(message), isForPing, spellings);
   for (const file of options.all('file'))
     reader.readFile(file === '-' ? STANDARD_INPUT : findHostFile(file, config));
   for (const range of options.all('range')) reader.readRange(range);
@@ -105,7 +106,7 @@ export function readHosts(
       throw new InputError(
         `"${name}" is not a host: in a range, a colon separates hosts and does not give a port`,
       );
-    return { ...parseTarget(name), name };
+    return { ...parseTarget(name), name: spellings?.get(name) ?? name };
   });
 }
 

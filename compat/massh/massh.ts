@@ -146,7 +146,8 @@ async function prepareJob(
 
 /** Only patterns count here, not files or groups, so that a name skips no host but itself. */
 function readDownHosts({ directories }: MasshConfig, io: Console): ReadonlySet<string> {
-  const reader = new AmbitReader([], (message) => io.warn(message));
+  // pingz may have written international names here.
+  const reader = new AmbitReader([], (message) => io.warn(message), false, new Map());
   for (const path of directories.flatMap((directory) => findKept('hosts', 'down', [directory]) ?? [])) {
     readHostFile(path, (line) => {
       for (const term of ambitTerms(line)) {

@@ -1,10 +1,10 @@
 import { isIP } from 'node:net';
-import pLimit from 'p-limit';
-import type { Found, NameLookup } from '../../src/jobs/lookup/name-lookup.js';
-import { type PingOptions, ping } from '../../src/jobs/ping/ping.js';
-import { startTimer, untilAborted } from '../../src/support/abort.js';
+import { type Found, NameLookup } from '../../src/jobs/lookup/name-lookup.js';
+import type { SystemLookup } from '../../src/jobs/lookup/system-lookup.js';
+import type { Pinger, Prober } from '../../src/jobs/ping/prober.js';
+import { untilAborted } from '../../src/support/abort.js';
 import { printableLine } from '../../src/support/printable.js';
-import { type Family, LookupFailed, SystemResolver } from '../../src/transport/lookup/system-resolver.js';
+import { type Family, isUnanswered, LookupFailed } from '../../src/transport/lookup/system-resolver.js';
 import type { Named } from './family.js';
 
 export interface Finding {
@@ -25,10 +25,8 @@ export interface Check {
   close(): void;
 }
 
-// Three queries a name, one after another. Small forwarders refuse more than 150 at once.
-const LOOKUPS_AT_ONCE = 128;
-// Long enough for the system to try a second name server.
-const LEAST_LOOKUP_MS = 8000;
+// The pace of look-ups bounds the queries. This bounds only how far ahead of the output they run.
+const NAMES_AT_ONCE = 1024;
 
 const DNS_FAILURES: Readonly<Record<string, string>> = {
   ENOTFOUND: '3(NXDOMAIN)',
@@ -41,9 +39,13 @@ const DNS_FAILURES: Readonly<Record<string, string>> = {
 
 const failureOf = ({ code }: Found): string | undefined => code && (DNS_FAILURES[code] ?? code);
 
+function cannotResolve(name: string, { isUnanswered, message }: LookupFailed): string {
+  return `cannot resolve ${name}: ${isUnanswered ? `the resolver gave no answer (${message})` : message}`;
+}
+
 export function lookupCheck(lookup: NameLookup): Check {
   return {
-    fanout: LOOKUPS_AT_ONCE,
+    fanout: NAMES_AT_ONCE,
     descriptors: 0,
     unchecked: { resolved: false, addresses: [], names: [], aliases: [] },
     async examine({ host, name }, signal) {
@@ -61,69 +63,73 @@ export function lookupCheck(lookup: NameLookup): Check {
           ? [`Host ${chain[0]}${isIP(host) && found.code === 'ENOTFOUND' ? '.' : ''} not found: ${error}`]
           : []),
       ];
+      const resolverFailed = isUnanswered(found.code) || undefined;
       return {
         good: !error,
         lines: lines.map(printableLine),
-        json: { host: name, resolved: !error, addresses, names, aliases, error },
+        json: { host: name, resolved: !error, addresses, names, aliases, error, resolverFailed },
+        remark: resolverFailed && cannotResolve(name, new LookupFailed(found.code ?? '', failureOf(found))),
       };
     },
     close: () => lookup.close(),
   };
 }
 
-/** Names go to the system's resolver, as ping's do, unless a DNS server was named. */
-export function pingCheck(options: PingOptions, family: Family, dns: NameLookup | undefined): Check {
-  const system = new SystemResolver();
-  const inTurn = pLimit(dns ? LOOKUPS_AT_ONCE : 4 * LOOKUPS_AT_ONCE);
-  const resolve = async (host: string): Promise<readonly string[]> => {
-    if (!dns)
-      return withinLimit(system.addresses(host, family), Math.max(options.timeoutMs, LEAST_LOOKUP_MS));
-    const found = await dns.find(host);
-    if (found.code) throw new LookupFailed(found.code, failureOf(found));
-    return found.addresses;
-  };
-  const locate = async (host: string): Promise<{ address?: string | undefined; error?: string }> => {
+export interface PingParts {
+  readonly prober: Prober;
+  readonly pinger: Pinger;
+  readonly lookup: NameLookup | SystemLookup;
+  readonly family: Family;
+  readonly showsLoss: boolean;
+}
+
+export function pingCheck({ prober, pinger, lookup, family, showsLoss }: PingParts): Check {
+  const resolve = async (host: string): Promise<readonly string[] | LookupFailed> => {
     if (isIP(host) && family && isIP(host) !== family)
       throw new Error(`${host} is not an IPv${family} address`);
-    try {
-      return { address: isIP(host) ? host : (await inTurn(resolve, host))[0] };
-    } catch (error) {
-      if (error instanceof LookupFailed) return { error: `cannot resolve ${host}: ${error.message}` };
-      throw error;
-    }
+    if (isIP(host)) return [host];
+    if (!(lookup instanceof NameLookup)) return lookup.addresses(host);
+    const found = await lookup.find(host);
+    return found.code ? new LookupFailed(found.code, failureOf(found)) : found.addresses;
   };
   return {
-    fanout: options.prober.mostHosts,
-    descriptors: options.prober.descriptors,
+    fanout: prober.mostHosts,
+    descriptors: prober.descriptors,
     unchecked: { up: false, address: null, sent: 0, received: 0, lossPercent: 100, rttMs: null },
     async examine({ host, name }, signal) {
-      const { address = null, error = null } = await untilAborted(locate(host), signal);
+      const found = await untilAborted(resolve(host), signal);
+      const [address = null] = found instanceof LookupFailed ? [] : found;
+      const error = found instanceof LookupFailed ? cannotResolve(name, found) : null;
+      const resolverFailed = (found instanceof LookupFailed && found.isUnanswered) || undefined;
       const { sent, roundTripsMs } = address
-        ? await ping(address, options, signal)
+        ? await pinger.ping(address, signal)
         : { sent: 0, roundTripsMs: [] };
       const received = roundTripsMs.length;
       const lossPercent = sent > 0 ? Math.round(100 * (1 - received / sent)) : 100;
       const rttMs = summarise(roundTripsMs);
       const times = rttMs ? `, min/avg/max ${rttMs.min}/${rttMs.avg}/${rttMs.max} ms` : '';
-      const detail = options.count ? ` (${received}/${sent} received, ${lossPercent}% loss${times})` : '';
+      const detail = showsLoss ? ` (${received}/${sent} received, ${lossPercent}% loss${times})` : '';
       return {
         good: received > 0,
         lines: [`${name} is ${received > 0 ? 'Up' : 'Down'}${detail}`],
-        json: { host: name, up: received > 0, address, sent, received, lossPercent, rttMs, error },
+        json: {
+          host: name,
+          up: received > 0,
+          address,
+          sent,
+          received,
+          lossPercent,
+          rttMs,
+          error,
+          resolverFailed,
+        },
         remark: error ?? undefined,
       };
     },
     close() {
-      inTurn.clearQueue();
-      for (const part of [system, dns, options.prober, options.rate]) part?.close();
+      for (const part of [lookup, pinger, prober]) part.close();
     },
   };
-}
-
-function withinLimit<Value>(lookup: Promise<Value>, ms: number): Promise<Value> {
-  const limit = new AbortController();
-  const timer = startTimer(ms, () => limit.abort(new LookupFailed('EAI_AGAIN')));
-  return untilAborted(lookup, limit.signal).finally(() => clearTimeout(timer));
 }
 
 function summarise(times: readonly number[]): { min: number; avg: number; max: number } | null {

@@ -2,8 +2,11 @@ import type { Command } from '../../src/cli/command.js';
 import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
 import { execute } from '../../src/executor/execute.js';
 import { NameLookup } from '../../src/jobs/lookup/name-lookup.js';
+import { SystemLookup } from '../../src/jobs/lookup/system-lookup.js';
+import { RateLimit } from '../../src/jobs/pace/rate-limit.js';
+import { CountedPinger } from '../../src/jobs/ping/counted.js';
 import { echoProber, tcpProber } from '../../src/jobs/ping/probers.js';
-import { RateLimit } from '../../src/jobs/ping/rate-limit.js';
+import { Sweep } from '../../src/jobs/ping/sweep.js';
 import { inTargetOrder } from '../../src/output/in-order.js';
 import { UsageError } from '../../src/support/errors.js';
 import { durationMs, wholeNumber } from '../../src/support/numbers.js';
@@ -23,16 +26,17 @@ const OPTIONS = {
     long: 'count',
     value: 'N',
     help: 'send N probes, and report loss and round-trip times',
-    detail: 'They are sent 0.2 seconds apart.',
+    detail:
+      'They are sent 0.2 seconds apart, and none is repeated. So that none is lost to a burst, silent hosts get only 100 probes a second in all, unless `--rate` gives the pace.',
   },
-  timeout: { long: 'timeout', value: 'SECONDS', help: 'wait this long for an answer (default 2)' },
-  rate: { long: 'rate', value: 'N', help: 'send at most N probes a second (default 10000)' },
+  timeout: { long: 'timeout', value: 'SECONDS', help: 'wait this long for one answer (default 2)' },
+  rate: { long: 'rate', value: 'N', help: 'send at most N probes and look-ups a second (default 10000)' },
   server: { long: 'server', value: 'ADDRESS[:PORT]', help: 'ask this DNS server' },
   json: {
     long: 'json',
     help: 'print a line of JSON for each host',
     detail:
-      'With `-p` its fields are `host`, `up`, `address`, `sent`, `received`, `lossPercent`, `rttMs` (`min`, `avg`, `max`) and `error`. With `-l` they are `host`, `resolved`, `addresses`, `names`, `aliases` and `error`.',
+      'With `-p` its fields are `host`, `up`, `address`, `sent`, `received`, `lossPercent`, `rttMs` (`min`, `avg`, `max`) and `error`. With `-l` they are `host`, `resolved`, `addresses`, `names`, `aliases` and `error`. Where the resolver gave no answer about a name, `resolverFailed` is added, and is true.',
   },
   four: { short: '4', help: 'use only IPv4' },
   six: { short: '6', help: 'use only IPv6' },
@@ -46,7 +50,7 @@ export const command: Command = familyCommand({
     usage: ['[-f FILE | -r RANGE] [-p | -l] [OPTIONS]'],
     description: [
       'Pings or looks up many hosts at once, and prints the results in the order given. A range may also hold CIDR blocks, such as `10.0.0.0/24`.',
-      'A host gets a second echo request halfway through the timeout before it is called Down. A name that does not resolve is Down, with the reason on standard error.',
+      'A silent host is asked again, more slowly, before it is called Down, and more often where the network is seen to lose probes. So is a resolver that refuses, fails or is silent. A name that does not resolve is Down, with the reason on standard error.',
       "Echoes go through one ICMP socket. Where none can be opened, the system's `ping` is run. Where this machine cannot ask at all, that is an error: no host is called Down for it.",
     ],
     examples: [
@@ -64,7 +68,8 @@ export const command: Command = familyCommand({
   async main(options, config, io) {
     const only = oneOf(options, 'up', 'down');
     const targets = readHosts(options, config, true, io);
-    const check = await openCheck(options);
+    const rate = new RateLimit(wholeNumber(options.find('rate'), 1) ?? 10_000);
+    const check = await openCheck(options, rate);
     const findings = new Map<number, Finding>();
     const problems = new Set<string>();
     let allGood = true;
@@ -94,7 +99,10 @@ export const command: Command = familyCommand({
         findings.set(index, await check.examine(target, signal));
         return SUCCESS;
       },
-    }).finally(() => check.close());
+    }).finally(() => {
+      check.close();
+      rate.close();
+    });
     if (io.cancellation.signal.aborted) return INTERRUPTED;
     const unchecked = results.filter(({ outcome }) => outcome === 'failed').length;
     if (unchecked > problems.size) io.warn(`${unchecked} hosts could not be checked`);
@@ -102,18 +110,22 @@ export const command: Command = familyCommand({
   },
 });
 
-async function openCheck(options: Options<keyof typeof OPTIONS>): Promise<Check> {
-  for (const pingOnly of ['ping', 'port', 'count', 'rate'] as const) oneOf(options, 'lookup', pingOnly);
+async function openCheck(options: Options<keyof typeof OPTIONS>, rate: RateLimit): Promise<Check> {
+  for (const pingOnly of ['ping', 'port', 'count'] as const) oneOf(options, 'lookup', pingOnly);
   const family = ({ four: 4, six: 6, any: 0 } as const)[oneOf(options, 'four', 'six') ?? 'any'];
   const timeoutMs = durationMs(options.find('timeout')) ?? 2000;
   if (timeoutMs === 0 || timeoutMs > 3_600_000)
     throw new UsageError('--timeout must be more than 0 and at most an hour');
   const server = options.last('server');
-  if (options.has('lookup')) return lookupCheck(new NameLookup(server, family, timeoutMs));
+  const openDns = (): NameLookup => new NameLookup(server, family, timeoutMs, rate);
+  if (options.has('lookup')) return lookupCheck(openDns());
   const port = wholeNumber(options.find('port'), 1, 65535);
   const count = wholeNumber(options.find('count'), 1, 10_000);
-  const rate = new RateLimit(wholeNumber(options.find('rate'), 1) ?? 10_000);
-  const dns = server === undefined ? undefined : new NameLookup(server, family, timeoutMs);
+  // Names go to the system's resolver, as ping's do, unless a DNS server was named.
+  const lookup = server === undefined ? new SystemLookup(family, timeoutMs, rate) : openDns();
   const prober = port ? tcpProber(port) : await echoProber(timeoutMs);
-  return pingCheck({ prober, rate, timeoutMs, count }, family, dns);
+  const pinger = count
+    ? new CountedPinger({ prober, rate, timeoutMs, count, trustsRate: options.has('rate') })
+    : new Sweep(prober, rate, timeoutMs);
+  return pingCheck({ prober, pinger, lookup, family, showsLoss: count !== undefined });
 }

@@ -12,7 +12,7 @@ export const median = (values) =>
   values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
 
 /** One run. CPU covers the client and the children it waited for; memory is the largest of those processes. */
-async function measureOnce({ argv, env, input, before, check, label }) {
+async function measureOnce({ argv, env, input, before, check, wrong, label }) {
   await before?.();
   const cwd = scratch();
   const stdio = [
@@ -35,8 +35,9 @@ async function measureOnce({ argv, env, input, before, check, label }) {
     );
   }
   const [user, system, kilobytes] = read('usage').trim().split(' ').map(Number);
+  const wrongVerdicts = wrong?.({ read });
   rmSync(cwd, { recursive: true });
-  return { wall, cpu: user + system, megabytes: (kilobytes * 1024) / 1e6 };
+  return { wrongVerdicts, wall, cpu: user + system, megabytes: (kilobytes * 1024) / 1e6 };
 }
 
 /** Runs the contenders in turn, round after round, and prints their medians. The first one is ours. */
@@ -52,13 +53,23 @@ export async function compare(title, contenders, usualRounds = 5) {
   console.log(`\n${title} (median of ${rounds})`);
   const row = (label, ...cells) =>
     console.log(`  ${label.padEnd(30)}${cells.map((cell) => cell.padStart(12)).join('')}`);
-  row('', 'CPU s', 'wall s', 'peak MB', 'our CPU', 'our wall');
+  // A fast answer is worth nothing if it is wrong, so that comes first, and from the worst run.
+  const wrong = (index) => Math.max(...samples[index].map((run) => run.wrongVerdicts));
+  const ifJudged = (cell) => (contenders[0].wrong ? [String(cell)] : []);
+  row('', ...ifJudged('most wrong'), 'CPU s', 'wall s', 'peak MB', 'our CPU', 'our wall');
   for (const [index, { wall, cpu, megabytes }] of medians.entries()) {
     const shares =
       index === 0
         ? []
         : [medians[0].cpu / cpu, medians[0].wall / wall].map((share) => `${share.toFixed(2)}x`);
-    row(contenders[index].label, cpu.toFixed(2), wall.toFixed(3), megabytes.toFixed(0), ...shares);
+    row(
+      contenders[index].label,
+      ...ifJudged(wrong(index)),
+      cpu.toFixed(2),
+      wall.toFixed(3),
+      megabytes.toFixed(0),
+      ...shares,
+    );
   }
   return medians;
 }

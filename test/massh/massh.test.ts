@@ -28,7 +28,7 @@ async function massh(args, { files, to = lab, env, input } = {}) {
 test('each host is Succeeded, Failed or Skipped, and the exit code is 0', async () => {
   const files = {
     '.massh': 'ALLFILES=$HOME/site\n',
-    'site/hosts.down': 'c\n',
+    'site/hosts.down': 'c\nbücher.test\n',
     'massh/hosts.down': 'd # disk\naa\n',
   };
   const { code, lines } = await massh(['-r', 'a:b:c:d:a', '-c', FAIL_ON_B], { files });

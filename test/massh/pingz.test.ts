@@ -77,14 +77,15 @@ describe.runIf(SANDBOXED)('-p, in a network of its own', () => {
     expect(powerless).toMatchObject({ code: 1, stdout: '', stderr: expect.stringContaining('cannot ping') });
   });
 
-  test('a host that misses the first echo is Up by the second', async () => {
+  test('a host that misses the first echo is Up by a later one', async () => {
     const ignore = '/proc/sys/net/ipv4/icmp_echo_ignore_all';
     const afterFirstEcho = `until grep -q 'Icmp: [1-9]' /proc/net/snmp; do sleep 0.05; done; echo 0 >${ignore}`;
     const { stdout } = await pingz(
       ['-r', '127.0.0.1', '--json', '--timeout', '6'],
       `echo 1 >${ignore}; (${afterFirstEcho}) >/dev/null & :`,
     );
-    expect(json(stdout)).toMatchObject([{ up: true, sent: 2, received: 1 }]);
+    expect(json(stdout)).toMatchObject([{ up: true, received: 1 }]);
+    expect(json(stdout)[0].sent).toBeGreaterThan(1);
   });
 
   test('a thousand live and a thousand silent addresses are told apart', async () => {
@@ -128,6 +129,8 @@ describe.runIf(SANDBOXED)('-p, in a network of its own', () => {
         { address, up: true },
       ]);
     expect((await pingz(['-r', 'fd77::/126', '--up', '--timeout', '1'])).stdout).toBe('fd77::1\n');
+    const onLink = await pingz(['-r', '[fe80::9%far]', '--up'], 'ip address add fe80::9/64 dev far nodad');
+    expect(onLink.stdout).toBe('fe80::9%far\n');
   });
 
   test('--json has a row for an address that cannot be pinged', async () => {
@@ -222,6 +225,18 @@ describe('-l', () => {
     expect([output[0], output[50]]).toEqual([
       'Host n1.stalled.test not found: the DNS server did not answer',
       'four.lab.test has address 127.0.5.2',
+    ]);
+  });
+
+  test('where the resolver gave no answer, --json and stderr say so; --rate is taken', async () => {
+    const { code, stdout, stderr } = await lookUp('outside.test:none.lab.test', '--json', '--rate', '50');
+    expect([code, json(stdout).map(({ error, resolverFailed }) => [error, resolverFailed]), stderr]).toEqual([
+      0,
+      [
+        ['5(REFUSED)', true],
+        ['3(NXDOMAIN)', undefined],
+      ],
+      'pingz: cannot resolve outside.test: the resolver gave no answer (5(REFUSED))\n',
     ]);
   });
 

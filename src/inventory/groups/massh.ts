@@ -5,7 +5,8 @@ import { Expander } from '../../hosts/expand.js';
 import { type Dialect, splitTerms } from '../../hosts/grammar.js';
 import { readHostEntries } from '../../hosts/host-entries.js';
 import type { HostEntry } from '../../hosts/host-entry.js';
-import { formatTarget, parseTarget } from '../../hosts/target.js';
+import { withAsciiHost } from '../../hosts/international.js';
+import { formatTarget, parseTarget, type Target } from '../../hosts/target.js';
 import { InputError } from '../../support/errors.js';
 import { isIPv6 } from '../../support/ip.js';
 import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
@@ -54,6 +55,8 @@ export class AmbitReader {
     private readonly directories: readonly string[],
     private readonly warn: (message: string) => void,
     private readonly takesBlocks = false,
+    /** If given, international names are taken, in their ASCII form, and this gets how each was written. */
+    private readonly spellings?: Map<string, string>,
   ) {}
 
   /** In a group's own file, the group's name is a host: `db` may hold `db` and `db2`. */
@@ -69,7 +72,13 @@ export class AmbitReader {
   }
 
   readPattern(term: string): void {
-    for (const name of this.#expander.expand(term)) this.hosts.add(formatTarget(parseTarget(name)));
+    for (const name of this.#expander.expand(term)) this.hosts.add(formatTarget(this.#parse(name)));
+  }
+
+  #parse(name: string): Target {
+    const ascii = this.spellings ? withAsciiHost(name) : name;
+    if (ascii !== name) this.spellings?.set(ascii, name);
+    return parseTarget(ascii);
   }
 
   readFile(path: string): void {
@@ -91,7 +100,7 @@ export class AmbitReader {
     for (const name of terms
       .flatMap((term) => splitTerms(asBrackets(term)))
       .flatMap((term) => this.#expander.expand(term))) {
-      const own = parseTarget(name);
+      const own = this.#parse(name);
       this.hosts.add(
         formatTarget({ host: address ?? own.host, user: own.user ?? user, port: own.port ?? port }),
       );

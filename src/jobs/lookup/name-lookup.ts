@@ -3,7 +3,9 @@ import { isIP } from 'node:net';
 import { errorCode, InputError, quoted } from '../../support/errors.js';
 import { canonicalAddress, nibblesOf } from '../../support/ip.js';
 import { hostsDatabase, readIfPossible } from '../../transport/lookup/hosts-database.js';
-import type { Family } from '../../transport/lookup/system-resolver.js';
+import { type Family, isUnanswered } from '../../transport/lookup/system-resolver.js';
+import type { RateLimit } from '../pace/rate-limit.js';
+import { LookupPace } from './lookup-pace.js';
 
 export interface Found {
   /** What was asked, then each name that the one before is an alias for. */
@@ -15,19 +17,27 @@ export interface Found {
   readonly code?: string | undefined;
 }
 
+interface Answer {
+  readonly records: string[];
+  readonly code?: string;
+}
+
 const LONGEST_CHAIN = 8;
 const isMissing = (code: string | undefined): boolean => code === 'ENOTFOUND' || code === 'ENODATA';
 
 /** Asks /etc/hosts and DNS, as host(1) asks DNS. Its queries use no threads, so none waits for another. */
 export class NameLookup {
   readonly #resolver: Resolver;
+  readonly #pace: LookupPace;
   readonly #search = searchRules();
 
   constructor(
     private readonly server: string | undefined,
     private readonly family: Family,
     timeoutMs: number,
+    rate: RateLimit,
   ) {
+    this.#pace = new LookupPace(rate, 1);
     this.#resolver = new Resolver({ timeout: Math.ceil(timeoutMs / 2), tries: 2 });
     try {
       if (server !== undefined)
@@ -48,7 +58,15 @@ export class NameLookup {
   }
 
   close(): void {
+    this.#pace.close();
     this.#resolver.cancel();
+  }
+
+  #query(method: 'resolve4' | 'resolve6' | 'resolveCname' | 'resolvePtr', name: string): Promise<Answer> {
+    return this.#pace.ask(
+      () => answerOf(this.#resolver[method](name)),
+      ({ code }) => (isUnanswered(code) ? 'failed' : 'answered'),
+    );
   }
 
   #inHostsFile(name: string): Found | undefined {
@@ -64,25 +82,23 @@ export class NameLookup {
   }
 
   async #reverse(address: string): Promise<Found> {
-    const direct = await answerOf(this.#resolver.resolvePtr(pointerName(address)));
+    const direct = await this.#query('resolvePtr', pointerName(address));
     const chain =
       direct.code && direct.code !== 'ENODATA'
         ? [pointerName(address)]
         : await this.#aliases(pointerName(address));
     // A server may give the alias alone.
     const { records, code } =
-      direct.code && chain.length > 1
-        ? await answerOf(this.#resolver.resolvePtr(chain.at(-1) ?? ''))
-        : direct;
+      direct.code && chain.length > 1 ? await this.#query('resolvePtr', chain.at(-1) ?? '') : direct;
     return { chain, addresses: [], names: records, code };
   }
 
   async #forward(name: string): Promise<Found> {
     let code = 'ENOTFOUND';
     for (const candidate of this.#candidates(name)) {
-      const four = this.family === 6 ? undefined : await answerOf(this.#resolver.resolve4(candidate));
+      const four = this.family === 6 ? undefined : await this.#query('resolve4', candidate);
       const worthAsking = this.family !== 4 && (!four?.code || four.code === 'ENODATA');
-      const six = worthAsking ? await answerOf(this.#resolver.resolve6(candidate)) : undefined;
+      const six = worthAsking ? await this.#query('resolve6', candidate) : undefined;
       const addresses = [...(four?.records ?? []), ...(six?.records ?? [])];
       if (addresses.length > 0) return { chain: await this.#aliases(candidate), addresses, names: [] };
       const failure = six?.code ?? four?.code ?? 'ENODATA';
@@ -95,7 +111,7 @@ export class NameLookup {
   async #aliases(name: string): Promise<string[]> {
     const chain = [name.replace(/\.$/, '')];
     while (chain.length <= LONGEST_CHAIN) {
-      const [target] = (await answerOf(this.#resolver.resolveCname(chain.at(-1) ?? ''))).records;
+      const [target] = (await this.#query('resolveCname', chain.at(-1) ?? '')).records;
       if (target === undefined) break;
       chain.push(target);
     }
@@ -109,7 +125,7 @@ export class NameLookup {
   }
 }
 
-async function answerOf(query: Promise<string[]>): Promise<{ records: string[]; code?: string }> {
+async function answerOf(query: Promise<string[]>): Promise<Answer> {
   try {
     const records = await query;
     return records.length > 0 ? { records } : { records, code: 'ENODATA' };

@@ -1,33 +1,33 @@
 import { randomBytes } from 'node:crypto';
-import type { Socket } from 'node:dgram';
 import { isIPv6 } from 'node:net';
 import { delay, onAbort } from '../../support/abort.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { canonicalAddress } from '../../support/ip.js';
-import { openIcmpSocket } from './icmp-socket.js';
-import type { Prober } from './prober.js';
+import { type IcmpSocket, openIcmpSocket } from './icmp-socket.js';
+import type { Prober, Reply } from './prober.js';
 
 const ECHO = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
-// A raw IPv6 socket takes its protocol number as the port. The other kinds ignore it.
-const PORT = 58;
 const NO_ROUTE = ['ENETUNREACH', 'EHOSTUNREACH', 'EHOSTDOWN'];
 const TRY_LATER = ['ENOBUFS', 'EAGAIN', 'ENOMEM'];
-const MOST_WAITS = 100;
+const WAIT_FOR_ROOM = { eachMs: 10, mostMs: 10_000 };
 
 /** Sends every echo through one socket for each address family. */
 export class IcmpProber implements Prober {
   readonly descriptors = 0;
   readonly mostHosts = 16_384;
-  readonly needsRetry = true;
+  readonly isCheap = true;
   /** In every payload, to tell our replies from those of other programs. */
   readonly #mark = randomBytes(8);
   readonly #waiting = new Map<number, { address: string; answered(): void }>();
   #nextNumber = 0;
+  #isClosed = false;
+  /** Since when this machine has had no room for any packet. */
+  #fullSince: number | undefined;
 
-  private constructor(private readonly sockets: Readonly<Record<4 | 6, Socket | undefined>>) {
+  private constructor(private readonly sockets: Readonly<Record<4 | 6, IcmpSocket | undefined>>) {
     for (const family of [4, 6] as const) {
-      sockets[family]
-        ?.on('message', (packet, { address }) => this.#receive(family, packet, address))
+      sockets[family]?.socket
+        .on('message', (packet, { address }) => this.#receive(family, packet, address))
         .on('error', () => {});
     }
   }
@@ -37,25 +37,28 @@ export class IcmpProber implements Prober {
     return four && new IcmpProber({ 4: four, 6: await openIcmpSocket(6) });
   }
 
-  probe(address: string, signal: AbortSignal, onSent: () => void): Promise<number | undefined> {
+  probe(address: string, signal: AbortSignal, onSent: () => void): Promise<Reply> {
     const number = this.#nextNumber++;
     let sentAt = performance.now();
     let release = (): void => {};
-    return new Promise<number | undefined>((resolve, reject) => {
+    return new Promise<Reply>((resolve, reject) => {
       release = onAbort(signal, () => resolve(undefined));
       this.#waiting.set(number, {
         address: canonicalAddress(address),
         answered: () => resolve(performance.now() - sentAt),
       });
       const send = async (): Promise<void> => {
-        for (let waits = 0; !signal.aborted; waits++) {
+        while (!signal.aborted) {
           sentAt = performance.now();
-          const error = await this.#send(address, number);
-          if (!error) return onSent();
-          if (NO_ROUTE.includes(errorCode(error) ?? '')) return resolve(undefined);
-          if (!TRY_LATER.includes(errorCode(error) ?? '') || waits === MOST_WAITS)
+          const error = this.#send(address, number);
+          if (!error) {
+            this.#fullSince = undefined;
+            return onSent();
+          }
+          if (NO_ROUTE.includes(errorCode(error) ?? '')) return resolve('refused');
+          if (!TRY_LATER.includes(errorCode(error) ?? '') || !this.#mayWaitForRoom())
             throw new Error(`cannot send an echo request: ${describeError(error)}`);
-          await delay(100, signal);
+          await delay(WAIT_FOR_ROOM.eachMs, signal);
         }
       };
       send().catch(reject);
@@ -66,13 +69,20 @@ export class IcmpProber implements Prober {
   }
 
   close(): void {
-    for (const socket of Object.values(this.sockets)) socket?.close();
+    this.#isClosed = true;
+    for (const icmp of Object.values(this.sockets)) icmp?.socket.close();
   }
 
-  #send(address: string, number: number): Promise<Error | null> {
+  #mayWaitForRoom(): boolean {
+    this.#fullSince ??= performance.now();
+    return performance.now() - this.#fullSince < WAIT_FOR_ROOM.mostMs;
+  }
+
+  #send(address: string, number: number): Error | undefined {
     const family = isIPv6(address) ? 6 : 4;
+    if (this.#isClosed) return new Error('the socket is closed');
     const socket = this.sockets[family];
-    if (!socket) return Promise.resolve(new Error('this machine has no IPv6'));
+    if (!socket) return new Error('this machine has no IPv6');
     const packet = Buffer.alloc(20);
     packet[0] = ECHO[family].request;
     packet.set(this.#mark.subarray(0, 2), 4);
@@ -81,7 +91,7 @@ export class IcmpProber implements Prober {
     packet.writeUInt32BE(number, 16);
     // For IPv6 the kernel fills it in.
     if (family === 4) packet.writeUInt16BE(checksum(packet), 2);
-    return new Promise((resolve) => socket.send(packet, PORT, address, resolve));
+    return socket.send(packet, address);
   }
 
   #receive(family: 4 | 6, bytes: Buffer, from: string): void {

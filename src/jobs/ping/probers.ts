@@ -1,11 +1,11 @@
 import { isIPv6 } from 'node:net';
-import { describeError } from '../../support/errors.js';
+import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { findProgram } from '../../support/programs.js';
 import { connectTcp, isLocalShortage } from '../../support/tcp.js';
 import { capture } from '../../transport/capture.js';
 import { IcmpProber } from './icmp.js';
-import type { Prober } from './prober.js';
+import { KERNEL_REPEAT_MS, type Prober } from './prober.js';
 
 /** Our own ICMP socket if one is permitted, or else the system's ping. */
 export async function echoProber(timeoutMs: number): Promise<Prober> {
@@ -23,7 +23,7 @@ function systemPing(timeoutMs: number): Prober {
   return {
     descriptors: 6,
     mostHosts: 1024,
-    needsRetry: true,
+    isCheap: false,
     async probe(address, signal, onSent) {
       const program = isIPv6(address) && findProgram('ping6') ? 'ping6' : 'ping';
       const running = capture(program, ['-n', '-c', '1', ...wait, address], { signal, env });
@@ -32,7 +32,7 @@ function systemPing(timeoutMs: number): Prober {
         const { ok, stdout, stderr } = await running;
         if (ok) return Number(/time[=<]([\d.]+)/.exec(stdout)?.[1] ?? 0);
         if (/1 packets transmitted/.test(stdout) && !/not permitted/.test(stderr)) return undefined;
-        if (/unreachable|No route/i.test(stderr)) return undefined;
+        if (/unreachable|No route/i.test(stderr)) return 'refused';
         throw new Error(printableLine(stderr) || 'it gave no reason');
       } catch (error) {
         if (signal.aborted) return undefined;
@@ -46,9 +46,9 @@ function systemPing(timeoutMs: number): Prober {
 /** A host is up if the port accepts a connection. */
 export function tcpProber(port: number): Prober {
   return {
-    descriptors: 1,
+    descriptors: 2,
     mostHosts: 4096,
-    needsRetry: false,
+    isCheap: false,
     async probe(address, signal, onSent) {
       const started = performance.now();
       onSent();
@@ -57,7 +57,9 @@ export function tcpProber(port: number): Prober {
         return performance.now() - started;
       } catch (error) {
         if (isLocalShortage(error)) throw new Error(`cannot connect: ${describeError(error)}`);
-        return undefined;
+        // A late "no route" is ARP giving up, whose requests our own burst may have cost.
+        const isPrompt = !signal.aborted && performance.now() - started < KERNEL_REPEAT_MS;
+        return isPrompt || errorCode(error) === 'ECONNREFUSED' ? 'refused' : undefined;
       }
     },
     close() {},

@@ -17,12 +17,21 @@ export interface Answer {
   readonly code?: string;
 }
 
+const NO_SUCH_NAME = ['ENOTFOUND', 'ENODATA', 'EAI_ADDRFAMILY', 'EBADNAME', 'EINVAL'];
+
+/** Whether a code of node:dns means that the resolver said nothing about the name. */
+export const isUnanswered = (code: string | undefined): boolean =>
+  code !== undefined && !NO_SUCH_NAME.includes(code);
+
 export class LookupFailed extends Error {
+  readonly isUnanswered: boolean;
+
   constructor(code: string, message?: string) {
     super(
       message ??
         (code === 'EAI_AGAIN' ? 'Temporary failure in name resolution' : 'Name or service not known'),
     );
+    this.isUnanswered = isUnanswered(code);
   }
 }
 

@@ -8,10 +8,10 @@ export class RateLimit {
   #nextAt = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly perSecond: number) {}
+  constructor(public perSecond: number) {}
 
   /** A host's later probes are urgent, so that they are not queued behind every other host's first. */
-  turn(urgent: boolean): Promise<void> {
+  turn(urgent = false): Promise<void> {
     return new Promise((resolve) => {
       (urgent ? this.#urgent : this.#waiting).push(resolve);
       if (!this.#timer) this.#release();

@@ -1,0 +1,132 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { living, livingNames, silent, startForwarder, startLink } from '../lab/narrow.js';
+import { installedCopy, lines, run, start } from '../lab/run.js';
+import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+
+const NARROW = 'rate 128kbit burst 2000 limit 2000';
+const hostFile = (hosts) => `${scratch({ hosts: hosts.join('\n') })}/hosts`;
+
+const pingz = (link, hosts, ...flags) => run(link.enter(['pingz', '-f', hostFile(hosts), ...flags]));
+const upByPingz = async (...args) => lines((await pingz(...args, '--up')).stdout);
+const aliveByFping = async (link, hosts) =>
+  lines((await run(link.enter(['fping', '-a', '-f', hostFile(hosts)]))).stdout);
+
+async function withForwarder(flags, options) {
+  const link = await startLink(options);
+  await startForwarder(link, flags);
+  return link;
+}
+
+describe.runIf(SANDBOXED).concurrent('pingz on narrow networks', () => {
+  test.for([
+    ['1,000 addresses behind 128 kbit', () => startLink({ shaper: NARROW }), living(1000)],
+    ['the same, narrowed on the far side', () => startLink({ shaper: NARROW, side: 'far' }), living(1000)],
+    [
+      'neighbours, whose ARP crosses that link',
+      () => startLink({ shaper: NARROW, onLink: true }),
+      living(250),
+    ],
+    ['500 names through a stock dnsmasq', withForwarder, livingNames(500)],
+  ])('%s: all are Up, as with fping', async ([, open, hosts]) => {
+    const [ours, theirs] = await Promise.all([open(), open()]);
+    const [up, alive] = await Promise.all([upByPingz(ours, hosts), aliveByFping(theirs, hosts)]);
+    expect(alive.length).toBeGreaterThan(0.9 * hosts.length);
+    expect(up).toEqual(hosts);
+  });
+
+  const networks = fc.record({
+    kbit: fc.integer({ min: 96, max: 1000 }),
+    queue: fc.integer({ min: 300, max: 20_000 }),
+    side: fc.constantFrom('near', 'far'),
+    lossPercent: fc.integer({ min: 1, max: 25 }),
+    queries: fc.integer({ min: 4, max: 150 }),
+  });
+  test.for(fc.sample(networks, { numRuns: 4, unbiased: true }))(
+    'no living host is Down that fping calls alive: %j',
+    async ({ kbit, queue, queries, ...options }) => {
+      const shaper = `rate ${kbit}kbit burst 1600 limit ${queue}`;
+      const link = await withForwarder([`dns-forward-max=${queries}`], { shaper, ...options });
+      const hosts = [...silent(20), ...livingNames(150)];
+      const up = await upByPingz(link, hosts);
+      const alive = await aliveByFping(link, hosts);
+      expect(alive.length).toBeGreaterThan(100);
+      expect(up).toEqual(expect.arrayContaining(alive));
+      expect(up).toEqual(livingNames(150));
+    },
+  );
+
+  test("a probe that this machine's own queue drops is not taken for sent", async () => {
+    const { stdout } = await pingz(
+      await startLink({ shaper: NARROW }),
+      living(300),
+      '--count=1',
+      '--rate=9999',
+    );
+    expect(stdout.match(/is Up \(1\/1/g)).toHaveLength(300);
+  });
+
+  test('--count sends exactly that many, and loses none to its own burst', async () => {
+    const link = await startLink({ shaper: NARROW, side: 'far' });
+    const { stdout } = await pingz(link, living(200), '--count=2');
+    expect(stdout.match(/is Up \(2\/2/g)).toHaveLength(200);
+    expect(await link.far.setUp('nstat -asz IcmpInEchos')).toMatch(/IcmpInEchos +400 /);
+  });
+
+  test('--port asks again, and connects to no host that is known to be up', async () => {
+    const link = await startLink({ shaper: NARROW, side: 'far' });
+    const serve = `require('net').createServer((s) => s.on('error', () => {})).listen({ port: 22, backlog: 4096 }, () => console.log('ready'))`;
+    const server = start(link.far.enter(['node', '-e', serve]));
+    await waitFor(server.stdout);
+    expect(await upByPingz(link, living(300), '--port=22')).toEqual(living(300));
+  });
+
+  test("the system's ping asks again too", async () => {
+    const link = await startLink({ shaper: 'rate 32kbit burst 300 limit 300', side: 'far' });
+    const argv = [`${await installedCopy()}/pingz`, '--up', '-f', hostFile(living(60))];
+    expect(lines((await run(link.enter(argv))).stdout)).toEqual(living(60));
+  });
+
+  test('-l and --server bear a forwarder that takes ten queries', async () => {
+    const link = await withForwarder(['dns-forward-max=10']);
+    const names = livingNames(200);
+    expect(await upByPingz(link, names, '-l')).toEqual(names);
+    expect(await upByPingz(link, names, '--server=127.0.0.1')).toEqual(names);
+  });
+
+  test('a name is not called missing because its A query alone was refused', async () => {
+    const link = await withForwarder(['dns-forward-max=8', 'filter-AAAA', 'local=/gone.test/']);
+    const names = livingNames(100);
+    expect(await upByPingz(link, names)).toEqual(names);
+  });
+
+  test('no reply, no such name and no answer from the resolver are told apart', async () => {
+    const link = await withForwarder();
+    const { code, stdout, stderr } = await pingz(link, ['10.81.1.1', 'gone.test', 'refused.test'], '--json');
+    const missing = 'cannot resolve gone.test: Name or service not known';
+    const unanswered =
+      'cannot resolve refused.test: the resolver gave no answer (Temporary failure in name resolution)';
+    expect(
+      lines(stdout)
+        .map((line) => JSON.parse(line))
+        .map((row) => [row.up, row.error, row.resolverFailed]),
+    ).toEqual([
+      [false, null, undefined],
+      [false, missing, undefined],
+      [false, unanswered, true],
+    ]);
+    expect([code, stderr]).toEqual([0, `pingz: ${missing}\npingz: ${unanswered}\n`]);
+  });
+
+  test('an international name is looked up in its ASCII form, as by ping', async () => {
+    const link = await withForwarder(['host-record=xn--bcher-kva.test,10.80.9.9']);
+    expect((await run(link.enter(['ping', '-nc1', 'Bücher.test']))).stdout).toContain('from 10.80.9.9');
+    expect(await pingz(link, ['n1-1.lab.test', 'Bücher.test'])).toMatchObject({
+      code: 0,
+      stdout: 'n1-1.lab.test is Up\nBücher.test is Up\n',
+    });
+    expect((await pingz(link, ['bücher.test'], '-l')).stdout).toBe(
+      'xn--bcher-kva.test has address 10.80.9.9\n',
+    );
+  });
+});
