@@ -60,11 +60,14 @@ const shared = {
   logLevel: 'warning',
 } satisfies BuildOptions;
 
+const hitsFile = process.env.FANSH_COVERAGE;
+const coverage = hitsFile ? [(await import('./coverage/instrument.js')).counting(hitsFile)] : [];
+
 rmSync('dist', { recursive: true, force: true });
 const builds = await Promise.all([
   build({
     ...shared,
-    plugins: [programs, lateFiles],
+    plugins: [programs, lateFiles, ...coverage],
     entryPoints: {
       ...Object.fromEntries(Object.entries(TOOLS).map(([module, [name]]) => [name, `program:${module}`])),
       index: 'src/index.ts',

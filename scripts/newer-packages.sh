@@ -1,8 +1,9 @@
 #!/bin/sh
 # Unpacks into .lab/ what the tests need from later Debian releases, to run beside the system's. Nothing is installed.
-set -eu
+# Where that cannot be done it says so and goes on: the tests skip what needs them.
+set -u
 
-work=$(mktemp -d)
+work=$(mktemp -d) || exit
 trap 'rm -rf "$work"' EXIT
 mkdir -p "$work/lists/partial" "$work/cache" .lab
 
@@ -17,15 +18,20 @@ unpack() {
   shift 2
   [ ! -d "$place" ] || return 0
   # The system's own lists may never have been fetched, so the mirror is read from what an update would ask for.
-  mirror=$(apt-get update --print-uris | sed -n "s#^'\(.*\)/dists/bookworm/InRelease'.*#\1#p" | head -n 1)
-  [ -n "$mirror" ] || { echo "This is not Debian 12. Unpack $* of its $suite into $place." >&2; exit 1; }
+  mirror=$(apt-get update --print-uris 2>/dev/null | sed -n "s#^'\(.*\)/dists/bookworm/InRelease'.*#\1#p" | head -n 1)
+  [ -n "$mirror" ] || { echo "This is not Debian 12, so $* of $suite cannot be unpacked." >&2; return 0; }
   echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main" >"$work/sources.list"
-  own_apt update
-  rm -rf "$place.new" "$work"/*.deb
-  for package; do (cd "$work" && own_apt download "$package/$suite"); done
-  for package in "$work"/*.deb; do dpkg -x "$package" "$place.new"; done
+  rm -rf "$place.new"
+  fetch "$@" || { echo "$* of $suite could not be fetched." >&2; return 0; }
   chmod -R ug-s "$place.new"
   mv "$place.new" "$place"
+}
+
+fetch() {
+  rm -f "$work"/*.deb
+  own_apt update || return
+  for package; do (cd "$work" && own_apt download "$package/$suite") || return; done
+  for package in "$work"/*.deb; do dpkg -x "$package" "$place.new" || return; done
 }
 
 unpack openssh-10 bookworm-backports openssh-client openssh-server

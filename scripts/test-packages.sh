@@ -1,10 +1,12 @@
 #!/bin/sh
-# Installs the Debian packages that the tests and benchmarks run, or says which are missing.
+# Installs the Debian packages that the tests and benchmarks run. Where some cannot be had it says so and goes on:
+# the tests skip what needs them.
+# shellcheck disable=SC2086
 set -eu
 
 packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync sudo openssl
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base nftables
-  zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git
+  zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git shellcheck
   krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core
   sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge'
 
@@ -20,9 +22,9 @@ done
 [ -n "$missing" ] || exit 0
 
 if [ "$(id -u)" != 0 ]; then
-  echo "The tests need more packages. Install them with:" >&2
+  echo "Some tests will be skipped for want of packages. Install them with:" >&2
   echo "  sudo sh scripts/test-packages.sh    (that is:$missing)" >&2
-  exit 1
+  exit 0
 fi
 
 # Debian starts a daemon as it installs it, unless this policy says no.
@@ -38,8 +40,11 @@ printf '#!/bin/sh\nexit 101\n' >$policy
 chmod 755 $policy
 
 export DEBIAN_FRONTEND=noninteractive
-apt-get update -qq
-apt-get install -qq --yes --no-install-recommends -o Dpkg::Options::=--force-confold $missing
+apt_install() { apt-get install -qq --yes --no-install-recommends -o Dpkg::Options::=--force-confold "$@"; }
+apt-get update -qq || true
+apt_install $missing || for package in $missing; do
+  apt_install $package || echo "$package could not be installed, so the tests that need it will be skipped." >&2
+done
 
 # Nor may a server that only the tests wanted start at the next boot.
 for package in $missing; do

@@ -1,7 +1,8 @@
 import { join } from 'node:path';
 import { startGateways, startSlurm } from '../lab/engines.js';
+import { has } from '../lab/needs.js';
 import { bin, lines, SYSTEM_PATH } from '../lab/run.js';
-import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { scratch } from '../lab/scratch.js';
 import { compare } from './measure.js';
 
 const [FEW, MANY] = [10, 100];
@@ -32,7 +33,7 @@ const bare = (count, argv, env) => ({
 
 export const scenarios = {
   async engines() {
-    if (!SANDBOXED) return console.log('\nSlurm needs a network of its own, and so root.');
+    if (!has('sandbox')) return console.log('\nSlurm needs a network of its own, and so root.');
     const [slurm, tree] = [await startSlurm(MANY), await startGateways(MANY)];
     const inSlurm = (contender) => ({ ...contender, argv: slurm.inside(contender.argv) });
     const ways = {

@@ -1,6 +1,6 @@
 import { living, livingNames, startForwarder, startLink } from '../lab/narrow.js';
+import { has } from '../lab/needs.js';
 import { bin, inNetwork, lines, SILENT_NETWORKS } from '../lab/run.js';
-import { SANDBOXED } from '../lab/scratch.js';
 import { addresses, hostFile } from './contenders.js';
 import { compare } from './measure.js';
 
@@ -26,7 +26,7 @@ function besideFping(hosts, enter = (argv) => argv) {
 export const scenarios = {
   async ping() {
     await compare('1,000 live addresses', besideFping(addresses(1000)).toSpliced(1, 1));
-    if (!SANDBOXED) return console.log('\nThe other pings need a network of their own, and so root.');
+    if (!has('sandbox')) return console.log('\nThe other pings need a network of their own, and so root.');
     const silent = (label, network) =>
       judged(
         label,

@@ -4,8 +4,9 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { field, INVENTORY } from '../fansh/helpers.js';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { must, start } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { PASSWORD, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { freePort, startSshd } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { bookUser, WHERE } from './helpers.js';
@@ -198,7 +199,7 @@ test('forward and proxy carry traffic until they are closed, and close spares a 
   ]);
 });
 
-describe.runIf(SANDBOXED)('with Kerberos', () => {
+describe.runIf(has('sandbox', 'kerberos'))('with Kerberos', () => {
   let kdc;
   let server;
   beforeAll(async () => {

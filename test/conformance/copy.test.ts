@@ -2,8 +2,9 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { separateHomes, startLab } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { run, start } from '../lab/run.js';
-import { SANDBOXED, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, withoutCauses, words } from './harness.js';
 
 const files = { file: 'text\n', other: 'more\n', 'tree/deep/file': 'deep\n', 'got/': '' };
@@ -195,7 +196,7 @@ describe('parallel-nuke', () => {
     },
   );
 
-  test.runIf(SANDBOXED)(
+  test.runIf(has('sandbox'))(
     "kills what matches among one user's processes, and takes the pattern as text",
     async () => {
       const lab = await startLab();

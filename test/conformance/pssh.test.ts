@@ -1,7 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { run, start } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, waitFor } from '../lab/scratch.js';
+import { PASSWORD, readFiles, waitFor } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, withoutCauses, words } from './harness.js';
 
 const files = {
@@ -114,7 +115,7 @@ describe('with a real server', () => {
     expect(code).toBe(3);
   });
 
-  test.runIf(SANDBOXED).each([
+  test.runIf(has('sandbox')).each([
     ['-A', {}],
     ['--askpass', {}],
     ['', { PSSH_ASKPASS: '1' }],

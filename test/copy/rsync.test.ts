@@ -2,8 +2,9 @@ import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { bin } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch } from '../lab/scratch.js';
+import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
 
 let lab;
 beforeAll(async () => {
@@ -49,7 +50,7 @@ test('a missing rsync is named, there and here', async () => {
   expect([here.code, here.stderr]).toEqual([4, 'prsync: rsync is not installed on this machine\n']);
 });
 
-test.runIf(SANDBOXED)('-A gives ssh the password', async () => {
+test.runIf(has('sandbox'))('-A gives ssh the password', async () => {
   const flags = ['-A', '-l', 'labzsh', '-O', 'PubkeyAuthentication=no'];
   expect(
     (await lab.run(['prsync', '-H', 'a', ...flags, 'one', 'rsynced'], { cwd: from, input: `${PASSWORD}\n` }))

@@ -56,8 +56,7 @@ async function reset() {
   for (const host of ['a', 'b']) writeFiles(home(host), { file: 'remote text\n' });
 }
 
-const scp = (args, cwd) =>
-  reference.run(['scp', '-F', reference.configFile, '-oKexAlgorithms=curve25519-sha256', ...args], { cwd });
+const scp = (args, cwd) => reference.run(['scp', '-F', reference.configFile, ...args], { cwd });
 
 describe.each(Object.keys(ROUTES))('by %s', (route) => {
   const { transport, config = '', flags = [] } = ROUTES[route];

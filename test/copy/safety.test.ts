@@ -13,9 +13,10 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { startProxy, throttled } from '../lab/proxy.js';
 import { must, verdicts } from '../lab/run.js';
-import { atCleanup, readFiles, SANDBOXED, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { atCleanup, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { checksum } from './trees.js';
 
@@ -123,7 +124,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect([await must(['getfacl', path]), statSync(path).size]).toEqual([acl, data.length]);
   });
 
-  describe.runIf(SANDBOXED)('with accounts and small disks', () => {
+  describe.runIf(has('sandbox'))('with accounts and small disks', () => {
     const [USER, OTHER] = [61001, 61002];
 
     test('when the remote disk fills, the old file is intact and the cause is named', async () => {

@@ -3,11 +3,12 @@ import { hostname } from 'node:os';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field } from '../fansh/helpers.js';
 import { startGateways } from '../lab/engines.js';
+import { has } from '../lab/needs.js';
 import { lines, must } from '../lab/run.js';
-import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { scratch, waitFor } from '../lab/scratch.js';
 import { engineSuite } from './suite.js';
 
-describe.runIf(SANDBOXED)('through gateways', () => {
+describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
   let tree;
   beforeAll(async () => {
     tree = await startGateways();

@@ -1,11 +1,12 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
 import { startSlurm } from '../lab/engines.js';
+import { has } from '../lab/needs.js';
 import { installedCopy, lines, sortedLines } from '../lab/run.js';
-import { readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { engineSuite } from './suite.js';
 
-describe.runIf(SANDBOXED)('through Slurm', () => {
+describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
   let slurm;
   let copy;
   beforeAll(async () => {

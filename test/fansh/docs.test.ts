@@ -2,8 +2,9 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { separateHomes, startLab } from '../lab/lab.js';
+import { need } from '../lab/needs.js';
 import { lines, ROOT } from '../lab/run.js';
-import { SANDBOXED, scratch, writeFiles } from '../lab/scratch.js';
+import { scratch, writeFiles } from '../lab/scratch.js';
 import { INVENTORY } from './helpers.js';
 
 const blocks = (page, language) =>
@@ -37,7 +38,8 @@ const commands = ['README.md', 'docs/fansh.md']
   .flatMap((page) => blocks(page, 'sh').flatMap(lines))
   .filter((line) => /^(?:fansh|pssh|pdsh) /.test(line));
 
-test.each(commands.filter((line) => SANDBOXED || !line.includes('--sudo')))('%s', async (line) => {
+test.each(commands)('%s', async (line) => {
+  if (line.includes('--sudo')) need('sandbox');
   const cwd = scratch(files);
   expect(await lab.shell(`set -o pipefail; ${line}`, { cwd, env: { HOME: cwd } })).toMatchObject({ code: 0 });
 });

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { must } from '../lab/run.js';
-import { atCleanup, readFiles, SANDBOXED, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { atCleanup, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { fansh, N } from './helpers.js';
 
 let lab;
@@ -64,7 +65,7 @@ test("a second run replaces its own hosts' files, and keeps the others'", async 
   expect([files['a/stdout'], files['b/stdout'], files['c/stdout']]).toEqual(['first\n', '', undefined]);
 });
 
-test.runIf(SANDBOXED)('a full disk fails the host', async () => {
+test.runIf(has('sandbox'))('a full disk fails the host', async () => {
   const disk = scratch();
   await must(['mount', '-t', 'tmpfs', '-o', 'size=64k', 'small', disk]);
   atCleanup(() => must(['umount', '--lazy', disk]));

@@ -2,8 +2,9 @@ import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { ROOT, SYSTEM_PATH } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch } from '../lab/scratch.js';
+import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { byHost, fansh } from './helpers.js';
 
@@ -15,7 +16,7 @@ const files = {
 };
 const SUDOER = ['--sudo', '-l', 'labsudoer', '--password-file', 'right'];
 
-describe.runIf(SANDBOXED).each(TRANSPORTS)('over %s', (transport) => {
+describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (transport) => {
   let lab;
   beforeAll(async () => {
     lab = await startLab({ transport, sshd: { config: 'PasswordAuthentication yes' } });
@@ -132,7 +133,7 @@ describe.runIf(SANDBOXED).each(TRANSPORTS)('over %s', (transport) => {
   });
 });
 
-test.runIf(SANDBOXED)('--sudo and --password ask once, on the terminal', async () => {
+test.runIf(has('sandbox'))('--sudo and --password ask once, on the terminal', async () => {
   const { env } = await startLab({ sshd: { config: 'PasswordAuthentication yes' } });
   const terminal = await openTerminal(
     'fansh run --sudo --password --ssh-option PubkeyAuthentication=no -l labsudoer a,b id -un',

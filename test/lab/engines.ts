@@ -81,7 +81,7 @@ export async function startGateways(count = 20) {
   ];
   const { configFile } = client(server, {
     key,
-    config: `KexAlgorithms curve25519-sha256\nGSSAPIAuthentication no\n${blocks.join('\n')}`,
+    config: `GSSAPIAuthentication no\n${blocks.join('\n')}`,
   });
   const directory = scratch({
     'clush.conf': `[Main]\nssh_options: -F ${configFile}\n`,

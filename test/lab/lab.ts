@@ -1,16 +1,24 @@
 import { join } from 'node:path';
+import { needWhatIsUsedBy } from './needs.js';
 import { bin, run, SYSTEM_PATH, shell, start } from './run.js';
 import { scratch } from './scratch.js';
-import { makeKey, ROOT_OF, startSshd } from './sshd.js';
+import { makeKey, rootOf, startSshd } from './sshd.js';
 
 export const TRANSPORTS = ['native', 'openssh'];
 export const ADDRESSES = { a: '127.0.0.11', b: '127.0.0.12', c: '127.0.0.13', d: '127.0.0.14' };
 
-/** A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts. */
+// In a test, sntrup761 would be most of what a login costs. The benchmarks want that cost.
+const USUAL_KEX = process.env.VITEST ? 'curve25519' : 'default';
+
+/**
+ * A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts.
+ * With `kex` set to `default`, the key exchanges keep ssh's own order.
+ */
 export function client(
   server,
-  { key, config = '', knownHosts = server.knownHosts(), env, release = server.release } = {},
+  { key, config = '', knownHosts = server.knownHosts(), env, release = server.release, kex = USUAL_KEX } = {},
 ) {
+  needWhatIsUsedBy(config);
   const directory = scratch({ known_hosts: knownHosts });
   const aliases = Object.entries(ADDRESSES).map(([name, address]) => `Host ${name}\n  HostName ${address}`);
   const text = `${config}
@@ -20,10 +28,11 @@ Host *
   IdentityFile ${key?.path ?? 'none'}
   UserKnownHostsFile ${directory}/known_hosts
   GlobalKnownHostsFile /dev/null
+  ${kex === 'default' ? '' : 'KexAlgorithms ^curve25519-sha256'}
   Include /etc/ssh/ssh_config
 `;
   const configFile = join(scratch({ config: text }), 'config');
-  const path = ROOT_OF[release] && { PATH: `${bin('')}:${ROOT_OF[release]}/usr/bin:${SYSTEM_PATH}` };
+  const path = rootOf(release) && { PATH: `${bin('')}:${rootOf(release)}/usr/bin:${SYSTEM_PATH}` };
   const settings = (options = {}) => ({
     ...options,
     env: { FANSH_SSH_CONFIG: configFile, ...path, ...env, ...options.env },

@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { needWhatIsUsedBy } from './needs.js';
 import { atCleanup, scratch } from './scratch.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -10,6 +11,7 @@ export const bin = (name) => join(ROOT, 'bin', name);
 
 /** Starts a program with no terminal and none of our environment. Our built commands come first on PATH. */
 export function start(argv, { env, input, keepInput, ...options } = {}) {
+  needWhatIsUsedBy(argv.join(' '));
   const child = spawn(argv[0], argv.slice(1), {
     detached: true,
     ...options,

@@ -5,8 +5,9 @@
 set -eu
 
 if [ -z "${FANSH_LAB_SANDBOX:-}" ]; then
-  if [ "$(id -u)" != 0 ] || ! unshare --mount --net --pid --fork true 2>/dev/null; then
-    echo 'sandbox: no namespaces here (it takes root on Linux), so tests of accounts and networks are skipped' >&2
+  if [ "$(id -u)" != 0 ] || ! command -v openssl >/dev/null ||
+    ! unshare --mount --net --pid --fork ip link set lo up 2>/dev/null; then
+    echo 'sandbox: no namespaces here (it takes root on Linux, ip and openssl), so tests of accounts and networks are skipped' >&2
     exec "$@"
   fi
   FANSH_LAB_SANDBOX=entering exec unshare --mount --net --pid --fork --kill-child --mount-proc bash "$0" "$@"

@@ -2,7 +2,6 @@ import { chmodSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, w
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 
-export const SANDBOXED = process.env.FANSH_LAB_SANDBOX === '1';
 export const PASSWORD = 'lab pass';
 
 const cleanups = [];

@@ -74,11 +74,12 @@ export async function startServer({
 }
 
 /** A server, and a client for which it is the host `s`. */
-export async function startServerLab({ release, ...options } = {}) {
+export async function startServerLab({ release, kex, ...options } = {}) {
   const server = await startServer(options);
   const lab = client(server, {
     key: server.key,
     release,
+    kex,
     config: 'Host s\n  HostName 127.0.0.1\n  BatchMode yes\n  GSSAPIAuthentication no',
   });
   const tool = (name) => (args, more) => lab.run([name, '-F', lab.configFile, ...args], more);

@@ -1,9 +1,17 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import fc from 'fast-check';
-import { afterAll } from 'vitest';
-import { cleanUp, SANDBOXED } from './scratch.js';
+import { afterAll, aroundEach } from 'vitest';
+import { onSkip } from './needs.js';
+import { cleanUp } from './scratch.js';
 
-if (process.env.CI && !SANDBOXED)
-  throw new Error('CI must run every test, which takes test/lab/sandbox.sh as root');
+const underWay = new AsyncLocalStorage();
+aroundEach((runTest, context) => underWay.run(context, runTest));
+onSkip((why) => {
+  if (!underWay.getStore()) throw new Error(`${why}: put describe.runIf(has(...)) around this set-up`);
+  underWay.getStore().skip(why);
+});
 
 fc.configureGlobal({ seed: 20261220 });
 afterAll(cleanUp);
+// Under `make coverage`. A worker is ended without an exit event.
+afterAll(() => globalThis.recordHits?.());

@@ -2,14 +2,28 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { ROOT, start } from './run.js';
+import { has, need, systemRelease, unpackedOpenssh } from './needs.js';
+import { start } from './run.js';
 import { scratch, waitFor } from './scratch.js';
 
-export const RELEASES = ['9.2', '10.0'];
-/** Where each release of OpenSSH has its /usr. */
-export const ROOT_OF = { 9.2: '', '10.0': join(ROOT, '.lab/openssh-10') };
-const HELPERS_OF_10 = `SshdSessionPath ${ROOT_OF['10.0']}/usr/lib/openssh/sshd-session
-SshdAuthPath ${ROOT_OF['10.0']}/usr/lib/openssh/sshd-auth`;
+const WANTED = ['9.2', '10.0'];
+const present = WANTED.filter((release) => has(`OpenSSH ${release}`));
+/** The releases of OpenSSH that tests compare, as far as this machine has them. */
+export const RELEASES = present.length > 0 ? present : [systemRelease()];
+
+/** Where a release has its /usr, or nothing for the system's. */
+export function rootOf(release = systemRelease()) {
+  if (release === systemRelease()) return '';
+  need(`OpenSSH ${release}`);
+  return unpackedOpenssh(release);
+}
+
+const helpersBelow = (root) => `SshdSessionPath ${root}/usr/lib/openssh/sshd-session
+SshdAuthPath ${root}/usr/lib/openssh/sshd-auth`;
+
+const SFTP_SERVER = ['/usr/lib/openssh', '/usr/libexec/openssh', '/usr/lib/ssh']
+  .map((directory) => `${directory}/sftp-server`)
+  .find(existsSync);
 
 /** Signs a key. The certificate lies beside it. */
 export function certify(authority, key, ...args) {
@@ -41,10 +55,11 @@ export async function startSshd({
   keys = [],
   hostKeys = [makeKey()],
   config = '',
-  release = '9.2',
+  release = systemRelease(),
   env,
   wrap = (argv) => argv,
 } = {}) {
+  const root = rootOf(release);
   const directory = scratch({ authorized_keys: keys.map(({ publicKey }) => `${publicKey}\n`).join('') });
   const port = await freePort();
   const logFile = join(directory, 'log');
@@ -65,13 +80,13 @@ PrintLastLog no
 ${config.includes('MaxStartups') ? '' : 'MaxStartups 2000'}
 AcceptEnv PSSH_* LAB_*
 LogLevel DEBUG1
-${release === '10.0' ? HELPERS_OF_10 : ''}
-${/^Subsystem|^#no sftp/m.test(config) ? '' : 'Subsystem sftp /usr/lib/openssh/sftp-server'}
+${root ? helpersBelow(root) : ''}
+${/^Subsystem|^#no sftp/m.test(config) ? '' : `Subsystem sftp ${SFTP_SERVER}`}
 `;
   writeFileSync(join(directory, 'config'), settings);
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true });
   const server = start(
-    wrap([`${ROOT_OF[release]}/usr/sbin/sshd`, '-D', '-f', join(directory, 'config'), '-E', logFile]),
+    wrap([`${root}/usr/sbin/sshd`, '-D', '-f', join(directory, 'config'), '-E', logFile]),
     { env },
   );
   const log = () => (existsSync(logFile) ? readFileSync(logFile, 'utf8') : '');

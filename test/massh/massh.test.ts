@@ -2,8 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ADDRESSES, client, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { bin, lines, run, SYSTEM_PATH, sortedLines } from '../lab/run.js';
-import { readFiles, SANDBOXED, scratch } from '../lab/scratch.js';
+import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 
@@ -63,7 +64,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   });
 });
 
-test.runIf(SANDBOXED).each(['labtcsh', 'labfish', 'labzsh'])(
+test.runIf(has('sandbox')).each(['labtcsh', 'labfish', 'labzsh'])(
   '-s works with the login shell of %s',
   async (user) => {
     const { lines } = await massh(['-r', `${user}@a`, '-o', '-s', "it's!"], {
@@ -122,20 +123,23 @@ test('defaults are data, never run', async () => {
   });
 });
 
-test.runIf(SANDBOXED)("the site's defaults and groups are read, and the user's defaults win", async () => {
-  const site = scratch({ 'etc/massh': 'OUTP=yes\nPARA=x\n', 'var/massh/hosts.pair': 'a\n' });
-  const HOME = scratch({ '.massh': 'PARA=2\nWELOGIN=no\n' });
-  const script = `mount --bind ${site} /usr/local && exec ${process.execPath} ${bin('massh')} -r pair -c 'echo hi'`;
-  const node = join(scratch(), 'node');
-  await run(['cp', process.execPath, node]);
-  expect(
-    (
-      await lab.run(['unshare', '--mount', 'sh', '-c', script.replace(process.execPath, node)], {
-        env: { HOME },
-      })
-    ).stdout,
-  ).toBe('a : hi\n');
-});
+test.runIf(has('sandbox'))(
+  "the site's defaults and groups are read, and the user's defaults win",
+  async () => {
+    const site = scratch({ 'etc/massh': 'OUTP=yes\nPARA=x\n', 'var/massh/hosts.pair': 'a\n' });
+    const HOME = scratch({ '.massh': 'PARA=2\nWELOGIN=no\n' });
+    const script = `mount --bind ${site} /usr/local && exec ${process.execPath} ${bin('massh')} -r pair -c 'echo hi'`;
+    const node = join(scratch(), 'node');
+    await run(['cp', process.execPath, node]);
+    expect(
+      (
+        await lab.run(['unshare', '--mount', 'sh', '-c', script.replace(process.execPath, node)], {
+          env: { HOME },
+        })
+      ).stdout,
+    ).toBe('a : hi\n');
+  },
+);
 
 test('a run goes to syslog, unless WELOGIN=no', async () => {
   expect((await massh(['-r', 'a', '-c', 'echo $(id)'])).files.syslog).toMatch(

@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { living, livingNames, silent, startForwarder, startLink } from '../lab/narrow.js';
+import { has } from '../lab/needs.js';
 import { installedCopy, lines, run, start } from '../lab/run.js';
-import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { scratch, waitFor } from '../lab/scratch.js';
 
 const NARROW = 'rate 128kbit burst 2000 limit 2000';
 const hostFile = (hosts) => `${scratch({ hosts: hosts.join('\n') })}/hosts`;
@@ -18,7 +19,7 @@ async function withForwarder(flags, options) {
   return link;
 }
 
-describe.runIf(SANDBOXED).concurrent('pingz on narrow networks', () => {
+describe.runIf(has('sandbox')).concurrent('pingz on narrow networks', () => {
   test.for([
     ['1,000 addresses behind 128 kbit', () => startLink({ shaper: NARROW }), living(1000)],
     ['the same, narrowed on the far side', () => startLink({ shaper: NARROW, side: 'far' }), living(1000)],

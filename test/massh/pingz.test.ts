@@ -2,14 +2,15 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startDns } from '../lab/dns.js';
+import { has } from '../lab/needs.js';
 import { bin, inNetwork, installedCopy, lines, run, SILENT_NETWORKS, withEtc } from '../lab/run.js';
-import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { scratch } from '../lab/scratch.js';
 import { listen } from '../lab/tcp.js';
 
 const json = (text) => lines(text).map((line) => JSON.parse(line));
 const NOBODY = ['setpriv', '--reuid=61009', '--regid=61009', '--clear-groups'];
 
-describe.runIf(SANDBOXED)('-p, in a network of its own', () => {
+describe.runIf(has('sandbox'))('-p, in a network of its own', () => {
   const pingz = (args, setUp = ':') => run(inNetwork(`${SILENT_NETWORKS}; ${setUp}`, ['pingz', ...args]));
   let withKoffi;
   let withoutKoffi;
@@ -257,7 +258,7 @@ describe('-l', () => {
     ).toBe('four.lab.test is Up\n');
   });
 
-  test.runIf(SANDBOXED)("the system's server and search list are used", async () => {
+  test.runIf(has('sandbox'))("the system's server and search list are used", async () => {
     const { address } = await startDns(records, { address: '127.53.0.1', port: 53 });
     const { stdout } = await run(
       withEtc({ 'resolv.conf': `nameserver ${address}\nsearch lab.test\n` }, ['pingz', '-l', '-r', 'four']),

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { has } from '../lab/needs.js';
 import { bin, lines, run, SYSTEM_PATH, withEtc } from '../lab/run.js';
-import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { scratch } from '../lab/scratch.js';
 
 const cwd = scratch({
   'home/.dsh/group/web': 'w[1-2]\n#include db\n',
@@ -88,7 +89,7 @@ test.each([
   expect(stdout + stderr).toContain(words);
 });
 
-describe.runIf(SANDBOXED)('with files in /etc', () => {
+describe.runIf(has('sandbox'))('with files in /etc', () => {
   const etc = {
     machines: 'm[1-2]\n',
     netgroup: 'rack (r1,,) (r2,-,dom) more\nmore (r3,,) (-,bob,) (,eve,)\n',

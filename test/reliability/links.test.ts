@@ -4,9 +4,10 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { startDns } from '../lab/dns.js';
 import { LINK_FAULTS, STAGES, startFaultyLink, watchLeftovers } from '../lab/faults.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines, verdicts, withEtc } from '../lab/run.js';
-import { readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const key = makeKey();
@@ -157,7 +158,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     expect(verdicts((await session.done).stdout)[0]).toBe('[FAILURE] a Interrupted');
   });
 
-  test.runIf(SANDBOXED)('fifty names whose lookup stalls do not hold up a good one', async () => {
+  test.runIf(has('sandbox'))('fifty names whose lookup stalls do not hold up a good one', async () => {
     const { address } = await startDns(['host-record=good.lab.test,127.0.0.1'], {
       address: `127.53.1.${TRANSPORTS.indexOf(FANSH_TRANSPORT) + 1}`,
       port: 53,
@@ -186,7 +187,7 @@ test('a server past its MaxStartups is tried again, and runs each command once',
   expect(lab.server.log().includes('past MaxStartups')).toBe(true);
 });
 
-test.runIf(SANDBOXED)('a timeout signals the remote command', async () => {
+test.runIf(has('sandbox'))('a timeout signals the remote command', async () => {
   const { stdout } = await client(server, { key }).run([
     'pdsh',
     '-N',
@@ -202,7 +203,7 @@ test.runIf(SANDBOXED)('a timeout signals the remote command', async () => {
   await waitFor(() => !existsSync(`/proc/${Number(stdout)}`));
 });
 
-test.runIf(SANDBOXED)('the signal is also sent for root, though sshd may refuse it', async () => {
+test.runIf(has('sandbox'))('the signal is also sent for root, though sshd may refuse it', async () => {
   const lab = await startLab();
   await lab.run(['pdsh', '-u', '3', '-l', 'root', '-w', 'a', 'sleep 10']);
   expect(await waitFor(() => lab.server.log().includes('req signal'))).toBe(true);

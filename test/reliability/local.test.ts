@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { lines, run, verdicts, withEtc } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { PASSWORD, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
@@ -102,7 +103,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     ]);
   });
 
-  describe.runIf(SANDBOXED)('with accounts', () => {
+  describe.runIf(has('sandbox'))('with accounts', () => {
     const asPlainUser = async (config = '') => {
       const key = makeKey();
       return unprivilegedClient(await startSshd({ keys: [key] }), {

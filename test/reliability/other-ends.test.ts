@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ADDRESSES, client, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { must, start } from '../lab/run.js';
-import { readFiles, SANDBOXED, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { freePort, makeKey, startSshd } from '../lab/sshd.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
 import { behaviourSuite } from '../transport/behaviour.js';
@@ -18,7 +19,7 @@ async function startDropbear(key) {
   return { port, knownHosts: () => `* ${publicKey}\n` };
 }
 
-describe.runIf(SANDBOXED).each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
+describe.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   const options = { env: { FANSH_TRANSPORT } };
 
   describe('against Dropbear', () => {

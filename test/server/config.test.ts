@@ -1,8 +1,9 @@
 import { chmodSync, chownSync, existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { has } from '../lab/needs.js';
 import { must, ROOT, run, start } from '../lab/run.js';
-import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { scratch, waitFor } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 import { freePort, makeKey } from '../lab/sshd.js';
 
@@ -79,14 +80,17 @@ test("the template holds the defaults, and the docs' examples are valid", async 
   }
 });
 
-test.runIf(SANDBOXED)("a file in the current directory is used only if it is the user's own", async () => {
-  const cwd = scratch({ 'bssh-server.yaml': 'server: { port: 7 }' });
-  const port = async () =>
-    /port +(\d+)/.exec(await must(['fansh-server', 'check-config', '-k', hostKey], { cwd }))[1];
-  expect(await port()).toBe('7');
-  chownSync(join(cwd, 'bssh-server.yaml'), 61009, 61009);
-  expect(await port()).toBe('2222');
-});
+test.runIf(has('sandbox'))(
+  "a file in the current directory is used only if it is the user's own",
+  async () => {
+    const cwd = scratch({ 'bssh-server.yaml': 'server: { port: 7 }' });
+    const port = async () =>
+      /port +(\d+)/.exec(await must(['fansh-server', 'check-config', '-k', hostKey], { cwd }))[1];
+    expect(await port()).toBe('7');
+    chownSync(join(cwd, 'bssh-server.yaml'), 61009, 61009);
+    expect(await port()).toBe('2222');
+  },
+);
 
 test.each([['ed25519'], ['rsa', '--bits', '2048']])(
   'a new %s key is one that OpenSSH reads, and is never written over',

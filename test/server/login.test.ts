@@ -6,8 +6,9 @@ import { join } from 'node:path';
 import { hashSync } from 'bcryptjs';
 import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
+import { has } from '../lab/needs.js';
 import { installedCopy, must, run, withEtc } from '../lab/run.js';
-import { atCleanup, PASSWORD, SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { atCleanup, PASSWORD, scratch, waitFor } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 
@@ -31,7 +32,12 @@ const withPasswords = (users, security) =>
 test.each(RELEASES.flatMap((release) => ['ed25519', 'ecdsa', 'rsa'].map((type) => [release, type])))(
   'OpenSSH %s logs in with %s keys on both sides',
   async (release, type) => {
-    const lab = await startServerLab({ release, key: makeKey(type), hostKeys: [makeKey(type)] });
+    const lab = await startServerLab({
+      release,
+      kex: 'default',
+      key: makeKey(type),
+      hostKeys: [makeKey(type)],
+    });
     const { stdout, stderr } = await lab.ssh(['-v', '-oRekeyLimit=64K', 's', 'head -c 500000 /dev/zero']);
     expect([stdout.length, stderr]).toEqual([
       500_000,
@@ -192,7 +198,7 @@ test('the limits on login, idle and total time end a connection', async () => {
   expect((await total.ssh(['s', 'while sleep 0.1; do echo; done'])).stderr).toContain('time limit');
 });
 
-describe.runIf(SANDBOXED)('as root', () => {
+describe.runIf(has('sandbox'))('as root', () => {
   test("work has the account's own groups, or is run_as, or the login is refused", async () => {
     const wrap = (argv) => [
       'setpriv',

@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { lines, must } from '../lab/run.js';
-import { SANDBOXED, scratch, waitFor } from '../lab/scratch.js';
+import { scratch, waitFor } from '../lab/scratch.js';
 import { startServer, startServerLab } from '../lab/server.js';
 import { openTerminal } from '../lab/terminal.js';
 import { behaviourSuite } from '../transport/behaviour.js';
@@ -20,7 +21,7 @@ beforeAll(async () => {
 });
 
 // The suite's hosts are several addresses, and in the sandbox all addresses are loopback's.
-describe.runIf(SANDBOXED).each(TRANSPORTS)('our own client, over %s', (FANSH_TRANSPORT) => {
+describe.runIf(has('sandbox')).each(TRANSPORTS)('our own client, over %s', (FANSH_TRANSPORT) => {
   let ours;
   beforeAll(async () => {
     const server = await startServer({

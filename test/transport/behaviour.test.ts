@@ -3,8 +3,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { sortedLines, verdicts } from '../lab/run.js';
-import { PASSWORD, SANDBOXED, scratch } from '../lab/scratch.js';
+import { PASSWORD, scratch } from '../lab/scratch.js';
 import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { behaviourSuite } from './behaviour.js';
@@ -115,7 +116,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect(readFileSync(trace, 'utf8').split(`htons(${port})`)).toHaveLength(3);
   });
 
-  test.runIf(SANDBOXED)('--sudo and --stdin work with RequestTTY force', async () => {
+  test.runIf(has('sandbox'))('--sudo and --stdin work with RequestTTY force', async () => {
     const run = (...args) =>
       lab.run(['fansh', 'run', '-N', '-l', 'labsudoer', '--ssh-option', 'RequestTTY=force', ...args], {
         input: `${PASSWORD}\n`,
@@ -210,7 +211,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     ).toBe('');
   });
 
-  test.runIf(SANDBOXED).each(['labtcsh', 'labfish'])(
+  test.runIf(has('sandbox')).each(['labtcsh', 'labfish'])(
     'the shell of %s gets the command unchanged',
     async (user) => {
       const command =
@@ -220,7 +221,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     },
   );
 
-  test.runIf(SANDBOXED)('a name that does not resolve is named', async () => {
+  test.runIf(has('sandbox'))('a name that does not resolve is named', async () => {
     const { code, stderr } = await lab.run(['pssh', '-H', 'nowhere.test', 'true']);
     expect([code, stderr]).toEqual([
       4,

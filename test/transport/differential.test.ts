@@ -1,11 +1,13 @@
 // One seeded set-up goes to plain ssh and to fansh, and the server's log tells whether it could tell them apart.
+
 import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
 import { client } from '../lab/lab.js';
-import { PASSWORD, SANDBOXED, scratch } from '../lab/scratch.js';
+import { has } from '../lab/needs.js';
+import { PASSWORD, scratch } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES, startSshd } from '../lab/sshd.js';
 
 const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 36);
@@ -191,6 +193,7 @@ async function compare(release, setUp) {
     const lab = client(server, {
       config,
       env,
+      kex: 'default',
       knownHosts: knownHostsOf(setUp, server.port, host?.certified),
     });
     const before = server.log().length;
@@ -218,7 +221,7 @@ async function compare(release, setUp) {
   return ours.login ? server.clients().at(-1) : 'refused';
 }
 
-describe.runIf(SANDBOXED).each(RELEASES)('OpenSSH %s', (release) => {
+describe.runIf(has('sandbox')).each(RELEASES)('OpenSSH %s', (release) => {
   test('plain ssh and fansh get in alike, and mostly in-process', { timeout: RUNS * 10_000 }, async () => {
     const ends = [];
     for (const setUp of fc.sample(setUps(release), {

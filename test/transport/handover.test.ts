@@ -5,13 +5,14 @@ import { checkSettings } from '../../src/transport/native/allow-list.js';
 import { Settings } from '../../src/transport/settings/settings.js';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab } from '../lab/lab.js';
-import { SANDBOXED, scratch } from '../lab/scratch.js';
+import { has } from '../lab/needs.js';
+import { scratch } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
 
-describe.runIf(SANDBOXED).each(RELEASES)('Kerberos, with OpenSSH %s', (release) => {
+describe.runIf(has('sandbox', 'kerberos')).each(RELEASES)('Kerberos, with OpenSSH %s', (release) => {
   let kdc;
   beforeAll(async () => {
     kdc = await startKdc();

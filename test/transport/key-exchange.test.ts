@@ -2,6 +2,7 @@ import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { client, startLab } from '../lab/lab.js';
+import { need } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { installedCopy, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -11,6 +12,7 @@ const DEFAULTS = [
   ['9.2', SNTRUP],
   ['10.0', ML_KEM],
 ];
+const kexLab = (options) => startLab({ release: '9.2', kex: 'default', ...options });
 const methodsOf = ({ log }) => [...log().matchAll(/kex: algorithm: (\S+)/g)].map(([, name]) => name);
 
 async function filesOpened(lab, env) {
@@ -27,7 +29,7 @@ test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP]])(
   'OpenSSH %s and %s: the jump host, the host and every rekey use it',
   async (release, method) => {
     const sshd = { config: `RekeyLimit 256K\nKexAlgorithms ${method},curve25519-sha256` };
-    const lab = await startLab({ transport: 'native', release, sshd, config: 'Host a\nProxyJump b' });
+    const lab = await kexLab({ transport: 'native', release, sshd, config: 'Host a\nProxyJump b' });
     expect((await lab.shell('pdsh -N -w a head -c 6000000 /dev/zero | wc -c')).stdout).toBe('6000000\n');
     expect(methodsOf(lab.server).length).toBeGreaterThan(4);
     expect(new Set(methodsOf(lab.server))).toEqual(new Set([method]));
@@ -35,7 +37,7 @@ test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP]])(
 );
 
 test.each(DEFAULTS)('on OpenSSH %s, no key pair is sent twice', async (release) => {
-  const { server, key } = await startLab({ release });
+  const { server, key } = await kexLab({ release });
   const sent = [];
   const { port } = await startProxy(server.port, () => {
     const chunks = [];
@@ -44,7 +46,7 @@ test.each(DEFAULTS)('on OpenSSH %s, no key pair is sent twice', async (release) 
   });
   const lab = client(
     { ...server, port },
-    { key, config: 'HostName 127.0.0.1', env: { FANSH_TRANSPORT: 'native' } },
+    { key, kex: 'default', config: 'HostName 127.0.0.1', env: { FANSH_TRANSPORT: 'native' } },
   );
   expect((await lab.run(['pssh', '-H', 'n[1-24]', 'true'])).code).toBe(0);
   const shares = sent.map((chunks) => {
@@ -58,14 +60,15 @@ test.each(DEFAULTS)('on OpenSSH %s, no key pair is sent twice', async (release) 
 });
 
 test('nothing of sntrup761 is loaded unless it is negotiated', async () => {
-  expect(await filesOpened(await startLab())).toContain('sntrup');
+  expect(await filesOpened(await kexLab())).toContain('sntrup');
   expect(
-    await filesOpened(await startLab({ sshd: { config: 'KexAlgorithms curve25519-sha256' } })),
+    await filesOpened(await kexLab({ sshd: { config: 'KexAlgorithms curve25519-sha256' } })),
   ).not.toContain('sntrup');
 });
 
 test("the system's libntruprime is used where there is one", async () => {
-  const lab = await startLab({ transport: 'native' });
+  need('libntruprime');
+  const lab = await kexLab({ transport: 'native' });
   const libraries = `${ROOT}/.lab/ntruprime/usr/lib/${process.arch === 'x64' ? 'x86_64' : 'aarch64'}-linux-gnu`;
   expect(await filesOpened(lab, { LD_LIBRARY_PATH: libraries })).not.toContain('sntrup');
   expect(methodsOf(lab.server)).toEqual([SNTRUP, SNTRUP]);
@@ -77,7 +80,7 @@ test.each(DEFAULTS)(
     const commands = await installedCopy();
     for (const name of ['sntrup', 'ml-kem']) rmSync(join(commands, `../dist/liboqs-${name}.cjs`));
     const hidden = join(scratch({ 'old.cjs': "delete require('node:crypto').decapsulate;" }), 'old.cjs');
-    const lab = await startLab({ release, env: { NODE_OPTIONS: `--require=${hidden}` } });
+    const lab = await kexLab({ release, env: { NODE_OPTIONS: `--require=${hidden}` } });
     const mark = join(scratch(), 'ran');
     const { code, stderr } = await lab.run([`${commands}/pssh`, '-v', '-H', 'a', `mkdir ${mark}`]);
     expect([code, existsSync(mark), stderr]).toEqual([

@@ -4,8 +4,9 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
 import { startEmbedded } from '../lab/embedded.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { lines, must, verdicts, withEtc } from '../lab/run.js';
-import { PASSWORD, readFiles, SANDBOXED, scratch } from '../lab/scratch.js';
+import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const BOTH = ['[SUCCESS] a', '[SUCCESS] b'];
@@ -79,7 +80,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect(lab.server.log()).not.toContain('Accepted publickey');
   });
 
-  describe.runIf(SANDBOXED).each([
+  describe.runIf(has('sandbox')).each([
     ['password', 'PasswordAuthentication yes'],
     ['keyboard-interactive', 'KbdInteractiveAuthentication yes\nUsePAM yes'],
   ])('%s login', (method, config) => {
@@ -99,7 +100,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
   });
 });
 
-test.runIf(SANDBOXED)('a wrong password is tried once, and not again through OpenSSH', async () => {
+test.runIf(has('sandbox'))('a wrong password is tried once, and not again through OpenSSH', async () => {
   const lab = client(await startSshd({ config: 'PasswordAuthentication yes\nGSSAPIAuthentication yes' }));
   expect((await logIn(lab, ['-A', '-l', 'labbash'], { input: 'wrong\n' })).code).toBe(4);
   expect(lab.server.clients()).toEqual(['native', 'native']);
@@ -154,52 +155,55 @@ test("the user's own SSH_ASKPASS unlocks a key, once for all hosts", async () =>
   expect(readFiles(directory)['ask.log']).toBe(`Enter passphrase for key '${encrypted.path}': \n`);
 });
 
-describe.runIf(SANDBOXED).each(TRANSPORTS)('over %s, a server of its own kind lets us in:', (transport) => {
-  const PAM = 'account required pam_permit.so\nsession required pam_permit.so\n';
-  const logInWith = async (files, sshd, flags = [], user = 'labbash') => {
-    const lab = await startLab({ transport, sshd: { ...sshd, wrap: (argv) => withEtc(files, argv) } });
-    const { stdout } = await lab.run(['pssh', '-i', '-H', 'a', '-l', user, ...flags, 'id -un'], {
-      input: `${PASSWORD}\n`,
+describe.runIf(has('sandbox')).each(TRANSPORTS)(
+  'over %s, a server of its own kind lets us in:',
+  (transport) => {
+    const PAM = 'account required pam_permit.so\nsession required pam_permit.so\n';
+    const logInWith = async (files, sshd, flags = [], user = 'labbash') => {
+      const lab = await startLab({ transport, sshd: { ...sshd, wrap: (argv) => withEtc(files, argv) } });
+      const { stdout } = await lab.run(['pssh', '-i', '-H', 'a', '-l', user, ...flags, 'id -un'], {
+        input: `${PASSWORD}\n`,
+      });
+      return lines(stdout).at(-1);
+    };
+    const etc = (name) => readFileSync(`/etc/${name}`, 'utf8');
+
+    test('a password, then a key', async () => {
+      expect(
+        await logInWith(
+          { x: '' },
+          { config: 'PasswordAuthentication yes\nAuthenticationMethods password,publickey' },
+          ['-A'],
+        ),
+      ).toBe('labbash');
     });
-    return lines(stdout).at(-1);
-  };
-  const etc = (name) => readFileSync(`/etc/${name}`, 'utf8');
 
-  test('a password, then a key', async () => {
-    expect(
-      await logInWith(
-        { x: '' },
-        { config: 'PasswordAuthentication yes\nAuthenticationMethods password,publickey' },
-        ['-A'],
-      ),
-    ).toBe('labbash');
-  });
+    test('an account that needs no login', async () => {
+      const shadow = etc('shadow').replace(/^labbash:[^:]*/m, 'labbash:');
+      expect(
+        await logInWith(
+          { shadow },
+          { config: 'PubkeyAuthentication no\nPasswordAuthentication yes\nPermitEmptyPasswords yes' },
+        ),
+      ).toBe('labbash');
+    });
 
-  test('an account that needs no login', async () => {
-    const shadow = etc('shadow').replace(/^labbash:[^:]*/m, 'labbash:');
-    expect(
-      await logInWith(
-        { shadow },
-        { config: 'PubkeyAuthentication no\nPasswordAuthentication yes\nPermitEmptyPasswords yes' },
-      ),
-    ).toBe('labbash');
-  });
+    test('a second factor that asks nothing', async () => {
+      const config =
+        'UsePAM yes\nKbdInteractiveAuthentication yes\nAuthenticationMethods publickey,keyboard-interactive';
+      expect(await logInWith({ 'pam.d/sshd': `auth required pam_permit.so\n${PAM}` }, { config })).toBe(
+        'labbash',
+      );
+    });
 
-  test('a second factor that asks nothing', async () => {
-    const config =
-      'UsePAM yes\nKbdInteractiveAuthentication yes\nAuthenticationMethods publickey,keyboard-interactive';
-    expect(await logInWith({ 'pam.d/sshd': `auth required pam_permit.so\n${PAM}` }, { config })).toBe(
-      'labbash',
-    );
-  });
-
-  test('an account with a space in its name', async () => {
-    const files = Object.fromEntries(
-      ['passwd', 'shadow'].map((name) => [name, etc(name).replace('labplain:', 'pat lee:')]),
-    );
-    expect(await logInWith(files, {}, [], 'pat lee')).toBe('pat lee');
-  });
-});
+    test('an account with a space in its name', async () => {
+      const files = Object.fromEntries(
+        ['passwd', 'shadow'].map((name) => [name, etc(name).replace('labplain:', 'pat lee:')]),
+      );
+      expect(await logInWith(files, {}, [], 'pat lee')).toBe('pat lee');
+    });
+  },
+);
 
 test.each(
   TRANSPORTS.flatMap((transport) =>

@@ -4,8 +4,9 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { fansh, INVENTORY, N } from '../fansh/helpers.js';
 import { watchLeftovers } from '../lab/faults.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { lines, sortedLines } from '../lab/run.js';
-import { readFiles, SANDBOXED, scratch, writeFiles } from '../lab/scratch.js';
+import { readFiles, scratch, writeFiles } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const FANCY = {
@@ -62,7 +63,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     }
   });
 
-  test.runIf(SANDBOXED).each(['labbash', 'labdash', 'labzsh', 'labfish'])(
+  test.runIf(has('sandbox')).each(['labbash', 'labdash', 'labzsh', 'labfish'])(
     'lines from a pipe run in order in the lasting shell of %s',
     async (user) => {
       const input =
@@ -173,7 +174,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect(screen + JSON.stringify(readFiles(shell.cwd))).not.toMatch(/hunter|a : (?!end)/);
   });
 
-  test.runIf(SANDBOXED)('Ctrl-C reaches a command that was typed ahead in dash', async () => {
+  test.runIf(has('sandbox'))('Ctrl-C reaches a command that was typed ahead in dash', async () => {
     const shell = await open('labdash@a', '1 idle> ');
     await shell.type('sleep 1');
     await shell.say('echo "be""gun"; sleep 100', 'begun');
@@ -181,7 +182,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     await shell.shows('[exit 130]');
   });
 
-  test.runIf(SANDBOXED)('from a pipe, an early exit and a question from sudo are failures', async () => {
+  test.runIf(has('sandbox'))('from a pipe, an early exit and a question from sudo are failures', async () => {
     expect(await piped(`${N} test $N = 11 || exit 0\necho deploy\n`, '--abort-errors', 'a,b')).toMatchObject({
       code: 1,
       stdout: expect.not.stringContaining('deploy'),

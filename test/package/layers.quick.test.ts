@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT, run } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -53,4 +53,25 @@ test.each([
     1,
     probes.flatMap(({ file, allowed }) => (allowed ? [] : file)).sort(),
   ]);
+});
+
+test('no file imports itself by way of others, types included', () => {
+  const files = ['src', 'compat'].flatMap((top) =>
+    readdirSync(join(ROOT, top), { recursive: true })
+      .filter((name) => name.endsWith('.ts'))
+      .map((name) => join(top, name)),
+  );
+  const importsOf = (file) =>
+    [...readFileSync(join(ROOT, file), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(
+      ([, path]) => `${join(dirname(file), path)}.ts`,
+    );
+  const [seen, circles] = [new Set(), []];
+  const visit = (file, way) => {
+    if (way.includes(file)) circles.push([...way.slice(way.indexOf(file)), file].join(' -> '));
+    if (seen.has(file)) return;
+    seen.add(file);
+    for (const next of importsOf(file)) visit(next, [...way, file]);
+  };
+  for (const file of files) visit(file, []);
+  expect([seen.size > 300, circles]).toEqual([true, []]);
 });
