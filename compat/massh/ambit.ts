@@ -1,7 +1,8 @@
 import type { Command } from '../../src/cli/command.js';
+import { parseTarget } from '../../src/hosts/target.js';
 import { AmbitReader } from '../../src/inventory/groups/massh.js';
 import { UsageError } from '../../src/support/errors.js';
-import { familyCommand, HELP } from './family.js';
+import { familyCommand, HELP, hostFile } from './family.js';
 
 export const command: Command = familyCommand({
   manual: {
@@ -25,7 +26,15 @@ export const command: Command = familyCommand({
     if (operands.length === 0) throw new UsageError('give a range');
     const reader = new AmbitReader(config.directories, (message) => io.warn(message));
     for (const range of operands) reader.readRange(range);
-    await io.stdout.write([...reader.hosts, ''].join('\n'));
+    const names = [...reader.hosts];
+    await io.stdout.write(
+      io.writesToFile
+        ? hostFile(
+            names.map((name) => ({ ...parseTarget(name), name })),
+            config,
+          )
+        : [...names, ''].join('\n'),
+    );
     return 0;
   },
 });

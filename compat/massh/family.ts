@@ -9,6 +9,7 @@ import {
   type ParsedOptions,
   parseOptions,
 } from '../../src/cli/options.js';
+import { asUrl, listLine, listTerm } from '../../src/hosts/list-line.js';
 import { parseTarget, type Target } from '../../src/hosts/target.js';
 import { AmbitReader, findKept, isFile } from '../../src/inventory/groups/massh.js';
 import { type MasshConfig, readMasshConfig } from '../../src/inventory/groups/massh-config.js';
@@ -122,4 +123,15 @@ function findHostFile(name: string, { directories }: MasshConfig): string {
 /** A host as a range must name it. There a colon would make its port a second host. */
 export function asTerm({ name, port }: Named): string {
   return port ? `ssh://${name}` : name;
+}
+
+/** A host as a file must name it, where a bare word may also be another file or a group. */
+export function asFileTerm({ name, port }: Named, { directories }: MasshConfig): string {
+  const isShadowed = isFile(name) || findKept('hosts', name, directories);
+  return port || isShadowed || /:.*@|@.*:/.test(name) ? asUrl(name) : listTerm(name);
+}
+
+/** Lines that `-f` reads back as the same hosts. */
+export function hostFile(hosts: readonly Named[], config: MasshConfig): string {
+  return hosts.map((host, index) => listLine(asFileTerm(host, config), index)).join('');
 }

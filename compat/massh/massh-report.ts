@@ -38,11 +38,14 @@ export function reportSink(settings: Settings, io: Console): Sink<Named> {
   return { ...sink, skipped: conclude };
 }
 
-/** The list of `-S` or `-F`. A host that an interrupt kept from running counts as failed. */
-export function listOf(results: readonly HostResult<Named>[], { report, asRange }: Settings): string {
-  const hosts = results
+/** The hosts of `-S` or `-F`. One that an interrupt kept from running counts as failed. */
+export function listedHosts(results: readonly HostResult<Named>[], { report }: Settings): Named[] {
+  return results
     .filter(({ outcome }) => (outcome === 'succeeded') === (report === 'succeeded'))
     .map(({ target }) => target);
+}
+
+export function listOf(hosts: readonly Named[], { asRange }: Settings): string {
   const names = hosts.map((host) =>
     asRange && !host.port ? host.name.replace(host.host, bracketed(host.host)) : asTerm(host),
   );

@@ -14,7 +14,7 @@ import { describeError, InputError, quoted } from '../../src/support/errors.js';
 import { localUser } from '../../src/support/local-user.js';
 import { logToSyslog } from '../../src/support/syslog.js';
 import { describeRoute, SshConnector } from '../../src/transport/ssh-connector.js';
-import { familyCommand, INTERRUPTED, type Named, readHosts } from './family.js';
+import { familyCommand, hostFile, INTERRUPTED, type Named, readHosts } from './family.js';
 import { askMenu } from './massh-menu.js';
 import {
   type MasshOptions,
@@ -23,7 +23,7 @@ import {
   type Settings,
   warnOfUnknownNames,
 } from './massh-options.js';
-import { listOf, printVerdict, reportSink, saveResults } from './massh-report.js';
+import { listedHosts, listOf, printVerdict, reportSink, saveResults } from './massh-report.js';
 
 export const command: Command = familyCommand({
   manual: {
@@ -84,8 +84,11 @@ export const command: Command = familyCommand({
     }).finally(() => connector.close());
 
     if (settings.report === 'succeeded' || settings.report === 'failed') {
-      const list = listOf(results, settings);
-      void io.stdout.write(list);
+      const listed = listedHosts(results, settings);
+      const [shown, stored] = [listOf(listed, settings), hostFile(listed, config)];
+      // A range stays on one line, unless it would not read back.
+      const list = stored === listOf(listed, { ...settings, asRange: false }) ? shown : stored;
+      void io.stdout.write(io.writesToFile ? list : shown);
       try {
         saveResults(config.directories[1], list, line);
       } catch (error) {

@@ -1,6 +1,7 @@
 import type { Command } from '../../src/cli/command.js';
 import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
 import { execute } from '../../src/executor/execute.js';
+import { listLine } from '../../src/hosts/list-line.js';
 import { NameLookup } from '../../src/jobs/lookup/name-lookup.js';
 import { SystemLookup } from '../../src/jobs/lookup/system-lookup.js';
 import { RateLimit } from '../../src/jobs/pace/rate-limit.js';
@@ -11,7 +12,16 @@ import { inTargetOrder } from '../../src/output/in-order.js';
 import { UsageError } from '../../src/support/errors.js';
 import { durationMs, wholeNumber } from '../../src/support/numbers.js';
 import { SUCCESS } from '../../src/transport/connection.js';
-import { asTerm, familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
+import {
+  asFileTerm,
+  asTerm,
+  familyCommand,
+  HELP,
+  HOST_OPTIONS,
+  INTERRUPTED,
+  type Named,
+  readHosts,
+} from './family.js';
 import { type Check, type Finding, lookupCheck, pingCheck } from './pingz-checks.js';
 
 const OPTIONS = {
@@ -73,6 +83,7 @@ export const command: Command = familyCommand({
     const findings = new Map<number, Finding>();
     const problems = new Set<string>();
     let allGood = true;
+    let listed = 0;
     const report = inTargetOrder(({ index, outcome, error }) => {
       const name = targets[index]?.name ?? '';
       const finding = findings.get(index);
@@ -87,6 +98,7 @@ export const command: Command = familyCommand({
       if (finding.remark) io.warn(finding.remark);
       if (only && finding.good !== (only === 'up')) return '';
       if (options.has('json')) return `${JSON.stringify(finding.json)}\n`;
+      if (only && io.writesToFile) return listLine(asFileTerm(targets[index] as Named, config), listed++);
       return `${only ? asTerm(targets[index] as Named) : finding.lines.join('\n')}\n`;
     }, io.stdout);
     const results = await execute<Named>({

@@ -31,6 +31,11 @@ export class Console {
     this.stderr = isSameFile(1, 2) ? this.stdout : new Outlet(open(2), failed, isatty(2));
   }
 
+  /** What goes into a file is likely to be read by us again. */
+  get writesToFile(): boolean {
+    return fstatSync(1).isFile();
+  }
+
   warn(message: string): void {
     if (this.divertWarnings) this.divertWarnings(message);
     else void this.stderr.writeLines(`${this.name}: ${message}\n`);

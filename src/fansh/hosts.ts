@@ -2,6 +2,7 @@ import type { Console } from '../cli/console.js';
 import { oneOf } from '../cli/options.js';
 import { memberOfNode } from '../fleet/nodes.js';
 import { fold } from '../hosts/fold.js';
+import { listLine } from '../hosts/list-line.js';
 import type { Node } from '../inventory/node.js';
 import type { TargetReader } from '../inventory/targets.js';
 import { wholeNumber } from '../support/numbers.js';
@@ -16,6 +17,7 @@ export const hosts: Subcommand = subcommand({
   usage: ['[options] TARGETS', '[options] --clusters'],
   description: [
     'Prints the selected hosts, one on each line, in the order in which they would run. No host is contacted.',
+    'Into a file, a host whose name alone would not read back as the same login is written in a longer form, such as `db1 @db` or `ssh://host`.',
   ],
   examples: [
     ['Fold a list', 'fansh hosts --fold ^hosts.txt'],
@@ -46,9 +48,12 @@ export const hosts: Subcommand = subcommand({
     oneOf(options, 'pick', 'clusters');
     const count = wholeNumber(options.find('pick'), 1);
     if (form === 'clusters') return listClusters(openReader(options, io), io);
-    const nodes = pick((await selectOnlyHosts(options, io)).nodes, count);
+    const { nodes: all, reader } = await selectOnlyHosts(options, io);
+    const nodes = pick(all, count);
     const names = nodes.map(({ name }) => name);
     if (form === 'json') await io.stdout.write(nodes.map((node) => jsonLine(describe(node))));
+    else if (form !== 'count' && io.writesToFile)
+      await io.stdout.write(hostFile(nodes, reader, form === 'fold'));
     else {
       const lines =
         form === 'count' ? [names.length] : form === 'fold' && names.length > 0 ? [fold(names)] : names;
@@ -57,6 +62,16 @@ export const hosts: Subcommand = subcommand({
     return 0;
   },
 });
+
+/** Text that `^FILE` reads back as the same logins. Hosts that need more than their name stay out of the fold. */
+function hostFile(nodes: readonly Node[], reader: TargetReader, folds: boolean): string {
+  const lines = nodes.map((node) => reader.lineFor(node));
+  const isFolded = (line: string): boolean => folds && !/ |^ssh:\/\//.test(line);
+  return [fold(lines.filter(isFolded)), ...lines.filter((line) => !isFolded(line))]
+    .filter(Boolean)
+    .map(listLine)
+    .join('');
+}
 
 function listClusters(reader: TargetReader, io: Console): number {
   for (const cluster of reader.clusterNames()) {

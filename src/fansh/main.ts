@@ -74,7 +74,7 @@ const manual: Manual = {
   usage: ['COMMAND [options] ...', 'COMMAND --help'],
   description: [
     'Acts on many hosts at once over SSH. TARGETS are joined by commas: hostlists such as `web[01-20]` or `root@db<1-3>:2222`; `@name` for a cluster of the inventory, or a group of Ansible, genders, dsh, massh or ClusterShell; `^file`; and `^-` for standard input. `a!b` is a without b, and `a&b` the hosts in both, from left to right.',
-    'A bare `@` is the default cluster, `@saved` the hosts of `fansh book`, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. A host that is named twice is taken once.',
+    'A bare `@` is the default cluster, `@saved` the hosts of `fansh book`, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. `^list:file`, `^table:file` and `^pssh:file` state the format of a file. A host that is named twice is taken once.',
   ],
   options: OPTIONS,
   subcommands: SUBCOMMANDS.map((each) => each.manual),

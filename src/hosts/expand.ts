@@ -9,7 +9,7 @@ import {
   splitTerms,
   withoutScheme,
 } from './grammar.js';
-import { operationsOf } from './operators.js';
+import { Combination, matchesNothing, operationsOf } from './operators.js';
 
 // Enough to list a million numbers in one bracket.
 const LONGEST_TERM = 8 * 1024 * 1024;
@@ -43,16 +43,15 @@ export class Expander {
   }
 
   /** As `expand`, with `!` (without) and `&` (both) between hostlists. */
-  combine(hostlists: string): string[] {
+  combine(hostlists: string, warn: (message: string) => void = () => {}): string[] {
     if (!/[!&]/.test(hostlists)) return this.expand(hostlists);
-    let names: string[] = [];
+    const names = new Combination<string>();
     for (const { operator, term } of operationsOf(hostlists)) {
-      const others = operator === ',' ? undefined : new Set(new Expander(this.dialect).expand(term));
-      names = others
-        ? names.filter((name) => others.has(name) === (operator === '&'))
-        : names.concat(this.expand(term));
+      const others = (operator === ',' ? this : new Expander(this.dialect)).expand(term);
+      if (operator === '!' && !others.some((name) => names.hasSeen(name))) warn(matchesNothing(`!${term}`));
+      names.apply(operator, others);
     }
-    return names;
+    return names.items();
   }
 
   /** Counts hosts that come from elsewhere against the same limit. */

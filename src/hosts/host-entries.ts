@@ -4,16 +4,19 @@
  */
 import { InputError, quoted } from '../support/errors.js';
 import { ipFamily } from '../support/ip.js';
-import { localUser } from '../support/local-user.js';
 import { splitTerms, withSquareBrackets } from './grammar.js';
-import { type HostEntry, loginOf } from './host-entry.js';
+import { type HostEntry, isUsualAccount, loginOf, looksLikeMachine } from './host-entry.js';
 import { readHostLines } from './host-file.js';
-import { findHeader, readTable } from './host-table.js';
+import { type HostFormat, howToState, statedFormat } from './host-format.js';
+import { entryIn, readRows } from './host-table.js';
+import { findHeader, statedHeader } from './table-header.js';
 import { checkHost } from './target.js';
 
 export interface EntryRules {
   /** Words such as `:web` are tags. In ambit's ranges, a colon separates hosts. */
   readonly hasTags: boolean;
+  /** It wins over what the file states. */
+  readonly format?: HostFormat | undefined;
   warn(message: string): void;
 }
 
@@ -26,10 +29,8 @@ interface Line {
 const INI_SECTION = /^\[[a-z_][\w-]+(?::vars|:children)?\]$/i;
 const OTHER_INVENTORY = /^(?:---|\{|\{\s*".*|(?:all|clusters|plugin):(?: .*)?)$/;
 const SSH_CONFIG =
-  /^[ \t]{0,20}Host [^\n]{1,200}\n[ \t]{0,20}(?:HostName|User|Port|IdentityFile|ProxyJump|ProxyCommand)[ =]/im;
+  /^[ \t]{0,20}Host [^\n@=]{1,200}\n[ \t]{0,20}(?:HostName|User|Port|IdentityFile|ProxyJump|ProxyCommand)[ =]/im;
 const ASSIGNMENT = /(?:^|\s)([\w-]+) ?= ?("[^"]*"|'[^']*'|\S*)/g;
-const USUAL_ACCOUNTS =
-  /^(?:root|admin|administrator|deploy|ubuntu|ec2-user|centos|debian|azureuser|vagrant|ansible)$/;
 const NOT_A_MACHINE = /^(?:localhost\d?(?:\..*)?|broadcasthost|ip6-[\w-]+)$/;
 const SLOT_COUNT = /^[^:]+:(?:2|4|6|8|12|16|20|24|32|48|64)$/;
 
@@ -40,18 +41,32 @@ export function readHostEntries(
   read: (entry: HostEntry) => void,
   include?: (line: string) => void,
 ): void {
-  const setting = SSH_CONFIG.exec(text);
+  const format = rules.format ?? statedFormat(text);
+  const setting = !format && SSH_CONFIG.exec(text);
   if (setting)
     throw new InputError(
-      `${source}:${text.slice(0, setting.index).split('\n').length}: this is a configuration of ssh, not a list of hosts; fansh book import reads it`,
+      `${source}:${text.slice(0, setting.index).split('\n').length}: this could be hosts, but looks like a configuration of ssh, which fansh book import reads. For hosts, ${howToState('list')}`,
     );
-  const header = findHeader(source, text);
+  const header = format === 'table' ? statedHeader(text) : !format && findHeader(source, text);
   if (header) {
-    readTable(source, text, header, read);
+    readRows(source, text, header, rules.warn, (row) => read(entryIn(row)));
+    for (const warning of header.warnings ?? []) rules.warn(warning);
     return;
   }
-  const hasUsers = survey(source, text, rules);
-  const machines = new Set<string>();
+  if (format === 'table')
+    throw new InputError(`${source}: the table has no column of hosts. Call that "hostname"`);
+  const hasUsers = format ? format === 'pssh' : survey(source, text, rules);
+  const addresses = new Map<string, string>();
+  /** A machine's address in the other family is no second machine. */
+  const isNew = (name: string, address: string): boolean => {
+    const known = addresses.get(name);
+    if (known && known !== address && ipFamily(known) === ipFamily(address))
+      throw new InputError(
+        `${known} and ${address}, which are both ${name}, could be one host or two. Put # before one, or give each its own name`,
+      );
+    if (!known) addresses.set(name, address);
+    return !known;
+  };
   const readLine = (content: string): void => {
     const { words, tags, values } = splitLine(content, rules);
     const [first = '', ...others] = words.filter((word) => !word.startsWith('@'));
@@ -60,18 +75,17 @@ export function readHostEntries(
       throw new InputError(
         `${quoted(content)} names no host. For Ansible's variables, use fansh --inventory`,
       );
+    if (format === 'pssh' && others.length > 1)
+      throw new InputError(`${quoted(content)} has more than a host and a user`);
     if (hasUsers && others.length === 1 && !isAddressLine(words, NOT_A_MACHINE))
       read({
         ...given,
-        terms: words.filter((word) => word !== others[0]),
+        terms: words.toSpliced(words.lastIndexOf(others[0] ?? ''), 1),
         user: loginOf(others[0], undefined).user,
       });
-    else if (!isAddressLine(words)) read({ ...given, terms: words });
-    else if (!NOT_A_MACHINE.test(others[0] ?? '') && !machines.has(others[0] ?? '')) {
-      // A machine's second address, as for IPv6, is no second machine.
-      machines.add(others[0] ?? '');
+    else if (format === 'list' || !isAddressLine(words)) read({ ...given, terms: words });
+    else if (!NOT_A_MACHINE.test(others[0] ?? '') && isNew(others[0] ?? '', first))
       read({ ...given, terms: [first], aliases: others.map(checkHost) });
-    }
   };
   readHostLines(source, text, readLine, include);
 }
@@ -153,7 +167,7 @@ function survey(source: string, text: string, rules: EntryRules): boolean {
   const asUser = ({ host, word, line }: (typeof pairs)[number]): string =>
     unclear(
       line,
-      `${quoted(word)} could be a user or another host. Write ${word}@${host} or ${host},${word}`,
+      `${quoted(word)} could be a user or another host. Write ${word}@${host} or ${host},${word}, or ${howToState('pssh', 'list')}`,
     );
 
   const firstHost = new Map<string, string>();
@@ -167,14 +181,17 @@ function survey(source: string, text: string, rules: EntryRules): boolean {
   if (repeated.size > 0) {
     const hosts = new Set(pairs.flatMap(({ host, word }) => (host === word ? [] : host)));
     const odd = pairs.find(
-      ({ word }) => hosts.has(word) || singles.has(word) || (!repeated.has(word) && /[\d.]/.test(word)),
+      ({ word }) => hosts.has(word) || singles.has(word) || (!repeated.has(word) && looksLikeMachine(word)),
     );
     const wide = others.some(({ words }) => words.length > 2 && words.some((word) => repeated.has(word)));
     const doubtful = odd ?? (wide ? pairs[0] : undefined);
     if (doubtful) throw new InputError(asUser(doubtful));
+    const thin = pairs.find(({ word }) => !isUsualAccount(word));
+    if (thin && !pairs.some(({ host, word }) => looksLikeMachine(host) || isUsualAccount(word)))
+      rules.warn(`${asUser(thin)}. It is taken as a user`);
     return true;
   }
-  const account = pairs.find(({ word }) => USUAL_ACCOUNTS.test(word) || word === localUser().name);
+  const account = pairs.find(({ word }) => isUsualAccount(word));
   if (account) throw new InputError(asUser(account));
   const withAddress = others.filter(
     ({ words }) =>
@@ -186,13 +203,13 @@ function survey(source: string, text: string, rules: EntryRules): boolean {
     throw new InputError(
       unclear(
         withAddress[0]?.line,
-        `${withAddress[0]?.words.join(' and ')} could be one host or two. Add a header such as hostname,ip, or write one host on each line`,
+        `${withAddress[0]?.words.join(' and ')} could be one host or two. Add a header such as hostname,ip, or ${howToState('list')}`,
       ),
     );
   if (
     pairs[0] &&
     pairs.length > 1 &&
-    pairs.every(({ host, word }) => !ipFamily(host) && /\d/.test(host) && !/[\d.]/.test(word))
+    pairs.every(({ host, word }) => !ipFamily(host) && /\d/.test(host) && !looksLikeMachine(word))
   )
     rules.warn(`${asUser(pairs[0])}. It is taken as a host`);
   if (slots.length > 1)

@@ -1,3 +1,4 @@
+import { localUser } from '../support/local-user.js';
 import { checkUser, parsePort } from './target.js';
 
 /** What one line or row of a host file says. */
@@ -22,4 +23,16 @@ export function loginOf(
     user: user ? checkUser(user) : undefined,
     port: port ? parsePort(port.replace(/[.,]0+$/, '')) : undefined,
   };
+}
+
+const USUAL_ACCOUNTS =
+  /^(?:root|admin|administrator|deploy|ubuntu|ec2-user|centos|debian|azureuser|vagrant|ansible)$/;
+
+export function isUsualAccount(word: string): boolean {
+  return USUAL_ACCOUNTS.test(word) || word === localUser().name;
+}
+
+/** Few users and no headings have a digit or a dot. */
+export function looksLikeMachine(word: string): boolean {
+  return /[\d.]/.test(word);
 }

@@ -1,130 +1,50 @@
 import { parse } from 'csv-parse/sync';
 import { describeError, InputError, located, quoted } from '../support/errors.js';
+import { remember } from '../support/memo.js';
+import {
+  bare,
+  columnsOf,
+  HOST_HEADINGS,
+  headingOf,
+  PORT_HEADING,
+  TAGS_HEADING,
+  USER_HEADING,
+} from './headings.js';
 import { type HostEntry, loginOf } from './host-entry.js';
+import { howToState } from './host-format.js';
+import type { TableHeader } from './table-header.js';
 
-/** Headings, in lower case and without punctuation. A row's host is in the first of these columns that it fills. */
-const HOST_HEADINGS = [
-  /^(?:ssh|ansible)?host(?:name)?s?$|^fqdn$|^dns(?:name)?$/,
-  /^(?:server|node|machine|computer|device|instance|vm|system)(?:name|s)?$/,
-  /^name$/,
-  /^(?:public|private|internal|external|management|mgmt|primary|host|server)?ip(?:v[46])?(?:addr|address|addresses|s)?$|^addr(?:ess)?$/,
-];
-const USER_HEADING = /^(?:ssh|ansible)?(?:user(?:name)?|login|account)$/;
-const PORT_HEADING = /^(?:ssh|ansible)?port$/;
-const TAGS_HEADING = /^(?:tags?|labels?)$/;
-// Words that nobody calls a machine.
-const SURE_HEADING =
-  /^(?:host(?:name)?s?|fqdn|ip(?:v[46])?(?:addr|address)?|(?:server|node|machine|computer)name)$/;
-const DELIMITERS = ['\t', ';', ',', '|', ' '];
-const MOST_LINES_ABOVE = 8;
+/** The cells that a row fills under such headings, in the order of the patterns. */
+export type Cells = (...headings: RegExp[]) => string[];
 
-export interface TableHeader {
-  /** Counted from 1. */
-  readonly line: number;
-  readonly delimiter: string;
-  readonly headings: readonly string[];
-}
-
-const bare = (cell: string): string => cell.toLowerCase().replace(/[^\p{L}\d]/gu, '');
-const isHostHeading = (heading: string): boolean => HOST_HEADINGS.some((pattern) => pattern.test(heading));
-const isKnown = (heading: string): boolean =>
-  isHostHeading(heading) ||
-  [USER_HEADING, PORT_HEADING, TAGS_HEADING].some((pattern) => pattern.test(heading));
-
-/** The header row, if the text is a table. It throws where that row could as well be hosts. */
-export function findHeader(source: string, text: string): TableHeader | undefined {
-  const lines = text.split('\n', 64).map((content, index) => ({ content, line: index + 1 }));
-  const filled = lines.filter(
-    ({ content }) => /[^\s,;|"]/.test(content) && !/^\s*#(?![,;\t].*[,;\t])/.test(content),
-  );
-  for (const [above, { content, line }] of filled.slice(0, MOST_LINES_ABOVE).entries()) {
-    const header = headerIn(content, line, above === 0);
-    if (!header) continue;
-    const hostAbove = filled
-      .slice(0, above)
-      .find(
-        (each) =>
-          /^[a-z][\w.-]*\d[\w.-]*$|^[\d.]+$/.test(each.content.trim()) && !/^sheet/i.test(each.content),
-      );
-    if (header.isSure && !hostAbove) return refineHeader(header, filled.slice(above + 1));
-    const next = filled[above + 1]?.content.split(header.delimiter).length;
-    if (
-      header.isSure ||
-      (above === 0 &&
-        header.delimiter !== ' ' &&
-        header.headings.length > 1 &&
-        next === header.headings.length)
-    )
-      throw new InputError(
-        `${source}:${line}: ${quoted(content.trim())} could be hosts, or the header of a table. For a table, put it first and call the column "hostname"; for hosts, write one on each line`,
-      );
-  }
-  return undefined;
-}
-
-/** A title such as "Host list" looks like a header until the real one is seen below it. */
-function refineHeader(header: TableHeader, below: readonly { content: string; line: number }[]): TableHeader {
-  const named = ({ headings }: TableHeader): number => headings.filter(Boolean).length;
-  if (header.delimiter !== ' ' && named(header) > 1) return header;
-  const later = below.slice(0, MOST_LINES_ABOVE).map(({ content, line }) => headerIn(content, line, true));
-  return later.find((each) => each?.isSure) ?? header;
-}
-
-function headerIn(
-  content: string,
-  line: number,
-  isFirst: boolean,
-): (TableHeader & { isSure: boolean }) | undefined {
-  const unquoted = content.replace(/"[^"]*"/g, bare);
-  const delimiter =
-    DELIMITERS.find((each) => unquoted.trim().includes(each) || (each === '\t' && unquoted.includes(each))) ??
-    ',';
-  const isOneHeading =
-    delimiter === ' ' &&
-    isHostHeading(bare(content)) &&
-    !/\s\s/.test(content.trim()) &&
-    !content.trim().split(' ').map(bare).every(isKnown);
-  const isSplitHeading = /^\s*(?:(?:host|server|node|machine|dns) name|ip address)\s*$/i.test(content);
-  if (isOneHeading || isSplitHeading)
-    return { line, delimiter: ',', headings: [bare(content)], isSure: true };
-  const cells =
-    delimiter === ' '
-      ? unquoted
-          .trim()
-          .replace(/\b(host|ip) (name|address)\b/gi, '$1$2')
-          .split(/ +/)
-      : unquoted.split(delimiter);
-  const headings = cells.map(bare);
-  if (!headings.some(isHostHeading) || cells.some((cell) => /^\s*[:@]|=/.test(cell))) return undefined;
-  const looksWritten =
-    /[A-Z"]/.test(content) || (delimiter !== ' ' && cells.some((cell) => /\w \w/.test(cell)));
-  const hasNames = cells.some((cell) => /^\s*[a-z][\w.-]*\d\s*$|\d\.\d/.test(cell) && !isKnown(bare(cell)));
-  const known = headings.filter(isKnown);
-  const isSure =
-    known.some((heading) => SURE_HEADING.test(heading)) ||
-    (looksWritten && (isFirst || cells.length > 1)) ||
-    known.some((heading) => !isHostHeading(heading));
-  return hasNames && known.length < 2 ? undefined : { line, delimiter, headings, isSure };
-}
-
-export function readTable(
+/** Hands each row that has a host to `read`. A complaint from it gets the file and line. */
+export function readRows(
   source: string,
   text: string,
   header: TableHeader,
-  read: (entry: HostEntry) => void,
+  warn: (message: string) => void,
+  read: (row: Cells) => void,
 ): void {
   const { headings, delimiter } = header;
-  const columnsOf = (pattern: RegExp): number[] =>
-    headings.flatMap((heading, column) => (pattern.test(heading) ? column : []));
-  const hostColumns = HOST_HEADINGS.flatMap(columnsOf);
-  const [users = [], ports = [], tags = []] = [USER_HEADING, PORT_HEADING, TAGS_HEADING].map(columnsOf);
-  const lastUsed = Math.max(hostColumns[0] ?? 0, ...users, ...ports, ...tags);
+  const columns = new Map<RegExp, number[]>();
+  const columnsUnder = (pattern: RegExp): number[] =>
+    remember(columns, pattern, () => columnsOf(headings, pattern));
+  const lastUsed = Math.max(
+    columnsOf(headings, ...HOST_HEADINGS)[0] ?? 0,
+    ...columnsOf(headings, USER_HEADING, PORT_HEADING, TAGS_HEADING),
+  );
   for (const { cells, line } of rowsOf(source, text, header)) {
-    if (cells.every((cell) => /^[-:=+ ]*$/.test(cell)) || cells.map(bare).join() === headings.join())
+    if (cells.every((cell) => /^[-:=+ ]*$/.test(cell))) continue;
+    if (cells.length === headings.length && cells.every((cell, at) => headingOf(cell) === headings[at])) {
+      if (cells.filter(bare).length === 1)
+        warn(
+          `${source}:${line}: ${quoted(cells.join(''))} is taken as the header again. For a host, ${howToState('list')}`,
+        );
       continue;
+    }
     located(`${source}:${line}`, () => {
-      const filled = (columns: readonly number[]): string[] =>
-        columns.flatMap((column) => cells[column]?.trim() || []);
+      const row: Cells = (...patterns) =>
+        patterns.flatMap(columnsUnder).flatMap((column) => cells[column]?.trim() || []);
       // Where spaces separate the cells, an empty one shifts the rest.
       const isShifted =
         delimiter === ' '
@@ -132,27 +52,37 @@ export function readTable(
           : cells.slice(headings.length).some(Boolean);
       if (isShifted)
         throw new InputError(
-          `the row has ${cells.length} cells, and the header on line ${header.line} has ${headings.length}`,
+          `the row has ${cells.length} cells, and the header on line ${header.line} has ${headings.length}. If both are hosts, ${howToState('list')}`,
         );
-      const [host, ...aliases] = filled(hostColumns);
+      const [host] = row(...HOST_HEADINGS);
       if (host === undefined) throw new InputError('the row has no host');
       if (/^(?:(?:grand |sub-?)?totals?|sum|count):?$/i.test(host))
-        throw new InputError(`${quoted(host)} looks like a row of totals, and no host. Put # before it`);
-      if (/\s/.test(host)) throw new InputError(`${quoted(host)} is not a valid host name`);
-      read({
-        terms: [host],
-        aliases,
-        ...loginOf(filled(users)[0], filled(ports)[0]),
-        tags: filled(tags).flatMap((cell) => cell.split(/[\s,;:|]+/).filter(Boolean)),
-      });
+        throw new InputError(
+          `${quoted(host)} could be a row of totals, or a host. Put # before it, or write ssh://${host}`,
+        );
+      read(row);
     });
   }
+}
+
+export function loginIn(row: Cells): Pick<HostEntry, 'user' | 'port'> {
+  return loginOf(row(USER_HEADING)[0], row(PORT_HEADING)[0]);
+}
+
+export function tagsIn(row: Cells): string[] {
+  return row(TAGS_HEADING).flatMap((cell) => cell.split(/[\s,;:|]+/).filter(Boolean));
+}
+
+export function entryIn(row: Cells): HostEntry {
+  const [host = '', ...aliases] = row(...HOST_HEADINGS);
+  if (/\s/.test(host)) throw new InputError(`${quoted(host)} is not a valid host name`);
+  return { terms: [host], aliases, ...loginIn(row), tags: tagsIn(row) };
 }
 
 function rowsOf(
   source: string,
   text: string,
-  { line, delimiter }: TableHeader,
+  { line, delimiter, headings }: TableHeader,
 ): { cells: string[]; line: number }[] {
   const body = text.split('\n').slice(line);
   if (delimiter === ' ')
@@ -164,8 +94,10 @@ function rowsOf(
       line: line + index + 1,
     }));
   const rows: { cells: string[]; line: number }[] = [];
+  // Beside other cells, `#` may be part of a note.
+  const kept = headings.length > 1 ? body : body.map((content) => content.replace(/#.*/, ''));
   try {
-    parse(body.join('\n'), {
+    parse(kept.join('\n'), {
       delimiter,
       record_delimiter: '\n',
       comment: '#',

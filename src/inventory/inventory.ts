@@ -7,6 +7,7 @@ import { InputError, quoted } from '../support/errors.js';
 import { userDirectory } from '../support/local-user.js';
 import { once } from '../support/memo.js';
 import { didYouMean } from '../support/nearest.js';
+import { printableLine } from '../support/printable.js';
 import { readAnsible } from './ansible.js';
 import { type Entry, fieldsOf, isEmpty, itemsOf, readDocument } from './document.js';
 import type { Node } from './node.js';
@@ -124,11 +125,13 @@ function readNodes(
   return readText<(Node | Inclusion)[]>(host, (text) => {
     if (/(?:^|[\s,!&])@/.test(text))
       return [{ targets: text, where: host.where, settings: common.ownSettings ?? {}, tags: common.tags }];
-    return expander.combine(withSquareBrackets(text)).map((written) => {
-      const target = parseTarget(written);
-      // Nodes may differ only in their port, so a node's own port is part of its name.
-      const port = target.port ?? (typeof own.port === 'number' ? own.port : undefined);
-      return { name: formatTarget({ ...target, port }), target, ...common };
-    });
+    return expander
+      .combine(withSquareBrackets(text), (message) => warn(`${printableLine(host.where)}: ${message}`))
+      .map((written) => {
+        const target = parseTarget(written);
+        // Nodes may differ only in their port, so a node's own port is part of its name.
+        const port = target.port ?? (typeof own.port === 'number' ? own.port : undefined);
+        return { name: formatTarget({ ...target, port }), target, ...common };
+      });
   });
 }

@@ -1,17 +1,21 @@
 import { hostGlobMatcher } from '../hosts/host-glob.js';
 import { parseTarget, type Target } from '../hosts/target.js';
 import { globMatcher } from '../support/glob.js';
-import { once, remember } from '../support/memo.js';
+import { remember } from '../support/memo.js';
 import { type Node, namedHost } from './node.js';
-import type { TargetReader } from './targets.js';
 
 const hostsOf = (node: Node): string[] => [namedHost(node), node.target.host, ...(node.aliases ?? [])];
 
 /** Finds the nodes that a term of `--filter` or `--exclude` means. Case does not matter, as in DNS. */
 export class NodeFinder {
+  #indexed = 0;
+  readonly #byHost = new Map<string, Node[]>();
+  readonly #byLabel = new Map<string, Node[]>();
+
   constructor(
+    /** More may be added between two searches. */
     private readonly nodes: readonly Node[],
-    private readonly reader: TargetReader,
+    private readonly reader: { read(targets: string): readonly Node[] },
     /** From `-l`. */
     private readonly login: string | undefined,
   ) {}
@@ -34,7 +38,7 @@ export class NodeFinder {
     }
     return this.reader.read(term).flatMap(({ name }) => {
       const named = parseTarget(name);
-      const all = this.#byHost().get(named.host.toLowerCase()) ?? [];
+      const all = this.#byHost.get(named.host.toLowerCase()) ?? [];
       // One host's name may be another's address.
       const byName = all.filter((node) => namedHost(node).toLowerCase() === named.host.toLowerCase());
       const candidates = byName.some((node) => namedHost(node) !== node.target.host) ? byName : all;
@@ -47,20 +51,25 @@ export class NodeFinder {
 
   /** The nodes with this very text as a label that no hostlist could be, such as a saved host's `Web Prod`. */
   labelled(text: string): Node[] | undefined {
-    return /^[\w.+-]+$/.test(text) ? undefined : this.#byLabel().get(text.toLowerCase());
+    this.#index();
+    return /^[\w.+-]+$/.test(text) ? undefined : this.#byLabel.get(text.toLowerCase());
   }
 
-  /** As `find`, but `web[12]` is the shell's pattern where that fits some node and the hostlist does not. */
-  findLoosely(term: string, generously: boolean): Node[] {
+  /**
+   * As `find`, but brackets may be the shell's: `web[!2]`, or `web[12]` where there is no web12. `isGuess` says that the
+   * term is a hostlist too.
+   */
+  findLoosely(term: string, generously: boolean): { nodes: Node[]; isGuess: boolean } {
     const isClass =
       /\[[!^]?[a-z\d]{2,}\]|\[[!^]/i.test(term) && !/^[\^@]|\[[^\]]*[,:/]|\[[^\]]*(?:\d\d-|-\d\d)/.test(term);
-    const found =
-      isClass && /\[[!^]|\[[^\]]*[a-z][a-z\d]|\[[^\]]*\d[a-z]/i.test(term) ? [] : this.find(term, generously);
-    if (found.length > 0 || !isClass) return found;
+    const isHostlist = !isClass || !/\[[!^]|\[[^\]]*[a-z][a-z\d]|\[[^\]]*\d[a-z]/i.test(term);
+    const found = isHostlist ? this.find(term, generously) : [];
+    if (found.length > 0 || !isClass) return { nodes: found, isGuess: false };
     const matches = globMatcher(term.toLowerCase());
-    return this.nodes.filter((node) =>
+    const nodes = this.nodes.filter((node) =>
       [node.name, ...hostsOf(node)].some((name) => matches(name.toLowerCase())),
     );
+    return { nodes, isGuess: isHostlist && nodes.length > 0 };
   }
 
   #fits(named: Target, node: Node, allowUnknown: boolean): boolean {
@@ -75,17 +84,13 @@ export class NodeFinder {
     return (parseTarget(name).user ?? this.login ?? target.user ?? settings.user)?.toString();
   }
 
-  readonly #byLabel = once(() => {
-    const byLabel = new Map<string, Node[]>();
-    for (const node of this.nodes)
-      for (const label of node.aliases ?? []) remember(byLabel, label.toLowerCase(), () => []).push(node);
-    return byLabel;
-  });
-
-  readonly #byHost = once(() => {
-    const byHost = new Map<string, Node[]>();
-    for (const node of this.nodes)
-      for (const host of new Set(hostsOf(node))) remember(byHost, host.toLowerCase(), () => []).push(node);
-    return byHost;
-  });
+  #index(): void {
+    for (const node of this.nodes.slice(this.#indexed)) {
+      for (const host of new Set(hostsOf(node)))
+        remember(this.#byHost, host.toLowerCase(), () => []).push(node);
+      for (const label of node.aliases ?? [])
+        remember(this.#byLabel, label.toLowerCase(), () => []).push(node);
+    }
+    this.#indexed = this.nodes.length;
+  }
 }

@@ -1,4 +1,6 @@
+import { fold } from '../hosts/fold.js';
 import { splitTargets, withSquareBrackets } from '../hosts/grammar.js';
+import { matchesNothing } from '../hosts/operators.js';
 import { quoted, UsageError } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
 import { printableLine } from '../support/printable.js';
@@ -6,6 +8,8 @@ import { NodeFinder } from './matching.js';
 import { distinctHosts, type Node } from './node.js';
 import type { Warn } from './settings.js';
 import type { TargetReader } from './targets.js';
+
+const MOST_NAMED = 10;
 
 export interface SelectionRequest {
   readonly targets: readonly string[];
@@ -36,17 +40,33 @@ export async function selectNodes(
       term,
       all.map(({ name }) => name),
     );
-  const wanted = new Set(
-    filters.length > 0 ? termsOf(filters).flatMap((term) => finder.findLoosely(term, false)) : all,
-  );
+  const filtered = (term: string): Node[] => {
+    const { nodes, isGuess } = finder.findLoosely(term, false);
+    if (!isGuess) return nodes;
+    throw new UsageError(`--filter ${bothReadings(term, nodes)}. For those, write ${withCommas(term)}`);
+  };
+  const wanted = new Set(filters.length > 0 ? termsOf(filters).flatMap(filtered) : all);
   for (const term of termsOf(exclusions)) {
-    const unwanted = finder.findLoosely(term, true);
-    if (unwanted.length === 0 && !/^[\^@]/.test(term))
-      warn(`--exclude ${quoted(term)} matches none of the hosts${nearest(term)}`);
-    for (const node of unwanted) wanted.delete(node);
+    const { nodes, isGuess } = finder.findLoosely(term, true);
+    // To spare too many is the safe way to be wrong.
+    if (isGuess)
+      warn(`--exclude ${bothReadings(term, nodes)}. Those are left out, as by ${withCommas(term)}`);
+    if (nodes.length === 0 && !/^[\^@]/.test(term)) warn(`--exclude ${matchesNothing(term)}${nearest(term)}`);
+    for (const node of nodes) wanted.delete(node);
   }
   const matchers = tags.map((expression) => tagMatcher(expression, all, warn));
   return all.filter((node) => wanted.has(node) && matchers.every((matches) => matches(node)));
+}
+
+function bothReadings(term: string, asPattern: readonly Node[]): string {
+  const names = asPattern.map(({ name }) => name);
+  const asHostlist = printableLine(term.replace(/\[(\d+)\]/g, '$1'));
+  return `${quoted(term)} could mean ${asHostlist}, which is none of the hosts, or ${names.length > MOST_NAMED ? fold(names) : names.join(' and ')}`;
+}
+
+/** `n[23]` as `n[2,3]`. */
+function withCommas(term: string): string {
+  return printableLine(term.replace(/\[(\d+)\]/g, (_, digits: string) => `[${[...digits]}]`));
 }
 
 function tagMatcher(expression: string, nodes: readonly Node[], warn: Warn): (node: Node) => boolean {

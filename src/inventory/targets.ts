@@ -4,26 +4,36 @@ import { withSquareBrackets } from '../hosts/grammar.js';
 import { readHostEntries } from '../hosts/host-entries.js';
 import type { HostEntry } from '../hosts/host-entry.js';
 import { type Includes, visitHostFiles } from '../hosts/host-file.js';
+import { HOST_FORMATS, type HostFormat } from '../hosts/host-format.js';
 import { includesBeside } from '../hosts/included-files.js';
-import { operationsOf } from '../hosts/operators.js';
+import { listTerm } from '../hosts/list-line.js';
+import { Combination, matchesNothing, operationsOf } from '../hosts/operators.js';
 import { formatTarget, parseTarget } from '../hosts/target.js';
-import { InputError, located, quoted } from '../support/errors.js';
+import { InputError, located, quietly, quoted } from '../support/errors.js';
 import { runHelper } from '../support/helper-programs.js';
 import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
 import { once, remember } from '../support/memo.js';
 import { didYouMean } from '../support/nearest.js';
 import { printableLine } from '../support/printable.js';
 import { decodeText, STANDARD_INPUT } from '../support/text-file.js';
-import { findGroup, groupNames } from './groups/any-group.js';
+import { findGroup, groupFinder, groupNames } from './groups/any-group.js';
 import { includesOfGroup } from './groups/dsh.js';
 import type { Clusters, Inclusion, Inventory } from './inventory.js';
 import { KnownNodes } from './known-nodes.js';
 import { NodeFinder } from './matching.js';
-import { distinctHosts, type Node, namedHost } from './node.js';
+import { distinctHosts, identityOf, type Node } from './node.js';
 import { Unusable, type Warn } from './settings.js';
 
 /** There is no group of that name. */
 export class NoSuchGroup extends InputError {}
+
+/** `^FILE`, or `^FORMAT:FILE` unless a file has that whole name. */
+function fileIn(term: string): { path: string; format: HostFormat | undefined } {
+  const written = term.slice(1);
+  const format = HOST_FORMATS.find((each) => written.startsWith(`${each}:`) && !existsSync(written));
+  const path = format ? written.slice(format.length + 1) : written;
+  return { path: path === '-' ? STANDARD_INPUT : path, format };
+}
 
 /** Reads TARGETS: hostlists, `@groups` and `^files`. A host that the inventory knows gets its settings. */
 export class TargetReader {
@@ -31,6 +41,7 @@ export class TargetReader {
   readonly #expander = new Expander();
   readonly #groups = new Map<string, readonly Node[]>();
   readonly #openGroups: string[] = [];
+  readonly #isOtherGroup = once(groupFinder);
   readonly #known = new Map<Clusters | string, KnownNodes>();
 
   constructor(
@@ -51,17 +62,19 @@ export class TargetReader {
   );
 
   read(targets: string): Node[] {
-    let nodes: Node[] = [];
-    const isPath = (term: string): boolean => term.startsWith('^') && existsSync(term.slice(1));
-    for (const { operator, term } of operationsOf(withSquareBrackets(targets), isPath)) {
-      if (operator === ',') {
-        for (const node of this.#term(term)) nodes.push(node);
-        continue;
-      }
-      const found = new Set(new NodeFinder(nodes, this.forNames(), undefined).find(term, operator === '!'));
-      nodes = nodes.filter((node) => found.has(node) === (operator === '&'));
+    const operations = operationsOf(withSquareBrackets(targets), (term) => this.#exists(term));
+    if (operations.every(({ operator }) => operator === ','))
+      return operations.flatMap(({ term }) => this.#term(term));
+    const [added, result]: [Node[], Combination<Node>] = [[], new Combination()];
+    const finder = new NodeFinder(added, this.forNames(), undefined);
+    for (const { operator, term } of operations) {
+      const nodes = operator === ',' ? this.#term(term) : finder.find(term, operator === '!');
+      if (operator === ',') for (const node of nodes) added.push(node);
+      else if (operator === '!' && nodes.length === 0 && !/^[\^@]/.test(term))
+        this.warn(matchesNothing(`!${term}`));
+      result.apply(operator, nodes);
     }
-    return nodes;
+    return result.items();
   }
 
   /** A command that fails may have printed only some of the hosts, so none is taken. */
@@ -73,12 +86,23 @@ export class TargetReader {
     return nodes;
   }
 
-  /** How a host file must name a node so that reading it gives that node again. */
+  /** How a host file must name a node so that reading it gives that login again. */
   lineFor(node: Node): string {
-    const candidates = node.isIncluded ? [] : this.#candidates(node.name, undefined);
-    if (node.cluster && (node.isIncluded || candidates.length > 1)) return `${node.name} @${node.cluster}`;
-    const found = candidates[0]?.target.host ?? namedHost(node);
-    return found === node.target.host ? node.name : `${node.name} ansible_host=${node.target.host}`;
+    const term = listTerm(node.name);
+    const loginOf = (each: Node): string => `${identityOf(each)} ${each.target.user ?? each.settings.user}`;
+    const isOnly = ([first, second]: Node[]): boolean =>
+      Boolean(first && !second && loginOf(first) === loginOf(node));
+    const known = node.isIncluded ? [] : this.#candidates(node.name, undefined);
+    const unknown = { ...node, target: parseTarget(node.name), settings: this.inventory.defaults };
+    if (!node.isIncluded && isOnly(known.length > 0 ? known : [unknown])) return term;
+    // Ansible's hosts have no one cluster, and their groups are their tags.
+    const groups = node.ownSettings ? [...node.tags, 'all'] : [];
+    const cluster =
+      node.cluster ??
+      groups.find((group) => this.#clusterItems(group) && isOnly(this.#candidates(node.name, group)));
+    return cluster
+      ? `${term} @${cluster.replace(/[\s#=,<>]/g, encodeURIComponent)}`
+      : `${term} ansible_host=${node.target.host}`;
   }
 
   clusterNames(): string[] {
@@ -115,11 +139,21 @@ export class TargetReader {
     }
   }
 
+  /** Whether a `@group` or a `^file` has this very name, with the `!` or `&` in it. */
+  #exists(term: string): boolean {
+    if (term.startsWith('^')) return existsSync(fileIn(term).path);
+    const name = term.slice(1);
+    // The source that has what stands before the operator decides, so that no later one is read for nothing.
+    const head = name.replace(/[!&].*/, '');
+    const source = this.inventory.sources.find((each) => each().has(name) || each().has(head));
+    return Boolean(source?.().has(name)) || this.#isOtherGroup()(name);
+  }
+
   #term(term: string): readonly Node[] {
     if (term.startsWith('^')) {
-      const path = term === '^-' ? STANDARD_INPUT : term.slice(1);
+      const { path, format } = fileIn(term);
       (this.principal ?? this).#readStandardInput ||= path === STANDARD_INPUT;
-      return this.#readFile(path, includesBeside(path, this.warn));
+      return this.#readFile(path, includesBeside(path, this.warn), format);
     }
     if (!term.startsWith('@')) return this.#entry({ terms: [term], tags: [] });
     const nodes = this.group(term.slice(1));
@@ -127,21 +161,40 @@ export class TargetReader {
     return nodes;
   }
 
-  #readFile(path: string, includes: Includes): Node[] {
+  #readFile(path: string, includes: Includes, format?: HostFormat): Node[] {
     const nodes: Node[] = [];
-    visitHostFiles(path, (file, text, include) => this.#readText(file, text, nodes, include), includes);
+    visitHostFiles(
+      path,
+      (file, text, include) => this.#readText(file, text, nodes, include, file === path ? format : undefined),
+      includes,
+    );
     return nodes;
   }
 
-  #readText(source: string, text: string, into: Node[], include?: (line: string) => void): void {
+  #readText(
+    source: string,
+    text: string,
+    into: Node[],
+    include?: (line: string) => void,
+    format?: HostFormat,
+  ): void {
     const add = (entry: HostEntry): void => {
       const [cluster, ...more] = entry.terms.filter((word) => word.startsWith('@'));
       const terms = entry.terms.filter((word) => word !== cluster);
       if (terms.length === 0 || more.length > 0)
         throw new InputError('a line needs hosts, then any :tags, then at most one @cluster');
-      for (const node of this.#entry({ ...entry, terms }, cluster?.slice(1))) into.push(node);
+      for (const node of this.#entry({ ...entry, terms }, cluster && this.#clusterIn(cluster)))
+        into.push(node);
     };
-    readHostEntries(source, text, { hasTags: true, warn: this.warn }, add, include);
+    readHostEntries(source, text, { hasTags: true, format, warn: this.warn }, add, include);
+  }
+
+  /** In a file, `@my%20web` is the cluster `my web`. */
+  #clusterIn(word: string): string {
+    const name = word.slice(1);
+    return !name.includes('%') || this.#clusterItems(name)
+      ? name
+      : (quietly(() => decodeURIComponent(name)) ?? name);
   }
 
   #clusterItems(name: string): ReturnType<Clusters['get']> {
@@ -191,7 +244,7 @@ export class TargetReader {
   }
 
   #entry({ terms, tags, user, port, address, aliases }: HostEntry, cluster?: string): Node[] {
-    const names = terms.flatMap((term) => this.#expander.combine(withSquareBrackets(term)));
+    const names = terms.flatMap((term) => this.#expander.combine(withSquareBrackets(term), this.warn));
     if (address !== undefined && names.length > 1)
       throw new InputError(`${names.length} hosts cannot all be at ${address}`);
     return names.map((written): Node => {

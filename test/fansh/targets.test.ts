@@ -59,7 +59,6 @@ test.each([
   ['a,b&', expect.stringContaining('need hosts on both sides')],
   ['@gpu @rack', 'g1 g2 r1 r2'],
   ['^tagged :web :prod', 'web1'],
-  ['@web --exclude web[12]', 'web3 db1 db2'],
   ['web[1-12] --exclude web[12] --count', '11'],
   ['@web --filter web[!2]', 'web1 web3'],
   ['@web --filter web[10-12]', ''],

@@ -4,6 +4,7 @@ import type { Console } from '../../cli/console.js';
 import type { Options, OptionTable } from '../../cli/options.js';
 import type { Status } from '../../executor/status.js';
 import type { CallOptions } from '../../fleet/options.js';
+import { listLine } from '../../hosts/list-line.js';
 import { aboutFile, describeError, quoted, UsageError } from '../../support/errors.js';
 import { durationMs, type Written, wholeNumber } from '../../support/numbers.js';
 import { replaceFile } from '../../support/replace-file.js';
@@ -85,9 +86,8 @@ export function failureList(
       replaceFile(
         path,
         nodes
-          .flatMap((node, index) =>
-            results[index]?.outcome === 'succeeded' ? [] : `${reader.lineFor(node)}\n`,
-          )
+          .flatMap((node, index) => (results[index]?.outcome === 'succeeded' ? [] : reader.lineFor(node)))
+          .map(listLine)
           .join(''),
       );
       return true;

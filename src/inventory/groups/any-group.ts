@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { sortedHosts } from '../../hosts/order.js';
 import { formatTarget, parseTarget } from '../../hosts/target.js';
-import { InputError } from '../../support/errors.js';
+import { InputError, quietly } from '../../support/errors.js';
 import { clusterShellGroup } from './clustershell.js';
 import { dshGroupDirectories, findDshGroup } from './dsh.js';
 import { Genders, gendersPath } from './genders.js';
@@ -10,13 +10,16 @@ import { readMasshConfig } from './massh-config.js';
 
 const BACKENDAI_PORT = 2200;
 
+const readGenders = (): Genders | undefined =>
+  existsSync(gendersPath()) ? new Genders(gendersPath()) : undefined;
+
 /** A group that is kept outside the inventory, from the first source that has it: its hosts, or the file that lists them. */
 export function findGroup(
   name: string,
   warn: (message: string) => void,
 ): string[] | { dshFile: string } | 'saved' | undefined {
   if (name === 'backendai') return backendAiHosts();
-  const genders = existsSync(gendersPath()) ? new Genders(gendersPath()) : undefined;
+  const genders = readGenders();
   if (genders?.knows(name)) return sortedHosts(genders.query(name));
 
   const dshFile = findDshGroup(name);
@@ -28,6 +31,12 @@ export function findGroup(
   const reader = new AmbitReader(directories, warn);
   reader.readFile(masshFile);
   return [...reader.hosts];
+}
+
+/** A quick test of whether `findGroup` would find a name. ClusterShell is not asked. */
+export function groupFinder(): (name: string) => boolean {
+  const [names, genders] = [new Set(groupNames()), quietly(readGenders)];
+  return (name) => names.has(name) || Boolean(quietly(() => genders?.knowsAll(name)));
 }
 
 /** The names of the groups that are kept in files. */

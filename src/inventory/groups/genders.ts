@@ -67,6 +67,13 @@ export class Genders {
     return queryTerms(text).some((term) => this.#attributes.has(splitAttribute(term)[0]));
   }
 
+  /** Whether it names nothing else. */
+  knowsAll(text: string): boolean {
+    return (
+      this.knows(text) && queryTerms(text).every((term) => this.#attributes.has(splitAttribute(term)[0]))
+    );
+  }
+
   #readLine(line: string): void {
     const [hostlist = '', list, ...rest] = splitTerms(line, '');
     if (rest.length > 0) throw new InputError('white space in the list of attributes');

@@ -1,0 +1,242 @@
+/*
+ * Tells a table from a list. `host,login` above `n1,n2` is both, and the wrong reading loses hosts or makes a user of one.
+ * So each of the first lines that has a heading for hosts is weighed, with the rows below it:
+ *   sure      no list looks like this; it is a table
+ *   likely    it is a table, and the user is told so
+ *   doubtful  the file is refused
+ */
+import { InputError, quoted } from '../support/errors.js';
+import { ipFamily } from '../support/ip.js';
+import {
+  ADDRESS_HEADING,
+  bare,
+  columnsOf,
+  HOST_HEADINGS,
+  headingOf,
+  isHostHeading,
+  isKnownHeading,
+  isOnlyAHeading,
+  USER_HEADING,
+} from './headings.js';
+import { isUsualAccount, looksLikeMachine } from './host-entry.js';
+import { howToState } from './host-format.js';
+
+export interface TableHeader {
+  /** Counted from 1. */
+  readonly line: number;
+  readonly delimiter: string;
+  readonly headings: readonly string[];
+  /** What to tell the user, where the evidence is thin. */
+  readonly warnings?: readonly string[];
+}
+
+interface Line {
+  readonly content: string;
+  readonly line: number;
+}
+
+interface Candidate extends TableHeader, Line {
+  /** It has a word that nobody calls a machine. */
+  readonly isTelling: boolean;
+  /** It would pass for a header even with nothing below it. */
+  readonly isSuspect: boolean;
+}
+
+type Verdict = 'sure' | 'likely' | 'doubtful';
+
+const DELIMITERS = ['\t', ';', ',', '|', ' '];
+const MOST_LINES_ABOVE = 8;
+const LINES_WEIGHED = 64;
+const LIST_WORD = /^(?![\d.-]+$)(?:ssh:\/\/)?(?:[^"]+@)?[\w.+=:@%<>[\]{}!&-]*$|^\d+\.\d+\.\d+\.\d+$/;
+
+const wordsOf = (text: string): string[] => text.split(/[\s,;|]+/).filter(Boolean);
+const isNoList = (text: string): boolean => wordsOf(text).some((word) => !LIST_WORD.test(word));
+
+/** The header, if the text is a table. It throws where that line could as well be hosts. */
+export function findHeader(source: string, text: string): TableHeader | undefined {
+  const lines = filledLines(text);
+  const weighed = candidatesIn(lines).flatMap((header) => {
+    const verdict = weigh(header, lines);
+    return verdict ? { header, verdict } : [];
+  });
+  const { header, verdict } = weighed.find((each) => each.verdict === 'sure') ?? weighed[0] ?? {};
+  if (!header) return undefined;
+  const above = lines.filter(({ line }) => line < header.line);
+  const [hosts, title] = (['hosts', 'either'] as const).map((kind) =>
+    above.find(({ content }) => readingAbove(content) === kind),
+  );
+  const about = ({ line, content }: Line): string => `${source}:${line}: ${quoted(content.trim())}`;
+  const advice = `To say which, ${howToState('list', 'table')}`;
+  if (hosts)
+    throw new InputError(
+      `${about(hosts)} could be hosts, or a title above the header on line ${header.line}. ${advice}`,
+    );
+  if (verdict === 'doubtful')
+    throw new InputError(`${about(header)} could be hosts, or the header of a table. ${advice}`);
+  const warnings = [
+    ...(title ? [`${about(title)} is taken as a title, not as a host. ${advice}`] : []),
+    ...(verdict === 'likely' ? [`${about(header)} is taken as a header, not as hosts. ${advice}`] : []),
+  ];
+  return { ...header, warnings };
+}
+
+/** The header of a text that is known to be a table. */
+export function statedHeader(text: string): TableHeader | undefined {
+  return candidatesIn(filledLines(text))[0];
+}
+
+/** Whether a line of a list could be taken for a header. Below other hosts, it takes more. */
+export function mayPassForHeader(content: string, isFirst: boolean): boolean {
+  const header = candidateIn({ content, line: 1 });
+  return Boolean(isFirst ? header?.isSuspect : header?.isTelling);
+}
+
+function filledLines(text: string): Line[] {
+  const lines: Line[] = [];
+  let [line, at] = [1, 0];
+  for (const { 0: content, index } of text.matchAll(/^.+/gm)) {
+    for (; at < index; at++) if (text[at] === '\n') line++;
+    // `#` may be the heading of a column of numbers.
+    const isNumbered = /^\s*#[,;\t].*[,;\t]/.test(content);
+    const kept = isNumbered
+      ? content
+      : content.replace(/"[^"]*"|#.*/g, (part) => (part[0] === '#' ? '' : part));
+    if (/[^\s,;|"]/.test(kept) && lines.push({ content: kept, line }) === LINES_WEIGHED) break;
+  }
+  return lines;
+}
+
+function candidatesIn(lines: readonly Line[]): Candidate[] {
+  const all = lines.slice(0, MOST_LINES_ABOVE).flatMap((line) => candidateIn(line) ?? []);
+  // A title such as "Host list" looks like a header until the real one is seen below it.
+  const isTitle = ({ content, line, headings }: Candidate): boolean =>
+    readingAbove(content) !== 'hosts' &&
+    !/\w\s*[,;|\t]\W*\w|\w {2,}\w/.test(content) &&
+    all.some(
+      (later) =>
+        later.line > line &&
+        later.headings.filter(isKnownHeading).length >= headings.filter(isKnownHeading).length &&
+        later.headings.join() !== headings.join() &&
+        (later.isTelling || later.headings.filter(isKnownHeading).length > 1),
+    );
+  return all.filter((header) => !isTitle(header));
+}
+
+function cellsOf(content: string, delimiter: string): string[] {
+  // A quoted cell keeps one quote, as a sign that it is no host's name.
+  const unquoted = content.replace(/"([^"]*)"/g, (_, cell: string) => `"${cell.replace(/[\s,;|]/g, '')}`);
+  return (delimiter === ' ' ? unquoted.trim().split(/\s+/) : unquoted.split(delimiter)).map((cell) =>
+    cell.trim(),
+  );
+}
+
+function candidateIn({ content, line }: Line): Candidate | undefined {
+  const outsideQuotes = content.replace(/"[^"]*"/g, '"');
+  const found = DELIMITERS.find((each) =>
+    (each === '\t' ? outsideQuotes : outsideQuotes.trim()).includes(each),
+  );
+  const isOneHeading = found === ' ' && !/\S\s\s+\S/.test(content) && isPhrase(content);
+  const delimiter = isOneHeading ? ',' : (found ?? ',');
+  const cells = cellsOf(
+    delimiter === ' ' ? content.replace(/\b(host|ip) (name|address)\b| (\(\w+\))/gi, '$1$2$3') : content,
+    delimiter,
+  );
+  if (cells.some((cell) => /^[:@]|=|^ssh:/.test(cell))) return undefined;
+  // `ssh@host` and `host.name` are hosts, whatever they spell without their punctuation.
+  const headings = cells.map((cell) => (/\w[.:@]\w/.test(cell) ? cell : headingOf(cell)));
+  const known = headings.filter(isKnownHeading);
+  const hasNames = cells.some((cell) => /^[a-z][\w.-]*\d$|\d\.\d/.test(cell) && !isKnownHeading(bare(cell)));
+  if (!known.some(isHostHeading) || (hasNames && known.length < 2)) return undefined;
+  // `server name` is two ordinary words.
+  const isTelling = wordsOf(content).some(
+    (word) => !/\w[.:@]\w/.test(word) && isOnlyAHeading(headingOf(word)),
+  );
+  const isSuspect =
+    headings.some(isOnlyAHeading) ||
+    /[A-Z]/.test(content) ||
+    known.some((heading) => /^(?:hosts?|ip)$/.test(heading)) ||
+    (known.length > 1 && known.length === headings.filter(Boolean).length);
+  return { content, line, delimiter, headings, isTelling, isSuspect };
+}
+
+/** One heading of several words, such as `Server Name` or `Host / IP`. `host ip` is two. */
+function isPhrase(content: string): boolean {
+  const words = content.trim().split(' ').map(bare);
+  return isHostHeading(headingOf(content)) && !(words.every(isKnownHeading) && /^ip/.test(words[1] ?? ''));
+}
+
+/** What a line above a header is. A title is prose, or has something that no list has. */
+function readingAbove(content: string): 'title' | 'hosts' | 'either' {
+  const words = wordsOf(content);
+  if (/^\s*(?:sheet|sep=)|^\s*\S+:\s/i.test(content)) return 'title';
+  if (/^\s*\w\S*\s.*\w=|^\s*\d+\s*$/.test(content)) return 'hosts';
+  if (isNoList(content) || words.some((word) => /\w:$/.test(word))) return 'title';
+  if (words.every(looksLikeMachine) || !/^\s*[A-Z]/.test(content)) return 'hosts';
+  return words.length > 1 ? 'title' : 'either';
+}
+
+function weigh(header: Candidate, lines: readonly Line[]): Verdict | undefined {
+  const rows = lines.flatMap(({ content, line }) =>
+    line > header.line ? [cellsOf(content, header.delimiter)] : [],
+  );
+  const verdict = (header.headings.filter(Boolean).length > 1 ? weighColumns : weighColumn)(header, rows);
+  const above = lines.filter(({ line }) => line < header.line);
+  if (!verdict || verdict === 'sure' || above.length === 0) return verdict;
+  // Among other hosts, an ordinary word is one more.
+  if (!header.isTelling && above.some(({ content }) => readingAbove(content) !== 'title')) return undefined;
+  return hostCells(header, rows).some(looksLikeMachine) ? verdict : 'doubtful';
+}
+
+function hostCells({ headings }: Candidate, rows: readonly string[][]): string[] {
+  const columns = columnsOf(headings, ...HOST_HEADINGS);
+  return rows.flatMap((cells) => columns.map((column) => cells[column]).find(Boolean) ?? []);
+}
+
+function weighColumn(header: Candidate, rows: readonly string[][]): Verdict | undefined {
+  const { content, delimiter, headings, isTelling, isSuspect } = header;
+  const [heading = ''] = headings.filter(Boolean);
+  const names = hostCells(header, rows);
+  if (cellsOf(content, delimiter).some(isNoList)) return 'sure';
+  if (!isSuspect) return undefined;
+  if (rows.some((cells) => /[\s,]/.test(cells.filter(Boolean).join())))
+    return isTelling ? 'doubtful' : undefined;
+  if (names.length > 0 && names.every(looksLikeMachine)) return 'likely';
+  if (/\w \w/.test(content)) return 'doubtful';
+  if (isTelling || /^hosts?$/.test(heading)) return 'likely';
+  if (!/[A-Z]/.test(content)) return names.some(ipFamily) ? 'likely' : undefined;
+  const standsOut = names.length > 0 && !/[A-Z]/.test(names.join()) && /^(?!dns|ip)/.test(heading);
+  return standsOut ? 'likely' : 'doubtful';
+}
+
+function weighColumns(header: Candidate, rows: readonly string[][]): Verdict | undefined {
+  const { content, delimiter, headings, isTelling, isSuspect } = header;
+  if (cellsOf(content, delimiter).some(isNoList)) return 'sure';
+  if (!rows.some((cells) => cells.length > 1))
+    return isTelling && rows.length === 0 && headings.every(isKnownHeading)
+      ? 'likely'
+      : isSuspect
+        ? 'doubtful'
+        : undefined;
+  const [hostColumn] = columnsOf(headings, ...HOST_HEADINGS);
+  const others = rows.flatMap((cells) => cells.filter((cell, column) => cell && column !== hostColumn));
+  const holds = (heading: RegExp, fits: (cell: string) => unknown): boolean =>
+    columnsOf(headings, heading).some((column) => rows.some((cells) => fits(cells[column] ?? '')));
+  const names = hostCells(header, rows);
+  // Names of machines in one column, and something else in the others.
+  const hasContrast =
+    names.every(looksLikeMachine) &&
+    !wordsOf(content).some((word) => looksLikeMachine(word) && !isKnownHeading(bare(word))) &&
+    (!others.every(looksLikeMachine) || new Set(others).size < others.length);
+  const isAligned = rows[0]?.length === headings.length;
+  if (
+    ((isAligned || isSuspect) && others.some(isNoList)) ||
+    holds(ADDRESS_HEADING, ipFamily) ||
+    holds(USER_HEADING, isUsualAccount) ||
+    (isTelling && hasContrast)
+  )
+    return 'sure';
+  // As in `host,region` above `web1,east`. A column `ip` has been seen to hold no address.
+  const isWrittenOut = isSuspect && hasContrast && !headings.some((heading) => /^(?:dns|ip)$/.test(heading));
+  if (/[;|]/.test(delimiter) || isTelling || (isAligned && isWrittenOut)) return 'likely';
+  return isSuspect || (isAligned && delimiter !== ' ') ? 'doubtful' : undefined;
+}

@@ -1,0 +1,104 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { expand } from '../../src/hosts/expand.js';
+import { readInventory } from '../../src/inventory/inventory.js';
+import { TargetReader } from '../../src/inventory/targets.js';
+import { lines, run } from '../lab/run.js';
+import { fansh, INVENTORY } from './helpers.js';
+
+const files = {
+  [INVENTORY]:
+    'clusters:\n  r&d: { nodes: [x1, x2] }\n  r: { nodes: [d, e] }\n  all: { nodes: ["@r&d!x1"] }\n',
+  '.dsh/group/q&a': 'q1\n',
+  genders: 'g[1-2] gpu\ng[2-3] rack\n',
+  'a&b': 'f1\nf2\n',
+  typo: 'n[01-02]!n1\n',
+};
+
+test.each([
+  [
+    'n[1-5] --filter n[23]',
+    2,
+    '',
+    '"n[23]" could mean n23, which is none of the hosts, or n2 and n3. For those, write n[2,3]',
+  ],
+  ['n[1-5].x --filter n[23]*', 2, '', 'write n[2,3]*'],
+  ['n[1-30] --filter n[23]', 0, 'n23', ''],
+  ['n[1-5] --filter n[2,3]', 0, 'n2 n3', ''],
+  ['na,nb,nc --filter n[ab]', 0, 'na nb', ''],
+  [
+    'n[0-5] --exclude n[10]',
+    0,
+    'n2 n3 n4 n5',
+    'could mean n10, which is none of the hosts, or n0 and n1. Those are left out',
+  ],
+  ['n[01-05]!n3', 0, 'n01 n02 n03 n04 n05', '"!n3" matches none of the hosts'],
+  ['^typo', 0, 'n01 n02', '"!n1" matches none of the hosts'],
+  ['n[1-3]!n3!n[2-3]', 0, 'n1', ''],
+  ['@r&d', 0, 'x1 x2', ''],
+  ['@r&e', 0, 'e', ''],
+  ['@all', 0, 'x2', ''],
+  ['x[1-3]!@r&d', 0, 'x3', ''],
+  ['x[1-3] --exclude @r&d', 0, 'x3', ''],
+  ['@q&a,^a&b!f1', 0, 'q1 f2', ''],
+  ['@gpu&&rack', 0, 'g2', ''],
+])('fansh hosts %s', async (line, status, hosts, message) => {
+  const env = { PDSH_GENDERS_FILE: './genders' };
+  const { code, stdout, stderr } = await fansh({ run }, ['hosts', ...line.split(' ')], { files, env });
+  expect([code, lines(stdout).join(' '), stderr]).toEqual([
+    status,
+    hosts,
+    message && expect.stringContaining(message),
+  ]);
+});
+
+const reader = () =>
+  new TargetReader(
+    readInventory(undefined, () => {}),
+    () => {},
+  );
+
+test('operators work from left to right', () => {
+  const step = fc.tuple(fc.constantFrom(',', '!', '&'), fc.uniqueArray(fc.nat(5), { minLength: 1 }));
+  fc.assert(
+    fc.property(fc.array(step), (steps) => {
+      const text = `n[0-2]${steps.map(([operator, numbers]) => `${operator}n[${numbers}]`).join('')}`;
+      const expected = steps
+        .reduce(
+          (kept, [operator, numbers]) =>
+            operator === ','
+              ? kept.concat(numbers)
+              : kept.filter((n) => numbers.includes(n) === (operator === '&')),
+          [0, 1, 2],
+        )
+        .map((number) => `n${number}`);
+      expect([
+        expand(text),
+        reader()
+          .read(text)
+          .map(({ name }) => name),
+      ]).toEqual([expected, expected]);
+    }),
+    { seed: 23, numRuns: 300 },
+  );
+});
+
+test('more ! terms look at the hosts no more often', () => {
+  const looksFor = (terms) => {
+    let looks = 0;
+    const nodes = expand('n[1-500]').map((name) => ({
+      name,
+      tags: [],
+      settings: {},
+      get target() {
+        looks++;
+        return { host: name };
+      },
+    }));
+    const inventory = { defaults: {}, sources: [() => new Map([['c', nodes]])] };
+    const left = new TargetReader(inventory, () => {}).read(`@c!${expand(`n[1-${terms}]`).join('!')}`);
+    expect(left.length).toBe(500 - terms);
+    return looks;
+  };
+  expect(looksFor(50)).toBeLessThan(2 * looksFor(1));
+});
