@@ -48,6 +48,8 @@ function typedLine(terminal: ReadStream): Promise<string | undefined> {
   });
 }
 
+const LONGEST_ANSWER = 64 * 1024;
+
 /** One line of standard input, read by the byte so that the rest stays for whoever reads next. */
 export function readLine(): string | undefined {
   const bytes: number[] = [];
@@ -56,7 +58,8 @@ export function readLine(): string | undefined {
     const ended = readPatiently(0, byte) === 0;
     if (ended && bytes.length === 0) return undefined;
     if (ended || byte[0] === 0x0a) return Buffer.from(bytes).toString().replace(/\r$/, '');
-    bytes.push(byte.readUInt8());
+    if (bytes.push(byte.readUInt8()) > LONGEST_ANSWER)
+      throw new InputError('the answer is longer than 64 KiB');
   }
 }
 

@@ -5,6 +5,7 @@ import { dieOf } from './cancellation.js';
 import type { Command } from './command.js';
 import { Console } from './console.js';
 
+const INTERRUPTED_STATUS = 130;
 const BROKEN_PIPE_STATUS = 141;
 const WARM_UP_MS = 250;
 
@@ -37,7 +38,9 @@ export async function runCommand(command: Command, name: string): Promise<never>
   if (io.outputError && !brokenPipe) io.warn(`cannot write the output: ${describeError(io.outputError)}`);
   await io.stderr.flushed();
   if (io.cancellation.fatalSignal) dieOf(io.cancellation.fatalSignal);
-  if (io.outputError) status = brokenPipe ? BROKEN_PIPE_STATUS : status || 1;
+  // A failed write stops the run as Ctrl-C does, but nobody pressed that.
+  if (io.outputError)
+    status = brokenPipe ? BROKEN_PIPE_STATUS : (status !== INTERRUPTED_STATUS && status) || 1;
   process.exit(status);
 }
 

@@ -1,17 +1,27 @@
+import { loginInFlags } from '../inventory/login-flags.js';
 import type { Node } from '../inventory/node.js';
 import { resolveLayer } from '../inventory/settings.js';
 import { type Member, memberOf } from './member.js';
-import type { HostSettings } from './options.js';
+import type { FleetOptions, HostSettings } from './options.js';
 
 /** What the caller sets wins over the inventory. A user or port written beside the host wins over both. */
-export function memberOfNode(node: Node, given: HostSettings): Member {
+export function memberOfNode(node: Node, given: HostSettings & Pick<FleetOptions, 'sshConfig'>): Member {
+  // ssh would take the inventory's `-l` or `-p` in place of these.
+  const { user, port } = loginInFlags((given.sshOptions ?? []).flatMap((option) => ['-o', option]));
   const settings = resolveLayer({
     ...node.settings,
+    ...(user !== undefined && { user: undefined }),
+    ...(port !== undefined && { port: undefined }),
     ...(given.user !== undefined && { user: given.user }),
     ...(given.port !== undefined && { port: given.port }),
     ...(given.identityFile !== undefined && { ssh_key: given.identityFile }),
   });
-  const { jump_host: jump, server_alive_interval: interval, server_alive_count_max: count } = settings;
+  const {
+    sshArguments,
+    jump_host: jump,
+    server_alive_interval: interval,
+    server_alive_count_max: count,
+  } = settings;
   return memberOf(node.name, node.target, {
     user: settings.user,
     port: settings.port,
@@ -23,7 +33,11 @@ export function memberOfNode(node: Node, given: HostSettings): Member {
           identityFile: jump.identityFile ?? (jump.configured ? undefined : settings.ssh_key),
         }
       : undefined,
-    sshArguments: settings.sshArguments,
+    // Of two `-F`, ssh takes the last.
+    sshArguments:
+      given.sshConfig && !settings.needsOwnConfig && sshArguments?.some((word) => word.startsWith('-F'))
+        ? [...sshArguments, '-F', given.sshConfig]
+        : sshArguments,
     via: settings.via,
     hasOwnLogin: Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length),
     timeoutMs: given.timeoutMs ?? settings.timeout,

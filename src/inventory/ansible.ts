@@ -1,35 +1,33 @@
 import { accessSync, constants, statSync } from 'node:fs';
-import { checkHost, checkUser, parsePort } from '../hosts/target.js';
+import { checkHost } from '../hosts/target.js';
 import { aboutFile, InputError, quoted } from '../support/errors.js';
-import { runHelperNow } from '../support/helper-programs.js';
-import { expandHome } from '../support/local-user.js';
 import { remember } from '../support/memo.js';
 import { printableLine } from '../support/printable.js';
 import { findProgram } from '../support/programs.js';
 import { readTextFile } from '../support/text-file.js';
-import { sshFlagWords } from '../transport/settings/shell-words.js';
+import { complaintOf, configuredVariables, runAnsible } from './ansible-config.js';
+import { loginOf, recordOf, unwrapped, type Variables } from './ansible-login.js';
 import type { Node } from './node.js';
-import { type Layer, Unusable } from './settings.js';
-
-type Variables = Readonly<Record<string, unknown>>;
+import { type Layer, Unusable, type Warn } from './settings.js';
 
 interface Group {
   readonly hosts: string[];
   readonly children: string[];
 }
 
-const OVER_SSH = /^(?:ansible\.(?:builtin|legacy)\.)?(?:ssh|smart|paramiko(?:_ssh)?)$/;
 // Left alone, Ansible only warns of a source that it cannot read.
 const STRICT = {
   ANSIBLE_INVENTORY_ANY_UNPARSED_IS_FAILED: 'true',
   ANSIBLE_INVENTORY_UNPARSED_FAILED: 'true',
   ANSIBLE_INVENTORY_EXPORT: 'false',
-  ANSIBLE_VERBOSITY: '0',
-  ANSIBLE_NOCOLOR: 'true',
 };
 
 /** The groups of Ansible's sources, each with all the hosts below it. A host's groups are its tags. */
-export function readAnsible(sources: readonly string[], defaults: Layer): Map<string, (Node | Unusable)[]> {
+export function readAnsible(
+  sources: readonly string[],
+  defaults: Layer,
+  warn: Warn,
+): Map<string, (Node | Unusable)[]> {
   const saved = sources.map(savedListing);
   const asked = sources.filter((_, index) => !saved[index]);
   const { groups, variables } = merge([
@@ -45,9 +43,14 @@ export function readAnsible(sources: readonly string[], defaults: Layer): Map<st
   for (const [group, hosts] of members)
     if (group !== 'all' && group !== 'ungrouped')
       for (const host of hosts) remember(tags, host, () => []).push(group);
+  const configured = configuredVariables();
+  if (!/(?:^|\/)ssh$/.test(configured.ansible_ssh_executable ?? 'ssh'))
+    warn("Ansible's ssh_executable is not followed: fansh logs in as the ssh on PATH does");
   const nodes = new Map<string, Node | Unusable>();
   const nodeFor = (host: string): Node | Unusable =>
-    remember(nodes, host, () => nodeOf(host, variables.get(host) ?? {}, tags.get(host) ?? [], defaults));
+    remember(nodes, host, () =>
+      nodeOf(host, variables.get(host) ?? {}, tags.get(host) ?? [], configured, defaults),
+    );
   return new Map([...members].map(([group, hosts]) => [group, [...hosts].map(nodeFor)]));
 }
 
@@ -67,19 +70,11 @@ function askAnsible(sources: readonly string[]): Variables {
     throw new InputError(
       `${sources[0]}: reading it needs ansible-inventory, which is not installed. Without that, give a file that holds what \`ansible-inventory --list\` printed`,
     );
-  const { LC_ALL, LC_CTYPE, LANG } = process.env;
-  const locale = /utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || '') ? {} : { LC_ALL: 'C.UTF-8' };
   const args = [...sources.map((source) => `--inventory=${source}`), '--list'];
-  const { ok, stdout, stderr } = runHelperNow('ansible-inventory', args, {
-    ...process.env,
-    ...STRICT,
-    ...locale,
-  });
-  if (!ok)
-    throw new InputError(
-      `Ansible cannot read ${sources.join(' and ')}: ${printableLine(stderr).replace(/\s+/g, ' ').slice(-1000)}`,
-    );
-  return parseListing(stdout, 'ansible-inventory');
+  const result = runAnsible('ansible-inventory', args, STRICT);
+  if (!result.ok)
+    throw new InputError(`Ansible cannot read ${sources.join(' and ')}: ${complaintOf(result)}`);
+  return parseListing(result.stdout, 'ansible-inventory');
 }
 
 function parseListing(text: string, source: string): Variables {
@@ -91,12 +86,6 @@ function parseListing(text: string, source: string): Variables {
     );
   }
 }
-
-const recordOf = (value: unknown): Variables =>
-  typeof value === 'object' && value !== null ? (value as Variables) : {};
-
-/** Ansible wraps text that must not be taken for a template. */
-const unwrapped = (value: unknown): unknown => recordOf(value).__ansible_unsafe ?? value;
 
 function merge(listings: readonly Variables[]): {
   groups: Map<string, Group>;
@@ -133,48 +122,23 @@ function nodeOf(
   name: string,
   variables: Variables,
   tags: readonly string[],
+  configured: Variables,
   defaults: Layer,
 ): Node | Unusable {
-  /** The first of these variables that is set, as Ansible ranks them. */
-  const read = <Value>(parse: (text: string) => Value, ...keys: string[]): Value | Unusable | undefined => {
-    const key = keys.find((each) => (variables[each] ?? '') !== '');
-    const value = unwrapped(variables[key ?? '']);
-    try {
-      if (key === undefined) return undefined;
-      if (typeof value === 'object') throw new InputError('it is encrypted, or not text');
-      if (/\{[{%]/.test(String(value)))
-        throw new InputError(`only Ansible can render the template ${quoted(String(value))}`);
-      return parse(String(value));
-    } catch (error) {
-      if (error instanceof InputError) return new Unusable(`${name}: ${key}: ${error.message}`);
-      throw error;
-    }
-  };
-  const overSsh = (text: string): undefined => {
-    if (!OVER_SSH.test(text)) throw new InputError(`${quoted(text)} is not ssh`);
-  };
-  const address = read(checkHost, 'ansible_ssh_host', 'ansible_host');
-  const flags = ['ansible_ssh_args', 'ansible_ssh_common_args', 'ansible_ssh_extra_args'].flatMap<
-    string | Unusable
-  >((key) => read((text) => sshFlagWords(text, 'it'), key) ?? []);
-  const all: Layer = {
-    connection: read(overSsh, 'ansible_connection') ?? (address instanceof Unusable ? address : undefined),
-    user: read(checkUser, 'ansible_ssh_user', 'ansible_user'),
-    port: read(parsePort, 'ansible_ssh_port', 'ansible_port'),
-    ssh_key: read(expandHome, 'ansible_ssh_private_key_file', 'ansible_private_key_file'),
-    sshArguments:
-      flags.length > 0 ? (flags.find((flag) => flag instanceof Unusable) ?? flags.map(String)) : undefined,
-  };
-  const ownSettings = Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined));
   try {
-    return {
-      name: checkHost(name),
-      target: { host: typeof address === 'string' ? address : name },
-      tags,
-      ownSettings,
-      settings: { ...defaults, ...ownSettings },
-    };
+    checkHost(name);
   } catch {
     return new Unusable(`Ansible's host ${quoted(name)} is not a valid host name`);
   }
+  const { address, ...settings } = loginOf(name, [variables, configured]);
+  // A cluster that includes the host wins over Ansible's configuration, though not over the host's variables.
+  const own = loginOf(name, [variables]);
+  const ownSettings = Object.fromEntries(Object.entries(settings).filter(([key]) => key in own));
+  return {
+    name,
+    target: { host: address ?? name },
+    tags,
+    ownSettings,
+    settings: { ...defaults, ...settings },
+  };
 }

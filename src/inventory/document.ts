@@ -1,10 +1,9 @@
-import { statSync } from 'node:fs';
 import { EVENT_ID, type Event, getScalarValue, parseEvents, SCALAR_STYLE, YAMLException } from 'js-yaml';
 import { InputError } from '../support/errors.js';
+import { MAX_INVENTORY_BYTES } from '../support/limits.js';
 import { once } from '../support/memo.js';
 import { readTextFile } from '../support/text-file.js';
 
-const MOST_BYTES = 32 * 1024 * 1024;
 // Aliases can make a small file stand for a huge one.
 const MOST_ALIASED_ENTRIES = 5_000_000;
 const DEEPEST = 32;
@@ -35,9 +34,7 @@ export class Entry {
 
 /** An alias shares what its anchor holds, so time and memory are linear in the size of the file. */
 export function readDocument(path: string): Entry {
-  if ((statSync(path, { throwIfNoEntry: false })?.size ?? 0) > MOST_BYTES)
-    throw new InputError(`${path}: larger than the limit of 32 MiB`);
-  const source = readTextFile(path);
+  const source = readTextFile(path, MAX_INVENTORY_BYTES);
   const lineStarts = once(() => [0, ...[...source.matchAll(/\n/g)].map(({ index }) => index + 1)]);
   const locate = (offset: number): string => `${path}:${countUpTo(lineStarts(), offset)}`;
   const events = eventsOf(path, source);

@@ -87,9 +87,9 @@ export function readInventory(
       readText(item, (source) => resolve(dirname(path ?? ''), source)),
     );
   const sources = [
-    ...(ansible.length > 0 ? [once(() => readAnsible(ansible, defaults))] : []),
+    ...(ansible.length > 0 ? [once(() => readAnsible(ansible, defaults, warn))] : []),
     () => clusters,
-    ...(itemsOf(top.get('inventory')).length > 0 ? [once(() => readAnsible(keyed(), defaults))] : []),
+    ...(itemsOf(top.get('inventory')).length > 0 ? [once(() => readAnsible(keyed(), defaults, warn))] : []),
   ];
   const existing = (name: string): string => {
     if (clusters.has(name) || top.has('inventory')) return name;

@@ -21,6 +21,8 @@ export interface Settings {
   via?: EngineName | 'ssh';
   /** Flags for ssh, from Ansible. */
   sshArguments?: readonly string[];
+  /** The `-F` among them says who the host is, so the caller's does not replace it. */
+  needsOwnConfig?: boolean;
   /** Never has a value: a host that ssh cannot reach has an error here. */
   connection?: undefined;
 }
@@ -64,7 +66,7 @@ const whole = (least: number) => (entry: Entry) =>
   readText(entry, (value) => wholeNumber({ value, source: 'it' }, least));
 
 const READERS: {
-  readonly [Key in Exclude<keyof Settings, 'sshArguments' | 'connection'>]: (
+  readonly [Key in Exclude<keyof Settings, 'sshArguments' | 'needsOwnConfig' | 'connection'>]: (
     entry: Entry,
     warn: Warn,
   ) => Settings[Key];

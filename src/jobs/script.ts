@@ -1,9 +1,8 @@
-import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { aboutFile } from '../support/errors.js';
+import { MAX_LARGE_FILE_BYTES } from '../support/limits.js';
 import { commandLine } from '../support/programs.js';
 import { oneLine } from '../support/shell-program.js';
-import { decodeBytes } from '../support/text-file.js';
+import { decodeBytes, readLimited } from '../support/text-file.js';
 import type { Input } from '../transport/connection.js';
 import RUN_SCRIPT from './run-script.sh';
 
@@ -17,7 +16,7 @@ export interface RemoteScript {
  * status. A script cut short by a lost link is never run. `more` is the script's own input.
  */
 export function remoteScript(path: string, more?: () => Input): RemoteScript {
-  const script = asUnixText(aboutFile(path, () => readFileSync(path)));
+  const script = asUnixText(readLimited(path, MAX_LARGE_FILE_BYTES));
   const program = `script_size=${script.length} input_follows=${more ? 'y' : ''}; ${oneLine(RUN_SCRIPT)}`;
   return {
     command: (args) => commandLine(['sh', '-c', program, basename(path).replace(/^-/, '_'), ...args]),

@@ -1,10 +1,76 @@
-import type { CopyOptions, FleetOptions, HostSettings, RunOptions } from '../fleet/options.js';
+import type {
+  CopyOptions,
+  FleetOptions,
+  Host,
+  HostSettings,
+  Paths,
+  PerHost,
+  RunOptions,
+} from '../fleet/options.js';
 import { InputError, quoted } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
 import { parseVia } from '../transport/engines/engine.js';
 import { parseTransportChoice } from '../transport/ssh-connector.js';
+import type { Targets } from './targets.js';
 
 type AnyOptions = FleetOptions & RunOptions & CopyOptions;
+
+type Kind = readonly [description: string, fits: (value: unknown) => boolean];
+
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isObject = (value: unknown): value is object =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+const isListOf = (value: unknown, fits: Kind[1]): boolean => Array.isArray(value) && [...value].every(fits);
+const orNull = ([description, fits]: Kind): Kind => [description, (value) => value === null || fits(value)];
+const atLeast = (least: number): Kind => [
+  `a number of at least ${least}`,
+  (value) => typeof value === 'number' && value >= least,
+];
+
+const TEXT: Kind = ['text', isText];
+const TEXTS: Kind = ['a list of texts', (value) => isListOf(value, isText)];
+const TEXT_OR_TEXTS: Kind = ['text, or a list of texts', (value) => isText(value) || TEXTS[1](value)];
+const NUMBER_OR_TEXT: Kind = ['a number', (value) => typeof value === 'number' || isText(value)];
+const SWITCH = orNull(['true or false', (value) => typeof value === 'boolean']);
+
+/** Null passes only where it plainly means none. */
+const KINDS = {
+  user: TEXT,
+  port: NUMBER_OR_TEXT,
+  identityFile: ['the path of a key, as text', isText],
+  jumpHost: TEXT,
+  sshOptions: orNull(TEXTS),
+  timeoutMs: atLeast(0),
+  parallel: atLeast(1),
+  connectTimeoutMs: atLeast(0),
+  retries: atLeast(0),
+  password: orNull(TEXT),
+  sshConfig: TEXT,
+  transport: orNull(TEXT),
+  config: ['the path of a file, or true', (value) => isText(value) || typeof value === 'boolean'],
+  inventory: TEXT_OR_TEXTS,
+  via: TEXT,
+  viaOptions: orNull(TEXTS),
+  job: NUMBER_OR_TEXT,
+  topology: TEXT,
+  hosts: TEXT_OR_TEXTS,
+  sudo: orNull([
+    'true, or an object with a user or password',
+    (value) => SWITCH[1](value) || isObject(value),
+  ]),
+  batches: ['a list of numbers of at least 1', (value) => isListOf(value, atLeast(1)[1])],
+  maxFailures: atLeast(0),
+  failFast: SWITCH,
+  signal: orNull([
+    'an AbortSignal',
+    (value) => isObject(value) && 'aborted' in value && 'addEventListener' in value,
+  ]),
+  pauseMs: atLeast(0),
+  input: ['text or bytes', (value) => isText(value) || value instanceof Uint8Array],
+  pty: SWITCH,
+  preserve: SWITCH,
+  parents: SWITCH,
+} as const satisfies Record<keyof AnyOptions, Kind>;
 
 const OF_A_HOST = [
   'user',
@@ -36,65 +102,78 @@ const RESTRAINTS = [
   'maxFailures',
   'failFast',
 ] as const satisfies (keyof AnyOptions)[];
-const ALL = [
-  ...OF_A_FLEET,
-  ...RESTRAINTS,
-  'timeoutMs',
-  'signal',
-  'pauseMs',
-  'input',
-  'pty',
-  'preserve',
-  'parents',
-] satisfies (keyof AnyOptions)[];
+// Null leaves a target's setting to the fleet, as in the lines of `fansh hosts --json`.
+const OF_A_TARGET = {
+  host: TEXT,
+  ...Object.fromEntries([...OF_A_HOST, 'timeoutMs' as const].map((name) => [name, orNull(KINDS[name])])),
+};
 
-/** A misspelt `batches` must not run the command everywhere at once. */
-function checkNames(options: object, known: readonly string[], place = ''): void {
-  const unknown = Object.keys(options).find((name) => !known.includes(name));
+/** The value itself is not shown, since it may be a key or a password. */
+function check(name: string, value: unknown, [description, fits]: Kind): void {
+  if (!fits(value)) throw new InputError(`${name} must be ${description}`);
+}
+
+/** A misspelt `batches` must not run the command everywhere at once, nor a key in a Buffer leave the login to another. */
+function checkAll(options: unknown, kinds: Readonly<Record<string, Kind>>, place = ''): void {
+  if (!isObject(options) || Symbol.iterator in options) throw new InputError('the options must be an object');
+  const unknown = Object.keys(options).find((name) => !Object.hasOwn(kinds, name));
   if (unknown !== undefined)
-    throw new InputError(`there is no option ${quoted(unknown)}${place}${didYouMean(unknown, known)}`);
+    throw new InputError(
+      `there is no option ${quoted(unknown)}${place}${didYouMean(unknown, Object.keys(kinds))}`,
+    );
+  for (const [name, kind] of Object.entries(kinds)) {
+    const value = Reflect.get(options, name);
+    if (value !== undefined) check(name + place, value, kind);
+  }
 }
 
-export function checkAmount(name: string, value: number | undefined, least = 0): number | undefined {
-  if (value === undefined || (typeof value === 'number' && value >= least)) return value;
-  throw new InputError(`${name} must be a number of at least ${least}, not ${quoted(String(value))}`);
+function checkOptions(options: AnyOptions): void {
+  checkAll(options, KINDS);
+  if (isObject(options.sudo)) checkAll(options.sudo, { user: TEXT, password: KINDS.password }, ' in sudo');
 }
 
-export function checkTarget(target: object): void {
-  checkNames(target, ['host', 'timeoutMs', ...OF_A_HOST], ' for one target');
+/** The targets as objects. */
+export function checkTargets(targets: Targets): (HostSettings & { host: string })[] {
+  if (!isText(targets) && !(Symbol.iterator in Object(targets)))
+    throw new InputError('the targets must be text, or a list');
+  return Array.from(typeof targets === 'string' ? [targets] : targets, (entry) => {
+    if (typeof entry === 'string') return { host: entry };
+    if (!isText(entry?.host)) throw new InputError('a target must be text, or an object with a host');
+    checkAll(entry, OF_A_TARGET, ' for one target');
+    return entry;
+  });
+}
+
+/** A function's answers are checked as they come, which is before any host is contacted. */
+function checkedForEach<Value>(name: string, given: PerHost<Value>, kind: Kind): PerHost<Value> {
+  const checked = (value: Value): Value => check(name, value, kind) ?? value;
+  return typeof given === 'function'
+    ? (host) => checked((given as (host: Host) => Value)(host))
+    : checked(given);
+}
+
+export function checkedPaths(sources: Paths, destination: PerHost<string>): [Paths, PerHost<string>] {
+  return [
+    checkedForEach('the sources', sources, TEXT_OR_TEXTS),
+    checkedForEach('the destination', destination, TEXT),
+  ];
 }
 
 export function checkFleetOptions(options: FleetOptions): void {
-  checkNames(options, ALL);
-  checkAmount('connectTimeoutMs', options.connectTimeoutMs);
-  checkAmount('parallel', options.parallel, 1);
-  checkAmount('retries', options.retries);
+  checkOptions(options);
   if (options.via !== undefined) parseVia(options.via);
-  if (
-    options.viaOptions &&
-    !(Array.isArray(options.viaOptions) && options.viaOptions.every((each) => typeof each === 'string'))
-  )
-    throw new InputError('viaOptions must be a list of texts');
   if (options.transport) parseTransportChoice(options.transport, 'transport');
 }
 
 /** One object may serve both the fleet and its calls. An option that only the wrong one of them got would do nothing. */
 export function checkCallOptions(options: AnyOptions, ofFleet: AnyOptions, isAction = true): void {
-  checkNames(options, ALL);
+  checkOptions(options);
   for (const name of OF_A_FLEET)
     if (options[name] !== undefined && JSON.stringify(options[name]) !== JSON.stringify(ofFleet[name]))
       throw new InputError(`${name} is an option of the fleet, not of one call`);
   for (const name of isAction ? RESTRAINTS : [])
     if (ofFleet[name] !== undefined && options[name] === undefined)
       throw new InputError(`${name} is an option of a call, not of the fleet`);
-  for (const name of ['timeoutMs', 'pauseMs', 'maxFailures'] as const) checkAmount(name, options[name]);
-  for (const size of options.batches ?? []) checkAmount('a batch', size, 1);
-  const { input, pty, sudo } = options;
-  if (sudo && typeof sudo !== 'object' && typeof sudo !== 'boolean')
-    throw new InputError('sudo must be true, or an object with a user or password');
-  if (sudo && typeof sudo === 'object') checkNames(sudo, ['user', 'password'], ' in sudo');
-  if (input === undefined) return;
-  if (typeof input !== 'string' && !(input instanceof Uint8Array))
-    throw new InputError('input must be text or bytes');
-  if (pty) throw new InputError('input cannot go with pty: a terminal would change it, and never end it');
+  if (options.input !== undefined && options.pty)
+    throw new InputError('input cannot go with pty: a terminal would change it, and never end it');
 }

@@ -3,7 +3,7 @@ import { type Call, Fleet as InnerFleet } from '../fleet/fleet.js';
 import type { CallOptions, CopyOptions, FleetOptions, Paths, PerHost, RunOptions } from '../fleet/options.js';
 import { onAbort } from '../support/abort.js';
 import { Queue } from '../support/queue.js';
-import { checkCallOptions, checkFleetOptions } from './checks.js';
+import { checkCallOptions, checkedPaths, checkFleetOptions } from './checks.js';
 import { Collector, eventSink } from './collect.js';
 import type { FleetEvent, Result } from './results.js';
 import { Roster } from './roster.js';
@@ -57,12 +57,16 @@ export class Fleet {
 
   /** Copies local files and directories to the hosts, by scp's rules. */
   upload(sources: Paths, destination: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
-    return collected(this.#roster, options, (call) => this.#inner.upload(sources, destination, call));
+    return collected(this.#roster, options, (call) =>
+      this.#inner.upload(...checkedPaths(sources, destination), call),
+    );
   }
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   download(sources: Paths, directory: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
-    return collected(this.#roster, options, (call) => this.#inner.download(sources, directory, call));
+    return collected(this.#roster, options, (call) =>
+      this.#inner.download(...checkedPaths(sources, directory), call),
+    );
   }
 
   /** Cancels any call under way, and closes the connections. */

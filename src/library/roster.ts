@@ -10,7 +10,7 @@ import { distinctHosts, type Node, namedHost } from '../inventory/node.js';
 import { TargetReader } from '../inventory/targets.js';
 import { InputError, quoted } from '../support/errors.js';
 import { remember } from '../support/memo.js';
-import { checkAmount, checkTarget } from './checks.js';
+import { checkTargets } from './checks.js';
 import type { Targets } from './targets.js';
 
 const ignore = (): void => {};
@@ -30,11 +30,6 @@ export class Roster {
   ) {
     const { config = false, inventory = [] } = shared;
     const ansible = [inventory].flat();
-    if (
-      !['string', 'boolean'].includes(typeof config) ||
-      !ansible.every((source) => typeof source === 'string')
-    )
-      throw new InputError('config and inventory must name files');
     this.#reader = new TargetReader(
       readInventory(config === true ? findInventory() : config || undefined, ignore, ansible),
       ignore,
@@ -48,12 +43,8 @@ export class Roster {
             .combine(hostlist)
             .map((name) => ({ name, target: parseTarget(name), tags: [], settings: {} }));
     const logins = new Set<string>();
-    for (const entry of typeof targets === 'string' ? [targets] : targets) {
-      const own: HostSettings & { host: string } = typeof entry === 'string' ? { host: entry } : entry;
-      if (typeof own?.host !== 'string')
-        throw new InputError('a target must be text, or an object with a host');
-      checkTarget(own);
-      const settings = settingsOf(own, shared);
+    for (const own of checkTargets(targets)) {
+      const settings = { ...settingsOf(own, shared), sshConfig: shared.sshConfig };
       for (const node of nodesOf(own.host)) {
         const member = memberOfNode(node, settings);
         const login = JSON.stringify({ ...member, name: namedHost(node), timeoutMs: 0, identityFile: '' });
@@ -69,7 +60,6 @@ export class Roster {
   choose(hosts: string | readonly string[] | undefined): Member[] | undefined {
     if (hosts === undefined) return undefined;
     const terms = [hosts].flat();
-    if (!terms.every((term) => typeof term === 'string')) throw new InputError('hosts must be text');
     const nodes = [...this.#byNode.keys()];
     const finder = new NodeFinder(nodes, this.#reader.forNames(), undefined);
     const byName = new Map<string, Node[]>();
@@ -92,7 +82,7 @@ function settingsOf(own: HostSettings, shared: HostSettings): HostSettings {
     port: own.port ?? shared.port,
     jumpHost: own.jumpHost ?? shared.jumpHost,
     identityFile: own.identityFile ?? shared.identityFile,
-    timeoutMs: checkAmount('timeoutMs', own.timeoutMs ?? shared.timeoutMs),
+    timeoutMs: own.timeoutMs ?? shared.timeoutMs,
     sshOptions: [...(own.sshOptions ?? []), ...(shared.sshOptions ?? [])],
   };
 }

@@ -1,9 +1,11 @@
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import type { Report, Status } from '../executor/status.js';
 import { parseTarget } from '../hosts/target.js';
 import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
+import { MAX_LARGE_FILE_BYTES } from '../support/limits.js';
+import { readAtMost } from '../support/text-file.js';
 import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
 import { storedCause } from './stored-cause.js';
 
@@ -71,7 +73,9 @@ export class StoredRun {
 }
 
 function readJson<Shape>(path: string): Shape | undefined {
-  return existsSync(path) ? aboutFile(path, () => JSON.parse(readFileSync(path, 'utf8'))) : undefined;
+  return existsSync(path)
+    ? aboutFile(path, () => JSON.parse(readAtMost(path, MAX_LARGE_FILE_BYTES).toString()))
+    : undefined;
 }
 
 /** Of a writer on another machine we cannot tell, and so take it to be alive. */

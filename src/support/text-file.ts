@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
 import { aboutFile, errorCode, InputError } from './errors.js';
-import { MAX_HOST_FILE_BYTES } from './limits.js';
+import { MAX_TEXT_FILE_BYTES, MIB } from './limits.js';
 
 export const STANDARD_INPUT = '/dev/stdin';
 
@@ -10,13 +10,12 @@ const ODD_SPACE = /[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]/g;
 const DOS_END_OF_FILE = '\x1a';
 
 /** Reads a file that a person saved, in whatever encoding, as clean text with `\n` line ends. */
-export function readTextFile(path: string): string {
-  return decodeText(aboutFile(path, () => readLimited(path)));
+export function readTextFile(path: string, limit?: number): string {
+  return decodeText(readLimited(path, limit));
 }
 
 /** For files whose values may be any text. Nothing is tidied, and a legacy code page is refused outside `#` comments. */
-export function readExactText(path: string): string {
-  const bytes = aboutFile(path, () => readLimited(path));
+export function readExactText(path: string, bytes: Buffer = readLimited(path)): string {
   const lines = bytes.includes(0) ? [] : bytes.toString('latin1').split(/\r\n?|\n/);
   const at = lines.findIndex((line) => !isUtf8(Buffer.from(line.replace(/(?:^|[ \t])#.*/s, ''), 'latin1')));
   if (at >= 0) throw new InputError(`${path}:${at + 1}: this is not UTF-8`);
@@ -48,19 +47,24 @@ export function decodeBytes(bytes: Buffer): string {
   });
 }
 
-// The size of a pipe or a device is unknown until it has been read.
-function readLimited(path: string): Buffer {
+/** As `readAtMost`, with a failure worded for the user. */
+export function readLimited(path: string, limit?: number): Buffer {
+  return aboutFile(path, () => readAtMost(path, limit));
+}
+
+/** A file's bytes, unless there are more than `limit`. The size of a pipe or a device is unknown until it has been read. */
+export function readAtMost(path: string, limit: number = MAX_TEXT_FILE_BYTES): Buffer {
   const fd = path === STANDARD_INPUT ? 0 : openSync(path, 'r');
   try {
     const scratch = Buffer.allocUnsafe(64 * 1024);
     const chunks: Buffer[] = [];
-    let total = 0;
-    for (let size = readPatiently(fd, scratch); size > 0; size = readPatiently(fd, scratch)) {
+    for (let total = 0; total <= limit; ) {
+      const size = readPatiently(fd, scratch);
+      if (size === 0) return Buffer.concat(chunks);
       total += size;
-      if (total > MAX_HOST_FILE_BYTES) throw new InputError(`${path}: larger than the limit of 64 MiB`);
       chunks.push(Buffer.from(scratch.subarray(0, size)));
     }
-    return Buffer.concat(chunks);
+    throw new InputError(`${path}: larger than the limit of ${limit / MIB} MiB`);
   } finally {
     if (fd !== 0) closeSync(fd);
   }

@@ -1,10 +1,11 @@
 // What makes two logins the same one, so that a master kept for the first may carry the second.
 // ssh's own `%C` would be the same for two hosts of one address behind different jump hosts, and for two keys.
+
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import { quietly } from '../support/errors.js';
-import { MAX_JUMP_HOPS } from '../support/limits.js';
+import { MAX_JUMP_HOPS, MAX_LARGE_FILE_BYTES } from '../support/limits.js';
 import { remember } from '../support/memo.js';
+import { readAtMost } from '../support/text-file.js';
 import { Handover } from './handover.js';
 import { bareProxyArguments, jumpArguments } from './settings/jump-arguments.js';
 import { likelyKnownHostsFiles } from './settings/known-hosts-files.js';
@@ -65,7 +66,10 @@ export class LoginIdentities {
     return remember(
       this.#revocations,
       path,
-      () => quietly(() => readFileSync(path, 'latin1'))?.match(/^[ \t]*@revoked\b.*/gm) ?? [],
+      () =>
+        quietly(() => readAtMost(path, MAX_LARGE_FILE_BYTES).toString('latin1'))?.match(
+          /^[ \t]*@revoked\b.*/gm,
+        ) ?? [],
     );
   }
 }

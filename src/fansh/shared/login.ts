@@ -1,4 +1,4 @@
-import { accessSync, constants, readFileSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import type { Console } from '../../cli/console.js';
 import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
 import { askSecret } from '../../cli/prompt.js';
@@ -9,8 +9,9 @@ import type { HostSettings } from '../../fleet/options.js';
 import { parsePort } from '../../hosts/target.js';
 import type { Node } from '../../inventory/node.js';
 import { aboutFile, InputError, located } from '../../support/errors.js';
+import { MAX_SECRET_BYTES } from '../../support/limits.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
-import { decodeBytes } from '../../support/text-file.js';
+import { decodeBytes, readLimited, STANDARD_INPUT } from '../../support/text-file.js';
 import { parseVia } from '../../transport/engines/engine.js';
 import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
 import { slowRouteNotice } from './slow-route.js';
@@ -127,6 +128,7 @@ export function membersOf(
     port: port && located(port.source, () => parsePort(port.value)),
     identityFile: options.last('identity'),
     jumpHost: options.last('jump'),
+    sshConfig: options.last('sshConfig'),
     sshOptions: [
       ...options.all('sshOption'),
       ...(options.has('acceptNew') ? ['StrictHostKeyChecking=accept-new'] : []),
@@ -141,7 +143,7 @@ export async function readPassword(options: LoginOptions): Promise<string | unde
   const source = oneOf(options, 'password', 'passwordFile');
   if (source !== 'passwordFile') return source && askSecret('Password: ');
   const path = options.last('passwordFile') ?? '';
-  return decodeBytes(aboutFile(path, () => readFileSync(path === '-' ? 0 : path))).replace(
+  return decodeBytes(readLimited(path === '-' ? STANDARD_INPUT : path, MAX_SECRET_BYTES)).replace(
     /^\ufeff|[\r\n].*/gs,
     '',
   );

@@ -1,10 +1,11 @@
-import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { aboutFile, InputError, quoted } from '../../support/errors.js';
 import { userDirectory } from '../../support/local-user.js';
 import { makeDirectory } from '../../support/make-directory.js';
 import { didYouMean } from '../../support/nearest.js';
 import { replaceFile } from '../../support/replace-file.js';
+import { readTextFile } from '../../support/text-file.js';
 import type { Warn } from '../settings.js';
 import { setAside } from './backup.js';
 import { Book, inNameOrder } from './book.js';
@@ -32,7 +33,7 @@ export class Environments {
 
   get active(): string {
     const path = join(this.directory, 'active');
-    return (existsSync(path) && aboutFile(path, () => readFileSync(path, 'utf8')).trim()) || DEFAULT;
+    return (existsSync(path) && readTextFile(path).trim()) || DEFAULT;
   }
 
   /** The file of an environment that exists. */

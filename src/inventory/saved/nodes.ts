@@ -15,6 +15,7 @@ export function loginOf(host: HostFields): Pick<Node, 'target' | 'settings'> {
       user: host.user ?? undefined,
       port: host.port ?? undefined,
       ssh_key: host.key_path ? expandHome(host.key_path) : undefined,
+      needsOwnConfig: true,
       sshArguments: [
         ...(host.ssh_config ? ['-F', expandHome(host.ssh_config)] : []),
         ...(host.ssh_alias ? ['-o', `HostName=${host.host.replaceAll('%', '%%')}`] : []),

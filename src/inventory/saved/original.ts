@@ -1,11 +1,12 @@
 // Takes over what Bayesian SSH stored. Its files are only ever copied: opening them could roll a journal back.
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { aboutFile, describeError, InputError, quoted } from '../../support/errors.js';
+import { MAX_LARGE_FILE_BYTES } from '../../support/limits.js';
 import { userDirectory } from '../../support/local-user.js';
 import { printableLine } from '../../support/printable.js';
 import { makePrivateDirectory } from '../../support/private-directory.js';
-import { readTextFile } from '../../support/text-file.js';
+import { readLimited, readTextFile } from '../../support/text-file.js';
 import type { Warn } from '../settings.js';
 import type { Book } from './book.js';
 import type { SessionStatus } from './history.js';
@@ -43,7 +44,9 @@ export function withCopyOf<Result>(path: string, use: (copy: string) => Result):
   try {
     for (const suffix of ['', '-wal', '-journal'])
       if (!suffix || existsSync(path + suffix))
-        aboutFile(path + suffix, () => writeFileSync(copy + suffix, readFileSync(path + suffix)));
+        aboutFile(path + suffix, () =>
+          writeFileSync(copy + suffix, readLimited(path + suffix, MAX_LARGE_FILE_BYTES)),
+        );
     return use(copy);
   } catch (error) {
     if (error instanceof InputError) error.message = error.message.replaceAll(copy, path);

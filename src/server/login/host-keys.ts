@@ -6,12 +6,14 @@ import {
   randomBytes,
   sign,
 } from 'node:crypto';
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { isTooSmall, publicKeyOf, typeOf } from '../../ssh/keys.js';
 import type { SigningKey } from '../../ssh/packets.js';
 import { parseKey } from '../../ssh/ssh2.js';
 import { encode, mpint } from '../../ssh/wire.js';
 import { aboutFile, InputError, quietly } from '../../support/errors.js';
+import { MAX_SECRET_BYTES } from '../../support/limits.js';
+import { readAtMost } from '../../support/text-file.js';
 
 export const LEAST_RSA_BITS = 2048;
 
@@ -26,7 +28,7 @@ export function fingerprintOf(publicKey: Buffer): string {
 }
 
 export function readHostKey(path: string): HostKey {
-  const text = aboutFile(path, () => readFileSync(path, 'latin1'));
+  const text = aboutFile(path, () => readAtMost(path, MAX_SECRET_BYTES).toString('latin1'));
   const key = quietly(() => {
     const parsed = text.includes('OPENSSH PRIVATE KEY') ? parseKey(text) : undefined;
     return createPrivateKey(

@@ -1,9 +1,10 @@
-import { readFileSync } from 'node:fs';
 import { readCertificate } from '../../ssh/certificate.js';
 import { isTooSmall, keyTypeFor, typeOf, uncertified, verifiedAlgorithm } from '../../ssh/keys.js';
 import type { HostProof } from '../../ssh/packets.js';
 import { describeError, errorCode } from '../../support/errors.js';
+import { MAX_LARGE_FILE_BYTES } from '../../support/limits.js';
 import { remember } from '../../support/memo.js';
+import { readAtMost } from '../../support/text-file.js';
 import { Handover } from '../handover.js';
 import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import type { Settings } from '../settings/settings.js';
@@ -97,7 +98,7 @@ export class HostKeys {
   #load(path: string): KnownHosts {
     const file = remember(this.#files, path, () => {
       try {
-        return new KnownHosts(readFileSync(path, 'latin1'));
+        return new KnownHosts(readAtMost(path, MAX_LARGE_FILE_BYTES).toString('latin1'));
       } catch (error) {
         return ['ENOENT', 'ENOTDIR'].includes(errorCode(error) ?? '') ? new KnownHosts('') : (error as Error);
       }

@@ -1,10 +1,12 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { readFileSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { publicKeyOf } from '../../ssh/keys.js';
 import { parseKey } from '../../ssh/ssh2.js';
 import { WireReader } from '../../ssh/wire.js';
 import { describeError } from '../../support/errors.js';
+import { MAX_SECRET_BYTES } from '../../support/limits.js';
 import { localUser } from '../../support/local-user.js';
+import { readAtMost } from '../../support/text-file.js';
 import type { Prompter } from './prompter.js';
 
 const OPENSSH_KEY = /^-----BEGIN OPENSSH PRIVATE KEY-----\n([^-]*)-----END OPENSSH PRIVATE KEY-----\n/;
@@ -43,7 +45,7 @@ export class KeyFile {
     this.publicKey = readPublicKey(`${this.path}.pub`);
     const stats = statSync(this.path, { throwIfNoEntry: false });
     if (!stats) return;
-    this.#text = readFileSync(this.path, 'latin1');
+    this.#text = readAtMost(this.path, MAX_SECRET_BYTES).toString('latin1');
     const header = readOpensshHeader(this.#text);
     this.publicKey ??= header?.publicKey;
     if (stats.uid === localUser().uid && (stats.mode & 0o077) !== 0) throw new Error('others can read it');
@@ -84,7 +86,9 @@ export class KeyFile {
 /** A public key or a certificate. */
 export function readPublicKey(path: string): Buffer | undefined {
   try {
-    const text = statSync(path, { throwIfNoEntry: false }) ? readFileSync(path, 'latin1') : '';
+    const text = statSync(path, { throwIfNoEntry: false })
+      ? readAtMost(path, MAX_SECRET_BYTES).toString('latin1')
+      : '';
     const base64 = /^[ \t]*(?:ssh|ecdsa|sk)-\S+[ \t]+(AAAA\S+)/m.exec(text)?.[1];
     return base64 === undefined ? undefined : Buffer.from(base64, 'base64');
   } catch {

@@ -1,5 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { once, remember } from '../../support/memo.js';
+import { readAtMost } from '../../support/text-file.js';
 import { capture } from '../capture.js';
 import { Handover } from '../handover.js';
 import { configLines } from './config-lines.js';
@@ -34,7 +34,7 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
       '-v',
     );
     try {
-      const texts = filesRead(stderr).map((file) => readFileSync(file, 'utf8'));
+      const texts = filesRead(stderr).map((file) => readAtMost(file).toString());
       const told = ok && stderr.includes('OpenSSH_');
       return told ? new HostClasses(configLines([...options, ...texts].join('\n'))) : undefined;
     } catch {

@@ -1,9 +1,10 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { KEY_EXCHANGES } from '../../ssh/key-exchange.js';
 import { CERTIFIED, SIGNATURE_ALGORITHMS } from '../../ssh/keys.js';
 import { aboutFile } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { remember } from '../../support/memo.js';
+import { readAtMost } from '../../support/text-file.js';
 import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
 import { CIPHERS, MACS } from '../native/algorithms.js';
@@ -64,7 +65,7 @@ const FLAG_SETTINGS: Readonly<Record<string, string>> = {
 export function resolverWithoutSsh(): ResolveSettings {
   const files = new Map<string, ConfigLine[]>();
   const read = (path: string): ConfigLine[] =>
-    remember(files, path, () => configLines(aboutFile(path, () => readFileSync(path, 'utf8'))));
+    remember(files, path, () => configLines(aboutFile(path, () => readAtMost(path).toString())));
 
   return async ({ flags, destination }) => {
     const named = flagValues(flags, 'F').slice(-1);

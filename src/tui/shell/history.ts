@@ -1,6 +1,7 @@
-import { appendFileSync, chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { userDirectory } from '../../support/local-user.js';
+import { readAtMost } from '../../support/text-file.js';
 
 const MOST_LINES = 1000;
 
@@ -13,7 +14,7 @@ export class History {
   constructor() {
     this.#path = join(userDirectory('XDG_STATE_HOME', '.local/state'), 'fansh/history');
     this.#attempt(() => {
-      const saved = readFileSync(this.#path, 'utf8').split('\n').filter(Boolean);
+      const saved = readAtMost(this.#path).toString().split('\n').filter(Boolean);
       this.lines.push(...saved.slice(-MOST_LINES).reverse());
       chmodSync(this.#path, 0o600);
       if (saved.length > 2 * MOST_LINES)

@@ -1,0 +1,110 @@
+// Ansible and fansh each start an ssh that only tells which login its arguments would make.
+import { symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { byHost } from '../fansh/helpers.js';
+import { need } from '../lab/needs.js';
+import { bin, lines, must, run, SYSTEM_PATH } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
+
+const TELLING_SSH = `#!/bin/sh
+/usr/bin/ssh -G -F /dev/null "$@" 2>/dev/null |
+  grep -E '^(user|port|proxyjump|stricthostkeychecking|compression) |^identityfile /' | sort | xargs
+`;
+const HOSTVARS = {
+  plain: {},
+  own: {
+    ansible_user: 'own',
+    ansible_port: 2300,
+    ansible_private_key_file: '~/etc/key',
+    ansible_ssh_extra_args: '-C',
+  },
+  emptied: { ansible_user: '', ansible_port: null, ansible_ssh_common_args: '' },
+};
+const CONFIG = `[defaults]
+remote_user = cfg
+remote_port = 2201
+private_key_file = key
+[ssh_connection]
+ssh_args = -o ServerAliveInterval=9
+  -o Compression=no
+ssh_common_args = -o ProxyJump=gate
+`;
+
+function project(files, env) {
+  need('ansible');
+  const cwd = scratch({
+    'bin/ssh': TELLING_SSH,
+    key: '',
+    'etc/key': '',
+    'hosts.json': JSON.stringify({ all: { hosts: HOSTVARS } }),
+    'saved.json': JSON.stringify({ _meta: { hostvars: HOSTVARS }, all: { hosts: Object.keys(HOSTVARS) } }),
+    ...files,
+  });
+  const options = { cwd, env: { HOME: cwd, PATH: `${cwd}/bin:${bin('')}:${SYSTEM_PATH}`, ...env } };
+  const ours = async (source, ...flags) => {
+    const stdout = await must(
+      ['fansh', 'run', '--json', '--inventory', source, ...flags, '@all', 'true'],
+      options,
+    );
+    return Object.fromEntries(
+      Object.entries(byHost({ stdout })).map(([host, told]) => [host, told.stdout.trim()]),
+    );
+  };
+  return { options, ours };
+}
+
+test.each([
+  ['ansible.cfg', 'hosts.json', { 'ansible.cfg': CONFIG }, {}],
+  [
+    'variables over a file elsewhere',
+    'saved.json',
+    { 'etc/other.cfg': CONFIG },
+    { ANSIBLE_CONFIG: 'etc/other.cfg', ANSIBLE_REMOTE_USER: 'env', ANSIBLE_REMOTE_PORT: '2202' },
+  ],
+  [
+    'a user and port among the arguments',
+    'saved.json',
+    {},
+    {
+      ANSIBLE_SSH_ARGS: '-o "User first"',
+      ANSIBLE_SSH_EXTRA_ARGS: '-p 2203 -l last',
+      ANSIBLE_REMOTE_USER: 'env',
+    },
+  ],
+])('the login is that of Ansible with %s', async (_, source, files, env) => {
+  const { options, ours } = project(files, env);
+  const told = await must(['ansible', '-i', 'hosts.json', 'all', '-o', '-m', 'raw', '-a', 'true'], options);
+  const theirs = lines(told).map((line) => /^(\w+) .*\(stdout\) (.*?)\\n/.exec(line).slice(1));
+  expect(theirs).toHaveLength(3);
+  expect(await ours(source)).toEqual(Object.fromEntries(theirs));
+});
+
+test("our flags win, and Ansible's defaults and host_key_checking do not count", async () => {
+  const { ours } = project({
+    '.ansible.cfg':
+      '[defaults]\nremote_user = cfg\nremote_port = 2201\nhost_key_checking = False\n[ssh_connection]\nssh_common_args = -F theirs\n',
+    theirs: 'ProxyJump theirs\n',
+    mine: 'ProxyJump mine\n',
+  });
+  expect((await ours('saved.json', '-l', 'me', '--ssh-option=Port=23', '-F', 'mine')).plain).toBe(
+    'compression no port 23 proxyjump mine stricthostkeychecking ask user me',
+  );
+});
+
+test('a configuration that cannot be followed is an error, and without Ansible there is none', async () => {
+  const list = (config, withAnsible = true) => {
+    const { cwd, env } = project({ 'ansible.cfg': config }).options;
+    symlinkSync(process.execPath, join(cwd, 'node'));
+    const PATH = withAnsible ? env.PATH : `${cwd}:${bin('')}`;
+    return run(['fansh', 'hosts', '--json', '--inventory', 'saved.json', 'plain'], {
+      cwd,
+      env: { ...env, PATH },
+    });
+  };
+  expect((await list('remote_user = x\n')).stderr).toContain(
+    'ansible-config cannot tell how Ansible logs in',
+  );
+  expect((await list('[defaults]\ntransport = local\n')).stderr).toContain('"local" is not ssh');
+  expect(byHost(await list(CONFIG, false)).plain).toMatchObject({ user: null, port: null });
+});
