@@ -1,29 +1,11 @@
 import { type Colour, type Paint, paintAlways } from '../views/style.js';
-import { widthOf } from '../views/table.js';
+import { sliceColumns, widthOf } from '../views/table.js';
 
 export { widthOf };
 
 /** Printable text, and how to show it. */
 export type Span = readonly [text: string, ...colours: Colour[]];
 export type Line = readonly Span[];
-
-const ASCII = /^[ -~]*$/;
-const graphemes = new Intl.Segmenter();
-
-/** The columns from `start`, at most `width` of them. Half of a wide character becomes a space. */
-function sliceColumns(text: string, start: number, width: number): string {
-  if (ASCII.test(text)) return text.slice(start, start + width);
-  let column = 0;
-  let sliced = '';
-  for (const { segment } of graphemes.segment(text)) {
-    if (column >= start + width) break;
-    const next = column + widthOf(segment);
-    if (column >= start && next <= start + width) sliced += segment;
-    else if (next > start) sliced += ' '.repeat(Math.min(next, start + width) - Math.max(column, start));
-    column = next;
-  }
-  return sliced;
-}
 
 /** Cuts or pads spans to exactly `width` columns, leaving out the first `skip`. */
 export function fitTo(spans: readonly Span[], width: number, skip = 0): Span[] {

@@ -14,7 +14,7 @@ const ORIGINAL = `CREATE TABLE connections (id TEXT, name TEXT, host TEXT, user 
     use_kerberos BOOLEAN, key_path TEXT, created_at TEXT, last_used TEXT, tags TEXT);
   CREATE TABLE sessions (id TEXT, connection_id TEXT, started_at TEXT, ended_at TEXT, status TEXT, pid INTEGER, exit_code INTEGER);
   CREATE TABLE aliases (alias TEXT, connection_id TEXT, created_at TEXT);
-  INSERT INTO connections VALUES ('u1', 'Web Prod', 'web.test', 'ops', 22, 'gate', 'me', 1, NULL, '2025-01-02T03:04:05.123456789+01:00', 'garbled', '["web","prod"]'),
+  INSERT INTO connections VALUES ('u1', 'Web Prod', 'web.test', 'ops', 22, 'gate', NULL, 1, NULL, '2025-01-02T03:04:05.123456789+01:00', 'garbled', '["web","prod"]'),
     ('u2', 'broken', 'not a host', 'ops', 22, NULL, NULL, 0, NULL, '', NULL, '[]');
   INSERT INTO aliases VALUES ('w', 'u1', '');
   INSERT INTO sessions VALUES ('s1', 'u1', '2025-02-01T00:00:00Z', '2025-02-01T00:01:00Z', '"Terminated"', 1, 0),
@@ -40,6 +40,7 @@ test.each([
       {
         name: 'Web Prod',
         bastion_mode: 'terminal',
+        bastion_user: 'ops',
         tags: ['web', 'prod'],
         created_at: '2025-01-02T02:04:05.123Z',
         uses: 3,

@@ -56,18 +56,20 @@ export class Desk {
     void this.io.stdout.write(`${message}\n`);
   }
 
-  /** A table, or with `--json` the records. */
+  /** A table that fits the terminal, or with `--json` the records. */
   list<Item>(
     items: readonly Item[],
     columns: Readonly<Record<string, (item: Item) => string | number>>,
     recordOf: (item: Item) => unknown,
     whenEmpty: string,
+    mayCut = true,
   ): void {
+    const room = (mayCut && this.io.stdout.isTerminal && process.stdout.columns) || Infinity;
     const rows = (): string[][] =>
       items.map((item) => Object.values(columns).map((cell) => String(cell(item))));
     if (this.options.has('json')) void this.io.stdout.write(items.map((item) => jsonLine(recordOf(item))));
     else if (items.length === 0) this.io.warn(whenEmpty);
-    else void this.io.stdout.write(tableText(Object.keys(columns), rows(), painterFor(this.io.stdout)));
+    else void this.io.stdout.write(tableText(Object.keys(columns), rows(), painterFor(this.io.stdout), room));
   }
 
   /** The answer may come from a pipe, as the original's may. */

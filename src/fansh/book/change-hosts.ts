@@ -1,5 +1,5 @@
-import { addressOf, changed, checkFields, splitTags } from '../../inventory/saved/host.js';
-import { newHost } from '../../inventory/saved/preferences.js';
+import { addressOf, splitTags } from '../../inventory/saved/host.js';
+import { addedHost } from '../../inventory/saved/preferences.js';
 import { quoted, UsageError } from '../../support/errors.js';
 import { type Action, action, FORCE, JSON_LISTING, oneFrom } from './action.js';
 import { chooseHost } from './choose.js';
@@ -18,7 +18,7 @@ export const add: Action = action({
   main(options, desk) {
     const [name = '', host = ''] = options.operands;
     const changes = { ...changesOf(options), name, host, tags: options.all('tags') };
-    const fields = checkFields(changed(newHost(desk.book().preferences()), changes));
+    const fields = addedHost(desk.book().preferences(), changes);
     desk.book().add(fields);
     desk.say(`Saved ${quoted(name)}: ${addressOf(fields)}`);
     if (fields.use_kerberos && fields.bastion && !options.has('bastionMode'))

@@ -21,7 +21,7 @@ const configAction: Action = action({
     bastion: { long: 'default-bastion', value: 'ADDRESS', help: 'their bastion', complete: 'host' },
     bastionUser: { long: 'default-bastion-user', value: 'USER', help: 'their user there', complete: 'user' },
     clearBastion: { long: 'clear-bastion', help: 'give them no bastion' },
-    kerberos: { long: 'use-kerberos', value: '[BOOL]', help: 'whether they use Kerberos' },
+    kerberos: { long: 'use-kerberos', value: '[BOOL]', help: 'whether those with a bastion use Kerberos' },
     searchMode: {
       long: 'search-mode',
       value: 'MODE',

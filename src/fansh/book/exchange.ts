@@ -1,4 +1,4 @@
-import { extname } from 'node:path';
+import { dirname, extname } from 'node:path';
 import {
   backUp,
   backupPath,
@@ -7,10 +7,11 @@ import {
   withBackup,
 } from '../../inventory/saved/backup.js';
 import { exportText, FORMATS } from '../../inventory/saved/export.js';
-import { changed } from '../../inventory/saved/host.js';
-import { readExport } from '../../inventory/saved/import.js';
-import { readSshConfig, usualSshConfig } from '../../inventory/saved/ssh-import.js';
+import { readImport } from '../../inventory/saved/import.js';
+import { mergeInto } from '../../inventory/saved/merge.js';
+import { usualSshConfig } from '../../inventory/saved/ssh-import.js';
 import { InputError, quoted, UsageError } from '../../support/errors.js';
+import { makeDirectory } from '../../support/make-directory.js';
 import { replaceFile } from '../../support/replace-file.js';
 import { plural } from '../../views/style.js';
 import { type Action, action, FORCE, oneFrom } from './action.js';
@@ -22,9 +23,9 @@ const OUTPUT = {
 
 export const importHosts: Action = action({
   name: 'import',
-  summary: "save the hosts of ssh's configuration, or of an export",
+  summary: "save the hosts of ssh's configuration, of an export, or of a CSV table",
   usage: ['[options] [FILE]'],
-  detail: 'A name that is already saved is left as it is.',
+  detail: 'A name that is already saved is left as it is, unless `--update` is given.',
   options: {
     file: {
       short: 'f',
@@ -33,34 +34,21 @@ export const importHosts: Action = action({
       help: 'read FILE in place of ~/.ssh/config',
       complete: 'file',
     },
+    update: { long: 'update', help: 'refresh the hosts that are already saved; their history stays' },
     noBastion: { long: 'no-bastion', help: 'connect to all of them directly' },
   },
   operands: [0, 1],
   async main(options, desk) {
     if (options.has('file') && options.operands.length > 0) throw new UsageError('give one file');
     const path = options.last('file') ?? options.operands[0] ?? usualSshConfig();
-    const exported = await readExport(path);
-    const records = exported ?? (await readSshConfig(path, (message) => desk.io.warn(message)));
-    const book = desk.book();
-    const { default_bastion, default_bastion_user } = book.preferences();
-    const kept: string[] = [];
-    const count = book.write(() => {
-      const isFree = (name: string): boolean => !book.find(name) || !kept.push(name);
-      const added = records.flatMap(({ fields, usage, aliases }) => {
-        const hasOwnWay = exported || fields.bastion || fields.ssh_alias;
-        const way = options.has('noBastion')
-          ? ({ bastion: null, bastion_user: null, bastion_mode: 'direct' } as const)
-          : !hasOwnWay && { bastion: default_bastion, bastion_user: default_bastion_user };
-        return isFree(fields.name)
-          ? { id: book.add(changed(fields, way || {}), usage), name: fields.name, aliases }
-          : [];
-      });
-      for (const host of added)
-        for (const alias of host.aliases) if (isFree(alias)) book.addAlias(alias, host);
-      return added.length;
-    });
-    for (const name of kept) desk.io.warn(`${quoted(name)} is already saved, and stays as it is`);
-    desk.say(`Imported ${plural(count, 'host')} from ${path}`);
+    const warn = (message: string): void => desk.io.warn(message);
+    const imported = await readImport(path, warn);
+    const rules = { updates: options.has('update'), isDirect: options.has('noBastion') };
+    const { added, updated, notes } = mergeInto(desk.book(), imported, rules);
+    for (const note of notes) warn(note);
+    desk.say(
+      `Imported ${plural(added, 'host')} from ${path}${rules.updates ? `, and refreshed ${updated}` : ''}`,
+    );
   },
 });
 
@@ -72,7 +60,7 @@ export const exportHosts: Action = action({
     format: {
       long: 'format',
       value: 'FORMAT',
-      help: '`json` (the default), `toml` or `ssh-config`',
+      help: '`json` (the default), `toml` or `ssh-config` (also `ssh`)',
       complete: FORMATS,
     },
     ...OUTPUT,
@@ -81,12 +69,14 @@ export const exportHosts: Action = action({
   operands: [0, 0],
   async main(options, desk) {
     const path = options.last('output');
+    const named = oneFrom(options.find('format'), [...FORMATS, 'ssh']);
     const format =
-      oneFrom(options.find('format'), FORMATS) ?? (extname(path ?? '') === '.toml' ? 'toml' : 'json');
+      named === 'ssh' ? 'ssh-config' : (named ?? (extname(path ?? '') === '.toml' ? 'toml' : 'json'));
     const hosts = taggedHosts(desk, options.all('tag'));
     const text = await exportText(hosts, format);
     if (path === undefined) return void desk.io.stdout.write(text);
     if (isDatabase(path)) throw new InputError(`${path} is a database, and is not written over`);
+    makeDirectory(dirname(path));
     replaceFile(path, text);
     desk.say(`Exported ${plural(hosts.length, 'host')} to ${path}`);
   },

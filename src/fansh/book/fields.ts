@@ -26,6 +26,7 @@ export const FIELD_OPTIONS = {
     long: 'bastion-user',
     value: 'USER',
     help: 'log in to it as USER',
+    detail: "Without it, the bastion's user is the one in ssh's configuration, or else the host's.",
     complete: 'user',
   },
   bastionMode: {

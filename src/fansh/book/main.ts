@@ -10,6 +10,7 @@ import { parseNaming, type Subcommand } from '../shared/subcommand.js';
 import { type Action, action, COMMON_OPTIONS, oneFrom } from './action.js';
 import { add, alias, duplicate, edit, remove } from './change-hosts.js';
 import { config, env } from './config.js';
+import { doctor } from './doctor.js';
 import { backup, exportHosts, importHosts, restore } from './exchange.js';
 import { close, history, stats } from './history.js';
 import { groups, list, show } from './list-hosts.js';
@@ -42,8 +43,12 @@ const completions: Action = action({
 const ACTIONS: readonly Action[] = [
   ...[connect, exec, upload, download, forward, proxy, ping, tui],
   ...[add, list, show, edit, remove, duplicate, alias, groups],
-  ...[history, stats, close, config, env, importHosts, exportHosts, backup, restore, completions],
+  ...[history, stats, close, config, env, importHosts, exportHosts, backup, restore, doctor, completions],
 ];
+
+const OTHER_NAMES: ReadonlyMap<string | undefined, string> = new Map(
+  Object.entries({ run: 'exec', ui: 'tui', kill: 'close', tunnel: 'forward', socks: 'proxy' }),
+);
 
 const OPTIONS = {
   ...COMMON_OPTIONS,
@@ -58,6 +63,7 @@ function manualOf(name: string, title: string): Manual {
     description: [
       'Keeps a book of hosts. An exact name or alias always wins; other letters are matched against names, addresses and tags, and ranked by your habits. A guess never runs a command, writes or removes without a yes on a terminal.',
       '`fansh book` and `bayesian-ssh` are the same. To the other commands of `fansh`, the saved hosts are `@saved`.',
+      `Some commands have a second name: ${[...OTHER_NAMES].map(([other, name]) => `\`${other}\` is \`${name}\``).join(', ')}.`,
     ],
     options: OPTIONS,
     subcommands: ACTIONS.map((each) => each.manual),
@@ -90,7 +96,7 @@ async function main(argv: readonly string[], io: Console, title: string): Promis
     const options = parseNaming(OPTIONS, argv, {}, {});
     const [first, ...rest] = options.operands;
     const name = first === 'help' ? rest[0] : first;
-    chosen = ACTIONS.find((each) => each.manual.name === name);
+    chosen = ACTIONS.find((each) => each.manual.name === (OTHER_NAMES.get(name) ?? name));
     const before = argv.slice(0, argv.length - options.operands.length);
     if (chosen) return await chosen.main(first === 'help' ? ['--help'] : [...before, ...rest], io, title);
     const names = ACTIONS.map((each) => each.manual.name);

@@ -1,13 +1,15 @@
 import { isatty } from 'node:tty';
+import type { OptionTable } from '../../cli/options.js';
 import { standardInput } from '../../cli/standard-input.js';
 import { refuseTerminalBastion } from '../../fleet/saved/login.js';
 import { dynamicForward, localForward, tunnelFlags } from '../../fleet/saved/tunnel.js';
-import { BLANK_HOST, changed, checkFields } from '../../inventory/saved/host.js';
+import { withChanges } from '../../inventory/saved/bastion-user.js';
+import { BLANK_HOST } from '../../inventory/saved/host.js';
 import { viaTerminalBastion } from '../../inventory/saved/terminal-bastion.js';
 import { commandJob } from '../../jobs/command.js';
 import { typedCommandJob } from '../../jobs/typed-command.js';
-import { UsageError } from '../../support/errors.js';
-import { durationMs } from '../../support/numbers.js';
+import { quoted, UsageError } from '../../support/errors.js';
+import { durationMs, wholeNumber } from '../../support/numbers.js';
 import { INTERRUPTED } from '../shared/subcommand.js';
 import { type Action, action, type Desk } from './action.js';
 import { chooseHost } from './choose.js';
@@ -27,7 +29,7 @@ export const connect: Action = action({
   async main(options, desk) {
     const [name = '', changes] = [options.operands[0], changesOf(options)];
     const found = options.has('unsaved') ? { ...BLANK_HOST, name, host: name } : await chooseHost(name, desk);
-    return attach({ ...found, ...checkFields(changed(found, changes)) }, 'connect', [], desk);
+    return attach({ ...found, ...withChanges(found, changes) }, 'connect', [], desk);
   },
 });
 
@@ -67,25 +69,49 @@ export const exec: Action = action({
   },
 });
 
+const UPLOAD_OPTIONS = {
+  mode: { long: 'mode', value: 'MODE', help: 'give the files this octal mode, such as 600 or 0o600' },
+  offset: {
+    long: 'offset',
+    value: 'BYTES',
+    help: 'resume one file: keep this much of the remote one, and send the rest',
+    detail: 'The remote file is then written in place.',
+  },
+} as const satisfies OptionTable;
+
+function modeOf(text: string | undefined): number | undefined {
+  if (text === undefined) return undefined;
+  const [, digits] = /^(?:0o?)?([0-7]{1,4})$/.exec(text) ?? [];
+  if (!digits) throw new UsageError(`--mode must be octal, such as 644 or 0o644, not ${quoted(text)}`);
+  return Number.parseInt(digits, 8);
+}
+
 function transfer(kind: 'upload' | 'download', summary: string, paths: string): Action {
-  return action({
+  return action<'recursive' | keyof typeof UPLOAD_OPTIONS | keyof typeof VISIT_OPTIONS>({
     name: kind,
     summary,
     usage: [`[options] NAME ${paths}`],
     detail: "The rules are scp's, and a failure leaves the old file whole.",
-    options: { recursive: { short: 'r', long: 'recursive', help: 'copy directories too' }, ...VISIT_OPTIONS },
+    options: {
+      recursive: { short: 'r', long: 'recursive', help: 'copy directories too' },
+      ...((kind === 'upload' ? UPLOAD_OPTIONS : {}) as typeof UPLOAD_OPTIONS),
+      ...VISIT_OPTIONS,
+    },
     operands: [3, 3],
     async main(options, desk) {
       const [query = '', source = '', destination = ''] = options.operands;
-      const { checkSources, downloadJob, uploadJob } = await import('../../jobs/copy/index.js');
+      const { checkSources, downloadJob, resumeJob, uploadJob } = await import('../../jobs/copy/index.js');
       const recursive = options.has('recursive');
+      const rules = { recursive, preserve: false, fileMode: modeOf(options.last('mode')) };
+      const offset = wholeNumber(options.find('offset'), 0, Number.MAX_SAFE_INTEGER);
+      if (offset && recursive)
+        throw new UsageError('--offset is for one file, and cannot go with --recursive');
       if (kind === 'upload') checkSources([source], recursive);
       const host = await chooseHost(query, desk, kind === 'upload' ? 'Upload to' : 'Download from');
       refuseTerminalBastion(host);
-      const job = (kind === 'upload' ? uploadJob : downloadJob)(() => ({ sources: [source], destination }), {
-        recursive,
-        preserve: false,
-      });
+      const job = offset
+        ? resumeJob(source, destination, offset, rules)
+        : (kind === 'upload' ? uploadJob : downloadJob)(() => ({ sources: [source], destination }), rules);
       const { outcome } = await visit(
         host,
         { kind, perform: (fleet, call) => fleet.perform(job, call) },

@@ -1,5 +1,5 @@
 import { parseTarget } from '../../hosts/target.js';
-import { BLANK_HOST, type HostFields } from '../../inventory/saved/host.js';
+import { BLANK_HOST, chainInSettings, type HostFields } from '../../inventory/saved/host.js';
 import { loginOf } from '../../inventory/saved/nodes.js';
 import { viaTerminalBastion } from '../../inventory/saved/terminal-bastion.js';
 import { InputError, quoted } from '../../support/errors.js';
@@ -57,7 +57,7 @@ export async function knockAt(host: HostFields, signal: AbortSignal, hopsLeft = 
     .finally(() => fleet.close());
   const hop = settings?.get('proxyjump')?.split(',')[0];
   if (hop && hopsLeft > 0) {
-    const { host: name, port = null } = parseTarget(hop);
+    const { host: name, port = null } = parseTarget(chainInSettings(hop));
     return knockAt(
       { ...BLANK_HOST, name, host: name, port, ssh_config: host.ssh_config },
       signal,

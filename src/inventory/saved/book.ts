@@ -1,14 +1,7 @@
 import { InputError, quoted } from '../../support/errors.js';
 import { once, remember } from '../../support/memo.js';
-import {
-  BLANK_HOST,
-  changed,
-  checkFields,
-  checkLabel,
-  type HostFields,
-  type SavedHost,
-  type Usage,
-} from './host.js';
+import { withChanges } from './bastion-user.js';
+import { checkFields, checkLabel, FIELDS, type HostFields, type SavedHost, type Usage } from './host.js';
 import { type Preferences, USUAL_PREFERENCES } from './preferences.js';
 import type { Database, Value } from './sqlite.js';
 
@@ -18,7 +11,6 @@ export interface Tunnel {
   readonly forward: string;
 }
 
-const FIELDS = Object.keys(BLANK_HOST) as (keyof HostFields)[];
 const COLUMNS = ['id', ...FIELDS, 'created_at', 'last_used', 'uses', 'failures'];
 const READ_AS: Readonly<Record<string, string>> = {
   tags: 'json(tags)',
@@ -35,6 +27,9 @@ function valuesOf(fields: HostFields): Value[] {
         : (value as Value);
   });
 }
+
+const removed = ({ name }: { name: string }): InputError =>
+  new InputError(`${quoted(name)} has just been removed`);
 
 /** The saved hosts of one environment. Names and aliases share one space. */
 export class Book {
@@ -60,6 +55,11 @@ export class Book {
     return this.#hostsWhere('id = ?', this.#idOf(name) ?? null)[0];
   }
 
+  /** Whether a host or an alias has this name. */
+  has(name: string): boolean {
+    return this.#idOf(name) !== undefined;
+  }
+
   add(fields: HostFields, usage: Partial<Usage> = {}): number {
     const checked = checkFields(fields);
     const { created_at = Date.now(), last_used = null, uses = 0, failures = 0 } = usage;
@@ -76,15 +76,20 @@ export class Book {
   edit(host: SavedHost, changesFor: (current: SavedHost) => Partial<HostFields>): HostFields {
     return this.write(() => {
       const current = this.#current(host);
-      const fields = checkFields(changed(current, changesFor(current)));
-      if (fields.name !== current.name) this.#refuseTaken(fields.name);
-      this.database.run(
-        `UPDATE hosts SET ${FIELDS.map((name) => `${name} = ?`)} WHERE id = ?`,
-        ...valuesOf(fields),
-        host.id,
-      );
+      const fields = withChanges(current, changesFor(current));
+      this.replace(current, fields);
       return fields;
     });
+  }
+
+  /** For a host that was read under the same lock. */
+  replace({ id, name }: SavedHost, fields: HostFields): void {
+    if (fields.name !== name) this.#refuseTaken(fields.name);
+    this.database.run(
+      `UPDATE hosts SET ${FIELDS.map((each) => `${each} = ?`)} WHERE id = ?`,
+      ...valuesOf(fields),
+      id,
+    );
   }
 
   /** Their history stays. */
@@ -103,7 +108,8 @@ export class Book {
   addAlias(alias: string, host: Pick<SavedHost, 'id' | 'name'>): void {
     this.write(() => {
       this.#refuseTaken(checkLabel(alias, 'alias'));
-      this.database.run('INSERT INTO aliases VALUES (?, ?)', alias, this.#current(host).id);
+      if (!this.database.one('SELECT id FROM hosts WHERE id = ?', host.id)) throw removed(host);
+      this.database.run('INSERT INTO aliases VALUES (?, ?)', alias, host.id);
     });
   }
 
@@ -148,7 +154,7 @@ export class Book {
   }
 
   #refuseTaken(name: string): void {
-    if (this.#idOf(name) === undefined) return;
+    if (!this.has(name)) return;
     const holder = this.find(name)?.name ?? '';
     throw new InputError(
       `${quoted(name)} is already ${holder === name ? 'saved' : `an alias of ${quoted(holder)}`}`,
@@ -157,7 +163,7 @@ export class Book {
 
   #current({ id, name }: Pick<SavedHost, 'id' | 'name'>): SavedHost {
     const [current] = this.#hostsWhere('id = ?', id);
-    if (!current) throw new InputError(`${quoted(name)} has just been removed`);
+    if (!current) throw removed({ name });
     return current;
   }
 

@@ -1,5 +1,5 @@
 import { isAbsolute, resolve } from 'node:path';
-import { checkHost, checkUser, formatTarget, parsePort, parseTarget } from '../../hosts/target.js';
+import { checkUser, formatTarget, parsePort, parseTarget, type Target } from '../../hosts/target.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { expandHome } from '../../support/local-user.js';
 import { checkChain } from '../../transport/jump.js';
@@ -53,6 +53,8 @@ export const BLANK_HOST: HostFields = {
   tags: [],
 };
 
+export const FIELDS = Object.keys(BLANK_HOST) as (keyof HostFields)[];
+
 const LONGEST_LABEL = 200;
 
 /** A name, alias or tag is any text that fits on a line and cannot act on a terminal. */
@@ -63,6 +65,17 @@ export function checkLabel(text: string, what: string, longest = LONGEST_LABEL):
   if (/[\p{Cc}\p{Cs}\u2028-\u202e\u2066-\u2069]/u.test(text))
     throw new InputError(`the ${what} ${quoted(text)} has a control character`);
   return text;
+}
+
+/** A `Host` of ssh's configuration may be `work/db` or `Büro`. ssh may put it into a shell command, so it has no syntax of that. */
+export function checkSshName(name: string): string {
+  if (/^[\p{L}\p{N}_./][\p{L}\p{M}\p{N}_.+=/:%~#^-]{0,254}$/u.test(name)) return name;
+  throw new InputError(`${quoted(name)} is not a valid host name`);
+}
+
+/** A chain of jump hosts as `ssh -G` prints it, where even an IPv4 address is in brackets. */
+export function chainInSettings(printed: string): string {
+  return printed.replace(/\[([\d.]+)\]/g, '$1');
 }
 
 export function splitTags(texts: readonly string[]): string[] {
@@ -77,7 +90,11 @@ export function checkFields(fields: HostFields): HostFields {
     isAbsolute(expandHome(checkLabel(path, 'path', 4096))) ? path : resolve(path);
   const name = checkLabel(fields.name, 'name');
   if (!fields.host) throw new InputError('the address is empty');
-  const { host, user = fields.user, port = fields.port } = parseTarget(fields.host.replace(/^ssh:\/\//, ''));
+  const address = fields.host.replace(/^ssh:\/\//, '');
+  // Only the block of ssh's configuration knows the way to a name that is no address.
+  const isOnlyAName = fields.ssh_alias && !/[@:]/.test(address);
+  const target: Target = isOnlyAName ? { host: checkSshName(address) } : parseTarget(address);
+  const [user, port] = [target.user ?? fields.user, target.port ?? fields.port];
   const bastion = unlessEmpty(fields.bastion, checkChain);
   const mode = BASTION_MODES.find((each) => each === fields.bastion_mode);
   if (!mode) throw new InputError(`the bastion mode must be one of ${BASTION_MODES.join(', ')}`);
@@ -86,7 +103,7 @@ export function checkFields(fields: HostFields): HostFields {
   if (mode === 'direct' && bastion) throw new InputError('a direct host cannot have a bastion');
   const checked: HostFields = {
     name,
-    host,
+    host: target.host,
     user: unlessEmpty(user, checkUser),
     port: port === null ? null : parsePort(String(port)),
     key_path: unlessEmpty(fields.key_path, lasting),
@@ -94,7 +111,7 @@ export function checkFields(fields: HostFields): HostFields {
     bastion,
     bastion_user: unlessEmpty(fields.bastion_user, checkUser),
     bastion_mode: mode,
-    ssh_alias: unlessEmpty(fields.ssh_alias, checkHost),
+    ssh_alias: unlessEmpty(fields.ssh_alias, checkSshName),
     ssh_config: unlessEmpty(fields.ssh_config, lasting),
     tags: splitTags(fields.tags).map((tag) => checkLabel(tag, 'tag')),
   };
@@ -111,6 +128,11 @@ export function changed<Host extends HostFields>(host: Host, changes: Partial<Ho
     ...(!fits && { bastion_mode: 'jump' }),
     ...changes,
   };
+}
+
+/** The host's user, as a bastion's. ssh cannot pass on a name with a space. */
+export function userForBastion({ user }: HostFields): string | null {
+  return user?.includes(' ') ? null : user;
 }
 
 /** The bastions as ssh's `-J` takes them. */

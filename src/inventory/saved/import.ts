@@ -1,19 +1,46 @@
+import { isUtf8 } from 'node:buffer';
 import { describeError, InputError, located, quietly } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import { decodeText, readExactText } from '../../support/text-file.js';
+import { decodeText, readExactText, readLimited } from '../../support/text-file.js';
+import type { Warn } from '../settings.js';
+import { FIELDS, type HostFields } from './host.js';
 import { type HostRecord, readRecord } from './records.js';
+import { readSshConfig, SSH_FIELDS } from './ssh-import.js';
+import { fieldsInTable, headerOfTable, readTable } from './table-import.js';
 
-/** The hosts of an export in JSON or TOML, or undefined if the text is neither. One bad host refuses them all. */
-export async function readExport(path: string): Promise<HostRecord[] | undefined> {
-  const exact = readExactText(path);
-  const text = decodeText(Buffer.from(exact));
+export interface Imported {
+  readonly records: readonly HostRecord[];
+  /** The fields that this kind of file speaks of. A refresh leaves the others alone. */
+  readonly fields: readonly (keyof HostFields)[];
+  /** An export says all, so no default is added to it. */
+  readonly isExport: boolean;
+}
+
+/** The hosts of an export, of a table, or else of a configuration of ssh. */
+export async function readImport(path: string, warn: Warn): Promise<Imported> {
+  const bytes = readLimited(path);
+  const text = decodeText(bytes);
   const isToml = /^\s*(?:\[\[connections\]\]|connections\s*=)/m.test(text);
-  if (!isToml && !/^\s*[[{]/.test(text)) return undefined;
+  if (isToml || /^\s*[[{]/.test(text)) {
+    const records = await readExport(path, readExactText(path, bytes), text, isToml);
+    return { records, fields: FIELDS, isExport: true };
+  }
+  const header = headerOfTable(path, text);
+  if (header) {
+    const records = readTable(path, text, header, bytes.includes(0) || isUtf8(bytes), warn);
+    return { records, fields: fieldsInTable(header), isExport: false };
+  }
+  readExactText(path, bytes);
+  return { records: await readSshConfig(path, bytes, warn), fields: SSH_FIELDS, isExport: false };
+}
+
+/** One bad host refuses them all. */
+async function readExport(path: string, exact: string, tidy: string, isToml: boolean): Promise<HostRecord[]> {
   let parsed: unknown;
   try {
     const { parse } = isToml ? await import('smol-toml') : JSON;
     // Odd spaces belong to a name that has them, and are only tidied where they break the syntax.
-    parsed = quietly(() => parse(exact)) ?? parse(text);
+    parsed = quietly(() => parse(exact)) ?? parse(tidy);
   } catch (error) {
     throw new InputError(`${path}: ${printableLine(describeError(error).split('\n')[0] ?? '')}`);
   }

@@ -1,3 +1,4 @@
+import { withChanges } from './bastion-user.js';
 import { BLANK_HOST, type HostFields } from './host.js';
 
 export const LOG_LEVELS: readonly string[] = ['trace', 'debug', 'info', 'warn', 'error', 'off', 'none'];
@@ -36,6 +37,13 @@ export function newHost(preferences: Preferences): HostFields {
     port: preferences.default_port,
     bastion: preferences.default_bastion,
     bastion_user: preferences.default_bastion_user,
-    use_kerberos: preferences.use_kerberos_by_default,
+    use_kerberos: preferences.use_kerberos_by_default && preferences.default_bastion !== null,
   };
+}
+
+/** A new host from what the user gave and the defaults. That of Kerberos is only for hosts with a bastion. */
+export function addedHost(preferences: Preferences, given: Partial<HostFields>): HostFields {
+  const { bastion = preferences.default_bastion } = given;
+  const use_kerberos = preferences.use_kerberos_by_default && Boolean(bastion);
+  return withChanges({ ...newHost(preferences), bastion: null }, { use_kerberos, bastion, ...given });
 }

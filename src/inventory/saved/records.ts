@@ -3,7 +3,16 @@
 import { parsePort } from '../../hosts/target.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { didYouMean } from '../../support/nearest.js';
-import { BLANK_HOST, checkFields, checkLabel, type HostFields, type SavedHost, type Usage } from './host.js';
+import {
+  BLANK_HOST,
+  checkFields,
+  checkLabel,
+  FIELDS,
+  type HostFields,
+  type SavedHost,
+  type Usage,
+  userForBastion,
+} from './host.js';
 
 export interface HostRecord {
   readonly fields: HostFields;
@@ -11,7 +20,7 @@ export interface HostRecord {
   readonly aliases: readonly string[];
 }
 
-const KEYS = [...Object.keys(BLANK_HOST), 'id', 'aliases', 'created_at', 'last_used', 'uses', 'failures'];
+const KEYS = [...FIELDS, 'id', 'aliases', 'created_at', 'last_used', 'uses', 'failures'];
 
 export function timeText(ms: number | null): string | null {
   return ms === null ? null : new Date(ms).toISOString();
@@ -25,6 +34,18 @@ export function parseTime(value: unknown): number | undefined {
 
 export function recordOf({ id: _, ...host }: SavedHost): Record<string, unknown> {
   return { ...host, created_at: timeText(host.created_at), last_used: timeText(host.last_used) };
+}
+
+/**
+ * The original has no mode. For it, Kerberos and a bastion together mean one that gives only a terminal, and a bastion with
+ * no user takes the host's.
+ */
+function asInTheOriginal(fields: HostFields): HostFields {
+  return checkFields({
+    ...fields,
+    bastion_mode: fields.use_kerberos ? 'terminal' : 'jump',
+    bastion_user: fields.bastion_user ?? userForBastion(fields),
+  });
 }
 
 export function readRecord(value: unknown): HostRecord {
@@ -50,18 +71,15 @@ export function readRecord(value: unknown): HostRecord {
   const use_kerberos = Boolean(
     typed('use_kerberos', 'true or false', (each) => [true, false, 0, 1].includes(each as number)),
   );
-  // The original has no mode: for it, Kerberos and a bastion together mean one that gives only a terminal.
-  const mode =
-    record.bastion_mode === undefined && use_kerberos && record.bastion ? { bastion_mode: 'terminal' } : {};
+  const fields = checkFields({
+    ...Object.fromEntries(texts),
+    port: typeof record.port === 'string' ? parsePort(record.port) : (count('port') ?? null),
+    use_kerberos,
+    tags: list('tags'),
+  });
   const uses = count('uses') ?? 0;
   return {
-    fields: checkFields({
-      ...Object.fromEntries(texts),
-      ...mode,
-      port: typeof record.port === 'string' ? parsePort(record.port) : (count('port') ?? null),
-      use_kerberos,
-      tags: list('tags'),
-    }),
+    fields: record.bastion_mode === undefined && fields.bastion ? asInTheOriginal(fields) : fields,
     usage: {
       created_at: parseTime(record.created_at),
       last_used: parseTime(record.last_used),

@@ -1,4 +1,5 @@
 import { describeError, errorCode, InputError } from '../../support/errors.js';
+import { remember } from '../../support/memo.js';
 
 /** Binding anything else, such as a boolean, aborts the process. */
 export type Value = string | number | null;
@@ -25,6 +26,8 @@ function loadDriver(): typeof import('libsql') {
 /** An SQLite file. It keeps the rollback journal, since this driver's SQLite predates a fix for corruption under WAL. */
 export class Database {
   readonly #driver: import('libsql').Database;
+  /** A statement's memory is outside the heap, so the collector is in no hurry to free it. */
+  readonly #statements = new Map<string, import('libsql').Statement>();
   #isWriting = false;
 
   constructor(readonly path: string) {
@@ -34,7 +37,7 @@ export class Database {
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.#guarded(() => this.#driver.prepare(sql).all(values) as Row[]);
+    return this.#guarded(() => this.#prepared(sql).all(values) as Row[]);
   }
 
   /** The first column of the first row. */
@@ -44,7 +47,7 @@ export class Database {
 
   /** Gives the id of the row that was inserted, if any. */
   run(sql: string, ...values: Value[]): number {
-    return this.#guarded(() => Number(this.#driver.prepare(sql).run(values).lastInsertRowid));
+    return this.#guarded(() => Number(this.#prepared(sql).run(values).lastInsertRowid));
   }
 
   script(sql: string): void {
@@ -72,7 +75,12 @@ export class Database {
   }
 
   close(): void {
+    this.#statements.clear();
     this.#driver.close();
+  }
+
+  #prepared(sql: string): import('libsql').Statement {
+    return remember(this.#statements, sql, () => this.#driver.prepare(sql));
   }
 
   #guarded<Result>(operation: () => Result): Result {

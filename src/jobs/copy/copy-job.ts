@@ -17,6 +17,7 @@ export interface CopyOptions<T extends Target> {
   readonly recursive: boolean;
   readonly preserve: boolean;
   readonly specialBits?: CopyRules['specialBits'];
+  readonly fileMode?: CopyRules['fileMode'];
   /** An upload makes the directories that lead to its destination. */
   readonly parents?: boolean | undefined;
   /** The host's shell fills in variables in remote paths. */
@@ -59,6 +60,7 @@ export function copyJob<T extends Target>(
       recursive,
       preserve,
       specialBits: options.specialBits,
+      fileMode: options.fileMode,
       filesAtOnce: filesAtOnce(),
       signal,
       onBytes,

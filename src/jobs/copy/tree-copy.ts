@@ -14,6 +14,8 @@ export interface CopyRules {
   readonly preserve: boolean;
   /** With `preserve`, the set-user-ID and set-group-ID bits too. */
   readonly specialBits?: boolean | undefined;
+  /** The mode of every file, in place of its source's. */
+  readonly fileMode?: number | undefined;
   readonly filesAtOnce: number;
   readonly signal: AbortSignal;
   readonly onBytes: (bytes: number) => void;
@@ -106,7 +108,7 @@ export class TreeCopy {
     };
     await closing(input, async () => {
       await writeFile(this.to, await this.#existing(step), {
-        mode: status.mode & 0o777,
+        mode: (this.rules.fileMode ?? status.mode) & 0o777,
         preserved: this.#preserved(status),
         mayHaveAcl: this.destination.mayHaveAcl,
         fill: (output) => this.#pipeline.copy(reader, output, status.size),
@@ -167,6 +169,7 @@ export class TreeCopy {
   }
 
   #preserved(status: FileStatus): Attributes | undefined {
+    if (this.rules.fileMode !== undefined && isFile(status)) return { mode: this.rules.fileMode };
     const kept = this.rules.specialBits ? 0o7777 : isDirectory(status) ? 0o1777 : 0o777;
     return this.rules.preserve ? { mode: status.mode & kept, times: status.times } : undefined;
   }

@@ -6,7 +6,7 @@ import { toBytes } from '../../support/byte-paths.js';
 import type { Host } from '../../transport/connection.js';
 import { remoteAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
-import { ANY_FAILURE, type FileSystem, unless } from './file-system.js';
+import { ANY_FAILURE, FileError, type FileSystem, unless } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { nameOf, place } from './placement.js';
 import { escapeForShell, runScp } from './scp.js';
@@ -38,6 +38,8 @@ export function uploadJob<T extends Target>(
         }).copy(items);
       },
       async byScp(run) {
+        if (options.fileMode !== undefined)
+          throw new FileError('to set the mode needs SFTP, which the host lacks');
         const destination = await expand(written);
         if (options.parents)
           await shellOutput(

@@ -1,6 +1,6 @@
 import { parsePort } from '../../hosts/target.js';
-import { BASTION_MODES, changed, type HostFields, type SavedHost } from '../../inventory/saved/host.js';
-import { newHost } from '../../inventory/saved/preferences.js';
+import { BASTION_MODES, type HostFields, type SavedHost } from '../../inventory/saved/host.js';
+import { addedHost, newHost } from '../../inventory/saved/preferences.js';
 import { type Dialog, Field, form } from './dialogs.js';
 import type { Stage } from './stage.js';
 
@@ -49,7 +49,7 @@ export function hostForm(
       ),
     );
     if (host) book.edit(host, () => changes);
-    else book.add(changed(before, changes));
+    else book.add(addedHost(book.preferences(), changes));
     saved(changes.name ?? before.name);
   });
 }
