@@ -1,9 +1,11 @@
 // What has been released keeps working. A release adds to `released.json`; nothing is ever taken from it.
-import { readFileSync } from 'node:fs';
+
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { manuals } from '../../scripts/generated-files.js';
 import { parseOptions } from '../../src/cli/options.js';
+import { VARIABLES } from '../../src/server/config/overrides.js';
 import { lines, must, ROOT, run } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import released from './released.json';
@@ -12,9 +14,9 @@ const current = await manuals();
 const words = (text) => text.split(' ').filter(Boolean);
 
 function tableOf(command) {
-  const [name, subcommand] = words(command);
-  const manual = current.get(name);
-  return (subcommand ? manual.subcommands.find((each) => each.name === subcommand) : manual).options;
+  const [name, ...path] = words(command);
+  const below = (manual, word) => manual.subcommands.find((each) => each.name === word);
+  return path.reduce(below, current.get(name)).options;
 }
 
 // An entry is one option: its spellings, `=` if it takes a value, and `$NAME` for the variable that sets it.
@@ -100,4 +102,23 @@ test('an inventory of format 1 means what it did', async () => {
     env: { HOME: '/home/u', DEPLOY_USER: 'deploy' },
   });
   expect(stdout).toBe(readFileSync(join(ROOT, 'test/release/inventory-1.txt'), 'utf8'));
+});
+
+test('server settings of format 1 mean what they did', async () => {
+  const cwd = scratch({ 'users.yaml': 'users: [{ name: partner }]', 'drop/': '' });
+  const text = readFileSync(join(ROOT, 'test/release/server-1.yaml'), 'utf8');
+  writeFileSync(join(cwd, 'server.yaml'), text.replaceAll('HERE', cwd));
+  const script =
+    'chmod 600 *.yaml; fansh-server gen-host-key -o host >/dev/null; fansh-server check-config -c server.yaml';
+  const shown = (await must(['sh', '-ec', script], { cwd }))
+    .replaceAll(cwd, 'HERE')
+    .replace(/SHA256:\S+/, 'KEY');
+  // A later release may show further settings.
+  expect(lines(shown)).toEqual(
+    expect.arrayContaining(lines(readFileSync(join(ROOT, 'test/release/server-1.txt'), 'utf8'))),
+  );
+});
+
+test('the server keeps its variables', () => {
+  expect(Object.keys(VARIABLES)).toEqual(expect.arrayContaining(words(released.serverVariables)));
 });
