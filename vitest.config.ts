@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { LongFirst } from './test/lab/long-first.js';
 import { has } from './test/lab/needs.js';
 import { SkipReporter } from './test/lab/skip-reporter.js';
 
@@ -26,6 +27,7 @@ export default defineConfig({
     include: [runsLab && has('sshd') ? 'test/**/*.test.ts' : 'test/**/*.quick.test.ts'],
     setupFiles: ['test/lab/setup.ts'],
     reporters: ['default', new SkipReporter(runsLab)],
+    sequence: { sequencer: LongFirst },
     // These only end a hang. No test measures speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -11,6 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
@@ -69,7 +70,14 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
   test('a timeout in mid-download leaves the old file, and no other', async () => {
     const host = await slowHost(100_000);
     const cwd = scratch({ [`${host}/got`]: 'old' });
-    expect((await lab.run(['pslurp', '-t', '3', '-H', host, source, 'got'], { cwd })).code).toBe(3);
+    const clock = manualClock();
+    const session = lab.start(['pslurp', '-t', `${HELD_SECONDS}`, '-H', host, source, 'got'], {
+      cwd,
+      env: clock.env,
+    });
+    await waitFor(() => readdirSync(join(cwd, host)).length === 2);
+    clock.expire();
+    expect((await session.done).code).toBe(3);
     expect(readFiles(cwd)).toEqual({ [`${host}/got`]: 'old' });
   });
 

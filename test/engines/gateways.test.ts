@@ -2,10 +2,11 @@ import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field } from '../fansh/helpers.js';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startGateways } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
 import { lines, must } from '../lab/run.js';
-import { scratch, waitFor } from '../lab/scratch.js';
+import { scratch, textSoFar, waitFor, writeFiles } from '../lab/scratch.js';
 import { engineSuite } from './suite.js';
 
 describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
@@ -47,15 +48,30 @@ describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
   });
 
   test("a host's time starts when it does, not while it queues at a gateway", async () => {
-    const { code } = await json(['--via-option=--fanout=2', '--timeout', '3', 'n[1-12]', 'sleep 1.2']);
-    expect(code).toBe(0);
+    const [clock, cwd] = [manualClock(), scratch()];
+    const flags = [
+      '--via',
+      'gateways',
+      '--via-option=--fanout=1',
+      '--json',
+      '-o',
+      'out',
+      '--timeout',
+      `${HELD_SECONDS}`,
+    ];
+    const command = `echo in; until [ -e ${cwd}/go ]; do sleep 0.1; done`;
+    const session = tree.start(['fansh', 'run', ...flags, 'n[1-6]', command], { cwd, env: clock.env });
+    await waitFor(() => [1, 2, 3, 4, 5, 6].some((n) => textSoFar(`${cwd}/out/hosts/n${n}/stdout`)));
+    clock.expire();
+    await waitFor(session.stdout);
+    writeFiles(cwd, { go: '' });
+    const outcomes = Object.values(field(await session.done, 'outcome'));
+    expect(new Set(outcomes)).toEqual(new Set(['timed-out', 'succeeded']));
   });
 
   test('hosts that time out make room for those that queue', async () => {
-    const result = await json(['--via-option=--fanout=1', '--timeout', '1', 'n[1-4]', 'echo in; sleep 600']);
-    expect(Object.values(byHost(result))).toMatchObject(
-      Array(4).fill({ outcome: 'timed-out', stdout: 'in\n' }),
-    );
+    const result = await json(['--via-option=--fanout=1', '--timeout', '1', 'n[1-4]', 'sleep 600']);
+    expect(Object.values(field(result, 'outcome'))).toEqual(Array(4).fill('timed-out'));
   });
 
   test('a gateway that takes logins but has no ClusterShell counts as dead', async () => {
@@ -89,7 +105,7 @@ describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
           'topology',
           '--stream',
           'a,b',
-          'echo in; sleep 4',
+          `echo in; until [ -e ${cwd}/over ]; do sleep 0.1; done`,
         ],
         { cwd },
       );
@@ -98,6 +114,7 @@ describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
       while (!readFileSync(`/proc/${gateway}/comm`, 'utf8').startsWith('python'))
         gateway = (await must(['pgrep', '-n', '-P', gateway])).trim();
       process.kill(Number(gateway), `SIG${signal}`);
+      writeFiles(cwd, { over: '' });
       const { code, stderr } = await session.done;
       if (signal === 'STOP') process.kill(Number(gateway), 'SIGKILL');
       expect([code, stderr]).toEqual([

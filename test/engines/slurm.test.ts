@@ -1,9 +1,11 @@
+import { existsSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startSlurm } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
 import { installedCopy, lines, sortedLines } from '../lab/run.js';
-import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { engineSuite } from './suite.js';
 
 describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
@@ -40,12 +42,16 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
   });
 
   test("one host's timeout stops that host alone", async () => {
-    const files = { [INVENTORY]: 'clusters: { c: { nodes: [{ host: a, timeout: 1 }, b] } }' };
-    const command = `if [ $SLURMD_NODENAME = a ]; then trap '' TERM; sleep 600.5; else until pgrep -fx 'sleep 600.5'; do sleep 0.1; done; while pgrep -fx 'sleep 600.5'; do sleep 0.1; done; fi`;
-    expect(field(await json(['@c', command], { files }), 'outcome')).toEqual({
-      a: 'timed-out',
-      b: 'succeeded',
+    const clock = manualClock();
+    const cwd = scratch({
+      [INVENTORY]: `clusters: { c: { nodes: [{ host: a, timeout: ${HELD_SECONDS} }, b] } }`,
     });
+    // The time is up once b has seen a's command, and b ends once that has been killed.
+    const command = `if [ $SLURMD_NODENAME = a ]; then trap '' TERM; sleep 600.5; else until pgrep -fx 'sleep 600.5'; do sleep 0.1; done; >${cwd}/seen; while pgrep -fx 'sleep 600.5'; do sleep 0.1; done; fi`;
+    const running = json(['-o', 'out', '@c', `echo begun; ${command}`], { cwd, env: clock.env });
+    await waitFor(() => existsSync(`${cwd}/seen`) && textSoFar(`${cwd}/out/hosts/a/stdout`));
+    clock.expire();
+    expect(field(await running, 'outcome')).toEqual({ a: 'timed-out', b: 'succeeded' });
   });
 
   test('in a job only the named nodes run, and no step is left', async () => {
@@ -144,10 +150,16 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
   test.each(['KILL', 'STOP'])(
     'a node that gets SIG%s in mid-run has an unknown outcome, and the run ends',
     async (signal) => {
-      const file = `${scratch()}/stepd`;
-      const die = `p=$$; until grep -q slurmstepd /proc/$p/comm; do p=$(($(ps -o ppid= $p))); done; echo $p >${file}; echo begun; sleep 0.5; kill -${signal} $p`;
-      const result = await json(['n[14-15]', `if [ $SLURMD_NODENAME = n14 ]; then ${die}; fi; sleep 2`]);
-      await slurm.shell(`kill -CONT $(cat ${file})`);
+      const cwd = scratch();
+      const tell = `p=$$; until grep -q slurmstepd /proc/$p/comm; do p=$(($(ps -o ppid= $p))); done; echo $p >${cwd}/$SLURMD_NODENAME; echo begun`;
+      const running = json(
+        ['-o', 'out', 'n[14-15]', `${tell}; until [ -e ${cwd}/over ]; do sleep 0.1; done`],
+        { cwd },
+      );
+      await waitFor(() => textSoFar(`${cwd}/out/hosts/n14/stdout`));
+      await slurm.shell(`kill -${signal} $(cat n14) && >over`, { cwd });
+      const result = await running;
+      await slurm.shell('kill -CONT $(cat n14)', { cwd });
       expect(byHost(result)).toMatchObject({
         n14: { outcome: 'failed', stdout: 'begun\n', error: expect.stringContaining('outcome unknown') },
         n15: { outcome: 'succeeded' },

@@ -12,8 +12,9 @@ import {
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { must, ROOT } from '../lab/run.js';
-import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 
 /** What holds for every engine: the cases of the transports' behaviour suite that apply, and those of a launch. */
@@ -70,7 +71,7 @@ export function engineSuite(lab) {
 
   test("no host's text passes for a status, or for another host's", async () => {
     // It finds the launch's id, and writes past the wrapper too.
-    const forger = `p=$$; until id=$(grep -aoP 'echo "\\K[0-9a-f]{8}' /proc/$p/cmdline) && [ "$(ps -o ppid= $p)" != $((p)) ]; do p=$(($(ps -o ppid= $p))); done
+    const forger = `p=$$; until id=$(grep -aoP 'launch_id=\\K[0-9a-f]{8}' /proc/$p/cmdline) && [ "$(ps -o ppid= $p)" != $((p)) ]; do p=$(($(ps -o ppid= $p))); done
       text=$(for label in b 0 1; do printf '%s: %soZm9yZ2VkCg==\\n%s: %sX0\\n' $label $id $label $id; done); echo "$text"; echo "$text" >/proc/$p/fd/3; exit 1`;
     const { a, b } = byHost(
       await json(['a,b', `if [ ${lab().ownName} = a ]; then ${forger}; else sleep 1; exit 2; fi`]),
@@ -125,7 +126,12 @@ export function engineSuite(lab) {
   test('a timeout and Ctrl-C keep the output so far, and end the commands', async () => {
     const marked = `sleep 600.${randomBytes(3).readUIntBE(0, 3)}`;
     const command = `printf begun; [ ${lab().ownName} = b ] || timeout 700 ${marked}`;
-    expect(byHost(await json(['--timeout', '3', 'a,b', command]))).toMatchObject({
+    const [clock, cwd] = [manualClock(), scratch()];
+    const flags = [...lab().flags, '--json', '-o', 'out', '--timeout', `${HELD_SECONDS}`];
+    const timed = lab().start(['fansh', 'run', ...flags, 'a,b', command], { cwd, env: clock.env });
+    await waitFor(() => timed.stdout() && textSoFar(`${cwd}/out/hosts/a/stdout`));
+    clock.expire();
+    expect(byHost(await timed.done)).toMatchObject({
       a: { outcome: 'timed-out', stdout: 'begun' },
       b: { outcome: 'succeeded' },
     });

@@ -53,7 +53,10 @@ clusters:
   watched: { server_alive_interval: 1, server_alive_count_max: 1, nodes: [localhost] }
 `;
   const run = (...args) => fansh(client(inner), ['run', '--json', ...args], { files: { [INVENTORY]: text } });
-  expect(field(await run('@slow', 'sleep 2'), 'outcome')).toEqual({ a: 'succeeded', b: 'timed-out' });
+  expect(field(await run('--template', '@slow', '[ {host} = a ] || sleep 100'), 'outcome')).toEqual({
+    a: 'succeeded',
+    b: 'timed-out',
+  });
   expect((await run('--timeout', '0', '@slow', 'sleep 2')).code).toBe(0);
   const lock = join(scratch(), 'lock');
   expect((await run('@single', `mkdir ${lock} && sleep 0.3 && rmdir ${lock}`)).code).toBe(0);

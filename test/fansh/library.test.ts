@@ -71,9 +71,11 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
 
   test('a signal, leaving a stream, and close each cancel without throwing', async () => {
     const body = `const fleet = new Fleet('a,b', { parallel: 1 }); await fleet.connect();
-      const aborted = await fleet.run('sleep 20', { signal: AbortSignal.timeout(500) });
+      const begun = async (work) => { const mark = '${scratch()}/' + Math.random(); const running = work('>' + mark + '; sleep 100');
+        while (!(await import('node:fs')).existsSync(mark)) await new Promise((resolve) => setTimeout(resolve, 20)); return [running]; };
+      const stop = new AbortController(); const [first] = await begun((command) => fleet.run(command, { signal: stop.signal })); stop.abort(); const aborted = await first;
       for await (const event of fleet.stream('yes')) if (event.type === 'stdout') break;
-      const closed = fleet.run('sleep 20'); await new Promise((resolve) => setTimeout(resolve, 500)); await fleet.close();
+      const [closed] = await begun((command) => fleet.run(command)); await fleet.close();
       return [...aborted, ...await closed].map(({ outcome }) => outcome);`;
     expect(await program(await startLab({ transport }), body)).toEqual([
       'cancelled',

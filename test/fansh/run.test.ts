@@ -2,10 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines } from '../lab/run.js';
-import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
 import { byHost, fansh, field, N } from './helpers.js';
@@ -240,15 +241,13 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
 
   test('--timeout and --connect-timeout', async () => {
     const silent = `127.0.0.1:${(await listen()).port}`;
-    const result = await json([
-      '--timeout',
-      '1',
-      '--connect-timeout',
-      '5',
-      `a,${silent}`,
-      'echo begun; sleep 20',
-    ]);
-    expect(byHost(result)).toMatchObject({
+    const [clock, cwd] = [manualClock(), scratch()];
+    const limits = ['--timeout', `${HELD_SECONDS}`, '--connect-timeout', `${HELD_SECONDS}`];
+    const args = ['--json', '-o', 'out', ...limits, `a,${silent}`, 'echo begun; sleep 100'];
+    const session = lab.start(['fansh', 'run', ...args], { cwd, env: clock.env });
+    await waitFor(() => textSoFar(`${cwd}/out/hosts/a/stdout`));
+    clock.expire();
+    expect(byHost(await session.done)).toMatchObject({
       a: { outcome: 'timed-out', stdout: 'begun\n' },
       [silent]: { outcome: 'unreachable' },
     });

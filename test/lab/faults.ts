@@ -27,8 +27,13 @@ export const STAGES = {
   login: (sent) => sent.includes(NEW_KEYS),
 };
 
-/** A proxy to a real server that is sound until `reached` says so, and then shows the fault. */
-export function startFaultyLink(port, reached, fault, host) {
+/** The faults that never end by themselves. */
+export const HANGS = ['silence', 'drip'];
+
+/** A proxy to a real server that is sound until `reached` says so, and then shows the fault. After `cut` that is a reset. */
+export async function startFaultyLink(port, reached, fault, host) {
+  const victims = [];
+  let current = fault;
   const shape = (link) => {
     let sent = Buffer.alloc(0);
     let struck = false;
@@ -36,8 +41,9 @@ export function startFaultyLink(port, reached, fault, host) {
       // Small pieces, so that a stage can end within a chunk.
       for (let at = 0; at < chunk.length; ) {
         if (struck || reached(sent)) {
+          if (!struck) victims.push(link);
           struck = true;
-          if (link.client.writable) await LINK_FAULTS[fault](link, chunk.subarray(at));
+          if (link.client.writable) await LINK_FAULTS[current](link, chunk.subarray(at));
           return;
         }
         const piece = chunk.subarray(at, sent.length < 64 ? at + 4 : at + 32_768);
@@ -49,7 +55,14 @@ export function startFaultyLink(port, reached, fault, host) {
     };
     return { down };
   };
-  return startProxy(port, shape, host);
+  return {
+    ...(await startProxy(port, shape, host)),
+    hasStruck: () => victims.length > 0,
+    cut() {
+      current = 'reset';
+      for (const { client } of victims) client.destroy();
+    },
+  };
 }
 
 /** An environment by which to recognise what a run leaves behind, and the check that it left nothing. */

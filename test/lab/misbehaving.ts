@@ -57,3 +57,6 @@ export const REFUSALS = {
   'silence at the session': ({ connection }) =>
     connection.on('authentication', (attempt) => attempt.accept()).on('session', () => {}),
 };
+
+/** The behaviours and refusals that only a timeout ends. */
+export const isHanging = (name) => /silence|drip|endless/.test(name);

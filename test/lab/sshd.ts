@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { has, need, systemRelease, unpackedOpenssh } from './needs.js';
 import { start } from './run.js';
-import { scratch, waitFor } from './scratch.js';
+import { scratch, textSoFar, waitFor } from './scratch.js';
 
 const WANTED = ['9.2', '10.0'];
 const present = WANTED.filter((release) => has(`OpenSSH ${release}`));
@@ -89,7 +89,7 @@ ${/^Subsystem|^#no sftp/m.test(config) ? '' : `Subsystem sftp ${SFTP_SERVER}`}
     wrap([`${root}/usr/sbin/sshd`, '-D', '-f', join(directory, 'config'), '-E', logFile]),
     { env },
   );
-  const log = () => (existsSync(logFile) ? readFileSync(logFile, 'utf8') : '');
+  const log = () => textSoFar(logFile);
   await waitFor(() => {
     if (server.child.exitCode !== null) throw new Error(`sshd did not start: ${server.stderr()}${log()}`);
     return log().includes('listening on 0.0.0.0');

@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
-import { bin, lines, run, SYSTEM_PATH, sortedLines } from '../lab/run.js';
-import { readFiles, scratch } from '../lab/scratch.js';
+import { bin, lines, run, SYSTEM_PATH, sortedLines, start } from '../lab/run.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const exec = (...args) => run(['pdsh', '-R', 'exec', ...args]);
@@ -106,8 +107,18 @@ describe('with no command', () => {
 
   test('a host that times out on the first command gets no other, and ! runs here', async () => {
     const cwd = scratch();
-    const input = 'test %h = a || sleep 9\n!echo here >file\necho again\n';
-    const { stdout } = await run(['pdsh', '-R', 'exec', '-u', '2', '-w', 'a,b'], { input, cwd });
+    const [clock, input] = [
+      manualClock(),
+      'test %h = a || { echo hung >&2; sleep 100; }\n!echo here >file\necho again\n',
+    ];
+    const session = start(['pdsh', '-R', 'exec', '-u', `${HELD_SECONDS}`, '-w', 'a,b'], {
+      input,
+      cwd,
+      env: clock.env,
+    });
+    await waitFor(session.stderr);
+    clock.expire(1);
+    const { stdout } = await session.done;
     expect([stdout.match(/.: again/g), readFiles(cwd)]).toEqual([['a: again'], { file: 'here\n' }]);
   });
 

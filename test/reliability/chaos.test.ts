@@ -1,11 +1,14 @@
+import { existsSync } from 'node:fs';
 import fc from 'fast-check';
 import { test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
 import { watchLeftovers } from '../lab/faults.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
-import { BEHAVIOURS, REFUSALS, SAID, SUCCEEDING } from '../lab/misbehaving.js';
+import { BEHAVIOURS, isHanging, REFUSALS, SAID, SUCCEEDING } from '../lab/misbehaving.js';
+import { sleep } from '../lab/proxy.js';
 import { verdicts } from '../lab/run.js';
-import { readFiles, scratch } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 
 const fate = fc.oneof(
   fc.constant('healthy'),
@@ -19,26 +22,37 @@ test.concurrent.for(TRANSPORTS)(
   '500 hosts with random faults keep the five rules over %s',
   async (transport, { expect }) => {
     const key = embeddedKey();
-    const commands = [];
+    const [commands, clock, cwd] = [[], manualClock(), scratch({ hosts: [...fates.keys()].join('\n') })];
+    // A host's time is up once it hangs, and what it said before has been stored.
+    const timeOut = async (address) => {
+      const name = fates.get(address);
+      if (!isHanging(name)) return;
+      if (name in BEHAVIOURS) await waitFor(() => existsSync(`${cwd}/out/${address}`));
+      // Let the fault show first. No result depends on this.
+      await sleep(300);
+      clock.expire([...fates.keys()].indexOf(address));
+    };
     const server = await startEmbedded({
       key,
       addresses: [...fates.keys()],
-      onConnection: (session) => REFUSALS[fates.get(session.address)]?.(session) && 'handled',
+      onConnection(session) {
+        void timeOut(session.address);
+        return REFUSALS[fates.get(session.address)]?.(session) && 'handled';
+      },
       onCommand(session) {
         commands.push(session.address);
         BEHAVIOURS[fates.get(session.address)](session);
       },
     });
     const leftovers = watchLeftovers();
-    const cwd = scratch({ hosts: [...fates.keys()].join('\n') });
     // The input is more than a channel holds, and no host reads it.
     const options = {
       cwd,
       input: Buffer.alloc(transport === 'native' ? 2_200_000 : 1000),
-      env: { ...leftovers.env, FANSH_TRANSPORT: transport },
+      env: { ...leftovers.env, ...clock.env, FANSH_TRANSPORT: transport },
     };
     const { code, stdout } = await client(server, { key }).run(
-      ['pssh', '-h', 'hosts', '-p', '170', '-t', '40', '-o', 'out', '-I', 'work'],
+      ['pssh', '-h', 'hosts', '-p', '64', '-t', `${HELD_SECONDS}`, '-o', 'out', '-I', 'work'],
       options,
     );
 

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startDns } from '../lab/dns.js';
-import { LINK_FAULTS, STAGES, startFaultyLink, watchLeftovers } from '../lab/faults.js';
+import { HANGS, LINK_FAULTS, STAGES, startFaultyLink, watchLeftovers } from '../lab/faults.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
@@ -11,7 +12,6 @@ import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const key = makeKey();
-const config = 'KexAlgorithms curve25519-sha256\n';
 let server;
 beforeAll(async () => {
   server = await startSshd({ keys: [key] });
@@ -19,30 +19,41 @@ beforeAll(async () => {
 
 /** A host for each fault at each stage, one that refuses, and one that is sound. */
 async function faultyFleet(stages) {
-  const ports = { refused: 1, sound: server.port };
+  const [links, hanging] = [{ sound: await startProxy(server.port) }, []];
   for (const [stage, reached] of Object.entries(stages)) {
     for (const fault of Object.keys(LINK_FAULTS)) {
       const name = `${fault}-at-${stage.replace(' ', '-')}`;
-      ports[name] = (await startFaultyLink(server.port, (sent) => reached(sent, name), fault)).port;
+      links[name] = await startFaultyLink(server.port, (sent) => reached(sent, name), fault);
+      if (HANGS.includes(fault)) hanging.push(name);
     }
   }
-  const blocks = Object.entries(ports).map(
-    ([name, port]) => `Host ${name}\n  HostName 127.0.0.1\n  Port ${port}\n`,
-  );
-  return { names: Object.keys(ports), lab: client(server, { key, config: config + blocks.join('') }) };
+  const ports = Object.entries({ refused: { port: 1 }, ...links });
+  const config = ports
+    .map(([name, { port }]) => `Host ${name}\n  HostName 127.0.0.1\n  Port ${port}\n`)
+    .join('');
+  return { names: ports.map(([name]) => name), hanging, links, lab: client(server, { key, config }) };
 }
 
 describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   test('a fault at any stage fails its host alone, keeps its output, and repeats no command', async () => {
     const cwd = scratch({ 'out/': '', 'runs/': '' });
     const midCommand = (_, name) => existsSync(join(cwd, 'out', name));
-    const { names, lab } = await faultyFleet({ ...STAGES, command: midCommand });
-    const leftovers = watchLeftovers();
+    const { names, hanging, links, lab } = await faultyFleet({ ...STAGES, command: midCommand });
+    const [leftovers, clock] = [watchLeftovers(), manualClock()];
     const command = `echo >>${cwd}/runs/$PSSH_HOST; echo first; until [ -s ${cwd}/out/$PSSH_HOST ]; do sleep 0.1; done; echo second`;
-    const { stdout } = await lab.run(['pssh', '-H', names.join(' '), '-t', '12', '-o', 'out', command], {
-      cwd,
-      env: { ...leftovers.env, FANSH_TRANSPORT },
-    });
+    const session = lab.start(
+      ['pssh', '-H', names.join(' '), '-t', `${HELD_SECONDS}`, '-o', 'out', command],
+      {
+        cwd,
+        env: { ...leftovers.env, ...clock.env, FANSH_TRANSPORT },
+      },
+    );
+    const unreported = () =>
+      names.filter((name) => !hanging.includes(name) && !session.stdout().includes(`] ${name}`));
+    await waitFor(() => unreported().length === 0).catch(() => expect(unreported()).toEqual([]));
+    await waitFor(() => hanging.every((name) => links[name].hasStruck()));
+    clock.expire();
+    const { stdout } = await session.done;
     expect(verdicts(stdout).map((line) => line.split(' ', 2).join(' '))).toEqual(
       names.map((name) => `[${name === 'sound' ? 'SUCCESS' : 'FAILURE'}] ${name}`).sort(),
     );
@@ -54,66 +65,84 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     await leftovers.expectNone();
   });
 
-  const psshLike = (code, ...args) => ({
-    argv: (names) => ['-H', names.join(' '), '-t', '10', ...args],
-    code,
+  const psshLike = (...args) => ({
+    argv: (names, seconds) => ['-H', names.join(' '), '-t', seconds, ...args],
+    codes: { failed: 4, timedOut: 3 },
     failed: ({ stdout }) => stdout.match(/(?<=\[FAILURE\] )\S+/g),
   });
   const pdshLike = (...args) => ({
-    argv: (names) => ['-S', '-w', names.join(), '-u', '10', ...args],
-    code: 255,
+    argv: (names, seconds) => ['-S', '-w', names.join(), '-t', seconds, '-u', seconds, ...args],
+    // As in pdsh, only a timeout that an ssh has caught is 255.
+    codes: { failed: 255, timedOut: expect.toBeOneOf([254, 255]) },
     failed: ({ stderr }) => stderr.match(/(?<=^\w+@\S+: )\S+(?=: (?:ssh |error: ))/gm),
   });
   const COMMANDS = {
-    pscp: psshLike(3, 'file', '/dev/null'),
-    pslurp: psshLike(3, '/proc/version', 'got'),
-    ...(FANSH_TRANSPORT === 'openssh' && { prsync: psshLike(3, '-x', '-n', 'file', 'never') }),
-    pnuke: psshLike(3, '--', '-V'),
+    pscp: psshLike('file', '/dev/null'),
+    pslurp: psshLike('/proc/version', 'got'),
+    ...(FANSH_TRANSPORT === 'openssh' && { prsync: psshLike('-x', '-n', 'file', 'never') }),
+    pnuke: psshLike('--', '-V'),
     pdsh: pdshLike('true'),
     pdcp: pdshLike('file', '/dev/null'),
     rpdcp: pdshLike('/proc/version', '.'),
     fansh: {
-      argv: (names) => ['run', '--json', '--connect-timeout', '10', names.join(), 'true'],
-      code: 1,
+      argv: (names, seconds) => ['run', '--json', '--connect-timeout', seconds, names.join(), 'true'],
+      codes: { failed: 1, timedOut: 1 },
       failed: ({ stdout }) =>
         lines(stdout)
           .map((line) => JSON.parse(line))
           .flatMap(({ host, outcome }) => (outcome === 'unreachable' ? host : [])),
     },
-    // massh limits only silence, so it would wait for a drip to end.
     massh: {
-      argv: (names) => [
+      argv: (names, seconds) => [
         '-r',
-        names.filter((name) => !name.startsWith('drip')).join(':'),
+        names.join(':'),
         '-t',
-        '10',
+        seconds,
         '-O',
-        'ServerAliveInterval=4',
+        `ServerAliveInterval=${seconds}`,
         '-c',
         'true',
       ],
-      code: 0,
-      failed: ({ stdout }, names) => [
-        ...stdout.match(/\S+(?= : Failed)/g),
-        ...names.filter((name) => name.startsWith('drip')),
-      ],
+      codes: { failed: 0, timedOut: 0 },
+      failed: ({ stdout }) => stdout.match(/\S+(?= : Failed)/g),
     },
   };
 
+  // The sound host has no timeout to beat: the links that hang are cut once it is done.
   test.concurrent.for(Object.keys(COMMANDS))(
     '%s reports each faulty host once, and leaves nothing',
     async (name, { expect }) => {
-      const { argv, code, failed } = COMMANDS[name];
-      const { names, lab } = await faultyFleet(STAGES);
+      const { argv, codes, failed } = COMMANDS[name];
+      const { names, hanging, links, lab } = await faultyFleet(STAGES);
       const leftovers = watchLeftovers();
-      const result = await lab.run([name, ...argv(names)], {
+      const session = lab.start([name, ...argv(names, '600')], {
         cwd: scratch({ file: 'x' }),
         env: { ...leftovers.env, FANSH_TRANSPORT },
       });
-      expect([result.code, failed(result, names).sort()]).toEqual([
-        code,
+      await waitFor(() => links.sound.sockets[0]?.readableEnded || links.sound.sockets[0]?.destroyed);
+      for (const host of hanging) links[host].cut();
+      const result = await session.done;
+      expect([result.code, failed(result).sort()]).toEqual([
+        codes.failed,
         names.filter((host) => host !== 'sound').sort(),
       ]);
+      await leftovers.expectNone();
+    },
+  );
+
+  test.concurrent.for(Object.keys(COMMANDS))(
+    '%s times out on links that hang, and leaves nothing',
+    async (name, { expect }) => {
+      const { argv, codes, failed } = COMMANDS[name];
+      const { hanging, lab } = await faultyFleet(STAGES);
+      // massh limits only silence, so it would wait for a drip to end.
+      const names = hanging.filter((host) => name !== 'massh' || !host.startsWith('drip'));
+      const leftovers = watchLeftovers();
+      const result = await lab.run([name, ...argv(names, '2')], {
+        cwd: scratch({ file: 'x' }),
+        env: { ...leftovers.env, FANSH_TRANSPORT },
+      });
+      expect([result.code, failed(result).sort()]).toEqual([codes.timedOut, names.toSorted()]);
       await leftovers.expectNone();
     },
   );
@@ -122,7 +151,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     const bastion = await startProxy(server.port);
     const lab = client(server, {
       key,
-      config: `${config}Host a b c\n  ProxyJump 127.0.0.1:${bastion.port}`,
+      config: `Host a b c\n  ProxyJump 127.0.0.1:${bastion.port}`,
       env: { FANSH_TRANSPORT },
     });
     const session = lab.start([
@@ -142,7 +171,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   });
 
   test('a host with endless output does not starve the others', async () => {
-    const lab = client(server, { key, config, env: { FANSH_TRANSPORT } });
+    const lab = client(server, { key, env: { FANSH_TRANSPORT } });
     const session = lab.start([
       'pssh',
       '-t',
@@ -163,12 +192,24 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
       address: `127.53.1.${TRANSPORTS.indexOf(FANSH_TRANSPORT) + 1}`,
       port: 53,
     });
-    const leftovers = watchLeftovers();
-    const argv = ['pssh', '-p', '51', '-t', '8', '-H', 'n[1-50].stalled.test good.lab.test', 'true'];
+    const [leftovers, clock] = [watchLeftovers(), manualClock()];
+    const argv = [
+      'pssh',
+      '-p',
+      '51',
+      '-t',
+      `${HELD_SECONDS}`,
+      '-H',
+      'n[1-50].stalled.test good.lab.test',
+      'true',
+    ];
     const resolver = { 'resolv.conf': `nameserver ${address}\noptions timeout:30 attempts:5\n` };
-    const { stdout } = await client(server, { key, config }).run(withEtc(resolver, argv), {
-      env: { ...leftovers.env, FANSH_TRANSPORT },
+    const session = client(server, { key }).start(withEtc(resolver, argv), {
+      env: { ...leftovers.env, ...clock.env, FANSH_TRANSPORT },
     });
+    await waitFor(session.stdout);
+    clock.expire();
+    const { stdout } = await session.done;
     expect([lines(stdout)[0], lines(stdout).length]).toEqual([
       expect.stringContaining('[SUCCESS] good.lab.test'),
       51,
@@ -187,24 +228,25 @@ test('a server past its MaxStartups is tried again, and runs each command once',
   expect(lab.server.log().includes('past MaxStartups')).toBe(true);
 });
 
+/** Runs a command until it prints something, and then times it out. */
+async function timedOut(lab, user, command) {
+  const clock = manualClock();
+  const session = lab.start(['pdsh', '-N', '-u', `${HELD_SECONDS}`, '-l', user, '-w', 'a', command], {
+    env: clock.env,
+  });
+  await waitFor(session.stdout);
+  clock.expire();
+  return session.done;
+}
+
 test.runIf(has('sandbox'))('a timeout signals the remote command', async () => {
-  const { stdout } = await client(server, { key }).run([
-    'pdsh',
-    '-N',
-    '-u',
-    '3',
-    '-l',
-    'labplain',
-    '-w',
-    'a',
-    'echo $$; exec sleep 100',
-  ]);
+  const { stdout } = await timedOut(client(server, { key }), 'labplain', 'echo $$; exec sleep 600');
   expect(stdout).toMatch(/^\d+\n$/);
   await waitFor(() => !existsSync(`/proc/${Number(stdout)}`));
 });
 
 test.runIf(has('sandbox'))('the signal is also sent for root, though sshd may refuse it', async () => {
   const lab = await startLab();
-  await lab.run(['pdsh', '-u', '3', '-l', 'root', '-w', 'a', 'sleep 10']);
+  await timedOut(lab, 'root', 'echo begun; sleep 100');
   expect(await waitFor(() => lab.server.log().includes('req signal'))).toBe(true);
 });

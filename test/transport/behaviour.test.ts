@@ -2,10 +2,11 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { sortedLines, verdicts } from '../lab/run.js';
-import { PASSWORD, scratch } from '../lab/scratch.js';
+import { PASSWORD, scratch, waitFor } from '../lab/scratch.js';
 import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { behaviourSuite } from './behaviour.js';
@@ -142,16 +143,10 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
 
   test('the timeouts of hosts that accept and never answer overlap', async () => {
     const silent = await listen();
-    const session = lab.start([
-      'pssh',
-      '-t',
-      '4',
-      '-H',
-      Array(20).fill(`127.0.0.1:${silent.port}`).join(' '),
-      'true',
-    ]);
-    await new Promise((resolve) => session.child.stdout.once('data', resolve));
-    expect(silent.sockets).toHaveLength(20);
+    const [clock, hosts] = [manualClock(), Array(20).fill(`127.0.0.1:${silent.port}`).join(' ')];
+    const session = lab.start(['pssh', '-t', `${HELD_SECONDS}`, '-H', hosts, 'true'], { env: clock.env });
+    await waitFor(() => silent.sockets.length === 20);
+    clock.expire();
     const { code, stdout } = await session.done;
     expect([code, verdicts(stdout).filter((line) => line.endsWith('Timed out')).length]).toEqual([3, 20]);
   });

@@ -2,8 +2,9 @@ import { createHash, randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { sortedLines, verdicts } from '../lab/run.js';
-import { readFiles, scratch } from '../lab/scratch.js';
+import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 
@@ -91,15 +92,14 @@ export function behaviourSuite(lab) {
   });
 
   test('a timeout keeps the output so far, and is no success', async () => {
-    const { code, stdout, stderr } = await lab().run([
-      'pdsh',
-      '-S',
-      '-u',
-      '3',
-      '-w',
-      'a',
-      'printf begun; sleep 20',
-    ]);
+    const clock = manualClock();
+    const command = 'printf begun; echo now >&2; sleep 100';
+    const session = lab().start(['pdsh', '-S', '-u', `${HELD_SECONDS}`, '-w', 'a', command], {
+      env: clock.env,
+    });
+    await waitFor(session.stderr);
+    clock.expire();
+    const { code, stdout, stderr } = await session.done;
     expect([code, stdout]).toEqual([255, 'a: begun']);
     expect(stderr).toMatch(/: a: command timeout\n/);
   });
