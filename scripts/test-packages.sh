@@ -8,7 +8,8 @@ packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync s
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base nftables
   zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git shellcheck
   krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core
-  sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge'
+  sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge
+  python3-asyncssh putty-tools rclone sshfs restic libjsch-java default-jdk-headless lintian rpm'
 
 if ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian. The tests need the equivalents of:" $packages >&2
