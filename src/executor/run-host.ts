@@ -9,6 +9,7 @@ import {
   type Exit,
   type Host,
   HostError,
+  type Purpose,
   Unreachable,
 } from '../transport/connection.js';
 import { HostSinks } from './host-sinks.js';
@@ -110,7 +111,8 @@ export class HostRun<T extends Target> {
       if (this.#sinks.failure) throw new InputError(this.#sinks.failure);
       this.#limit(this.plan.timeoutMs);
       const { target, index } = this.host;
-      const task = { target, index, signal, output: this.#sinks, connect: () => this.#connect() };
+      const connect = (purpose?: Purpose): Promise<Connection> => this.#connect(purpose);
+      const task = { target, index, signal, output: this.#sinks, connect };
       return judgeExit(await this.plan.job(task));
     } catch (error) {
       return this.#judgeError(signal.aborted ? signal.reason : error);
@@ -124,7 +126,7 @@ export class HostRun<T extends Target> {
       );
   }
 
-  async #connect(): Promise<Connection> {
+  async #connect(purpose: Purpose | undefined): Promise<Connection> {
     const { connector, retries = 0 } = this.plan;
     if (!connector) throw new Error('this job needs a connector');
     const { signal } = this.#controller;
@@ -141,7 +143,7 @@ export class HostRun<T extends Target> {
     for (let attempt = 0; !this.#connection; attempt++) {
       signal.throwIfAborted();
       try {
-        this.#connection = await this.#attemptConnection(connector);
+        this.#connection = await this.#attemptConnection(connector, purpose);
       } catch (error) {
         if (attempt >= retries || !(error instanceof Unreachable)) throw error;
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
@@ -165,13 +167,13 @@ export class HostRun<T extends Target> {
     return typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs;
   }
 
-  async #attemptConnection(connector: Connector<T>): Promise<Connection> {
+  async #attemptConnection(connector: Connector<T>, purpose: Purpose | undefined): Promise<Connection> {
     const attempt = new AbortController();
     const ms = this.plan.connectTimeoutMs;
     const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
     this.#connecting = attempt;
     try {
-      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks });
+      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks, purpose });
     } catch (error) {
       throw attempt.signal.aborted ? attempt.signal.reason : error;
     } finally {

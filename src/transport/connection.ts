@@ -24,7 +24,12 @@ export interface Attempt {
   readonly output: Output;
 }
 
+/** As with scp, a connection that is made for copies lends the host no agent. */
+export type Purpose = 'commands' | 'copies';
+
 export interface ConnectAttempt extends Attempt {
+  /** Commands by default. */
+  readonly purpose?: Purpose | undefined;
   /** For a connector that launches batches: the command has begun on this host. */
   readonly onStart?: (() => void) | undefined;
   /** How long the command may take from then on. */
@@ -72,6 +77,8 @@ export interface Connection {
   readonly transport: TransportName;
   /** No login has been made yet: each command makes its own. */
   readonly lazy?: boolean;
+  /** Set where a connection for the other purpose would differ from this one. */
+  readonly onlyFor?: Purpose | undefined;
   /** False once the link is known to be gone. */
   readonly alive: boolean;
   run(request: RunRequest): Promise<Exit>;

@@ -1,6 +1,6 @@
 import type { Target } from '../hosts/target.js';
 import { affordableHosts } from '../support/descriptors.js';
-import type { Attempt, Connection, Connector, Host } from './connection.js';
+import type { ConnectAttempt, Connection, Connector, Host } from './connection.js';
 
 /** Keeps each target's connection for the next job. One that has died is replaced before a command is sent. */
 export class KeptConnections<T extends Target> implements Connector<T> {
@@ -17,11 +17,13 @@ export class KeptConnections<T extends Target> implements Connector<T> {
     return this.inner.descriptors;
   }
 
-  async connect(host: Host<T>, attempt: Attempt): Promise<Connection> {
+  async connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection> {
     const kept = this.#idle.get(host.target);
     this.#idle.delete(host.target);
-    if (kept && !kept.alive) await kept.close();
-    const connection = kept?.alive ? kept : await this.inner.connect(host, attempt);
+    const { purpose = 'commands' } = attempt;
+    const serves = kept?.alive && (kept.onlyFor ?? purpose) === purpose;
+    if (!serves) await kept?.close();
+    const connection = serves ? kept : await this.inner.connect(host, attempt);
     const close = async (): Promise<void> => {
       const room = !this.#closed && this.#idle.size < this.#mostIdle && !this.#idle.has(host.target);
       if (connection.alive && room) this.#idle.set(host.target, connection);
