@@ -8,7 +8,7 @@ packages='openssh-client openssh-server openssh-sftp-server dropbear-bin rsync s
   pssh pdsh genders clustershell fping iputils-ping bind9-host dnsmasq-base nftables
   zsh tcsh fish tmux man-db iproute2 util-linux procps strace time acl make git shellcheck
   krb5-kdc krb5-admin-server krb5-user netcat-openbsd ansible-core
-  sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge
+  sqlite3 curl lftp python3-paramiko ssh-audit slurmctld slurmd slurm-client munge slurmdbd mariadb-server-core
   python3-asyncssh putty-tools rclone sshfs restic libjsch-java default-jdk-headless lintian rpm'
 
 if ! command -v dpkg-query >/dev/null; then
@@ -51,7 +51,7 @@ done
 for package in $missing; do
   case $package in
   openssh-server) service=ssh ;;
-  krb5-kdc | krb5-admin-server | slurmctld | slurmd | munge) service=$package ;;
+  krb5-kdc | krb5-admin-server | slurmctld | slurmd | slurmdbd | munge) service=$package ;;
   *) continue ;;
   esac
   update-rc.d $service disable 2>/dev/null || true

@@ -5,8 +5,9 @@ import { byHost, fansh, field } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startGateways } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
-import { lines, must } from '../lab/run.js';
+import { must } from '../lab/run.js';
 import { scratch, textSoFar, waitFor, writeFiles } from '../lab/scratch.js';
+import { HURRIED, hurry } from './hurry.js';
 import { engineSuite } from './suite.js';
 
 describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
@@ -103,23 +104,26 @@ describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
           'gateways',
           '--topology',
           'topology',
-          '--stream',
+          '--json',
+          '-o',
+          'out',
           'a,b',
           `echo in; until [ -e ${cwd}/over ]; do sleep 0.1; done`,
         ],
-        { cwd },
+        { cwd, env: HURRIED },
       );
-      await waitFor(() => lines(session.stdout()).length === 2);
+      await waitFor(() => ['a', 'b'].every((host) => textSoFar(`${cwd}/out/hosts/${host}/stdout`)));
       let gateway = `${tree.gateways[0].pid}`;
       while (!readFileSync(`/proc/${gateway}/comm`, 'utf8').startsWith('python'))
         gateway = (await must(['pgrep', '-n', '-P', gateway])).trim();
       process.kill(Number(gateway), `SIG${signal}`);
       writeFiles(cwd, { over: '' });
-      const { code, stderr } = await session.done;
+      await waitFor(() => session.stdout().includes('succeeded'));
+      const result = await hurry(session);
       if (signal === 'STOP') process.kill(Number(gateway), 'SIGKILL');
-      expect([code, stderr]).toEqual([
+      expect([result.code, byHost(result)]).toMatchObject([
         1,
-        expect.stringMatching(/1 of 2 hosts succeeded\n {2}outcome unknown: .*: a \(1\)/),
+        { a: { error: expect.stringContaining('outcome unknown') }, b: { outcome: 'succeeded' } },
       ]);
     },
   );

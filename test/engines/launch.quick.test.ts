@@ -135,6 +135,12 @@ describe('the watchdog', () => {
     ['our own slow reader', 'started', (watchdog) => watchdog.pauseFor(new Promise(() => {})), undefined],
     ["another's flood", 'started', (watchdog) => watchdog.heard({ heartbeatAt: -9 }, 'o', 1e6), undefined],
     [
+      "another's output, whose heartbeats come on time",
+      'started',
+      (watchdog, _, second) => watchdog.heard({ heartbeatAt: second }, 'o', 1e6),
+      [16, 'the host, or the way to it, fell silent'],
+    ],
+    [
       "the engine's word",
       'started',
       (watchdog, host, second) => second === 1 && watchdog.reportDead(host, 'gone'),

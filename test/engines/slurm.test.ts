@@ -6,6 +6,7 @@ import { startSlurm } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
 import { installedCopy, lines, sortedLines } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
+import { HURRIED, hurry } from './hurry.js';
 import { engineSuite } from './suite.js';
 
 describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
@@ -152,13 +153,13 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
     async (signal) => {
       const cwd = scratch();
       const tell = `p=$$; until grep -q slurmstepd /proc/$p/comm; do p=$(($(ps -o ppid= $p))); done; echo $p >${cwd}/$SLURMD_NODENAME; echo begun`;
-      const running = json(
-        ['-o', 'out', 'n[14-15]', `${tell}; until [ -e ${cwd}/over ]; do sleep 0.1; done`],
-        { cwd },
-      );
+      const command = `${tell}; [ $SLURMD_NODENAME = n15 ] || sleep 600; until [ -e ${cwd}/over ]; do sleep 0.1; done`;
+      const flags = [...slurm.flags, '--json', '-o', 'out'];
+      const session = slurm.start(['fansh', 'run', ...flags, 'n[14-15]', command], { cwd, env: HURRIED });
       await waitFor(() => textSoFar(`${cwd}/out/hosts/n14/stdout`));
       await slurm.shell(`kill -${signal} $(cat n14) && >over`, { cwd });
-      const result = await running;
+      await waitFor(() => session.stdout().includes('n15'));
+      const result = await hurry(session);
       await slurm.shell('kill -CONT $(cat n14)', { cwd });
       expect(byHost(result)).toMatchObject({
         n14: { outcome: 'failed', stdout: 'begun\n', error: expect.stringContaining('outcome unknown') },

@@ -16,6 +16,7 @@ import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { must, ROOT } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
+import { HURRIED, tick } from './hurry.js';
 
 /** What holds for every engine: the cases of the transports' behaviour suite that apply, and those of a launch. */
 export function engineSuite(lab) {
@@ -155,11 +156,20 @@ export function engineSuite(lab) {
   });
 
   test("a host that falls silent is given up while another's output goes on", async () => {
-    const mark = join(scratch(), 'enough');
-    const command = `[ ${lab().ownName} = b ] || kill -STOP 0; until [ -e ${mark} ]; do seq 20000; sleep 0.5; done`;
-    const session = lab().start(['fansh', 'run', ...lab().flags, '--json', 'a,b', command]);
-    await waitFor(() => session.stdout().includes('fell silent'));
-    writeFileSync(mark, '');
+    const cwd = scratch();
+    const command = `[ ${lab().ownName} = b ] || kill -STOP -$(($(ps -o pgid= $PPID)))
+      until [ -e ${cwd}/enough ]; do echo more; sleep 0.05; done`;
+    const flags = [...lab().flags, '--json', '-o', 'out'];
+    const session = lab().start(['fansh', 'run', ...flags, 'a,b', command], { cwd, env: HURRIED });
+    const heard = () => textSoFar(`${cwd}/out/hosts/b/stdout`);
+    await waitFor(heard);
+    // A second passes only when b has been heard again.
+    while (!session.stdout().includes('fell silent')) {
+      const before = heard();
+      tick(session);
+      await waitFor(() => heard() !== before);
+    }
+    writeFileSync(join(cwd, 'enough'), '');
     expect(field(await session.done, 'outcome').b).toBe('succeeded');
   });
 

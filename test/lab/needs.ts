@@ -51,6 +51,7 @@ const NEEDS = {
   clustershell: program('clush', /^(?:clush|nodeset|cluset) /),
   ansible: program('ansible', /^(?:sh -c )?ansible/),
   slurm: { isHere: () => ['slurmctld', 'slurmd', 'srun', 'munged'].every(isInstalled) },
+  slurmdbd: { isHere: () => ['slurmdbd', 'mariadbd'].every(isInstalled) },
   kerberos: { isHere: () => ['krb5kdc', 'kadmin.local', 'kinit'].every(isInstalled) },
   dropbear: program('dropbear', /^(?:dropbear|dbclient)/),
   rsync: program('rsync', /^(?:rsync|prsync|\S*parallel-rsync) /),
