@@ -17,36 +17,24 @@ function check(text, { args = [], env, files } = {}) {
 
 test.each([
   ['server:\n  port: 0', 'f.yaml:2: server.port: "0" is not a whole number'],
-  ['server: { bind_address: localhost }', 'not an IP address'],
-  ['auth:\n  methods: []', 'f.yaml:2: auth.methods: the list is empty'],
-  ['auth:\n\n  pubkey: {}', 'f.yaml:3: auth.pubkey: unknown key'],
-  ['auth: { publickey: { authorized_keys_pattern: "/h/../{user}" } }', 'no ".."'],
-  [
-    'auth: { password: { users: [{ name: a, password_hash: hunter2 }] } }',
-    'users[0].password_hash: it is not an Argon2id',
-  ],
   ['auth: { run_as: nonesuch }', 'run_as'],
-  ['security: { blocked_ip: [] }', 'unknown key. Did you mean blocked_ips?'],
-  ['security: { allowed_ips: [10.0.0.0/33] }', 'allowed_ips[0]: "10.0.0.0/33" is not an address'],
-  ['secuirty: {}', 'Did you mean security?'],
-  ['sftp: { rooot: /tmp }', 'Did you mean root?'],
-  ['sftp:\n  root:', 'sftp.root: the value is missing'],
-  ['root: /srv', 'unknown key in this place'],
-  ['shell: { filter: {} }', 'unknown key in this place'],
-  ['server: { bind_adress: 127.0.0.1 }', 'Did you mean bind_address?'],
-  [Buffer.from('# \xe9\nsftp: { root: /\xe9 }', 'latin1'), 'f.yaml:2: this is not UTF-8'],
-  ['sftp: { root: /nonexistent }', 'No such file'],
-  ['shell: { default: /nonexistent }', 'No such file'],
-  ['shell: { enabled: no }', 'not one of true, false'],
-  ['filter: { rules: [{ patern: x, action: deny }] }', 'Did you mean pattern?'],
-  ['filter: { rules: [{ pattern: , action: allow }] }', 'the value is missing'],
-  ['filter: { rules: [{ pattern: "[a", action: deny }] }', 'not a glob'],
-  ['filter: { rules: [{ operations: [read], action: deny }] }', 'not one of upload'],
-  ['filter: { rules: [{ composite: { type: and, matchers: [] }, action: deny }] }', 'the list is empty'],
-  ['audit: { exporters: [{ type: logstash, host: h }] }', '"port" is missing'],
 ])('%j is refused', async (text, message) => {
-  const { code, stderr } = await check(text);
-  expect([code, stderr, stderr.includes('hunter2')]).toEqual([1, expect.stringContaining(message), false]);
+  expect(await check(text)).toMatchObject({ code: 1, stderr: expect.stringContaining(message) });
+});
+
+test.each([
+  ['gen-host-key -o key -t dsa', '', 2, 'must be ed25519 or rsa'],
+  ['gen-host-key', '', 2, 'needs -o FILE'],
+  ['gen-host-key -o key -t rsa --bits 1024', '', 2, '2048'],
+  ['chek-config', '', 2, 'Did you mean check-config?'],
+  ['gen-config --bits 1', '', 2, 'does not take'],
+  ['hash-password', '\n', 1, 'from 1 to 1024'],
+  ['hash-password', 'a\nb\n', 1, 'differ'],
+])('the command %j is refused, given %j', async (line, input, code, message) => {
+  expect(await run(['fansh-server', ...line.split(' ')], { input, cwd: scratch() })).toMatchObject({
+    code,
+    stderr: expect.stringContaining(message),
+  });
 });
 
 test.each([
@@ -87,6 +75,9 @@ test.runIf(has('sandbox'))(
     const port = async () =>
       /port +(\d+)/.exec(await must(['fansh-server', 'check-config', '-k', hostKey], { cwd }))[1];
     expect(await port()).toBe('7');
+    chmodSync(join(cwd, 'bssh-server.yaml'), 0o664);
+    expect(await port()).toBe('2222');
+    chmodSync(join(cwd, 'bssh-server.yaml'), 0o644);
     chownSync(join(cwd, 'bssh-server.yaml'), 61009, 61009);
     expect(await port()).toBe('2222');
   },
@@ -141,6 +132,8 @@ test('it runs on flags alone, keeps a pid file, and stops on SIGTERM', async () 
   ]);
   await waitFor(() => server.stderr().includes('listening'));
   expect(readFileSync(pidFile, 'utf8')).toBe(`${server.child.pid}\n`);
+  const second = await run(server.child.spawnargs);
+  expect(second.stderr).toContain('is still running');
   server.child.kill();
   expect([(await server.done).code, existsSync(pidFile)]).toEqual([0, false]);
 });

@@ -1,0 +1,64 @@
+// SFTP's packets for tests, and a way to serve them without a connection.
+import { Line } from '../../src/server/files/line.js';
+import { Store } from '../../src/server/files/store.js';
+import { SFTP, SFTP_STATUS } from '../../src/ssh/sftp/numbers.js';
+import { field, message, WireReader } from '../../src/ssh/wire.js';
+
+export const [READ, WRITE, APPEND, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 4, 8, 16, 32];
+export const PUT = WRITE | CREATE | TRUNCATE;
+export const HELLO = field(message(SFTP.INIT, 3));
+
+/** A 64-bit number, as two fields. */
+export const long = (number) => [Math.floor(number / 2 ** 32), number % 2 ** 32];
+export const ATTRIBUTES = {
+  size: (bytes) => [1, ...long(bytes)],
+  owner: (uid, gid) => [2, uid, gid],
+  mode: (mode) => [4, mode],
+  times: (seconds) => [8, seconds, seconds],
+};
+
+/** `name` is a packet's type, or an extension. */
+export const request = (name, ...values) =>
+  field(name in SFTP ? message(SFTP[name], 0, ...values) : message(SFTP.EXTENDED, 0, name, ...values));
+
+const nameIn = (table, number) => Object.keys(table).find((name) => table[name] === number);
+
+/** A status by its name, data and the first of some names as Latin-1, and any other packet by its type. */
+export function meaningOf(reply) {
+  const fields = new WireReader(reply.subarray(5));
+  if (reply[0] === SFTP.STATUS) return nameIn(SFTP_STATUS, fields.uint32());
+  if (reply[0] === SFTP.DATA || (reply[0] === SFTP.NAME && fields.uint32() > 0))
+    return fields.field().toString('latin1');
+  return nameIn(SFTP, reply[0]);
+}
+
+export function packetsIn(bytes) {
+  const packets = [];
+  for (const reader = new WireReader(bytes); !reader.finished; ) packets.push(reader.field());
+  return packets;
+}
+
+/** Gives `serve` the pieces of input. A function among them is called once all before it has been served. */
+export function served(serve, pieces, { root, rules, ...assignment }) {
+  const [events, sent, left] = [[], [], [...pieces]];
+  const filter = { enabled: Boolean(rules), default_action: 'allow', rules };
+  const store = new Store({ root, home: '/', user: 'u', filter, ...assignment }, (event) =>
+    events.push(event),
+  );
+  const receive = (into) => {
+    while (left[0] instanceof Function || left[0]?.length === 0) left.shift().call?.();
+    const piece = Buffer.from(left.shift() ?? '', 'latin1');
+    if (piece.length > into.length) left.unshift(piece.subarray(into.length));
+    return piece.copy(into);
+  };
+  const line = new Line(receive, (bytes) => sent.push(bytes));
+  const outcome = { events };
+  try {
+    outcome.code = serve(store, line);
+  } catch (error) {
+    outcome.error = error;
+  }
+  store.closeAll();
+  line.flush();
+  return { ...outcome, output: Buffer.concat(sent) };
+}
