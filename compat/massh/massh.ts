@@ -61,7 +61,7 @@ export const command: Command = familyCommand({
     const settings = readSettings(options, config);
     const line = commandLineOf(flags, options);
     const hosts = readHosts(options, config, false, io);
-    const { job, descriptors } = await prepareJob(settings, config);
+    const { job, descriptors } = await prepareJob(settings, config, io);
     const down = readDownHosts(config, io);
     const isDown = ({ name, host }: Named): boolean => down.has(name) || down.has(host);
     const connector = connectorFor(settings, io);
@@ -127,6 +127,7 @@ function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnec
 async function prepareJob(
   { action, subject }: Settings,
   { directories }: MasshConfig,
+  io: Console,
 ): Promise<{ job: Job<Named>; descriptors?: number }> {
   if (action === 'command') return { job: commandJob({ command: () => [subject] }) };
   const kind = action === 'push' ? 'file' : action;
@@ -144,7 +145,12 @@ async function prepareJob(
   const { checkSources, filesAtOnce, uploadJob } = await import('../../src/jobs/copy/index.js');
   checkSources([path], true);
   const paths = { sources: [path], destination: path === subject ? '~' : `~/${subject}` };
-  return { job: uploadJob(() => paths, { recursive: true, preserve: false }), descriptors: filesAtOnce() };
+  const job = uploadJob<Named>(() => paths, {
+    recursive: true,
+    preserve: false,
+    onOverwrite: (message, { target }) => io.warn(`${target.name}: ${message}`),
+  });
+  return { job, descriptors: filesAtOnce() };
 }
 
 /** Only patterns count here, not files or groups, so that a name skips no host but itself. */

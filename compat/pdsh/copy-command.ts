@@ -70,6 +70,7 @@ export function copyCommand({ manual, check, job }: Direction): Command {
             preserve,
             expandsVariables: true,
             onBytes: tally.addBytes,
+            onOverwrite: (message, { target }) => say(io, `${label(target)}: ${message}`),
             onProblem(message, { target, index }) {
               reported.add(index);
               say(io, `${label(target)}: error: ${message}`);

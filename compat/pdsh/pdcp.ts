@@ -10,7 +10,7 @@ export const command: Command = copyCommand({
     usage: ['[-options] src [src2...] dest'],
     description: [
       "Copies files to many hosts by scp's rules. The hosts need only an SSH server.",
-      'Files are written as `pscp`(1) describes, so a failed copy leaves the old file whole. Hosts are selected, and Ctrl-C works, as in `pdsh`(1).',
+      'Files are written as `pscp`(1) describes, so a failed copy leaves the old file whole wherever the host has room for both. Hosts are selected, and Ctrl-C works, as in `pdsh`(1).',
     ],
     examples: [
       ['Send a file', "pdcp -w 'n[01-16]' /etc/hosts /etc"],

@@ -38,10 +38,10 @@ export const command: Command = familyCommand({
   },
   options: { recursive: RECURSIVE, download: DOWNLOAD, ...FAMILY_OPTIONS },
   exit: ANY_FAILURE_IS_FOUR,
-  prepare(options) {
+  prepare(options, io) {
     const download = options.has('download');
     const paths = readPaths(options.operands, download ? 'Local' : 'Remote');
-    const { sshArguments, copy } = readScpArguments(options, options.has('recursive'));
+    const { sshArguments, copy } = readScpArguments(options, options.has('recursive'), io);
     return {
       sshArguments,
       descriptors: filesAtOnce(),

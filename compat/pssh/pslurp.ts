@@ -15,7 +15,7 @@ export const command: Command = familyCommand({
     usage: ['[OPTIONS] remote local'],
     description: [
       'Fetches a file or directory from many hosts. Each host gets a directory, named `host` or `host:port`, in which its copy is named `local`.',
-      '`remote` may be a shell pattern. If it matches several files, or `local` ends in a slash, `local` becomes a directory that holds them. No name that a host sends leads out of its directory, and a failed copy leaves the old file whole.',
+      '`remote` may be a shell pattern. If it matches several files, or `local` ends in a slash, `local` becomes a directory that holds them. No name that a host sends leads out of its directory, and a failed copy leaves the old file whole wherever there is room for both.',
       'The arguments of `-x` and `-X` are those of `scp`.',
     ],
     examples: [
@@ -37,10 +37,10 @@ export const command: Command = familyCommand({
     ...FAMILY_OPTIONS,
   },
   exit: TELLS_SSH_FROM_COMMAND,
-  prepare(options) {
+  prepare(options, io) {
     const { sources, destination } = readPaths(options.operands, 'Local');
     if (sources.length > 1) throw new UsageError('Extra arguments given after the local path.');
-    const { sshArguments, copy } = readScpArguments(options, options.has('recursive'));
+    const { sshArguments, copy } = readScpArguments(options, options.has('recursive'), io);
     return {
       sshArguments,
       descriptors: filesAtOnce(),

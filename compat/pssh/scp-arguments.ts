@@ -1,3 +1,4 @@
+import type { Console } from '../../src/cli/console.js';
 import { type OptionTable, parseOptions } from '../../src/cli/options.js';
 import type { Target } from '../../src/hosts/target.js';
 import type { CopyOptions } from '../../src/jobs/copy/copy-job.js';
@@ -25,7 +26,7 @@ export interface ScpArguments {
 }
 
 /** Sorts the `-x` arguments, which are meant for scp, into the login, the copy, and what needs scp itself. */
-export function readScpArguments(options: FamilyOptions, recursive: boolean): ScpArguments {
+export function readScpArguments(options: FamilyOptions, recursive: boolean, io: Console): ScpArguments {
   const { given, operands } = parseScp(extraArguments(options));
   if (operands.length > 0) throw new UsageError(`option -x: ${operands[0]} is not a flag of scp`);
   const words = (flag: string, { name, value }: (typeof given)[number]): string[] =>
@@ -49,6 +50,7 @@ export function readScpArguments(options: FamilyOptions, recursive: boolean): Sc
       scpFlags: given.flatMap((flag) =>
         FOR_SSH[flag.name] || HONOURED.includes(flag.name) ? [] : words(flag.source, flag),
       ),
+      onOverwrite: (message, { target }) => io.warn(`${target.name}: ${message}`),
       onProblem: (message, { output }) => output.notice(`scp: ${message}\n`),
     },
   };

@@ -21,6 +21,12 @@ const OPTIONS = {
     detail:
       'That is DEST itself if it ends in a slash or there are several sources. A fetch always makes it.',
   },
+  inPlace: {
+    long: 'in-place',
+    help: 'overwrite files in place, which needs no room for a second copy',
+    detail:
+      'A failure then leaves the old file damaged. A file that is known not to fit is still refused, and left whole.',
+  },
   // Directories are always copied, but fingers know this flag.
   recursive: { short: 'r', long: 'recursive', help: '', hidden: true },
   ...TEMPLATE,
@@ -82,6 +88,8 @@ async function transfer(
               ...call,
               preserve: options.has('preserve'),
               parents: options.has('parents'),
+              inPlace: options.has('inPlace'),
+              inPlaceFlag: '--in-place',
               sinks,
               onBytes: tally.addBytes,
             }),
@@ -98,7 +106,7 @@ export const copy: Subcommand = subcommand({
   usage: ['[options] TARGETS SOURCE... DEST'],
   description: [
     "Copies local files and directories to many hosts, by scp's rules. A source may be a shell pattern.",
-    'Each file is written beside its destination and renamed once complete, so a failure leaves the old file whole. `pscp`(1) names the exceptions.',
+    'Each file is written beside its destination and renamed once complete, so a failure leaves the old file whole. `pscp`(1) names the exceptions. Unlike there, a file that has no room for a second copy is kept, unless you give `--in-place`.',
   ],
   examples: [
     ['Send a directory', 'fansh copy @web site /srv'],

@@ -5,6 +5,7 @@ import type { Sink } from '../executor/sink.js';
 import { type Report, reportOf } from '../executor/status.js';
 import { checkUser, parseTarget } from '../hosts/target.js';
 import { commandJob } from '../jobs/command.js';
+import type { CopyOptions as CopyJobOptions } from '../jobs/copy/index.js';
 import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo/sudo.js';
 import { onAbort } from '../support/abort.js';
 import { InputError } from '../support/errors.js';
@@ -52,9 +53,10 @@ export interface RunCall extends Call, Omit<RunOptions, 'hosts'> {
   readonly readInput?: (() => Input) | undefined;
 }
 
-export interface CopyCall extends Call, Omit<CopyOptions, 'hosts'> {
-  readonly onBytes?: ((bytes: number) => void) | undefined;
-}
+export interface CopyCall
+  extends Call,
+    Omit<CopyOptions, 'hosts'>,
+    Pick<CopyJobOptions<Member>, 'onBytes' | 'inPlace' | 'inPlaceFlag'> {}
 
 const DEFAULT_CONNECT_TIMEOUT_MS = 30_000;
 const PLAIN_TERMINAL = { type: 'xterm', columns: 80, rows: 24 };
@@ -122,6 +124,7 @@ export class Fleet {
     }));
     checkSources([...new Set(paths.flatMap((each) => each.sources))], true);
     if (this.via) {
+      if (options.inPlace) this.needSsh('writing in place');
       if (new Set(paths.map((each) => JSON.stringify(each.sources))).size > 1)
         this.needSsh('a different source for each host');
       return this.perform((await import('../jobs/copy/spread.js')).spreadJob(paths, options), options);
@@ -246,11 +249,12 @@ export class Fleet {
   }
 }
 
-function copyOptions({ preserve = false, parents, onBytes }: CopyCall): {
-  parents: boolean | undefined;
-  recursive: true;
-  preserve: boolean;
-  onBytes: CopyCall['onBytes'];
-} {
-  return { recursive: true, preserve, parents, onBytes };
+function copyOptions({
+  preserve = false,
+  parents,
+  onBytes,
+  inPlace,
+  inPlaceFlag,
+}: CopyCall): CopyJobOptions<Member> {
+  return { recursive: true, preserve, parents, onBytes, inPlace, inPlaceFlag };
 }

@@ -4,10 +4,14 @@ import { join } from 'node:path';
 export function builtFile(
   name:
     | 'askpass.cjs'
+    | 'askpass.sh'
+    | 'launcher.cjs'
+    | `../runtime/${string}`
     | 'lookup-helper.cjs'
     | 'sntrup-worker.cjs'
     | 'hash-worker.cjs'
     | 'file-worker.cjs'
+    | 'past-greeting.cjs'
     | 'scp-shell.sh'
     | '../bin/fansh',
 ): string {

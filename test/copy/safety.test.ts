@@ -17,20 +17,12 @@ import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy, throttled } from '../lab/proxy.js';
 import { must, verdicts } from '../lab/run.js';
-import { atCleanup, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
-import { checksum } from './trees.js';
+import { checksum, smallDisk } from './trees.js';
 
 const data = randomBytes(2_000_000);
 const source = join(scratch({ source: data }), 'source');
-
-async function smallDisk(files) {
-  const directory = scratch();
-  await must(['mount', '-t', 'tmpfs', '-o', 'size=1m', 'small', directory]);
-  atCleanup(() => must(['umount', '--lazy', directory]));
-  writeFiles(directory, files);
-  return directory;
-}
 
 describe.each(TRANSPORTS)('over %s', (transport) => {
   let lab;
@@ -207,12 +199,12 @@ describe('on any transport', () => {
   });
 
   test.each([
-    ['pscp', '-H', 4],
-    ['prsync', '-H', 4],
-    ['pdcp', '-w', 1],
-  ])('%s reports a missing source before any host is contacted', async (name, flag, code) => {
+    ['pscp', '-H', 4, [source]],
+    ['prsync', '-H', 4, []],
+    ['pdcp', '-w', 1, [source]],
+  ])('%s reports a missing source before any host is contacted', async (name, flag, code, others) => {
     const before = lab.server.clients().length;
-    expect(await lab.run([name, flag, 'a', source, 'missing', '/tmp'])).toMatchObject({
+    expect(await lab.run([name, flag, 'a', ...others, 'missing', scratch()])).toMatchObject({
       code,
       stdout: '',
       stderr: expect.stringContaining('missing: No such file'),
@@ -263,16 +255,6 @@ describe('on any transport', () => {
     await terminal.shows(/0\/1 hosts done, 1 running, [\d.]+ MB at/);
     expect(await terminal.shows('[exit 0')).not.toContain('hosts done');
     expect((await lab.run(['pscp', '-H', host, source, '/dev/null'])).stderr).toBe('');
-  });
-
-  test('a login script that prints is named as the cause', async () => {
-    const noisy = await startLab({
-      sshd: { config: 'Subsystem sftp echo Welcome; /usr/lib/openssh/sftp-server' },
-    });
-    expect(await noisy.run(['pscp', '-H', 'a', source, '/dev/null'])).toMatchObject({
-      code: 4,
-      stderr: expect.stringContaining('login script'),
-    });
   });
 });
 

@@ -1,7 +1,18 @@
 import { createHash } from 'node:crypto';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { must } from '../lab/run.js';
+import { atCleanup, scratch, writeFiles } from '../lab/scratch.js';
 
 export const checksum = (bytes) => createHash('sha256').update(bytes).digest('hex');
+
+/** A file system of 1 MiB that holds these files. It needs the sandbox. */
+export async function smallDisk(files, option = 'rw') {
+  const directory = scratch();
+  await must(['mount', '-t', 'tmpfs', '-o', `size=1m,${option}`, 'small', directory]);
+  atCleanup(() => must(['umount', '--lazy', directory]));
+  writeFiles(directory, files);
+  return directory;
+}
 
 /** Every entry below a directory, with its mode and its checksum or link target. Names are read as bytes. */
 export function describeTree(root, { times = false } = {}, prefix = '') {

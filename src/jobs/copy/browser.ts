@@ -1,20 +1,20 @@
 import type { Task } from '../../executor/job.js';
 import { below } from '../../support/byte-paths.js';
 import { ConnectionLost } from '../../transport/connection.js';
-import { localAclProbe, remoteAclProbe } from './acl-probe.js';
 import { filesAtOnce, trySftp } from './copy-job.js';
 import { ANY_FAILURE, type DirectoryEntry, FileError, isDirectory, isLink, unless } from './file-system.js';
+import { type Inspector, localInspector, remoteInspector } from './inspector.js';
 import { localFiles } from './local-files.js';
-import { Problems } from './problems.js';
+import { about, Problems } from './problems.js';
 import type { RemoteFiles } from './sftp/remote-files.js';
-import { about, type CopyRules, TreeCopy } from './tree-copy.js';
+import { type CopyRules, TreeCopy } from './tree-copy.js';
 
 /** What a person does with a host's files. Paths are bytes, and never patterns. */
 export class Browser {
   constructor(
     readonly files: RemoteFiles,
     private readonly signal: AbortSignal,
-    private readonly mayHaveAcl: ReturnType<typeof remoteAclProbe>,
+    private readonly inspector: Inspector,
   ) {}
 
   async list(directory: string): Promise<DirectoryEntry[]> {
@@ -59,16 +59,16 @@ export class Browser {
     };
     const copy =
       way === 'up'
-        ? new TreeCopy(localFiles, this.files, rules, { confine: false, mayHaveAcl: this.mayHaveAcl })
-        : new TreeCopy(this.files, localFiles, rules, { confine: true, mayHaveAcl: localAclProbe() });
+        ? new TreeCopy(localFiles, this.files, rules, { confine: false, inspector: this.inspector })
+        : new TreeCopy(this.files, localFiles, rules, { confine: true, inspector: localInspector() });
     await copy.copy([{ source, destination }]);
     if (!problems.isEmpty) throw new FileError(String(problems));
   }
 }
 
 export async function withBrowser(task: Task, work: (browser: Browser) => Promise<void>): Promise<void> {
-  const connection = await task.connect();
+  const connection = await task.connect('copies');
   const use = (files: RemoteFiles): Promise<void> =>
-    work(new Browser(files, task.signal, remoteAclProbe(connection, task.signal)));
-  if (!(await trySftp(connection, task, use))) throw new ConnectionLost('this host has no SFTP server');
+    work(new Browser(files, task.signal, remoteInspector(connection, task.signal)));
+  if (await trySftp(connection, task, use)) throw new ConnectionLost('this host has no SFTP server');
 }

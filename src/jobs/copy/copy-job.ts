@@ -18,6 +18,8 @@ export interface CopyOptions<T extends Target> {
   readonly preserve: boolean;
   readonly specialBits?: CopyRules['specialBits'];
   readonly fileMode?: CopyRules['fileMode'];
+  readonly inPlace?: CopyRules['inPlace'];
+  readonly inPlaceFlag?: CopyRules['inPlaceFlag'];
   /** An upload makes the directories that lead to its destination. */
   readonly parents?: boolean | undefined;
   /** The host's shell fills in variables in remote paths. */
@@ -26,6 +28,8 @@ export interface CopyOptions<T extends Target> {
   readonly scpFlags?: readonly string[] | undefined;
   readonly onBytes?: ((bytes: number) => void) | undefined;
   readonly onProblem?: ((message: string, task: Task<T>) => void) | undefined;
+  /** As in `CopyRules`. */
+  readonly onOverwrite?: ((message: string, task: Task<T>) => void) | undefined;
 }
 
 /** One direction of copying, by each of its two routes. */
@@ -44,7 +48,7 @@ export function copyJob<T extends Target>(
   routesFor: (task: Task<T>, expand: (path: string) => Promise<string>) => Routes,
 ): Job<T> {
   return async (task) => {
-    const { recursive, preserve, scpFlags = [], onBytes = () => {} } = options;
+    const { recursive, preserve, scpFlags = [], onOverwrite, onBytes = () => {} } = options;
     const { signal, output } = task;
     const routes = routesFor(task, async (path) =>
       options.expandsVariables ? expandVariables(connection, path, signal) : path,
@@ -61,20 +65,24 @@ export function copyJob<T extends Target>(
       preserve,
       specialBits: options.specialBits,
       fileMode: options.fileMode,
+      inPlace: options.inPlace,
+      inPlaceFlag: options.inPlaceFlag,
+      onOverwrite: onOverwrite && ((message) => onOverwrite(message, task)),
       filesAtOnce: filesAtOnce(),
       signal,
       onBytes,
       onProblem,
     };
-    const connection = await task.connect();
+    const connection = await task.connect('copies');
     let exit = SUCCESS;
     try {
-      const withoutSftp =
-        scpFlags.length === 0 &&
-        !(await trySftp(connection, task, (remote) => routes.bySftp(remote, rules, connection)));
+      const noSftp =
+        scpFlags.length === 0
+          ? await trySftp(connection, task, (remote) => routes.bySftp(remote, rules, connection))
+          : undefined;
       const flags = [...(recursive ? ['-r'] : []), ...(preserve ? ['-p'] : []), ...scpFlags];
-      if (withoutSftp || scpFlags.length > 0)
-        exit = await routes.byScp({ connection, flags, withoutSftp, signal, output }, rules);
+      if (noSftp || scpFlags.length > 0)
+        exit = await routes.byScp({ connection, flags, noSftp, signal, output }, rules);
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
       onProblem(error.message, error.kind);
@@ -83,12 +91,12 @@ export function copyJob<T extends Target>(
   };
 }
 
-/** False if the host has no SFTP server, in which case nothing has been done. */
+/** Resolves to `NoSftp` if the host has no SFTP server, in which case nothing has been done. */
 export async function trySftp(
   connection: Connection,
   { signal, output }: Task,
   work: (remote: RemoteFiles) => Promise<void>,
-): Promise<boolean> {
+): Promise<NoSftp | undefined> {
   const session = new SftpSession(connection, output);
   let graceMs = 0;
   let timer: NodeJS.Timeout | undefined;
@@ -100,9 +108,9 @@ export async function trySftp(
     const remote = await RemoteFiles.on(session);
     graceMs = CLEAN_UP_MS;
     await work(remote);
-    return true;
+    return undefined;
   } catch (error) {
-    if (error instanceof NoSftp) return false;
+    if (error instanceof NoSftp) return error;
     throw error instanceof RangeError ? new ConnectionLost('the SFTP server sent a malformed reply') : error;
   } finally {
     release();

@@ -8,16 +8,17 @@ import { isGlob } from '../../support/glob.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { makeDirectory } from '../../support/make-directory.js';
 import { type Exit, type Host, SUCCESS } from '../../transport/connection.js';
-import { localAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
 import type { FileSystem } from './file-system.js';
+import { localInspector } from './inspector.js';
 import { localFiles } from './local-files.js';
 import { downloadNames, nameOf, place, type Source } from './placement.js';
+import { about } from './problems.js';
 import { expandGlob } from './remote-glob.js';
 import { escapeForShell, runScp, type ScpRun } from './scp.js';
 import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
-import { about, type CopyRules, TreeCopy } from './tree-copy.js';
+import { type CopyRules, TreeCopy } from './tree-copy.js';
 
 export interface DownloadPaths extends Paths {
   /** Added to the name of each source, where all hosts share the destination. */
@@ -58,7 +59,7 @@ async function store(
     sources.map(({ path }) => path),
     suffix,
   );
-  await new TreeCopy(from, localFiles, rules, { confine: true, mayHaveAcl: localAclProbe() }).copy(
+  await new TreeCopy(from, localFiles, rules, { confine: true, inspector: localInspector() }).copy(
     await place(localFiles, sources, toBytes(destination), names),
   );
 }

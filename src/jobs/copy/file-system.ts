@@ -7,6 +7,28 @@ export interface FileStatus extends Attributes {
   readonly size: number;
   /** Unknown over SFTP. */
   readonly links?: number;
+  /** What it takes of the disk, which for a sparse file is less than its size. Unknown over SFTP. */
+  readonly diskBytes?: number;
+}
+
+/** What is left on a disk. */
+export interface Room {
+  readonly blockBytes: number;
+  /** What any user may take. */
+  readonly bytes: number;
+  /** The same, with root's reserve. */
+  readonly bytesForRoot: number;
+  readonly isOutOfInodes: boolean;
+}
+
+/** From the fields of statvfs(3). */
+export function roomIn(disk: Record<'bsize' | 'bfree' | 'bavail' | 'files' | 'ffree', number>): Room {
+  return {
+    blockBytes: disk.bsize,
+    bytes: disk.bsize * disk.bavail,
+    bytesForRoot: disk.bsize * disk.bfree,
+    isOutOfInodes: disk.files > 0 && disk.ffree === 0,
+  };
 }
 
 export const isFile = ({ mode }: FileStatus): boolean => (mode & constants.S_IFMT) === constants.S_IFREG;
@@ -27,6 +49,7 @@ export interface OpenFile {
   read(offset: number, length: number): Promise<Buffer>;
   write(offset: number, data: Buffer): Promise<void>;
   change(attributes: Attributes): Promise<void>;
+  truncate(length: number): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -45,7 +68,11 @@ export interface FileSystem {
   makeDirectory(path: string, mode: number): Promise<void>;
   rename(from: string, to: string): Promise<void>;
   remove(path: string): Promise<void>;
+  /** Undefined if it cannot be told. */
+  roomAt(path: string): Promise<Room | undefined>;
 }
+
+export const NO_SPACE = 'No space left on device';
 
 /** One file could not be copied. The others still can. */
 export class FileError extends Error {

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { below } from '../../support/byte-paths.js';
-import { describeError, errorCode } from '../../support/errors.js';
+import { describeError, errorCode, quietly } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
-import { FileError, type FileStatus, type FileSystem, type OpenFile } from './file-system.js';
+import { FileError, type FileStatus, type FileSystem, type OpenFile, roomIn } from './file-system.js';
 
 const { O_CREAT, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
 // Without O_NONBLOCK, opening a named pipe would stop the whole process.
@@ -29,9 +29,9 @@ async function call<Value>(operation: () => Value): Promise<Value> {
   }
 }
 
-function statusOf({ mode, size, nlink, uid, gid, atimeMs, mtimeMs }: fs.Stats): FileStatus {
+function statusOf({ mode, size, blocks, nlink, uid, gid, atimeMs, mtimeMs }: fs.Stats): FileStatus {
   const times = { atime: Math.floor(atimeMs / 1000), mtime: Math.floor(mtimeMs / 1000) };
-  return { mode, size, links: nlink, owner: { uid, gid }, times };
+  return { mode, size, links: nlink, diskBytes: 512 * blocks, owner: { uid, gid }, times };
 }
 
 function openFile(fd: number): OpenFile {
@@ -48,6 +48,7 @@ function openFile(fd: number): OpenFile {
         if (mode !== undefined) fs.fchmodSync(fd, mode);
         if (times) fs.futimesSync(fd, times.atime, times.mtime);
       }),
+    truncate: (length) => call(() => fs.ftruncateSync(fd, length)),
     close: () => call(() => fs.closeSync(fd)),
   };
 }
@@ -74,4 +75,5 @@ export const localFiles: FileSystem = {
   makeDirectory: (path, mode) => call(() => fs.mkdirSync(raw(path), mode)),
   rename: (from, to) => call(() => fs.renameSync(raw(from), raw(to))),
   remove: (path) => call(() => fs.unlinkSync(raw(path))),
+  roomAt: async (path) => quietly(() => roomIn(fs.statfsSync(raw(path)))),
 };

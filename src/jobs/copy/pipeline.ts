@@ -20,8 +20,8 @@ export class Pipeline {
     this.#limit = pLimit(Math.max(this.#lanes, FEWEST_REQUESTS));
   }
 
-  /** `size` is only a hint: files in /proc claim to be empty, and logs grow. */
-  async copy(from: OpenFile, to: OpenFile, size: number): Promise<void> {
+  /** Resolves to the length. `size` is only a hint: files in /proc claim to be empty, and logs grow. */
+  async copy(from: OpenFile, to: OpenFile, size: number): Promise<number> {
     let [next, end, furthest] = [0, size, 0];
     const move = (offset: number, length: number): Promise<number> =>
       this.#limit(async () => {
@@ -49,8 +49,9 @@ export class Pipeline {
     };
     await allSettled(Array.from({ length: Math.min(this.#lanes, Math.ceil(size / this.chunkBytes)) }, lane));
     if (furthest > end) throw new FileError('the file shrank while it was being copied');
-    if (end < size) return;
+    if (end < size) return furthest;
     for (let length = FIRST_LOOK_BYTES; (await move(furthest, length)) > 0; ) length = this.chunkBytes;
+    return furthest;
   }
 }
 

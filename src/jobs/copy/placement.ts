@@ -2,7 +2,8 @@ import { posix } from 'node:path';
 import { distinctNames } from '../../hosts/target.js';
 import { below } from '../../support/byte-paths.js';
 import { ANY_FAILURE, type FileSystem, isDirectory, unless } from './file-system.js';
-import { about, type Item, Problem } from './tree-copy.js';
+import { about, Problem } from './problems.js';
+import type { Item } from './tree-copy.js';
 
 export interface Source {
   readonly path: string;

@@ -1,7 +1,23 @@
+import { toText } from '../../support/byte-paths.js';
 import { remember } from '../../support/memo.js';
+import { printableLine } from '../../support/printable.js';
+import { FileError } from './file-system.js';
 
 const MOST_NAMED = 3;
 const MOST_CAUSES = 50;
+
+/** A FileError that already names its file. */
+export class Problem extends FileError {
+  constructor(path: string, cause: string, kind?: FileError['kind']) {
+    super(`${printableLine(toText(path))}: ${cause}`, kind);
+  }
+}
+
+export function about<Value>(path: string, operation: Promise<Value>): Promise<Value> {
+  return operation.catch((error: unknown) => {
+    throw error instanceof FileError ? new Problem(path, error.message, error.kind) : error;
+  });
+}
 
 /** What went wrong in one host's copy: every cause, each with the first files that it struck. */
 export class Problems {

@@ -6,7 +6,7 @@ import { FileError } from './file-system.js';
 import { localFiles } from './local-files.js';
 import { Pipeline } from './pipeline.js';
 import { place } from './placement.js';
-import { about, Problem } from './tree-copy.js';
+import { about, Problem } from './problems.js';
 import { closing } from './write-file.js';
 
 /** Sends a file from `offset` on, into the part of it that the host has. Unlike an upload, it writes in place. */

@@ -6,12 +6,13 @@ import { runChild } from '../../transport/child.js';
 import { type Attempt, type Connection, type Exit, Unreachable } from '../../transport/connection.js';
 import { NO_SESSION_EXTRAS } from '../../transport/openssh/connection.js';
 import { Diagnosis } from '../../transport/openssh/diagnosis.js';
+import type { NoSftp } from './sftp/session.js';
 
 export interface ScpRun extends Attempt {
   readonly connection: Connection;
   readonly flags: readonly string[];
   /** The host is known to have no SFTP server. */
-  readonly withoutSftp: boolean;
+  readonly noSftp: NoSftp | undefined;
   /** Makes the operands. `remote` marks a path as being on the host. */
   readonly operands: (
     remote: (path: string, isPattern: boolean) => string,
@@ -30,16 +31,16 @@ export async function runScp(run: ScpRun): Promise<Exit> {
   const shell = await run.connection.remoteShell();
   const isSsh = shell.program === 'ssh';
   const [own, program] = takeProgram(run.flags);
-  const env = {
-    ...shell.env,
-    FANSH_REMOTE_SHELL: shellQuote(program ?? shell.program),
-    FANSH_REMOTE_ARGS: [...(isSsh ? NO_SESSION_EXTRAS : []), ...shell.args].map(shellQuote).join(' '),
-  };
   const both = await hasBothProtocols();
   const attempt = async (old: boolean): Promise<Exit> => {
     // The old protocol hands the path to the remote shell. scp-shell.sh ignores the host's name.
     const remote = (path: string, isPattern: boolean): string =>
       `host:${old ? escapeForShell(path, isPattern) : path}`;
+    const env = {
+      ...shell.env,
+      FANSH_REMOTE_SHELL: shellQuote(program ?? shell.program),
+      FANSH_REMOTE_ARGS: [...(isSsh ? NO_SESSION_EXTRAS : []), ...shell.args].map(shellQuote).join(' '),
+    };
     const helper = builtFile('scp-shell.sh');
     const args = [
       ...(both ? [old ? '-O' : '-s'] : []),
@@ -64,7 +65,7 @@ export async function runScp(run: ScpRun): Promise<Exit> {
     if (diagnosis.lacks('scp')) return { ...exit, error: 'the host has neither an SFTP server nor scp' };
     return { ...exit, error: diagnosis.lastLine || undefined };
   };
-  return attempt(!both || run.withoutSftp || own.includes('-O'));
+  return attempt(!both || run.noSftp !== undefined || own.includes('-O'));
 }
 
 function takeProgram(flags: readonly string[]): [flags: string[], program: string | undefined] {

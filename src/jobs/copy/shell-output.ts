@@ -3,6 +3,8 @@ import type { Connection, Output } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
 
 const MOST_BYTES = 16 * 1024 * 1024;
+// What comes before this is a login script's greeting.
+const START = '[fansh-answers]';
 
 /** What a short script of ours prints on a host, or nothing if it fails. */
 export async function shellOutput(
@@ -24,9 +26,10 @@ export async function shellOutput(
     signal,
     output,
     withoutTerminal: true,
-    command: [commandLine(['sh', '-c', script])],
+    command: [commandLine(['sh', '-c', `printf '[%s]' ${START.slice(1, -1)}; ${script}`])],
   });
-  return exitCode === 0 ? Buffer.concat(chunks).toString() : '';
+  const [, ...answer] = Buffer.concat(chunks).toString().split(START);
+  return exitCode === 0 ? answer.join(START) : '';
 }
 
 /** A path with the host's values for `$NAME` and `${NAME}`. Nothing else in it is run, and a variable must be set. */
@@ -38,8 +41,7 @@ export async function expandVariables(
   const parts = path.split(/(\\\$|\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})/);
   if (parts.length === 1) return path;
   const words = parts.map((part, index) => (index % 2 ? `"${part}"` : shellQuote(part)));
-  // A login script may print something first.
-  const answer = await shellOutput(connection, `set -u; printf '\\0%s' ${words.join('')}`, signal);
-  if (!answer.includes('\0')) throw new FileError(`${path}: a variable in it is not set on the host`);
-  return answer.slice(answer.lastIndexOf('\0') + 1);
+  const answer = await shellOutput(connection, `set -u; printf '=%s' ${words.join('')}`, signal);
+  if (!answer) throw new FileError(`${path}: a variable in it is not set on the host`);
+  return answer.slice(1);
 }

@@ -1,12 +1,29 @@
-import pLimit, { type LimitFunction } from 'p-limit';
 import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { below, beside, toText } from '../../support/byte-paths.js';
 import { quoted } from '../../support/errors.js';
-import { printableLine } from '../../support/printable.js';
-import type { AclProbe } from './acl-probe.js';
-import { FileError, type FileStatus, type FileSystem, isDirectory, isFile, isLink } from './file-system.js';
+import {
+  FileError,
+  type FileStatus,
+  type FileSystem,
+  isDirectory,
+  isFile,
+  isLink,
+  NO_SPACE,
+} from './file-system.js';
+import type { Inspector } from './inspector.js';
 import { allSettled, Pipeline } from './pipeline.js';
-import { closing, followLinks, writeFile } from './write-file.js';
+import { about, Problem } from './problems.js';
+import { cannotFit, fitsBeside, fitsInPlace } from './room.js';
+import { Turns } from './turns.js';
+import {
+  closing,
+  type Destination,
+  followLinks,
+  type NewContent,
+  NotWritten,
+  writeFile,
+  writeInPlace,
+} from './write-file.js';
 
 export interface CopyRules {
   readonly recursive: boolean;
@@ -16,6 +33,12 @@ export interface CopyRules {
   readonly specialBits?: boolean | undefined;
   /** The mode of every file, in place of its source's. */
   readonly fileMode?: number | undefined;
+  /** Every file that exists is overwritten in place. */
+  readonly inPlace?: boolean | undefined;
+  /** With this, a file that has no room for a second copy is overwritten in place if it fits there, and this is told. */
+  readonly onOverwrite?: ((message: string) => void) | undefined;
+  /** Without `onOverwrite`, such a file's problem names this way to ask for `inPlace`. */
+  readonly inPlaceFlag?: string | undefined;
   readonly filesAtOnce: number;
   readonly signal: AbortSignal;
   readonly onBytes: (bytes: number) => void;
@@ -42,8 +65,10 @@ const DEEPEST = 64;
 
 /** Copies files and trees from one file system to another by scp's rules. Links in the source are followed. */
 export class TreeCopy {
-  readonly #limit: LimitFunction;
+  readonly #turns: Turns;
   readonly #pipeline: Pipeline;
+  /** A file has failed though there was room, so the next failure is no reason to try again. */
+  #failsWithRoom = false;
 
   constructor(
     private readonly from: FileSystem,
@@ -52,10 +77,10 @@ export class TreeCopy {
     private readonly destination: {
       /** The source's names are not to be trusted. */
       readonly confine: boolean;
-      readonly mayHaveAcl: AclProbe;
+      readonly inspector: Inspector;
     },
   ) {
-    this.#limit = pLimit(rules.filesAtOnce);
+    this.#turns = new Turns(rules.filesAtOnce, rules.signal);
     this.#pipeline = new Pipeline(Math.min(from.chunkBytes, to.chunkBytes), rules.signal, rules.onBytes);
   }
 
@@ -75,8 +100,8 @@ export class TreeCopy {
       const status =
         step.status && !linked
           ? step.status
-          : await this.#limited(() => about(source, this.from.stat(source)));
-      if (isFile(status)) return await this.#limited(() => this.#copyFile(step, status));
+          : await this.#turns.together(() => about(source, this.from.stat(source)));
+      if (isFile(status)) return await this.#copyFile(step, status);
       if (!isDirectory(status) || !this.rules.recursive) throw new Problem(source, 'not a regular file');
       const real = linked
         ? await about(source, this.from.realPath(source))
@@ -93,32 +118,68 @@ export class TreeCopy {
     }
   }
 
-  #limited<Value>(work: () => Promise<Value>): Promise<Value> {
-    return this.#limit(() => {
-      this.rules.signal.throwIfAborted();
-      return work();
-    });
+  async #copyFile(step: Step, status: FileStatus): Promise<void> {
+    const writeWith = (write: (to: Destination, content: NewContent) => Promise<void>) => () =>
+      this.#withContent(step, status, async (content) => write(await this.#existing(step), content));
+    try {
+      await this.#turns.together(writeWith((to, content) => this.#write(to, content)));
+    } catch (error) {
+      if (!(error instanceof NotWritten) || this.#failsWithRoom) throw error;
+      // Our own other files may have taken the room, and must not take what this one is about to count on.
+      await this.#turns.alone(writeWith((to, content) => this.#writeIfRoom(to, content, error)));
+    }
   }
 
-  async #copyFile(step: Step, status: FileStatus): Promise<void> {
-    const input = await about(step.source, this.from.open(step.source, 'read'));
+  async #withContent(
+    { source }: Step,
+    status: FileStatus,
+    use: (content: NewContent) => Promise<void>,
+  ): Promise<void> {
+    const input = await about(source, this.from.open(source, 'read'));
     const reader = {
       ...input,
-      read: (offset: number, length: number) => about(step.source, input.read(offset, length)),
+      read: (offset: number, length: number) => about(source, input.read(offset, length)),
     };
-    await closing(input, async () => {
-      await writeFile(this.to, await this.#existing(step), {
+    await closing(input, () =>
+      use({
         mode: (this.rules.fileMode ?? status.mode) & 0o777,
         preserved: this.#preserved(status),
-        mayHaveAcl: this.destination.mayHaveAcl,
+        size: status.size,
+        inspector: this.destination.inspector,
         fill: (output) => this.#pipeline.copy(reader, output, status.size),
+      }),
+    );
+  }
+
+  async #write(to: Destination, content: NewContent): Promise<void> {
+    const old = to.status;
+    if (!this.rules.inPlace || !old || !isFile(old)) return writeFile(this.to, to, content);
+    const room = content.size > old.size ? await this.to.roomAt(to.path) : undefined;
+    if (room && cannotFit(content.size, old, room)) throw new FileError(NO_SPACE);
+    await writeInPlace(this.to, to, content);
+  }
+
+  async #writeIfRoom(to: Destination, content: NewContent, failure: NotWritten): Promise<void> {
+    const room = this.#failsWithRoom ? undefined : await this.to.roomAt(beside(to.path, '.'));
+    if (!room) throw failure;
+    if (fitsBeside(content.size, room))
+      return writeFile(this.to, to, content).catch((error: unknown) => {
+        this.#failsWithRoom = true;
+        throw error;
       });
-    });
+    const { onOverwrite, inPlaceFlag } = this.rules;
+    const isWanted = onOverwrite !== undefined || inPlaceFlag !== undefined;
+    if (!isWanted || !to.status || !(await fitsInPlace(this.to, to.path, to.status, content, room)))
+      throw new FileError(NO_SPACE);
+    if (!onOverwrite)
+      throw new FileError(`${NO_SPACE} for a second copy (${inPlaceFlag} overwrites the old file)`);
+    onOverwrite(new Problem(to.path, 'no room for a second copy, so it is overwritten in place').message);
+    await writeInPlace(this.to, to, content);
   }
 
   async #copyDirectory(step: Step, status: FileStatus, real: string): Promise<void> {
     const { source, destination } = step;
-    const { entries, fresh } = await this.#limited(async () => {
+    const { entries, fresh } = await this.#turns.together(async () => {
       // Listed first, so that a copy into its own source does not find itself.
       const entries = await about(source, this.from.list(source));
       const { status: old } = await this.#existing(step);
@@ -155,7 +216,7 @@ export class TreeCopy {
     }
   }
 
-  async #existing({ destination, confinedTo, fresh }: Step): ReturnType<typeof followLinks> {
+  async #existing({ destination, confinedTo, fresh }: Step): Promise<Destination> {
     if (fresh) return { path: destination, status: undefined };
     const found = await followLinks(this.to, destination);
     if (confinedTo === undefined || found.path === destination) return found;
@@ -177,17 +238,4 @@ export class TreeCopy {
 
 export function isPlainName(name: string): boolean {
   return !/^\.{0,2}$|[/\0]/.test(name);
-}
-
-/** A FileError that already names its file. */
-export class Problem extends FileError {
-  constructor(path: string, cause: string, kind?: FileError['kind']) {
-    super(`${printableLine(toText(path))}: ${cause}`, kind);
-  }
-}
-
-export function about<Value>(path: string, operation: Promise<Value>): Promise<Value> {
-  return operation.catch((error: unknown) => {
-    throw error instanceof FileError ? new Problem(path, error.message, error.kind) : error;
-  });
 }

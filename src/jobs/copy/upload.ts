@@ -4,15 +4,16 @@ import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
 import { toBytes } from '../../support/byte-paths.js';
 import type { Host } from '../../transport/connection.js';
-import { remoteAclProbe } from './acl-probe.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
 import { ANY_FAILURE, FileError, type FileSystem, unless } from './file-system.js';
+import { remoteInspector } from './inspector.js';
 import { localFiles } from './local-files.js';
 import { nameOf, place } from './placement.js';
+import { about } from './problems.js';
 import { escapeForShell, runScp } from './scp.js';
 import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
-import { about, TreeCopy } from './tree-copy.js';
+import { TreeCopy } from './tree-copy.js';
 
 export function uploadJob<T extends Target>(
   pathsFor: (host: Host<T>) => Paths,
@@ -34,7 +35,7 @@ export function uploadJob<T extends Target>(
         );
         await new TreeCopy(localFiles, remote, rules, {
           confine: false,
-          mayHaveAcl: remoteAclProbe(connection, rules.signal),
+          inspector: remoteInspector(connection, rules.signal),
         }).copy(items);
       },
       async byScp(run) {

@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { beside } from '../../support/byte-paths.js';
-import type { AclProbe } from './acl-probe.js';
 import {
   ANY_FAILURE,
   FileError,
@@ -13,24 +12,35 @@ import {
   type OpenFile,
   unless,
 } from './file-system.js';
+import type { Inspector } from './inspector.js';
+import { Problem } from './problems.js';
 
 export interface NewContent {
   /** For a new file, less the umask. A replaced file keeps its own. */
   readonly mode: number;
   /** Set whether the file is new or not. */
   readonly preserved: Attributes | undefined;
-  readonly mayHaveAcl: AclProbe;
-  /** It may be called twice, and starts from the beginning each time. */
-  fill(file: OpenFile): Promise<void>;
+  /** As the source claims. */
+  readonly size: number;
+  readonly inspector: Inspector;
+  /** Resolves to the real size. It may be called again, and starts from the beginning each time. */
+  fill(file: OpenFile): Promise<number>;
 }
+
+/** Where a file goes. The status is undefined if nothing is there yet. */
+export interface Destination {
+  readonly path: string;
+  readonly status: FileStatus | undefined;
+  readonly mayBeLink?: boolean;
+}
+
+/** The new file could not be written beside the destination, perhaps for lack of room. The old one is untouched. */
+export class NotWritten extends FileError {}
 
 const MOST_LINKS = 40;
 
-/** What a path names once its symbolic links are followed. The status is undefined if that does not exist. */
-export async function followLinks(
-  files: FileSystem,
-  start: string,
-): Promise<{ path: string; status: FileStatus | undefined; mayBeLink?: boolean }> {
+/** What a path names once its symbolic links are followed. */
+export async function followLinks(files: FileSystem, start: string): Promise<Destination> {
   let path = start;
   try {
     for (let links = 0; links < MOST_LINKS; links++) {
@@ -53,19 +63,53 @@ export async function followLinks(
  */
 export async function writeFile(
   files: FileSystem,
-  { path, status: old, mayBeLink }: Awaited<ReturnType<typeof followLinks>>,
+  destination: Destination,
   content: NewContent,
 ): Promise<void> {
+  const { path, status: old, mayBeLink } = destination;
   if (old && isDirectory(old)) throw new FileError('Is a directory');
   const replaceable = old
     ? isFile(old) && files.renames === 'over files' && (old.links ?? 1) === 1
     : files.renames !== 'never';
-  if (replaceable && !mayBeLink && (await writeBeside(files, path, old, content))) return;
-  const file = await files.open(path, 'overwrite', content.mode);
+  try {
+    if (replaceable && !mayBeLink && (await writeBeside(files, path, old, content))) return;
+  } catch (error) {
+    const isOurs = error instanceof FileError && !(error instanceof Problem);
+    throw isOurs && error.kind === 'other' ? new NotWritten(error.message) : error;
+  }
+  await writeInPlace(files, destination, content);
+}
+
+export async function writeInPlace(
+  files: FileSystem,
+  { path, status: old }: Destination,
+  content: NewContent,
+): Promise<void> {
+  const kept = old && isFile(old) ? await openKeepingData(files, path, old, content.size) : undefined;
+  const file = kept ?? (await files.open(path, 'overwrite', content.mode));
   await closing(file, async () => {
-    await content.fill(file);
+    const size = await content.fill(file);
+    // Where the sizes were right this changes nothing, and so a server may refuse it.
+    if (kept) await unless(size < content.size ? [] : ANY_FAILURE, file.truncate(size));
     if (content.preserved && (!old || isFile(old))) await file.change(content.preserved);
   });
+}
+
+/**
+ * A file that is emptied first gives its room up to any other writer, and is lost if it is its own source, as on a
+ * shared file system. Undefined where the server may not be able to write over a file's data, or to cut it short.
+ */
+async function openKeepingData(
+  files: FileSystem,
+  path: string,
+  old: FileStatus,
+  size: number,
+): Promise<OpenFile | undefined> {
+  if (files.renames !== 'over files' && old.size !== size) return undefined;
+  const file = await unless(ANY_FAILURE, files.open(path, 'touch'));
+  if (!file || old.size <= size || (await succeeds(ANY_FAILURE, file.truncate(size)))) return file;
+  await file.close();
+  return undefined;
 }
 
 /** False if the old file has to be written in place. */
@@ -78,7 +122,8 @@ async function writeBeside(
   // Renaming would get around the protection of a read-only file.
   if (old && (old.mode & 0o200) === 0) await (await unless(['other'], files.open(path, 'touch')))?.close();
   // With an ACL, the group's bits are only its mask. On a file without the ACL they would open it to the group.
-  if (old && (old.mode >> 3) & ~old.mode & 0o7 && (await content.mayHaveAcl(beside(path, '.')))) return false;
+  if (old && (old.mode >> 3) & ~old.mode & 0o7 && (await content.inspector.mayHaveAcl(beside(path, '.'))))
+    return false;
   const temporary = beside(path, `.fansh-${randomUUID()}`);
   // Any other failure may be a full disk, where writing in place would destroy the old file.
   const file = await unless(

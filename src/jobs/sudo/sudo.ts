@@ -35,7 +35,7 @@ const WANTS_PASSWORD = /password is required|authentication is required/i;
 
 /** Makes all that a job does on its host happen as another user. */
 export function withSudo<T extends Target>(job: Job<T>, sudo: Sudo): Job<T> {
-  return (task) => job({ ...task, connect: async () => asUser(await task.connect(), sudo) });
+  return (task) => job({ ...task, connect: async (purpose) => asUser(await task.connect(purpose), sudo) });
 }
 
 /** For an engine, which cannot answer a prompt. */
@@ -46,7 +46,7 @@ export function withPlainSudo<T extends Target>(job: Job<T>, user: string | unde
     run: (request) =>
       connection.run({ ...request, command: [commandLine([...words, request.command.join(' ')])] }),
   });
-  return (task) => job({ ...task, connect: async () => through(await task.connect()) });
+  return (task) => job({ ...task, connect: async (purpose) => through(await task.connect(purpose)) });
 }
 
 function asUser(connection: Connection, sudo: Sudo): Connection {

@@ -8,8 +8,11 @@ import {
   FileError,
   type FileStatus,
   type FileSystem,
+  NO_SPACE,
   type OpenFile,
   type OpenMode,
+  type Room,
+  roomIn,
   unless,
 } from '../file-system.js';
 import type { SftpSession } from './session.js';
@@ -23,6 +26,7 @@ const OPEN_FLAGS = {
   overwrite: FOR_WRITE | CREATE | TRUNCATE,
   touch: FOR_WRITE,
 };
+const ONLY_SIZE = uint32(1);
 const MOST_ENTRIES = 1_000_000;
 
 const text = (bytes: string): Buffer => field(Buffer.from(bytes, 'latin1'));
@@ -113,11 +117,10 @@ export class RemoteFiles implements FileSystem {
         Buffer.alloc(0),
       write: (offset, data) =>
         this.#do(WRITE, handle, uint64(offset), uint32(data.length), data).catch(async (error: unknown) => {
-          throw error instanceof FileError && (await this.#isFull(handle))
-            ? new FileError('No space left on device')
-            : error;
+          throw error instanceof FileError && (await this.#isFull(handle)) ? new FileError(NO_SPACE) : error;
         }),
       change: (attributes) => this.#do(FSETSTAT, handle, encodeAttributes(attributes)),
+      truncate: (length) => this.#do(FSETSTAT, handle, ONLY_SIZE, uint64(length)),
       close: () => this.#do(CLOSE, handle),
     };
   }
@@ -144,12 +147,22 @@ export class RemoteFiles implements FileSystem {
     return this.#do(RMDIR, text(path));
   }
 
+  roomAt(path: string): Promise<Room | undefined> {
+    return this.#room('statvfs@openssh.com', text(path));
+  }
+
   /** SFTP has only the word "Failure" for a full disk. */
   async #isFull(handle: Buffer): Promise<boolean> {
-    const reply = await unless(ANY_FAILURE, this.#extension('fstatvfs@openssh.com', handle));
-    if (!reply) return false;
-    const [, blockBytes = 0, , , available = 0] = Array.from({ length: 5 }, () => reply.uint64());
-    return blockBytes * available < this.chunkBytes;
+    return ((await this.#room('fstatvfs@openssh.com', handle))?.bytes ?? Infinity) < this.chunkBytes;
+  }
+
+  async #room(extension: string, subject: Buffer): Promise<Room | undefined> {
+    const reply = await unless(ANY_FAILURE, this.#extension(extension, subject));
+    if (!reply) return undefined;
+    const [, bsize = 0, , bfree = 0, bavail = 0, files = 0, ffree = 0] = Array.from({ length: 7 }, () =>
+      reply.uint64(),
+    );
+    return roomIn({ bsize, bfree, bavail, files, ffree });
   }
 
   async #extension(name: string, ...fields: Buffer[]): Promise<WireReader | undefined> {

@@ -6,6 +6,7 @@
 import { SFTP, SFTP_STATUS } from '../../../ssh/sftp/numbers.js';
 import { uint32, WireReader } from '../../../ssh/wire.js';
 import { delay } from '../../../support/abort.js';
+import { quoted } from '../../../support/errors.js';
 import { printableLine } from '../../../support/printable.js';
 import { Queue } from '../../../support/queue.js';
 import {
@@ -15,6 +16,7 @@ import {
   SessionRefused,
 } from '../../../transport/connection.js';
 import { FileError } from '../file-system.js';
+import { GREETING_SILENCE_MS, Greeting } from '../greeting.js';
 
 const { INIT, VERSION, STATUS } = SFTP;
 const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED } = SFTP_STATUS;
@@ -25,9 +27,15 @@ const KINDS: Readonly<Record<number, FileError['kind']>> = {
 const LARGEST_PACKET = 1024 * 1024;
 const LARGE_PIECE = 16 * 1024;
 const GOODBYE_MS = 1000;
+const NOT_FOUND = 127;
 
 /** The host let us in, but has no SFTP server. */
-export class NoSftp extends Error {}
+export class NoSftp extends Error {
+  /** `mayGreet` is false if the host's shell ran, to look for the server, and printed nothing. */
+  constructor(readonly mayGreet: boolean) {
+    super();
+  }
+}
 
 interface Waiter {
   resolve(packet: Buffer): void;
@@ -45,11 +53,13 @@ export class SftpSession {
   #receivedBytes = 0;
   #neededBytes = 4;
   #nextId = 1;
-  #greeted = false;
+  readonly #greeting = new Greeting('sftp');
+  #silence: NodeJS.Timeout | undefined;
 
   constructor(connection: Connection, output: Output) {
     // What a failed attempt at SFTP prints is of no interest if scp then succeeds.
     let complaints = '';
+    let shellRan = false;
     const tapped: Output = {
       notice: (text) => output.notice(text),
       write: (stream, chunk) => {
@@ -67,11 +77,14 @@ export class SftpSession {
     };
     this.#ended = connection
       .run(request)
-      .then(({ error }) => Promise.reject(new SessionRefused(error ?? 'the SFTP server ended')))
+      .then(({ exitCode, error }) => {
+        shellRan = exitCode === NOT_FOUND;
+        throw new SessionRefused(error ?? 'the SFTP server ended');
+      })
       .catch((error: unknown) => {
-        const absent = error instanceof SessionRefused && !this.#greeted;
+        const absent = error instanceof SessionRefused && !this.#greeting.isOver;
         if (complaints && !absent) output.notice(complaints);
-        this.#fail(absent ? new NoSftp() : error);
+        this.#fail(absent ? new NoSftp(!shellRan || this.#greeting.bytes.length > 0) : error);
       });
   }
 
@@ -130,8 +143,22 @@ export class SftpSession {
     }
   }
 
-  #receive(chunk: Buffer): void {
-    if (this.#over.signal.aborted) return;
+  #pastGreeting(output: Buffer): Buffer | undefined {
+    const packets = this.#greeting.skip(output);
+    clearTimeout(this.#silence);
+    if (packets) return packets;
+    const giveUp = (): void => {
+      const said = quoted(this.#greeting.bytes.toString().trim());
+      this.abandon(new ConnectionLost(`a login script printed ${said}, and no SFTP server followed`));
+    };
+    if (this.#greeting.isEndless) giveUp();
+    else this.#silence = setTimeout(giveUp, GREETING_SILENCE_MS);
+    return undefined;
+  }
+
+  #receive(output: Buffer): void {
+    const chunk = !this.#over.signal.aborted && this.#pastGreeting(output);
+    if (!chunk) return;
     this.#received.push(chunk);
     this.#receivedBytes += chunk.length;
     if (this.#receivedBytes < this.#neededBytes) return;
@@ -139,14 +166,12 @@ export class SftpSession {
     for (;;) {
       this.#neededBytes = bytes.length < 4 ? 4 : 4 + bytes.readUInt32BE();
       if (bytes.length >= 4 && (this.#neededBytes < 9 || this.#neededBytes > LARGEST_PACKET)) {
-        const hint = this.#greeted ? '' : ' (does a login script print something?)';
-        this.abandon(new ConnectionLost(`the host sent something that is not SFTP${hint}`));
+        this.abandon(new ConnectionLost('the host sent something that is not SFTP'));
         return;
       }
       if (bytes.length < this.#neededBytes) break;
       const packet = bytes.subarray(4, this.#neededBytes);
       const id = packet[0] === VERSION ? 0 : packet.readUInt32BE(1);
-      this.#greeted = true;
       this.#waiting.get(id)?.resolve(packet);
       this.#waiting.delete(id);
       bytes = bytes.subarray(this.#neededBytes);
@@ -156,6 +181,7 @@ export class SftpSession {
   }
 
   #fail(reason: unknown): void {
+    clearTimeout(this.#silence);
     this.#over.abort(reason);
     this.#outgoing.end();
     for (const { reject } of this.#waiting.values()) reject(this.#over.signal.reason);
