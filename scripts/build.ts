@@ -1,7 +1,7 @@
 // Bundles the commands and the library into dist/, which then needs no node_modules. Each command is one
 // CommonJS file, since Node takes longer to load ES modules, or many files, than to start.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
@@ -104,8 +104,7 @@ writeFileSync(
   "import library from './index.cjs';\nexport const { expand, Fleet, fold, run } = library;\n",
 );
 execFileSync('node_modules/.bin/tsc', ['--project', 'scripts/tsconfig.types.json'], { stdio: 'inherit' });
-writeFileSync('dist/askpass.cjs', `#!/usr/bin/env node\n${readFileSync('dist/askpass.cjs', 'utf8')}`);
-chmodSync('dist/askpass.cjs', 0o755);
+copyFileSync('src/transport/openssh/askpass.sh', 'dist/askpass.sh');
 copyFileSync('src/jobs/copy/scp-shell.sh', 'dist/scp-shell.sh');
 writeFileSync(
   'dist/THIRD-PARTY-LICENSES',

@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { builtFile } from '../../support/built-file.js';
 import { once } from '../../support/memo.js';
 import { type KemPair, pairOf, type RawKem } from './kem.js';
 import { PairStock } from './pair-stock.js';
@@ -6,11 +7,23 @@ import { PairStock } from './pair-stock.js';
 const LIBRARY = 'libntruprime.so.1';
 const BYTES = { publicKey: 1158, secretKey: 1763, secret: 32 };
 
+/** The copy that our packages carry, or else the system's. */
+async function loadLibrary() {
+  const carried = builtFile(`../runtime/${LIBRARY}`);
+  const isCarried = existsSync(carried);
+  // Loading koffi only to find nothing would cost every run.
+  if (!isCarried && !process.env.LD_LIBRARY_PATH && !readFileSync('/etc/ld.so.cache').includes(LIBRARY))
+    return undefined;
+  const koffi = (await import('koffi')).default;
+  // The library asks for this one by name, and the loader would not look beside it.
+  if (isCarried) koffi.load(builtFile('../runtime/librandombytes-kernel.so.1'));
+  return koffi.load(isCarried ? carried : LIBRARY);
+}
+
 const system = once(async (): Promise<RawKem | undefined> => {
   try {
-    // Loading koffi only to find nothing would cost every run.
-    if (!process.env.LD_LIBRARY_PATH && !readFileSync('/etc/ld.so.cache').includes(LIBRARY)) return undefined;
-    const library = (await import('koffi')).default.load(LIBRARY);
+    const library = await loadLibrary();
+    if (!library) return undefined;
     const generate = library.func('void ntruprime_kem_sntrup761_keypair(void *, void *)');
     const decapsulate = library.func('void ntruprime_kem_sntrup761_dec(void *, const void *, const void *)');
     return {

@@ -1,4 +1,4 @@
-// ssh runs this as SSH_ASKPASS, with its prompt as the argument. The password comes over a private socket.
+// askpass.sh runs this, with ssh's prompt as the argument. The password comes over a private socket.
 import { createConnection } from 'node:net';
 import { asksForPassword } from '../../support/password-prompt.js';
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { delimiter, dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { builtFile } from '../../support/built-file.js';
 import { makePrivateDirectory } from '../../support/private-directory.js';
 
@@ -19,11 +19,11 @@ export async function startAskpass(password: string): Promise<Askpass> {
   return {
     environment: {
       FANSH_ASKPASS_SOCKET: path,
-      SSH_ASKPASS: builtFile('askpass.cjs'),
+      FANSH_ASKPASS_NODE: process.execPath,
+      SSH_ASKPASS: builtFile('askpass.sh'),
       SSH_ASKPASS_REQUIRE: 'force',
       // Before 8.4, ssh uses SSH_ASKPASS only when there is a display.
       DISPLAY: process.env.DISPLAY ?? 'fansh:0',
-      PATH: [process.env.PATH, dirname(process.execPath)].filter(Boolean).join(delimiter),
     },
     close() {
       server.close();
