@@ -3,10 +3,8 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
 import { TOOLS } from '../compat/commands.js';
-import { compileBundle } from '../src/support/bundles.js';
 import { bundledLiboqs, patchedSsh2 } from './dependency-plugins.js';
 
 /** Makes a tool's module into a program. */
@@ -60,6 +58,7 @@ const shared = {
   logLevel: 'warning',
 } satisfies BuildOptions;
 
+const CHECK_NODE = 'scripts/check-node.cjs';
 const hitsFile = process.env.FANSH_COVERAGE;
 const coverage = hitsFile ? [(await import('./coverage/instrument.js')).counting(hitsFile)] : [];
 
@@ -70,14 +69,26 @@ const builds = await Promise.all([
     plugins: [programs, lateFiles, ...coverage],
     entryPoints: {
       ...Object.fromEntries(Object.entries(TOOLS).map(([module, [name]]) => [name, `program:${module}`])),
-      index: 'src/index.ts',
-      launcher: 'compat/launcher.ts',
       askpass: 'src/transport/openssh/askpass-client.ts',
       'sntrup-worker': 'src/ssh/kem/sntrup-worker.ts',
       'hash-worker': 'src/server/login/hash-worker.ts',
       'file-worker': 'src/server/files/worker.ts',
+      'past-greeting': 'src/jobs/copy/past-greeting.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',
     },
+  }),
+  build({
+    ...shared,
+    plugins: [lateFiles, ...coverage],
+    inject: [CHECK_NODE],
+    entryPoints: { index: 'src/index.ts' },
+  }),
+  build({
+    ...shared,
+    plugins: coverage,
+    inject: [CHECK_NODE],
+    target: 'node8',
+    entryPoints: { launcher: 'compat/launcher.ts' },
   }),
   build({
     ...shared,
@@ -88,16 +99,13 @@ const builds = await Promise.all([
   }),
 ]);
 
-for (const name of [
+const compiled = [
   ...Object.values(TOOLS).map(([first]) => first),
   ...Object.keys(LATE).filter((each) => each !== 'otlp'),
-]) {
-  // Every function is compiled now. The flag must be back as it was, or V8 takes the result for another's.
-  setFlagsFromString('--no-lazy');
-  const script = compileBundle(resolve(`dist/${name}.cjs`));
-  setFlagsFromString('--lazy');
-  writeFileSync(`dist/${name}.cjs.bytecode`, script.createCachedData());
-}
+].map((name) => `${name}.cjs`);
+execFileSync(process.execPath, ['node_modules/.bin/tsx', 'scripts/bytecode.ts', 'dist', ...compiled], {
+  stdio: 'inherit',
+});
 
 writeFileSync(
   'dist/index.js',

@@ -2,6 +2,8 @@
 # npm runs this before packing, and when installing from git.
 set -eu
 
+node scripts/check-node.cjs
+
 # To prepare a git dependency, npm runs `npm install` in a temporary clone. Under `install -g` that one is
 # global too: it installs no build tools, and it links the clone where the package is about to be unpacked.
 [ -x node_modules/.bin/tsx ] ||

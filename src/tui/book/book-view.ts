@@ -4,7 +4,6 @@ import type { Book } from '../../inventory/saved/book.js';
 import type { Environments } from '../../inventory/saved/environments.js';
 import type { HostFields, SavedHost } from '../../inventory/saved/host.js';
 import { onAbort } from '../../support/abort.js';
-import { builtFile } from '../../support/built-file.js';
 import { describeError, InputError } from '../../support/errors.js';
 import { runAttached } from '../../support/helper-programs.js';
 import { printableLine } from '../../support/printable.js';
@@ -18,7 +17,7 @@ import { EnvironmentsTab } from './environments-tab.js';
 import { FilesTab } from './files-tab.js';
 import { frameOf } from './frame.js';
 import { HistoryTab } from './history-tab.js';
-import type { Stage } from './stage.js';
+import { fanshProcess, type Stage } from './stage.js';
 import type { Tab } from './tab.js';
 import { TunnelsTab } from './tunnels-tab.js';
 
@@ -105,7 +104,8 @@ class BookView implements Stage {
 
   handTo(args: readonly string[], pauses: 'always' | 'on failure'): Promise<void> {
     return this.#away(async () => {
-      const code = await runAttached(process.execPath, [builtFile('../bin/fansh'), ...args], 'inherit');
+      const child = fanshProcess(args);
+      const code = await runAttached(process.execPath, child.args, 'inherit', child.env);
       if (this.signal.aborted || (pauses === 'on failure' && ![1, 2, 255].includes(code))) return;
       process.stdout.write('\nPress Enter to go back. ');
       readLine();

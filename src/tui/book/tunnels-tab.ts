@@ -4,14 +4,13 @@ import { bracketed } from '../../hosts/target.js';
 import type { Tunnel } from '../../inventory/saved/book.js';
 import type { SavedHost } from '../../inventory/saved/host.js';
 import { onAbort } from '../../support/abort.js';
-import { builtFile } from '../../support/built-file.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { runChild } from '../../transport/child.js';
 import type { Output } from '../../transport/connection.js';
 import { plural } from '../../views/style.js';
 import type { Line, Span } from '../text.js';
 import { Field, form, question } from './dialogs.js';
-import { bookArguments } from './stage.js';
+import { bookArguments, fanshProcess } from './stage.js';
 import { type Binding, cells, headingOf, Tab } from './tab.js';
 
 interface Row extends Tunnel {
@@ -105,10 +104,7 @@ export class TunnelsTab extends Tab<Row> {
   async #start(row: Row): Promise<void> {
     const { stage } = this;
     if (this.#running.has(keyOf(row)) || row.environment !== stage.book.environment) return;
-    const args = [
-      builtFile('../bin/fansh'),
-      ...bookArguments(stage, ['forward', '-L', row.forward], row.host.name),
-    ];
+    const child = fanshProcess(bookArguments(stage, ['forward', '-L', row.forward], row.host.name));
     const running: Running = { row, stop: new AbortController(), isUp: false };
     const { signal } = running.stop;
     const release = onAbort(stage.signal, () => running.stop.abort());
@@ -125,7 +121,7 @@ export class TunnelsTab extends Tab<Row> {
     this.#running.set(keyOf(row), running);
     try {
       await stage.getTicket(row.host);
-      await runChild({ program: process.execPath, args, output, signal });
+      await runChild({ program: process.execPath, ...child, output, signal });
       throw new InputError(`The tunnel through ${row.host.name} has ended. ${said.replaceAll('\r', '')}`);
     } catch (error) {
       if (!signal.aborted) throw error;
