@@ -1,14 +1,20 @@
 PREFIX ?= /usr/local
+PACKAGES ?= packages
 TOOLS := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 SANDBOX := test/lab/sandbox.sh
 
-.PHONY: build demo check test coverage lint lint-types lint-style lint-shell format generate bench install uninstall clean test-packages
+.PHONY: build demo check test coverage lint lint-types lint-style lint-shell format generate fuzz bench clean
+.PHONY: install uninstall package package-parts test-packages check-node
 
 build: $(INSTALLED)
 	$(TOOLS)/tsx scripts/build.ts
 
-$(INSTALLED): package-lock.json
+check-node:
+	@command -v node >/dev/null || { echo 'Building fansh needs Node 20 or later on PATH; its packages (deb, RPM, tarball) bring their own.' >&2; exit 1; }
+	@node scripts/check-node.cjs
+
+$(INSTALLED): package-lock.json | check-node
 	npm ci --ignore-scripts --include=dev --no-audit --no-fund
 	@touch $@
 
@@ -24,9 +30,10 @@ test: test-packages lint build
 coverage: test-packages $(INSTALLED)
 	sh scripts/coverage/run.sh $(TESTS)
 
-test-packages:
+test-packages: $(INSTALLED)
 	@sh scripts/test-packages.sh
-	@sh scripts/newer-packages.sh
+	@sh scripts/newer-packages.sh openssh-10 ntruprime
+	@$(TOOLS)/tsx scripts/package/fetch-node.ts || echo 'The tests of the packages will be skipped.' >&2
 
 # The three are independent, and each keeps a core busy.
 lint: $(INSTALLED)
@@ -47,14 +54,28 @@ format: $(INSTALLED)
 generate: $(INSTALLED)
 	$(TOOLS)/tsx scripts/generate.ts
 
+# The server's fuzz tests, FUZZ times as long as in `make test`. It prints its seed; SEED repeats a run.
+fuzz: build
+	FANSH_FUZZ=$(or $(FUZZ),50) FANSH_FUZZ_SEED=$(SEED) $(SANDBOX) $(TOOLS)/vitest run test/server/fuzz
+
 bench: test-packages build
 	$(SANDBOX) $(TOOLS)/tsx test/bench/main.ts $(BENCH)
 
 install: build
-	@PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' FORCE='$(FORCE)' sh scripts/install.sh install
+	@PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' FORCE='$(FORCE)' FAMILIES='$(FAMILIES)' $(TOOLS)/tsx scripts/install.ts
 
 uninstall:
-	@PREFIX='$(PREFIX)' DESTDIR='$(DESTDIR)' sh scripts/install.sh uninstall
+	@sh scripts/uninstall.sh '$(DESTDIR)$(PREFIX)'
+	@echo 'uninstalled fansh in $(DESTDIR)$(PREFIX)'
+
+# All that `make package` needs from the network.
+package-parts: $(INSTALLED)
+	@sh scripts/package/rpmbuild.sh
+	@sh scripts/newer-packages.sh ntruprime
+	@$(TOOLS)/tsx scripts/package/fetch-node.ts
+
+package: package-parts build
+	@$(TOOLS)/tsx scripts/package/main.ts '$(PACKAGES)' $(if $(QUICK),--quick)
 
 clean:
-	rm -rf dist coverage
+	rm -rf dist coverage packages

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Unpacks into .lab/ what the tests need from later Debian releases, to run beside the system's. Nothing is installed.
+# Unpacks into .lab/ the named sets of packages from later Debian releases, to run beside the system's. Nothing is installed.
 # Where that cannot be done it says so and goes on: the tests skip what needs them.
 set -u
 
@@ -12,14 +12,14 @@ own_apt() {
     -o APT::Sandbox::User="$(id -un)" -o Dir::State::lists="$work/lists" -o Dir::Cache="$work/cache" "$@"
 }
 
-# unpack NAME SUITE PACKAGE...
+# unpack NAME SYSTEMS SUITE PACKAGE...
 unpack() {
-  place=$PWD/.lab/$1 suite=$2
-  shift 2
+  place=$PWD/.lab/$1 systems=$2 suite=$3
+  shift 3
   [ ! -d "$place" ] || return 0
   # The system's own lists may never have been fetched, so the mirror is read from what an update would ask for.
-  mirror=$(apt-get update --print-uris 2>/dev/null | sed -n "s#^'\(.*\)/dists/bookworm/InRelease'.*#\1#p" | head -n 1)
-  [ -n "$mirror" ] || { echo "This is not Debian 12, so $* of $suite cannot be unpacked." >&2; return 0; }
+  mirror=$(apt-get update --print-uris 2>/dev/null | sed -En "s#^'(.*)/dists/($systems)/InRelease'.*#\1#p" | head -n 1)
+  [ -n "$mirror" ] || { echo "This is not Debian $systems, so $* of $suite cannot be unpacked." >&2; return 0; }
   echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror $suite main" >"$work/sources.list"
   rm -rf "$place.new"
   fetch "$@" || { echo "$* of $suite could not be fetched." >&2; return 0; }
@@ -34,5 +34,9 @@ fetch() {
   for package in "$work"/*.deb; do dpkg -x "$package" "$place.new" || return; done
 }
 
-unpack openssh-10 bookworm-backports openssh-client openssh-server
-unpack ntruprime trixie libntruprime1 librandombytes1
+for name; do
+  case $name in
+  openssh-10) unpack "$name" bookworm bookworm-backports openssh-client openssh-server ;;
+  ntruprime) unpack "$name" 'bookworm|trixie' trixie libntruprime1 librandombytes1 ;;
+  esac
+done

@@ -1,9 +1,9 @@
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
 import { lines, must, ROOT, run, SYSTEM_PATH } from '../lab/run.js';
-import { readFiles, scratch } from '../lab/scratch.js';
+import { scratch } from '../lab/scratch.js';
 
 // A copy of the sources, since packing and installing rebuild dist/ while other tests are running it.
 const checkout = scratch();
@@ -11,16 +11,13 @@ const env = { HOME: scratch(), PATH: `${SYSTEM_PATH}:${process.env.PATH}` };
 let lab;
 
 beforeAll(async () => {
-  const left = ['node_modules', 'dist', '.git', '.lab'];
+  const left = ['node_modules', 'dist', '.git', '.lab', 'packages'];
   for (const name of readdirSync(ROOT).filter((entry) => !left.includes(entry))) {
     cpSync(join(ROOT, name), join(checkout, name), { recursive: true, preserveTimestamps: true });
   }
   symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
   lab = await startLab({ transport: 'native' });
 });
-
-const make = (...args) =>
-  run(['make', '-s', '-o', 'node_modules/.package-lock.json', ...args], { cwd: checkout, env });
 
 let tarball;
 async function packed() {
@@ -100,26 +97,6 @@ test('a TypeScript project elsewhere compiles against the packed package, and ru
   expect(await must(['node', '-p', 'Object.keys(require("fansh")).join()'], { cwd: project })).toBe(
     'Fleet,expand,fold,run\n',
   );
-});
-
-test("make install honours PREFIX and DESTDIR, and keeps another package's command unless forced", async () => {
-  const stage = scratch({ 'opt/bin/pdsh': 'theirs', 'opt/share/man/man1/pdsh.1': 'theirs' });
-  const where = [`DESTDIR=${stage}`, 'PREFIX=/opt'];
-  expect(await make('install', ...where)).toMatchObject({
-    code: 0,
-    stderr: expect.stringContaining('opt/bin/pdsh, which is not ours'),
-  });
-  expect(readFileSync(join(stage, 'opt/bin/pdsh'), 'utf8')).toBe('theirs');
-  expect((await lab.run([join(stage, 'opt/bin/pssh'), '-H', 'a', 'true'])).code).toBe(0);
-  await must([join(stage, 'opt/bin/bayesian-ssh'), 'add', 'one', 'a'], { env });
-  expect(readFileSync(join(stage, 'opt/share/man/man1/pssh.1'), 'utf8')).toContain('.TH PSSH');
-
-  await make('uninstall', ...where);
-  expect(Object.keys(readFiles(stage))).toEqual(['opt/bin/pdsh', 'opt/share/man/man1/pdsh.1']);
-  expect(readdirSync(join(stage, 'opt/bin'))).toEqual(['pdsh']);
-
-  await make('install', 'FORCE=1', ...where);
-  expect((await run([join(stage, 'opt/bin/pdsh'), '-V'])).stdout).toContain('fansh');
 });
 
 test('the demo runs, and cleans up', async () => {

@@ -1,0 +1,46 @@
+#!/bin/sh
+# Moves the original's files aside while this package is installed, and puts them back afterwards.
+# This one text is the package's preinst, postinst and postrm.
+set -e
+
+script='@SCRIPT@'
+package='@PACKAGE@'
+original='@ORIGINAL@'
+files='@FILES@'
+
+# man passes over a page whose name does not end in its section.
+aside() {
+  case $1 in
+  *.1.gz) echo "${1%.1.gz}.distrib.1.gz" ;;
+  */bin/*) echo "$1.distrib" ;;
+  # Shells would load a second completion from the same directory.
+  *) echo "${1%/*}/.${1##*/}.distrib" ;;
+  esac
+}
+
+refuse_others_files() {
+  # shellcheck disable=SC2086
+  taken=$(LC_ALL=C dpkg-query --search $files 2>/dev/null |
+    grep -Ev "^(diversion by |local diversion |(($package|$original)(:[a-z0-9]+)?(, |: ))+/)") || return 0
+  echo "$package stands in for $original, and takes no file from another package: $taken" >&2
+  exit 1
+}
+
+divert() {
+  for file in $files; do
+    dpkg-divert --quiet --package "$package" --rename --divert "$(aside "$file")" --add "$file"
+  done
+}
+
+# Ends each of this package's diversions, whichever version made it, except those of the files in $1.
+restore_all_but() {
+  for file in $(LC_ALL=C dpkg-divert --list "$package" | cut -d ' ' -f 3); do
+    echo "$1" | grep -Fqx "$file" || dpkg-divert --quiet --package "$package" --rename --remove "$file"
+  done
+}
+
+case $script:$1 in
+preinst:install | preinst:upgrade) refuse_others_files && divert ;;
+postinst:configure | postinst:abort-upgrade) restore_all_but "$files" ;;
+postrm:remove | postrm:abort-install | postrm:disappear) restore_all_but '' ;;
+esac

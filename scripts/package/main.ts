@@ -1,0 +1,57 @@
+// `make package`: writes the tarball, the debs, the RPMs and their checksums into the directory that is named.
+import { mkdirSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { execa } from 'execa';
+import { VERSION } from '../../src/support/version.js';
+import { buildDeb } from './deb.js';
+import { type Build, PARTS } from './parts.js';
+import { buildRpm } from './rpm.js';
+import { addRuntime } from './runtime.js';
+import { runScript } from './script.js';
+import { copyTree, evenModes, filesBelow, write } from './tree.js';
+
+const { values, positionals } = parseArgs({
+  options: { quick: { type: 'boolean' } },
+  allowPositionals: true,
+});
+const [output = 'packages'] = positionals;
+
+await runScript(async () => {
+  process.umask(0o022);
+  const work = mkdtempSync(join(tmpdir(), 'fansh-package-'));
+  process.on('exit', () => rmSync(work, { recursive: true, force: true }));
+  process.on('SIGINT', () => process.exit(130));
+
+  const tree = join(work, `fansh-${VERSION}-linux-${process.arch}`);
+  copyTree(tree);
+  await addRuntime(tree);
+  await writeChecksums(tree, filesBelow(tree));
+  evenModes(tree);
+
+  mkdirSync(output, { recursive: true });
+  for (const old of packages()) rmSync(join(output, old));
+  const build = { tree, work, output, version: VERSION, compresses: !values.quick };
+  // tar first: it would take the hard links that the others make for changes to its files.
+  await buildTarball(build);
+  await Promise.all(PARTS.flatMap((part) => [buildDeb(part, build), buildRpm(part, build)]));
+  await writeChecksums(output, packages());
+  for (const name of packages()) console.log(join(output, name));
+});
+
+function packages(): string[] {
+  return readdirSync(output).filter((name) => /^fansh[-_].*\.(?:deb|rpm|tar\.gz)$/.test(name));
+}
+
+async function buildTarball({ tree, work, compresses }: Build): Promise<void> {
+  const top = basename(tree);
+  const flags = ['--sort=name', '--owner=0', '--group=0', '--numeric-owner', '--force-local'];
+  const gzip = compresses ? 'gzip -n' : 'gzip -n1';
+  await execa`tar ${flags} -I ${gzip} -cf ${join(output, `${top}.tar.gz`)} -C ${work} ${top}`;
+}
+
+async function writeChecksums(directory: string, files: readonly string[]): Promise<void> {
+  const { stdout } = await execa({ cwd: directory })`sha256sum ${files}`;
+  write(join(directory, 'SHA256SUMS'), `${stdout}\n`);
+}
