@@ -145,7 +145,7 @@ export class HostRun<T extends Target> {
       try {
         this.#connection = await this.#attemptConnection(connector, purpose);
       } catch (error) {
-        if (attempt >= retries || !(error instanceof Unreachable)) throw error;
+        if (attempt >= retries || !(error instanceof Unreachable) || error.options.denied) throw error;
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
       }
     }

@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import { Fleet } from '../fleet/fleet.js';
 import { describeError } from '../support/errors.js';
-import { KeptMasters, stopMaster } from '../transport/kept-masters.js';
+import { KeptMasters, stopMaster } from '../transport/master/kept-masters.js';
 import { plural } from '../views/style.js';
 import { membersOf, SSH_OPTIONS } from './shared/login.js';
 import { SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';

@@ -14,6 +14,8 @@ export interface ChannelEvents {
   end?(): void;
   /** The other side has closed it or the link is gone, though data may still wait to be passed on. */
   abandoned?(): void;
+  /** Asked when the other side closes. True keeps our side open for an exit status, until `finish` is called. */
+  delaysClose?(): boolean;
   /** Says whether the request was granted. */
   request?(name: string, fields: WireReader): boolean;
 }
@@ -124,7 +126,7 @@ export class Channel {
       this.#replies.shift()?.(type === MESSAGE.CHANNEL_SUCCESS);
     } else if (type === MESSAGE.CHANNEL_EOF || type === MESSAGE.CHANNEL_CLOSE) {
       this.receivedEnd = true;
-      if (type === MESSAGE.CHANNEL_CLOSE) this.finish();
+      if (type === MESSAGE.CHANNEL_CLOSE && !this.events.delaysClose?.()) this.finish();
       else this.#passOn();
     }
   }

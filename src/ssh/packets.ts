@@ -1,9 +1,13 @@
 import type { Duplex } from 'node:stream';
+import { startTimer } from '../support/abort.js';
+import { BannerReader } from './banner.js';
 import { gatherWrites } from './gather-writes.js';
 import type { KeyExchange } from './key-exchange.js';
-import { BY_APPLICATION } from './messages.js';
+import { SIGNATURE_ALGORITHMS } from './keys.js';
+import { BY_APPLICATION, MESSAGE } from './messages.js';
 import type { Pressure } from './session.js';
 import { Protocol } from './ssh2.js';
+import { message } from './wire.js';
 
 /** What carries SSH's messages to the other side. */
 export interface Packets {
@@ -47,7 +51,7 @@ export interface PacketEvents {
 
 /** A client throws unless the host is proven and trusted. A server has its keys, by algorithm. */
 type Role =
-  | { verifyHost(proof: HostProof): void; readonly hostKeys?: undefined }
+  | { verifyHost(proof: HostProof): true; readonly hostKeys?: undefined }
   | { readonly hostKeys: Readonly<Record<string, SigningKey>>; readonly verifyHost?: undefined };
 
 export type Handshake = Role & {
@@ -55,25 +59,48 @@ export type Handshake = Role & {
   keyExchange(name: string): KeyExchange | undefined;
   /** The other side has named its software. */
   identified(software: string): void;
+  /** What the other side offers for sending to the server, and to the client, before each negotiation. */
+  offered?(toServer: Algorithms, toClient: Algorithms): void;
+  /** Those that a server takes for logins. */
+  readonly signatureAlgorithms?: readonly string[];
   /** After each key exchange. */
   secured(): void;
 };
 
+/** When we ask for new keys. Each way is counted by itself, and 0 means no limit of the user's own. */
+export interface RekeyLimit {
+  readonly bytes: number;
+  readonly seconds: number;
+}
+
+// RFC 4344 allows one AES key 2^32 blocks, and asks for a rekey before the packets' numbers repeat. ssh does the same.
+const MOST_BYTES_FOR_A_KEY = 2 ** 36;
+const MOST_PACKETS_FOR_A_KEY = 2 ** 31;
+// Bulk data waits for a key exchange to end, so only a peer that never ends one can make this many messages queue.
+const MOST_QUEUED_MESSAGES = 10_000;
+const KNOWN_MESSAGES: ReadonlySet<number> = new Set(Object.values(MESSAGE));
+const USUAL_SIGNATURES = SIGNATURE_ALGORITHMS.filter((name) => name !== 'ssh-rsa');
+
 /** SSH's transport layer over a stream. */
 export class EncryptedPackets implements Packets {
   readonly #protocol: InstanceType<typeof Protocol>;
+  readonly #banner: BannerReader;
   #ended = false;
   #congestion: Pressure;
   #relieve = (): void => {};
+  #used = { sent: 0, received: 0, packets: 0, queued: 0 };
+  #mostBytes = MOST_BYTES_FOR_A_KEY;
+  #rekeyTimer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly stream: Duplex,
-    { algorithms, keyExchange, verifyHost, hostKeys, identified, secured }: Handshake,
-    events: PacketEvents,
+    handshake: Handshake,
+    private readonly events: PacketEvents,
   ) {
+    const { algorithms, keyExchange, verifyHost, hostKeys, identified, offered, secured } = handshake;
     const { kex, hostKey, cipher, mac, compress } = algorithms;
     const direction = { cipher, mac, compress, lang: [] };
-    const write = gatherWrites(stream);
+    this.#banner = new BannerReader(hostKeys === undefined);
     this.#protocol = new Protocol({
       ident: 'fansh',
       offer: { kex, serverHostKey: hostKey, cs: direction, sc: direction },
@@ -81,25 +108,39 @@ export class EncryptedPackets implements Packets {
       verifyHost,
       server: hostKeys !== undefined,
       hostKeys,
-      onWrite: write,
+      signatureAlgorithms: handshake.signatureAlgorithms ?? USUAL_SIGNATURES,
+      onWrite: gatherWrites(stream),
       onError: events.failed,
       onHeader: ({ versions }) => identified(versions.software),
+      onOffer: ({ kex, serverHostKey: hostKey, cs, sc }) =>
+        offered?.({ kex, hostKey, ...cs }, { kex, hostKey, ...sc }),
       onHandshakeComplete: () => {
+        this.#used = { sent: 0, received: 0, packets: 0, queued: 0 };
+        this.#rekeyTimer?.refresh();
         this.#relieve();
         secured();
       },
-      onMessage: (payload) => this.#ended || events.message(payload),
+      onMessage: (payload, sequenceNumber) => this.#receive(payload, sequenceNumber),
       messageHandlers: { DISCONNECT: (_, reason, description) => events.disconnected(reason, description) },
     });
     this.#protocol.start();
     stream.on('drain', () => this.#relieve());
+    let hasBanner = false;
     stream.on('data', (chunk: Buffer) => {
       try {
-        if (!this.#ended) this.#protocol.parse(chunk, 0, chunk.length);
+        const bytes = this.#ended ? undefined : hasBanner ? chunk : this.#banner.take(chunk);
+        if (!bytes) return;
+        hasBanner = true;
+        this.#protocol.parse(bytes, 0, bytes.length);
       } catch (error) {
         events.failed(error);
       }
     });
+  }
+
+  /** The first line that a server sent before its banner. */
+  get greeting(): string {
+    return this.#banner.greeting;
   }
 
   /** The hash of the first key exchange, which a login signs. */
@@ -108,7 +149,20 @@ export class EncryptedPackets implements Packets {
   }
 
   send(head: Buffer, data?: Uint8Array): void {
-    if (!this.#ended) this.#protocol.sendMessage(head, data);
+    if (this.#ended) return;
+    if (this.#protocol.isExchangingKeys && ++this.#used.queued > MOST_QUEUED_MESSAGES) {
+      this.events.failed(new Error('the other side does not end a key exchange'));
+      return;
+    }
+    this.#protocol.sendMessage(head, data);
+    this.#count('sent', head.length + (data?.length ?? 0));
+  }
+
+  /** As in ssh, this is for after the login: some servers allow no rekey before. */
+  limitKeys({ bytes, seconds }: RekeyLimit): void {
+    if (this.#ended) return;
+    this.#mostBytes = Math.min(bytes || Infinity, MOST_BYTES_FOR_A_KEY);
+    this.#rekeyTimer = startTimer(seconds * 1000, () => this.#protocol.rekey())?.unref();
   }
 
   congestion(): Pressure {
@@ -125,9 +179,25 @@ export class EncryptedPackets implements Packets {
   end(politely: boolean): void {
     if (this.#ended) return;
     this.#ended = true;
+    clearTimeout(this.#rekeyTimer);
+    this.#rekeyTimer = undefined;
     if (politely) this.#protocol.disconnect(BY_APPLICATION);
     // Not at once, since this may be called from inside the parser.
     process.nextTick(() => this.#protocol.cleanup());
     this.#relieve();
+  }
+
+  #receive(payload: Buffer, sequenceNumber: number): void {
+    if (this.#ended) return;
+    if (KNOWN_MESSAGES.has(payload[0] ?? 0)) this.events.message(payload);
+    else this.send(message(MESSAGE.UNIMPLEMENTED, sequenceNumber));
+    this.#count('received', payload.length);
+  }
+
+  #count(way: 'sent' | 'received', bytes: number): void {
+    const used = this.#used;
+    used[way] += bytes;
+    const isDue = ++used.packets > MOST_PACKETS_FOR_A_KEY || used[way] > this.#mostBytes;
+    if (isDue && !this.#ended) this.#protocol.rekey();
   }
 }

@@ -16,11 +16,13 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     onError(error: unknown): void;
     onHeader(header: { versions: { software: string } }): void;
     onHandshakeComplete(): void;
-    onMessage(payload: Buffer): void;
+    onOffer(theirs: ProtocolConfig['offer']): void;
+    onMessage(payload: Buffer, sequenceNumber: number): void;
     messageHandlers: { DISCONNECT(protocol: Protocol, reason: number, description: string): void };
     /** Undefined leaves the method to ssh2. */
     keyExchange(name: string): import('./key-exchange.js').KeyExchange | undefined;
-    verifyHost?: ((proof: import('./packets.js').HostProof) => void) | undefined;
+    verifyHost: ((proof: import('./packets.js').HostProof) => true) | undefined;
+    signatureAlgorithms: readonly string[];
   }
 
   export default class Protocol {
@@ -30,6 +32,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     start(): void;
     parse(chunk: Buffer, from: number, to: number): void;
     sendMessage(head: Uint8Array, data?: Uint8Array): void;
+    rekey(): void;
     disconnect(reason: number): void;
     cleanup(): void;
   }

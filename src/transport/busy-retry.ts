@@ -1,10 +1,19 @@
 import { delay } from '../support/abort.js';
 import { Unreachable } from './connection.js';
 
-// sshd past its MaxStartups usually says so. A bare close may be the same, or may be a host that bars us.
+// sshd past its MaxStartups usually says so. A bare close may be the same, as from Dropbear, or a host that bars us.
 const MOST_RETRIES = { said: 12, guessed: 3 };
 const FIRST_WAIT_MS = 100;
 const LONGEST_WAIT_MS = 3000;
+const TURNED_AWAY_WITHIN_MS = 500;
+const BUSY_GREETING = /^(?:Exceeded MaxStartups|Not allowed at this time)/;
+
+let admissions = 0;
+
+/** `greeting` is what a server sent before it closed the connection with no banner. */
+export function busyBy(greeting: string): 'said' | 'guessed' {
+  return BUSY_GREETING.test(greeting) ? 'said' : 'guessed';
+}
 
 /** Connects again, with backoff, when the server turns us away before the login has begun. */
 export async function retryWhileBusy<Value>(
@@ -12,12 +21,21 @@ export async function retryWhileBusy<Value>(
   signal: AbortSignal,
 ): Promise<Value> {
   let allowed = 0;
-  for (let retry = 0; ; retry++) {
+  for (let retry = 0, seen = admissions; ; retry++) {
+    const admitted = (): void => void (retry > 0 && admissions++);
+    // Where `connect` runs the command too, a try that lasts has got in.
+    const timer = retry > 0 ? setTimeout(admitted, TURNED_AWAY_WITHIN_MS) : undefined;
     try {
-      return await connect();
+      const value = await connect().finally(() => clearTimeout(timer));
+      admitted();
+      return value;
     } catch (error) {
       if (!(error instanceof Unreachable) || !error.options.busy) throw error;
       allowed = Math.max(allowed, MOST_RETRIES[error.options.busy]);
+      // Others that were turned away have got in since, so it is a queue, and it moves.
+      if (admissions > seen)
+        allowed = Math.max(allowed, Math.min(retry + MOST_RETRIES.guessed, MOST_RETRIES.said));
+      seen = admissions;
       if (retry >= allowed) throw error;
       await delay(Math.min(FIRST_WAIT_MS * 2 ** retry, LONGEST_WAIT_MS) * (0.5 + Math.random()), signal);
       signal.throwIfAborted();

@@ -14,6 +14,10 @@ export interface ChildRequest extends Attempt {
   readonly input?: Input | undefined;
   /** Do not wait for the end of stderr once the child is gone: an ssh master may hold it for hours. */
   readonly stderrMayLinger?: boolean;
+  /** Asked when the child is to be killed: do its own children have to live on? */
+  readonly sparesChildren?: (() => boolean) | undefined;
+  /** The child has exited, though its output may still wait to be passed on. */
+  readonly onExit?: ((exit: Exit) => void) | undefined;
 }
 
 /** A local program could not be started. */
@@ -27,9 +31,6 @@ export class NotStarted extends Error {
 }
 
 const KILL_AFTER_MS = 500;
-const QUIET_MS = 25;
-// More than a pipe holds, so anything beyond it was written after the child ended.
-const MOST_LEFT_IN_PIPE = 4 * 1024 * 1024;
 
 /** Runs a local program in a session of its own, so that it has no terminal and its children end with it. */
 export async function runChild(request: ChildRequest): Promise<Exit> {
@@ -41,6 +42,7 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
       resolve({ exitCode: child.exitCode, signal: child.signalCode });
     else child.once('exit', (exitCode, signal) => resolve({ exitCode, signal }));
   });
+  void exited.then(request.onExit);
   if (!child.stdout || !child.stderr) throw new NotStarted(request.program, 'no pipes');
   const stdout = new Pump(child.stdout, 'stdout', output);
   const stderr = new Pump(child.stderr, 'stderr', output);
@@ -48,20 +50,18 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
   try {
     const complete = async (): Promise<Exit> => {
       const [exit] = await Promise.all([exited, stdout.ended]);
-      await (request.stderrMayLinger ? untilQuiet(stderr) : stderr.ended);
+      await (request.stderrMayLinger ? stderr.untilQuiet() : stderr.ended);
       return exit;
     };
     const fed = child.stdin ? feed(child.stdin, input, finished.signal) : Promise.resolve();
     const completed = complete();
     return await untilAborted(Promise.race([completed, fed.then(() => completed)]), signal);
   } catch (error) {
-    killGroup(child, 'SIGTERM');
+    kill(child, 'SIGTERM');
     await Promise.race([exited, delay(KILL_AFTER_MS, finished.signal)]);
-    killGroup(child, 'SIGKILL');
+    kill(child, 'SIGKILL');
     await exited;
-    stdout.unthrottle();
-    stderr.unthrottle();
-    await Promise.all([untilQuiet(stdout), untilQuiet(stderr)]);
+    await Promise.all([stdout.drain(), stderr.drain()]);
     throw error;
   } finally {
     running.delete(child);
@@ -78,6 +78,7 @@ export async function startChild({
   args,
   env,
   input,
+  sparesChildren,
 }: Omit<ChildRequest, keyof Attempt>): Promise<ChildProcess> {
   try {
     const child = spawn(program, args, {
@@ -86,7 +87,7 @@ export async function startChild({
       stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
     });
     if (child.pid === undefined) await once(child, 'spawn');
-    running.add(child);
+    running.set(child, sparesChildren);
     watchExit();
     return child;
   } catch (error) {
@@ -94,30 +95,11 @@ export async function startChild({
   }
 }
 
-/** Waits for the end of a stream, or until all that a dead child wrote to it has been read. */
-async function untilQuiet(pump: Pump): Promise<void> {
-  const ended = new AbortController();
-  void pump.ended.then(() => ended.abort());
-  const limit = pump.bytes + MOST_LEFT_IN_PIPE;
-  const deadline = performance.now() + KILL_AFTER_MS;
-  for (let seen = -1; !ended.signal.aborted && pump.bytes < limit; ) {
-    const held = pump.ready;
-    if (
-      !held &&
-      (seen === pump.bytes || (seen >= 0 && pump.bytes - seen < 4096 && performance.now() > deadline))
-    )
-      return;
-    seen = pump.bytes;
-    await held;
-    await delay(QUIET_MS, ended.signal);
-    // A timer can fire before the loop has polled the pipe.
-    if (!ended.signal.aborted) await new Promise(setImmediate);
-  }
-}
-
-function killGroup(child: ChildProcess, signal: NodeJS.Signals): void {
+/** Signals a child with its process group, unless that is to be spared. */
+function kill(child: ChildProcess, signal: NodeJS.Signals): void {
   try {
-    if (child.pid) process.kill(-child.pid, signal);
+    if (running.get(child)?.()) child.kill(signal);
+    else if (child.pid) process.kill(-child.pid, signal);
   } catch {
     // The group is already gone.
   }
@@ -125,20 +107,20 @@ function killGroup(child: ChildProcess, signal: NodeJS.Signals): void {
 
 /** Hangs up on a program and its children, and kills what is left of them a little later. */
 export function endGroup(child: ChildProcess): void {
-  killGroup(child, 'SIGHUP');
-  const kill = (): void => {
+  kill(child, 'SIGHUP');
+  const finish = (): void => {
     clearTimeout(timer);
-    if (running.delete(child)) killGroup(child, 'SIGKILL');
+    if (running.delete(child)) kill(child, 'SIGKILL');
   };
-  const timer = setTimeout(kill, KILL_AFTER_MS).unref();
-  if (child.exitCode === null && !child.signalCode) child.once('exit', kill);
-  else kill();
+  const timer = setTimeout(finish, KILL_AFTER_MS).unref();
+  if (child.exitCode === null && !child.signalCode) child.once('exit', finish);
+  else finish();
 }
 
-const running = new Set<ChildProcess>();
+const running = new Map<ChildProcess, ChildRequest['sparesChildren']>();
 
 function killAll(): void {
-  for (const child of running) killGroup(child, 'SIGKILL');
+  for (const child of running.keys()) kill(child, 'SIGKILL');
 }
 
 function watchExit(): void {

@@ -1,6 +1,7 @@
 import type { Target } from '../hosts/target.js';
 import type { ExitStatus, Pressure, StreamName } from '../ssh/session.js';
 import { type Cause, type Failure, OTHER_CAUSE } from './cause.js';
+import type { Settings } from './settings/settings.js';
 
 export type { Pressure, StreamName };
 
@@ -71,6 +72,10 @@ export interface RemoteShell {
   readonly program: string;
   readonly args: readonly string[];
   readonly env: NodeJS.ProcessEnv;
+  /** What applies to the host, if the program is OpenSSH and has said. */
+  readonly settings?: Settings | undefined;
+  /** A new name in a directory that only this user can enter. */
+  readonly privatePath?: (() => string) | undefined;
 }
 
 export interface Connection {

@@ -2,9 +2,11 @@ import { existsSync } from 'node:fs';
 import { once } from '../support/memo.js';
 import { Handover } from './handover.js';
 import { type Jump, jumpFlags } from './jump.js';
-import { KeptMasters } from './kept-masters.js';
 import { LoginIdentities } from './login-identity.js';
-import { isMasterAlive, leavesMaster } from './master-socket.js';
+import { isMasterAlive } from './master/control-socket.js';
+import { KeptMasters } from './master/kept-masters.js';
+import { leavesMaster } from './master/roles.js';
+import { NO_SESSION_EXTRAS } from './openssh/connection.js';
 import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
 import type { Settings } from './settings/settings.js';
 import { parseSshArguments, type SshArguments } from './settings/ssh-arguments.js';
@@ -98,6 +100,15 @@ export class Logins {
       meaning: { ...meaning, settings: settings.with(changes) },
     };
   }
+}
+
+/** The login that scp would make. As there, an agent is forwarded only if the command line says `-A`. */
+export function forCopies({ words, meaning }: Login): Login {
+  const asks = meaning instanceof Handover || meaning.args.flags.some(({ letter }) => letter === 'A');
+  return {
+    words: [...NO_SESSION_EXTRAS, ...words],
+    meaning: asks ? meaning : { ...meaning, settings: meaning.settings.with({ forwardagent: 'no' }) },
+  };
 }
 
 export function settingsOf({ meaning }: Login): Settings | undefined {

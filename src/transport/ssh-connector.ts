@@ -5,7 +5,7 @@ import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
 import { CHILD_DESCRIPTORS } from './child.js';
 import {
-  type Attempt,
+  type ConnectAttempt,
   type Connection,
   type Connector,
   connectTimedOut,
@@ -15,10 +15,12 @@ import {
 } from './connection.js';
 import { Handover } from './handover.js';
 import type { Jump } from './jump.js';
-import { type Login, type LoginRules, Logins, settingsOf } from './logins.js';
+import { forCopies, type Login, type LoginRules, Logins, settingsOf } from './logins.js';
 import type { NativeDialer } from './native/dialer.js';
 import type { Destination } from './native/planner.js';
+import { OpensshConnection } from './openssh/connection.js';
 import { OpensshDialer } from './openssh/dialer.js';
+import type { Caller } from './session-settings.js';
 import { refuseUnreadableKnownHosts } from './settings/known-hosts-files.js';
 import type { Settings } from './settings/settings.js';
 
@@ -50,6 +52,8 @@ export interface Route {
 
 const NATIVE: Route = { transport: 'native', reason: 'its settings and host key allow it' };
 const SHARED: Route = { transport: 'native', reason: 'a living master carries it' };
+// A command's three streams, and two connections to its master; or one, and the two streams of that master's ssh.
+const [MASTER_DESCRIPTORS, OWN_MASTER_DESCRIPTORS] = [CHILD_DESCRIPTORS + 2, CHILD_DESCRIPTORS + 3];
 export const ASKED_FOR = 'it was asked for';
 
 export function describeRoute(host: string, { transport, reason }: Route): string {
@@ -76,11 +80,12 @@ export class SshConnector<T extends Target> implements Connector<T> {
     this.#choice = options.transport ?? parseTransportChoice(process.env.FANSH_TRANSPORT);
     this.#logins = new Logins(options, this.#closed.signal);
     this.#openssh = new OpensshDialer(options.password);
-    this.descriptors = this.#choice === 'native' ? 1 : CHILD_DESCRIPTORS + (options.persistent ? 2 : 0);
+    this.descriptors =
+      this.#choice === 'native' ? 1 : options.persistent ? OWN_MASTER_DESCRIPTORS : MASTER_DESCRIPTORS;
     setMaxListeners(0, this.#closed.signal);
   }
 
-  async connect(host: Host<T>, attempt: Attempt): Promise<Connection> {
+  async connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection> {
     const ms = this.options.usualTimeoutMs;
     if (!ms) return this.#connect(host, await untilAborted(this.#login(host), attempt.signal), attempt);
     const limit = new AbortController();
@@ -99,7 +104,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
   /** The transport that a host would start on. No host is contacted. */
   async route(host: Host<T>): Promise<Route> {
     try {
-      const destination = this.#destination(host, await this.#login(host));
+      const destination = this.#destination(await this.#login(host), this.#environmentOf(host));
       return (await (await this.#nativeDialer()).planner.check(destination)) ? SHARED : NATIVE;
     } catch (error) {
       return this.#handOver(error);
@@ -119,6 +124,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
     return this.#openssh.remoteShell(
       login?.words ?? this.#logins.plainWords(sshArguments(host)),
       this.#environmentOf(host),
+      login && settingsOf(login),
     );
   }
 
@@ -127,38 +133,53 @@ export class SshConnector<T extends Target> implements Connector<T> {
     await Promise.all([this.#native?.close(), this.#openssh.close()]);
   }
 
-  async #connect(host: Host<T>, login: Login, attempt: Attempt): Promise<Connection> {
-    const { onRoute, usualTimeoutMs, persistent = false } = this.options;
-    const settings = settingsOf(login);
-    const timeout =
-      usualTimeoutMs && !settings?.number('connecttimeout') ? sshTimeoutOption(usualTimeoutMs) : [];
-    // After the user's own options, which win, and before the host.
-    const remoteShell = (): Promise<RemoteShell> =>
-      this.#openssh.remoteShell(
-        [
-          ...login.words.slice(0, -1),
-          ...timeout.flatMap((option) => ['-o', option]),
-          ...login.words.slice(-1),
-        ],
-        this.#environmentOf(host),
-      );
+  async #connect(host: Host<T>, login: Login, attempt: ConnectAttempt): Promise<Connection> {
+    const { purpose = 'commands' } = attempt;
+    if (settingsOf(login)?.isOff('forwardagent')) return this.#dial(host, login, attempt);
+    const connection = await this.#dial(host, purpose === 'copies' ? forCopies(login) : login, attempt);
+    return Object.assign(connection, { onlyFor: purpose });
+  }
+
+  async #dial(host: Host<T>, login: Login, attempt: ConnectAttempt): Promise<Connection> {
+    const { onRoute, persistent = false } = this.options;
+    const caller = this.#callerFor(host, login);
     try {
-      const destination = this.#destination(host, login);
+      const destination = this.#destination(login, caller.environment);
       const dialer = this.#native ?? (await untilAborted(this.#nativeDialer(), attempt.signal));
-      const connection = await dialer.connect(destination, attempt, {
-        environment: destination.env,
-        remoteShell,
-        handedOver: (reason) => onRoute?.(host, { transport: 'openssh', reason }),
-      });
-      onRoute?.(host, connection.kind === 'through a master' ? SHARED : NATIVE);
+      const { connection, isShared } = await dialer.connect(destination, attempt, caller);
+      onRoute?.(host, isShared ? SHARED : NATIVE);
       return connection;
     } catch (error) {
       if (!(error instanceof Handover)) onRoute?.(host, NATIVE);
       const route = await this.#handOver(error);
       onRoute?.(host, route);
     }
-    if (settings) refuseUnreadableKnownHosts(settings);
-    return this.#openssh.connect(await remoteShell(), settings, attempt, persistent);
+    const ssh = await caller.remoteShell();
+    if (ssh.settings) refuseUnreadableKnownHosts(ssh.settings);
+    return this.#openssh.connect(ssh, attempt, persistent);
+  }
+
+  #callerFor(host: Host<T>, login: Login): Caller {
+    const { onRoute, usualTimeoutMs } = this.options;
+    const [settings, environment] = [settingsOf(login), this.#environmentOf(host)];
+    const remoteShell = (): Promise<RemoteShell> => {
+      const timeout =
+        usualTimeoutMs && !settings?.number('connecttimeout') ? sshTimeoutOption(usualTimeoutMs) : [];
+      // After the user's own options, which win, and before the host.
+      const words = login.words.toSpliced(-1, 0, ...timeout.flatMap((option) => ['-o', option]));
+      return this.#openssh.remoteShell(words, environment, settings);
+    };
+    const handOver: Caller['handOver'] = async (request, reason, how) => {
+      onRoute?.(host, { transport: 'openssh', reason });
+      const ssh = await remoteShell();
+      if (settings) refuseUnreadableKnownHosts(settings);
+      const alone = {
+        args: ['-oControlPath=none', ...ssh.args],
+        settings: settings?.with({ controlpath: 'none' }),
+      };
+      return new OpensshConnection(how === 'alone' ? { ...ssh, ...alone } : ssh).run(request);
+    };
+    return { environment, remoteShell, handOver };
   }
 
   async #login(host: Host<T>): Promise<Login> {
@@ -176,10 +197,10 @@ export class SshConnector<T extends Target> implements Connector<T> {
     return own ? { ...this.#processEnvironment, ...own } : this.#processEnvironment;
   }
 
-  #destination(host: Host<T>, { meaning }: Login): Destination {
+  #destination({ meaning }: Login, env: NodeJS.ProcessEnv): Destination {
     if (this.#choice === 'openssh') throw new Handover(ASKED_FOR);
     if (meaning instanceof Handover) throw meaning;
-    return { ...meaning, env: this.#environmentOf(host) };
+    return { ...meaning, env };
   }
 
   async #handOver(error: unknown): Promise<Route> {

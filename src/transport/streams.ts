@@ -1,5 +1,11 @@
 import type { Readable, Writable } from 'node:stream';
+import { delay } from '../support/abort.js';
 import type { Input, Output, StreamName } from './connection.js';
+
+const QUIET_MS = 25;
+const LONGEST_TRICKLE_MS = 500;
+// More than a pipe holds, so anything beyond it was written after the writer that we wait for had ended.
+const MOST_LEFT_IN_PIPE = 4 * 1024 * 1024;
 
 /** Moves one stream into the output, pausing it while the output is slow. */
 export class Pump {
@@ -14,15 +20,35 @@ export class Pump {
     private readonly name: StreamName,
     private readonly output: Output,
   ) {
-    this.ended = new Promise((resolve) =>
-      source.once('end', resolve).once('close', resolve).on('error', resolve),
-    );
+    this.ended = new Promise((resolve) => {
+      if (source.readableEnded || source.destroyed) resolve();
+      source.once('end', resolve).once('close', resolve).on('error', resolve);
+    });
     source.on('data', (chunk: Buffer) => this.#pass(chunk));
   }
 
-  /** Resolves when the output takes more. */
-  get ready(): Promise<void> | undefined {
-    return this.#held;
+  /** Waits for the end of the stream, or until all that a dead writer left in it has been read. */
+  async untilQuiet(): Promise<void> {
+    const ended = new AbortController();
+    void this.ended.then(() => ended.abort());
+    const limit = this.bytes + MOST_LEFT_IN_PIPE;
+    const deadline = performance.now() + LONGEST_TRICKLE_MS;
+    for (let seen = -1; !ended.signal.aborted && this.bytes < limit; ) {
+      const held = this.#held;
+      const trickles = seen >= 0 && this.bytes - seen < 4096 && performance.now() > deadline;
+      if (!held && (seen === this.bytes || trickles)) return;
+      seen = this.bytes;
+      await held;
+      await delay(QUIET_MS, ended.signal);
+      // A timer can fire before the loop has polled the pipe.
+      if (!ended.signal.aborted) await new Promise(setImmediate);
+    }
+  }
+
+  /** Passes on what a writer that has been stopped left behind, however slow the output. */
+  drain(): Promise<void> {
+    this.unthrottle();
+    return this.untilQuiet();
   }
 
   /** Ignores a slow output from now on. For a source that has little left to give. */

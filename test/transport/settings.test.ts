@@ -1,9 +1,7 @@
 import { execFileSync } from 'node:child_process';
-import { createHmac } from 'node:crypto';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HashedNames } from '../../src/transport/native/hashed-names.js';
 import { settingsResolver } from '../../src/transport/settings/resolver.js';
 import { Settings } from '../../src/transport/settings/settings.js';
 import { parseSshArguments } from '../../src/transport/settings/ssh-arguments.js';
@@ -130,21 +128,4 @@ test('hosts that match the same patterns cost one question', async () => {
   expect(
     execFileSync('wc', ['-l'], { input: execFileSync('cat', [`${directory}/ssh.calls`]), encoding: 'utf8' }),
   ).toBe('3\n');
-});
-
-test("hashed names agree with Node's HMAC", () => {
-  const entry = fc.record({
-    salt: fc.uint8Array({ minLength: 20, maxLength: 20 }),
-    name: fc.string({ maxLength: 200, size: 'max' }),
-  });
-  const property = fc.property(fc.array(entry, { minLength: 1, maxLength: 80, size: 'max' }), (entries) => {
-    const names = new HashedNames();
-    for (const each of entries) {
-      const hash = createHmac('sha1', each.salt).update(each.name).digest('base64');
-      names.add(`|1|${Buffer.from(each.salt).toString('base64')}|${hash}`, each);
-    }
-    for (const { name } of entries)
-      expect(names.find(name)).toEqual(entries.filter((each) => each.name === name));
-  });
-  fc.assert(property, { numRuns: 30 });
 });

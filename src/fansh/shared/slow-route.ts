@@ -1,6 +1,6 @@
 import type { Console } from '../../cli/console.js';
 import { printableLine } from '../../support/printable.js';
-import { MAKES_MASTER } from '../../transport/master-socket.js';
+import { MAKES_MASTER } from '../../transport/master/roles.js';
 import { ASKED_FOR, type Route } from '../../transport/ssh-connector.js';
 
 /** Says once why, when most hosts of a run have gone to OpenSSH. What the user asked for is no news. */

@@ -1,8 +1,9 @@
 import { createPrivateKey, randomBytes } from 'node:crypto';
-import { createConnection, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { publicKeyOf, signWith, typeOf } from '../../ssh/keys.js';
 import type { HostProof } from '../../ssh/packets.js';
 import { field, fieldSplitter, message, WireReader } from '../../ssh/wire.js';
+import { connectUnix } from '../../support/unix-socket.js';
 
 const LIST_KEYS = 11;
 const KEYS = 12;
@@ -17,8 +18,9 @@ export type Session = Omit<HostProof, 'algorithm'>;
 
 /** One connection to an ssh-agent. It answers requests in order. */
 export class Agent {
-  #socket: Socket | undefined;
+  #socket: Promise<Socket | undefined> | undefined;
   #isBound = false;
+  readonly #closed = new AbortController();
   readonly #waiting: ((reply: Buffer | undefined) => void)[] = [];
 
   constructor(private readonly path: string) {}
@@ -57,19 +59,23 @@ export class Agent {
     // A new connection would be free of the binding.
     if (this.#isBound && !this.#socket) return undefined;
     this.#socket ??= this.#connect();
-    this.#socket.ref().write(field(payload));
+    const socket = await this.#socket;
+    if (!socket || socket.destroyed) return undefined;
+    socket.ref().write(field(payload));
     return new Promise((resolve) => this.#waiting.push(resolve));
   }
 
   close(): void {
-    this.#socket?.destroy();
+    this.#closed.abort();
+    void this.#socket?.then((socket) => socket?.destroy());
   }
 
-  #connect(): Socket {
-    const socket = createConnection({ path: this.path });
+  async #connect(): Promise<Socket | undefined> {
+    const socket = await connectUnix(this.path, this.#closed.signal);
+    if (!socket) this.#socket = undefined;
     const receive = fieldSplitter(LONGEST_AGENT_MESSAGE, (reply) => this.#waiting.shift()?.(reply));
     return socket
-      .on('data', (chunk) => {
+      ?.on('data', (chunk) => {
         try {
           receive(chunk);
         } catch {
@@ -77,7 +83,6 @@ export class Agent {
         }
         if (this.#waiting.length === 0) socket.unref();
       })
-      .on('error', () => {})
       .on('close', () => {
         this.#socket = undefined;
         for (const resolve of this.#waiting.splice(0)) resolve(undefined);
@@ -85,8 +90,8 @@ export class Agent {
   }
 }
 
-/** The keys that an agent shows on the way to a host that nobody has heard of: those that `ssh-add -h` did not limit. */
-export function unlimitedKeys(path: string): Promise<Buffer[] | undefined> {
+/** A connection for a host that nobody has heard of. The agent shows it only the keys that `ssh-add -h` did not limit. */
+export function boundToStranger(path: string): Agent {
   const der = Buffer.concat([Buffer.from(ED25519_PKCS8_PREFIX, 'hex'), randomBytes(32)]);
   const [key, exchangeHash] = [createPrivateKey({ key: der, format: 'der', type: 'pkcs8' }), randomBytes(32)];
   const session = {
@@ -94,6 +99,5 @@ export function unlimitedKeys(path: string): Promise<Buffer[] | undefined> {
     exchangeHash,
     signature: signWith(key, 'ssh-ed25519', exchangeHash),
   };
-  const agent = new Agent(path).bind(session, false);
-  return agent.publicKeys().finally(() => agent.close());
+  return new Agent(path).bind(session, false);
 }

@@ -57,6 +57,17 @@ export const offeredAlgorithms: (settings: Settings) => Algorithms = perClass((s
   };
 });
 
+/** Whether this server's lists would leave native with neither an AEAD cipher nor encrypt-then-MAC, but not ssh. */
+export function isWeakerThanSshs(settings: Settings, theirs: Algorithms): boolean {
+  const isStrong = (ciphers: readonly string[], macs: readonly string[]): boolean =>
+    checksBeforeDecrypting(
+      ciphers.filter((name) => theirs.cipher.includes(name)),
+      macs.filter((name) => theirs.mac.includes(name)),
+    );
+  const { cipher, mac } = offeredAlgorithms(settings);
+  return !isStrong(cipher, mac) && isStrong(settings.list('ciphers'), settings.list('macs'));
+}
+
 /** `ssh -G` does not tell a list that was spelt out from the default one, but the lines that it read do. */
 const hasOwnHostKeyOrder = perClass((settings) => {
   const names = settings.list('hostkeyalgorithms');

@@ -5,9 +5,9 @@ import { perClass, type Settings } from '../settings/settings.js';
 const HONOURED = `
   host hostname user port addressfamily connecttimeout connectionattempts proxyjump proxycommand compression
   controlpath controlmaster controlpersist forwardagent certificatefile casignaturealgorithms gssapiauthentication
-  ciphers macs kexalgorithms hostkeyalgorithms requiredrsasize
+  ciphers macs kexalgorithms hostkeyalgorithms requiredrsasize rekeylimit
   stricthostkeychecking userknownhostsfile globalknownhostsfile hostkeyalias checkhostip
-  identityfile identitiesonly identityagent pubkeyacceptedalgorithms pubkeyacceptedkeytypes
+  identityfile identitiesonly identityagent addkeystoagent pubkeyacceptedalgorithms pubkeyacceptedkeytypes
   preferredauthentications pubkeyauthentication passwordauthentication kbdinteractiveauthentication
   challengeresponseauthentication numberofpasswordprompts batchmode
   sendenv setenv requesttty stdinnull serveraliveinterval serveralivecountmax tcpkeepalive`;
@@ -27,8 +27,7 @@ const HARMLESS: Readonly<Record<string, string>> = {
     hostbasedauthentication hostbasedacceptedalgorithms hostbasedkeytypes enablesshkeysign`,
   'native never writes known_hosts': 'hashknownhosts updatehostkeys',
   'an unknown key goes to OpenSSH, which applies it': 'nohostauthenticationforlocalhost',
-  'they only add to the agent or keychain after a key was unlocked':
-    'addkeystoagent usekeychain applemultipath',
+  'they only add to the keychain after a key was unlocked': 'usekeychain applemultipath',
   'they concern a person at a terminal': `
     escapechar enableescapecommandline obscurekeystroketiming fingerprinthash visualhostkey warnweakcrypto`,
   'it only marks packets for routers': 'ipqos',
@@ -47,7 +46,6 @@ const ONLY_AT: Readonly<Record<string, readonly string[]>> = {
   logverbose: OFF,
   proxyusefdpass: OFF,
   refuseconnection: OFF,
-  rekeylimit: ['0 0'],
   revokedhostkeys: OFF,
   sessiontype: ['default'],
   tunnel: OFF,
@@ -59,7 +57,7 @@ const ONLY_AT: Readonly<Record<string, readonly string[]>> = {
 /** These act only while a link is made, and so do not matter where a living master has made it. */
 const OF_THE_LINK = `
   bindaddress bindinterface gssapiclientidentity gssapikeyexchange gssapiserveridentity kbdinteractivedevices
-  knownhostscommand pkcs11provider proxyusefdpass rekeylimit revokedhostkeys verifyhostkeydns versionaddendum`;
+  knownhostscommand pkcs11provider proxyusefdpass revokedhostkeys verifyhostkeydns versionaddendum`;
 
 const wordsOf = (...lists: string[]): Set<string> =>
   new Set(lists.flatMap((list) => list.trim().split(/\s+/)));

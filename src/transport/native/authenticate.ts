@@ -25,6 +25,7 @@ export interface Server {
 
 const KERBEROS = 'gssapi-with-mic';
 const DEFAULT_ORDER = [KERBEROS, 'hostbased', 'publickey', 'keyboard-interactive', 'password'];
+const RSA_SHA2 = ['rsa-sha2-256', 'rsa-sha2-512'];
 const MOST_PROMPT_ROUNDS = 8;
 const MOST_PARTIAL_SUCCESSES = 16;
 
@@ -51,8 +52,8 @@ export const enabledMethods: (settings: Settings) => readonly string[] = perClas
  * A method that has nothing left to try is dropped.
  */
 export class Authentication {
-  /** From then on, a second login by ssh could lock the account. */
-  secretSent = false;
+  /** While a secret is `at stake` it may be wrong, and a second login by ssh would help to lock the account. */
+  secret: 'unsent' | 'at stake' | 'taken' = 'unsent';
   #methods: readonly string[];
   #keysLeft: Identity[];
   #keysRefused: Identity[] = [];
@@ -117,12 +118,11 @@ export class Authentication {
     const { exchangeHash, hostKey } = this.server.session;
     const algorithm = this.#algorithmFor(identity);
     if (!algorithm) return undefined;
-    if (!identity.eager) {
-      const wanted = await dialogue.exchange(
-        dialogue.request('publickey', false, algorithm, identity.publicKey),
-      );
-      if (wanted.kind !== 'more') return wanted;
-    }
+    // To sign may ask a person, so the server is asked first.
+    const wanted = await dialogue.exchange(
+      dialogue.request('publickey', false, algorithm, identity.publicKey),
+    );
+    if (wanted.kind !== 'more') return wanted;
     // An agent signs with a limited key, on a forwarded connection, only a request that names the host.
     const request =
       dialogue.extensions.get('publickey-hostbound@openssh.com') === '0' &&
@@ -139,15 +139,15 @@ export class Authentication {
       Buffer.concat([field(exchangeHash), request]),
       uncertified(algorithm),
     );
-    if (!signature) return undefined;
-    const reply = await dialogue.exchange(Buffer.concat([request, field(signature)]));
-    identity.eager ||= reply.kind === 'accepted';
-    return reply;
+    return signature && dialogue.exchange(Buffer.concat([request, field(signature)]));
   }
 
   #algorithmFor({ algorithms }: Identity): string | undefined {
     if (!algorithms[0]?.includes('rsa')) return algorithms[0];
-    const understood = this.dialogue.extensions.get('server-sig-algs')?.split(',') ?? ['ssh-rsa'];
+    const named = this.dialogue.extensions.get('server-sig-algs')?.split(',');
+    // Release 7.4 takes these, though its list may lack them.
+    const unnamed = named && this.server.software.startsWith('OpenSSH_7.4') ? RSA_SHA2 : [];
+    const understood = [...(named ?? ['ssh-rsa']), ...unnamed];
     // Before 7.8, sshd knew a certificate for an RSA key by only one name.
     if (algorithms[0].endsWith(CERTIFIED) && /^OpenSSH_7\.[0-7]/.test(this.server.software))
       return algorithms.find((name) => name.startsWith('ssh-rsa'));
@@ -157,8 +157,7 @@ export class Authentication {
   async #tryPassword(): Promise<Reply | undefined> {
     const password = await this.credentials.prompter?.ask(`${this.#account}'s password: `);
     if (password === undefined) return undefined;
-    this.secretSent = true;
-    const reply = await this.dialogue.exchange(this.dialogue.request('password', false, password));
+    const reply = await this.#risk(this.dialogue.request('password', false, password));
     if (reply.kind === 'more') throw new Unreachable(this.#failure('the password has expired'));
     return reply;
   }
@@ -179,13 +178,19 @@ export class Authentication {
           if (prompter) this.#unanswered = prompt.trim();
           return undefined;
         }
-        answered = this.secretSent = true;
+        answered = true;
         answers.push(answer);
       }
-      reply = await this.dialogue.exchange(
-        message(MESSAGE.USERAUTH_INFO_RESPONSE, answers.length, ...answers),
-      );
+      const response = message(MESSAGE.USERAUTH_INFO_RESPONSE, answers.length, ...answers);
+      reply = await (answered ? this.#risk(response) : this.dialogue.exchange(response));
     }
+    return reply;
+  }
+
+  async #risk(secret: Buffer): Promise<Reply> {
+    this.secret = 'at stake';
+    const reply = await this.dialogue.exchange(secret);
+    if (reply.kind === 'partial') this.secret = 'taken';
     return reply;
   }
 

@@ -1,17 +1,18 @@
 import { setMaxListeners } from 'node:events';
-import { existsSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
-import { type Attempt, type Output, Unreachable } from '../connection.js';
+import { type Attempt, type Connection, type Output, Unreachable } from '../connection.js';
 import { atJumpHost, proxyEnded } from '../jump.js';
 import { SystemResolver } from '../lookup/system-resolver.js';
-import { askMaster, masterPackets } from '../master-socket.js';
-import { type Caller, NativeConnection } from './connection.js';
+import { SharedConnection } from '../master/connection.js';
+import { forwardThrough } from '../master/forward.js';
+import type { Caller } from '../session-settings.js';
+import { NativeConnection } from './connection.js';
 import { dial } from './dial.js';
 import { HandoverMemory, type Scout, UNWATCHED } from './handover-memory.js';
-import { Link } from './link.js';
+import type { Link } from './link.js';
 import { logIn, NO_BANNER } from './log-in.js';
 import { type Destination, type NativeRoute, Planner, type PlannerOptions } from './planner.js';
 import { startProxy } from './proxy-command.js';
@@ -30,6 +31,7 @@ export class NativeDialer {
   readonly #resolver = new SystemResolver();
   readonly #memory = new HandoverMemory();
   readonly #jumpLinks = new Map<Destination, Promise<Link>>();
+  readonly #deniedJumps = new Map<Destination, { readonly error: Unreachable; readonly keys: string }>();
   readonly #closed = new AbortController();
 
   constructor(private readonly options: DialerOptions) {
@@ -38,15 +40,18 @@ export class NativeDialer {
   }
 
   /** It throws a Handover when the host, or one of its jump hosts, needs OpenSSH. */
-  async connect(destination: Destination, attempt: Attempt, caller: Caller): Promise<NativeConnection> {
-    const [link, route] = await this.#open(destination, attempt);
-    const { warnings } = destination.settings.dump;
-    if (warnings) attempt.output.notice(warnings);
-    return new NativeConnection(
-      link,
-      caller,
-      route ? (route.keys.forwardedAgent ? 'with an agent' : 'plain') : 'through a master',
-    );
+  async connect(
+    destination: Destination,
+    attempt: Attempt,
+    caller: Caller,
+  ): Promise<{ connection: Connection; isShared: boolean }> {
+    const { settings } = destination;
+    const master = await this.planner.masterOf(destination, attempt.signal);
+    const connection = master
+      ? new SharedConnection(master, settings, caller)
+      : new NativeConnection(await this.#open(destination, attempt), caller);
+    if (settings.dump.warnings) attempt.output.notice(settings.dump.warnings);
+    return { connection, isShared: master !== undefined };
   }
 
   async close(): Promise<void> {
@@ -64,25 +69,14 @@ export class NativeDialer {
       );
   }
 
-  async #open(destination: Destination, attempt: Attempt): Promise<[Link, NativeRoute?]> {
+  async #open(destination: Destination, attempt: Attempt): Promise<Link> {
     const { signal } = attempt;
-    const shared = await this.#joinMaster(destination, signal);
-    if (shared) return [shared];
     const route = await untilAborted(this.planner.plan(destination), signal);
     const connect = (scout: Scout): Promise<Link> =>
       retryWhileBusy(() => this.#logIn(route, destination.env, attempt, scout), signal);
-    const link = this.options.canHandOver
+    return this.options.canHandOver
       ? this.#memory.attempt(route.settings, route.hostKey.onRecord, signal, connect)
       : connect(UNWATCHED);
-    return [await link, route];
-  }
-
-  async #joinMaster(destination: Destination, signal: AbortSignal): Promise<Link | undefined> {
-    const path = this.planner.masterOf(destination);
-    if (path === undefined || !existsSync(path)) return undefined;
-    await this.planner.checkForMaster(destination);
-    const socket = await askMaster(path, 'proxy', signal);
-    return socket && new Link(socket, destination.settings, (events) => masterPackets(socket, events));
   }
 
   async #logIn(route: NativeRoute, env: NodeJS.ProcessEnv, attempt: Attempt, scout: Scout): Promise<Link> {
@@ -112,6 +106,8 @@ export class NativeDialer {
     const timer = startTimer(settings.number('connecttimeout') * 1000, timedOut);
     const release = onAbort(signal, () => limit.abort(signal.reason));
     try {
+      const master = await this.planner.masterOf(jump, limit.signal);
+      if (master) return await forwardThrough(master, jump.settings, settings, limit.signal);
       return await openTunnel(await untilAborted(this.#jumpLink(jump), limit.signal), settings, limit.signal);
     } finally {
       clearTimeout(timer);
@@ -120,18 +116,26 @@ export class NativeDialer {
   }
 
   #jumpLink(jump: Destination): Promise<Link> {
-    return remember(this.#jumpLinks, jump, async () => {
+    return remember(this.#jumpLinks, jump, () => {
       const forget = (): void => void this.#jumpLinks.delete(jump);
-      try {
-        const [link] = await this.#open(jump, { signal: this.#closed.signal, output: NO_OUTPUT });
-        link.onDown(forget);
-        return link;
-      } catch (error) {
-        if (!(error instanceof Unreachable)) throw error;
-        // A refused login is remembered, or each host would repeat it until the account is locked.
-        if (!error.options.denied) forget();
-        throw new Unreachable(atJumpHost(jump.args.destination, error));
-      }
+      const opening = this.#openJump(jump);
+      opening.then((link) => link.onDown(forget), forget);
+      return opening;
     });
+  }
+
+  /** A refused login is not repeated with the same keys, or the hosts behind it could lock the account. */
+  async #openJump(jump: Destination): Promise<Link> {
+    const keys = await this.planner.keysOf(jump);
+    const denied = this.#deniedJumps.get(jump);
+    if (denied?.keys === keys) throw denied.error;
+    try {
+      return await this.#open(jump, { signal: this.#closed.signal, output: NO_OUTPUT });
+    } catch (cause) {
+      if (!(cause instanceof Unreachable)) throw cause;
+      const error = new Unreachable(atJumpHost(jump.args.destination, cause));
+      if (cause.options.denied) this.#deniedJumps.set(jump, { error, keys });
+      throw error;
+    }
   }
 }

@@ -8,7 +8,7 @@ import { readAtMost } from '../../support/text-file.js';
 import { Handover } from '../handover.js';
 import { knownHostsFiles } from '../settings/known-hosts-files.js';
 import type { Settings } from '../settings/settings.js';
-import { hostKeyOrder } from './algorithms.js';
+import { hostKeyOrder, offeredAlgorithms } from './algorithms.js';
 import { certificateFault } from './host-certificate.js';
 import { AUTHORITY, type KeyText, KnownHosts } from './known-hosts.js';
 
@@ -38,59 +38,53 @@ export function verifyProof({ algorithm, hostKey, signature, exchangeHash }: Hos
     throw new Handover("native cannot confirm the host's signature");
 }
 
-/** Decides which host keys native accepts. Anything short of a match is left to OpenSSH. */
+// About what ten logins cost.
+const AFFORDABLE_HASHES = 15_000;
+
+/**
+ * Decides which host keys native accepts. Anything short of a match is left to OpenSSH.
+ *
+ * Before it connects, ssh looks a host up to learn which types of key to ask for first. With many hashed lines that is
+ * too slow to do for each host. So once the first few hosts have all had the best type on record, the next are assumed
+ * to, and only the key that each shows is looked up. If that is on record, ssh would have got the same one, since
+ * nothing that the server has comes before it in either order. The first host whose key is not ends the guessing.
+ */
 export class HostKeys {
   readonly #files = new Map<string, KnownHosts | Error>();
+  #hashes = 0;
+  #guessHolds = true;
 
-  checkFor(settings: Settings): HostKeyCheck {
+  checkFor(settings: Settings, mayGuess: boolean): HostKeyCheck {
     const { own, global } = knownHostsFiles(settings);
     const files = [...own, ...global].map((path) => this.#load(path));
-    const withPort = (host: string): string =>
-      settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
-    const keysFor = (name: string): KeyText[] => files.flatMap((file) => file.keysFor(name));
-    const bareName = settings.get('hostkeyalias') ?? settings.get('hostname') ?? '';
-    const name = settings.get('hostkeyalias') ?? withPort(bareName);
-    const exact = keysFor(name);
-    const types = new Set(
-      exact.filter((key) => !isAuthority(key)).map((key) => key.slice(0, key.indexOf(' '))),
-    );
-    // With no key on record for this port, ssh takes what is there for the usual one.
-    const known = types.size === 0 && name !== bareName ? [...exact, ...keysFor(bareName)] : exact;
-    const unchecked =
-      settings.isOff('stricthostkeychecking') && own.join() === '/dev/null' && known.length === 0;
-    if (known.length === 0 && !unchecked) throw unknownKey(name);
+    const hashedLines = files.reduce((sum, file) => sum + file.hashedLines, 0);
+    const usualOrder = offeredAlgorithms(settings).hostKey;
+    const lookUp = (): HostKeyCheck => {
+      const guessHeld = this.#guessHolds;
+      this.#hashes += hashedLines;
+      this.#guessHolds = false;
+      const check = checkByName(settings, files, own);
+      this.#guessHolds = guessHeld && check.algorithms.join() === usualOrder.join();
+      return check;
+    };
+    if (!mayGuess || !this.#guessHolds || hashedLines === 0 || this.#hashes < AFFORDABLE_HASHES)
+      return lookUp();
     return {
-      algorithms: hostKeyOrder(settings, types, exact.some(isAuthority)),
-      onRecord: known[0] ?? '',
-      verify(hostKey, address) {
+      algorithms: usualOrder,
+      onRecord: '',
+      verify: (hostKey, address) => {
+        const name = nameOf(settings);
         const certificate = readCertificate(hostKey);
-        const key = certificate?.key ?? hostKey;
-        if (files.some((file) => file.revokes(key) || (certificate && file.revokes(certificate.authority))))
-          throw new Handover({
-            message: `the host key of ${name} is revoked`,
-            cause: { kind: 'revoked-host-key' },
-          });
-        if (isTooSmall(key, settings.number('requiredrsasize')))
-          throw new Handover('the host key is too small');
-        if (certificate && known.includes(AUTHORITY + textOf(certificate.authority))) {
-          const fault = certificateFault(certificate, bareName, settings);
-          if (fault) throw new Handover(`the host certificate of ${name} ${fault}`);
-          return;
-        }
-        if (
-          certificate &&
-          !verifiedAlgorithm(certificate.authority, certificate.signed, certificate.signature)
-        )
-          throw new Handover(`native cannot confirm the signature on the host certificate of ${name}`);
-        if (
-          certificate &&
-          !settings.list('hostkeyalgorithms').some((each) => keyTypeFor(each) === typeOf(key))
-        )
-          throw new Handover(`no trusted authority signed the host certificate of ${name}`);
-        if (unchecked) return;
-        if (!known.includes(textOf(key))) throw types.size > 0 ? changedKey(name) : unknownKey(name);
-        if (address && settings.isOn('checkhostip') && !keysFor(withPort(address)).includes(textOf(key)))
-          throw new Handover(`this host key is not known for ${address}`);
+        const proofs = certificate
+          ? [AUTHORITY + textOf(certificate.authority), textOf(certificate.key)]
+          : [textOf(hostKey)];
+        const known = proofs.filter((key) => files.some((file) => file.has(name, key)));
+        if (known.length > 0)
+          return verifyKey({ settings, files, name, known, unchecked: false }, hostKey, address);
+        const check = lookUp();
+        if (check.algorithms.join() !== usualOrder.join())
+          throw new Handover(`ssh would ask ${name} for another type of host key`);
+        check.verify(hostKey, address);
       },
     };
   }
@@ -106,4 +100,82 @@ export class HostKeys {
     if (file instanceof KnownHosts) return file;
     throw new Handover(`cannot read ${path}: ${describeError(file)}`);
   }
+}
+
+/** What is on record for one host. */
+interface HostRecord {
+  readonly settings: Settings;
+  readonly files: readonly KnownHosts[];
+  readonly name: string;
+  readonly known: readonly KeyText[];
+  /** The user has turned checking off, and keeps no keys. */
+  readonly unchecked: boolean;
+}
+
+function withPort(host: string, settings: Settings): string {
+  return settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
+}
+
+function bareNameOf(settings: Settings): string {
+  return settings.get('hostkeyalias') ?? settings.get('hostname') ?? '';
+}
+
+function nameOf(settings: Settings): string {
+  return settings.get('hostkeyalias') ?? withPort(bareNameOf(settings), settings);
+}
+
+function checkByName(
+  settings: Settings,
+  files: readonly KnownHosts[],
+  ownPaths: readonly string[],
+): HostKeyCheck {
+  const keysFor = (name: string): KeyText[] => files.flatMap((file) => file.keysFor(name));
+  const [name, bareName] = [nameOf(settings), bareNameOf(settings)];
+  const exact = keysFor(name);
+  const types = new Set(
+    exact.filter((key) => !isAuthority(key)).map((key) => key.slice(0, key.indexOf(' '))),
+  );
+  // With no key on record for this port, ssh takes what is there for the usual one.
+  const known = types.size === 0 && name !== bareName ? [...exact, ...keysFor(bareName)] : exact;
+  const unchecked =
+    settings.isOff('stricthostkeychecking') && ownPaths.join() === '/dev/null' && known.length === 0;
+  if (known.length === 0 && !unchecked) throw unknownKey(name);
+  return {
+    algorithms: hostKeyOrder(settings, types, exact.some(isAuthority)),
+    onRecord: known[0] ?? '',
+    verify: (hostKey, address) => verifyKey({ settings, files, name, known, unchecked }, hostKey, address),
+  };
+}
+
+function verifyKey(
+  { settings, files, name, known, unchecked }: HostRecord,
+  hostKey: Buffer,
+  address: string | undefined,
+): void {
+  const certificate = readCertificate(hostKey);
+  const key = certificate?.key ?? hostKey;
+  if (files.some((file) => file.revokes(key) || (certificate && file.revokes(certificate.authority))))
+    throw new Handover({
+      message: `the host key of ${name} is revoked`,
+      cause: { kind: 'revoked-host-key' },
+    });
+  if (isTooSmall(key, settings.number('requiredrsasize'))) throw new Handover('the host key is too small');
+  if (certificate && known.includes(AUTHORITY + textOf(certificate.authority))) {
+    const fault = certificateFault(certificate, bareNameOf(settings), settings);
+    if (fault) throw new Handover(`the host certificate of ${name} ${fault}`);
+    return;
+  }
+  if (certificate && !verifiedAlgorithm(certificate.authority, certificate.signed, certificate.signature))
+    throw new Handover(`native cannot confirm the signature on the host certificate of ${name}`);
+  if (certificate && !settings.list('hostkeyalgorithms').some((each) => keyTypeFor(each) === typeOf(key)))
+    throw new Handover(`no trusted authority signed the host certificate of ${name}`);
+  if (unchecked) return;
+  if (!known.includes(textOf(key)))
+    throw known.some((each) => !isAuthority(each)) ? changedKey(name) : unknownKey(name);
+  if (
+    address &&
+    settings.isOn('checkhostip') &&
+    !files.some((file) => file.has(withPort(address, settings), textOf(key)))
+  )
+    throw new Handover(`this host key is not known for ${address}`);
 }

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { publicKeyOf } from '../../ssh/keys.js';
 import { parseKey } from '../../ssh/ssh2.js';
 import { WireReader } from '../../ssh/wire.js';
-import { describeError } from '../../support/errors.js';
+import { describeError, quietly } from '../../support/errors.js';
 import { MAX_SECRET_BYTES } from '../../support/limits.js';
 import { localUser } from '../../support/local-user.js';
 import { readAtMost } from '../../support/text-file.js';
@@ -12,7 +12,7 @@ import type { Prompter } from './prompter.js';
 const OPENSSH_KEY = /^-----BEGIN OPENSSH PRIVATE KEY-----\n([^-]*)-----END OPENSSH PRIVATE KEY-----\n/;
 const OPENSSH_MAGIC = 'openssh-key-v1\0';
 
-/** An IdentityFile, read once for all hosts, and unlocked only if a server wants it. */
+/** An IdentityFile as it was when it was read. It is unlocked only if a server wants it. */
 export class KeyFile {
   publicKey: Buffer | undefined;
   /** `absent` is a public key alone. A `foreign` key is one that only ssh can use, or explain. */
@@ -103,4 +103,15 @@ function readOpensshHeader(text: string): { publicKey: Buffer; cipher: string } 
   const reader = new WireReader(Buffer.from(base64, 'base64').subarray(OPENSSH_MAGIC.length));
   const [cipher] = [reader.text(), reader.field(), reader.field(), reader.uint32()];
   return { publicKey: reader.field(), cipher };
+}
+
+/** Changes when a key or its public half does. Times would not do: a file's clock ticks too slowly. */
+export function stampOf(path: string): string {
+  const stamp = (file: string): string | undefined => {
+    const stats = statSync(file, { throwIfNoEntry: false });
+    return stats?.isFile()
+      ? `${stats.mode} ${readAtMost(file, MAX_SECRET_BYTES).toString('latin1')}`
+      : stats && 'special';
+  };
+  return [path, `${path}.pub`].map((file) => quietly(() => stamp(file))).join('\0');
 }

@@ -13,8 +13,8 @@ import type { KeyFile } from './key-file.js';
 import type { Prompter } from './prompter.js';
 
 interface Signer {
-  /** Signing costs nothing and bothers nobody, so the server need not be asked first. */
-  eager: boolean;
+  /** Its private half is read from a file, and is not the agent's. */
+  readonly isOnDisk: boolean;
   /** Undefined when the key turns out to be unusable. */
   sign(data: Buffer, algorithm: string): Promise<Buffer | undefined>;
 }
@@ -69,7 +69,7 @@ export function arrangeKeys(
     const plain = plainKeyOf(publicKey);
     const inAgent = [publicKey, plain].find((key) => among(fromAgent, key));
     if (agent && inAgent)
-      return { eager: false, sign: (data, algorithm) => agent.sign(inAgent, data, algorithm) };
+      return { isOnDisk: false, sign: (data, algorithm) => agent.sign(inAgent, data, algorithm) };
     const file = files.find(
       (each) => each.file.state !== 'absent' && each.file.publicKey?.equals(plain),
     )?.file;
@@ -78,7 +78,7 @@ export function arrangeKeys(
       doubt ??= `${file.path} has no public key to pair with its certificate`;
     if (!file || file.state === 'foreign' || (file.state === 'locked' && !prompter)) return undefined;
     return {
-      eager: file.state === 'open',
+      isOnDisk: true,
       async sign(data, algorithm) {
         const key = await file.privateKey(prompter);
         return key && signWith(key, algorithm, data);

@@ -1,97 +1,130 @@
-import { remember } from '../../support/memo.js';
+import { Handover } from '../handover.js';
 import type { Settings } from '../settings/settings.js';
 import { expandPath } from '../settings/tokens.js';
-import { Agent, type Session, unlimitedKeys } from './agent.js';
-import { KeyFile, readPublicKey } from './key-file.js';
-import { arrangeKeys, type KeyChoice, type KeySources } from './key-order.js';
+import type { Session } from './agent.js';
+import { Agents, type HeldKeys } from './agents.js';
+import { enabledMethods } from './authenticate.js';
+import { KeyFile, readPublicKey, stampOf } from './key-file.js';
+import { arrangeKeys, HARDWARE_KEY, type Identity, type KeySources } from './key-order.js';
 import type { Prompter } from './prompter.js';
 
-interface HeldKeys {
-  readonly agent: Agent;
-  /** Undefined if the agent cannot be reached. */
-  readonly keys: readonly Buffer[] | undefined;
-  /** Some key is only for certain hosts. Each login then needs a connection that is bound to it. */
-  readonly hasLimitedKeys: boolean;
-}
-
-export interface KeyPlan {
-  /** Why ssh might log in with a key that native cannot use. */
-  readonly doubt: string | undefined;
+export interface LoginKeys {
+  readonly keys: readonly Identity[];
   /** The agent that the host may use. */
   readonly forwardedAgent: string | undefined;
-  /** The keys for one login. `done` must be called after it. */
-  open(session: Session): Promise<{ keys: KeyChoice['keys']; done(): void }>;
+  /** To be called after the login. */
+  done(): void;
 }
 
-/** The user's keys, from files and agents, each loaded once. */
+/** Reads the keys for one login. It throws a Handover if ssh might use one that native cannot. */
+export type KeyPlan = (session: Session) => Promise<LoginKeys>;
+
+const ADDS_KEY = 'ssh adds the key to your agent';
+
+/**
+ * The user's keys, from files and agents. As in ssh, they are read for each login, once its host is trusted: a
+ * ProxyCommand may have made them just now, and a certificate may have been renewed since the last login.
+ */
 export class Keyring {
-  readonly #files = new Map<string, KeyFile>();
-  readonly #certificates = new Map<string, Buffer | undefined>();
-  readonly #agents = new Map<string, Promise<HeldKeys>>();
-  readonly #connections: Agent[] = [];
-  readonly #plans = new WeakMap<object, Promise<KeyPlan>>();
+  readonly #files = new Map<string, { readonly stamp: string; readonly file: KeyFile }>();
+  readonly #agents = new Agents();
+  /** The classes of hosts whose keys native could use when it last looked. */
+  readonly #usable = new WeakSet<object>();
 
-  constructor(private readonly passphrase: string | undefined) {}
+  constructor(
+    private readonly passphrase: string | undefined,
+    private readonly canHandOver: boolean,
+  ) {}
 
-  planFor(settings: Settings, prompter: Prompter | undefined): Promise<KeyPlan> {
+  /** It looks ahead too, so that a host which needs ssh costs no connection. */
+  async planFor(settings: Settings, prompter: Prompter | undefined): Promise<KeyPlan> {
     const isHostsOwn = ['identityfile', 'certificatefile'].some((keyword) =>
       settings.all(keyword).some((path) => path.includes('%')),
     );
-    const plan = (isHostsOwn ? undefined : this.#plans.get(settings.dump)) ?? this.#plan(settings, prompter);
-    this.#plans.set(settings.dump, plan);
-    return plan;
+    if (isHostsOwn || !this.#usable.has(settings.dump)) await this.#read(settings, prompter);
+    return (session) => this.#read(settings, prompter, session);
+  }
+
+  async fingerprint(settings: Settings): Promise<string> {
+    const { files, certificates } = this.#filesOf(settings);
+    const onDisk = files.flatMap(({ file, certificate }) => [file.publicKey, certificate]);
+    const held = (await this.#held(settings))?.keys ?? [];
+    return [...certificates, ...onDisk, ...held].map((key) => key?.toString('base64')).join();
   }
 
   close(): void {
-    for (const agent of this.#connections) agent.close();
+    this.#agents.close();
   }
 
-  async #plan(settings: Settings, prompter: Prompter | undefined): Promise<KeyPlan> {
-    const path = agentPath(settings.get('identityagent') ?? 'SSH_AUTH_SOCK', settings);
-    const held = path ? await remember(this.#agents, path, () => this.#ask(path)) : undefined;
-    const sources = { ...this.#filesOf(settings), settings, prompter };
-    const { keys, doubt } = arrangeKeys(sources, held?.agent, held?.keys ?? []);
-    const wish = settings.get('forwardagent') ?? '';
-    const forwarded = settings.isOn('forwardagent') ? path : agentPath(wish, settings);
+  async #read(settings: Settings, prompter: Prompter | undefined, session?: Session): Promise<LoginKeys> {
+    const held = await this.#held(settings, session);
+    const choice = arrangeKeys(
+      { ...this.#filesOf(settings), settings, prompter },
+      held?.agent,
+      held?.keys ?? [],
+    );
+    const adds = held && this.canHandOver && !settings.isOff('addkeystoagent');
+    const doubt = choice.doubt ?? (adds && choice.keys[0]?.isOnDisk ? ADDS_KEY : undefined);
+    // To log in without the hardware key would be a weaker login, even where nothing else is possible.
+    if (
+      doubt &&
+      (this.canHandOver || doubt === HARDWARE_KEY) &&
+      enabledMethods(settings).includes('publickey')
+    ) {
+      held?.done();
+      this.#usable.delete(settings.dump);
+      throw new Handover(doubt);
+    }
+    this.#usable.add(settings.dump);
+    const leftToSsh = (key: Identity): Identity => ({
+      ...key,
+      sign: () => Promise.reject(new Handover(ADDS_KEY)),
+    });
     return {
-      doubt,
-      forwardedAgent: held?.keys && !settings.isOff('forwardagent') ? forwarded : undefined,
-      async open(session) {
-        if (!path || !held?.hasLimitedKeys) return { keys, done() {} };
-        const agent = new Agent(path).bind(session, false);
-        return {
-          keys: arrangeKeys(sources, agent, (await agent.publicKeys()) ?? []).keys,
-          done: () => agent.close(),
-        };
-      },
+      keys: choice.keys.map((key) => (adds && key.isOnDisk ? leftToSsh(key) : key)),
+      forwardedAgent: held && forwardedAgent(settings),
+      done: () => held?.done(),
     };
+  }
+
+  async #held(settings: Settings, session?: Session): Promise<HeldKeys | undefined> {
+    const path = ownAgent(settings);
+    return path ? this.#agents.keysAt(path, session) : undefined;
   }
 
   #filesOf(settings: Settings): Pick<KeySources, 'files' | 'certificates'> {
     const pathsOf = (keyword: string): string[] =>
       settings.all(keyword).flatMap((name) => (name === 'none' ? [] : expandPath(name, settings)));
     const certificateAt = (path: string): Buffer | undefined =>
-      remember(this.#certificates, path, () => readPublicKey(path) ?? readPublicKey(`${path}.pub`));
+      readPublicKey(path) ?? readPublicKey(`${path}.pub`);
     const named = pathsOf('certificatefile');
     return {
       certificates: named.flatMap((path) => certificateAt(path) ?? []),
       files: pathsOf('identityfile').map((path) => ({
-        file: remember(this.#files, path, () => new KeyFile(path, this.passphrase)),
+        file: this.#keyFile(path),
         certificate: named.length > 0 ? undefined : certificateAt(`${path}-cert`),
       })),
     };
   }
 
-  async #ask(path: string): Promise<HeldKeys> {
-    const agent = new Agent(path);
-    this.#connections.push(agent);
-    const keys = await agent.publicKeys();
-    return {
-      agent,
-      keys,
-      hasLimitedKeys: Boolean(keys?.length) && (await unlimitedKeys(path))?.length !== keys?.length,
-    };
+  /** A key that has not changed is not decoded or unlocked again. */
+  #keyFile(path: string): KeyFile {
+    const [stamp, known] = [stampOf(path), this.#files.get(path)];
+    const file = known?.stamp === stamp ? known.file : new KeyFile(path, this.passphrase);
+    this.#files.set(path, { stamp, file });
+    return file;
   }
+}
+
+function ownAgent(settings: Settings): string | undefined {
+  return agentPath(settings.get('identityagent') ?? 'SSH_AUTH_SOCK', settings);
+}
+
+function forwardedAgent(settings: Settings): string | undefined {
+  if (settings.isOff('forwardagent')) return undefined;
+  return settings.isOn('forwardagent')
+    ? ownAgent(settings)
+    : agentPath(settings.get('forwardagent') ?? '', settings);
 }
 
 function agentPath(setting: string, settings: Settings): string | undefined {

@@ -12,7 +12,7 @@ export const AUTHORITY = '@cert-authority ';
 export class KnownHosts {
   readonly #plain = new Map<string, KeyText[]>();
   readonly #patterns: { patterns: string[]; key: KeyText }[] = [];
-  readonly #hashed = new HashedNames<KeyText>();
+  readonly #hashed = new HashedNames();
   readonly #revoked = new Set<string>();
 
   constructor(text: string) {
@@ -28,15 +28,28 @@ export class KnownHosts {
     }
   }
 
+  get hashedLines(): number {
+    return this.#hashed.size;
+  }
+
   /** The keys and authorities on record for `host` or `[host]:port`. */
   keysFor(name: string): KeyText[] {
-    const matching = this.#patterns.filter(({ patterns }) => matchesPatternList(name, patterns));
-    return [...(this.#plain.get(name) ?? []), ...matching.map(({ key }) => key), ...this.#hashed.find(name)];
+    return [...this.#unhashedFor(name), ...this.#hashed.keysFor(name)];
+  }
+
+  /** Far quicker than `keysFor`, where names are hashed. */
+  has(name: string, key: KeyText): boolean {
+    return this.#unhashedFor(name).includes(key) || this.#hashed.has(name, key);
   }
 
   /** Whether a plain key is revoked for any host at all. OpenSSH then decides whether the line applies. */
   revokes(publicKey: Buffer): boolean {
     return this.#revoked.has(publicKey.toString('base64'));
+  }
+
+  #unhashedFor(name: string): KeyText[] {
+    const matching = this.#patterns.filter(({ patterns }) => matchesPatternList(name, patterns));
+    return [...(this.#plain.get(name) ?? []), ...matching.map(({ key }) => key)];
   }
 
   /** To revoke a certificate is to revoke its key, however the host presents that. */

@@ -1,8 +1,8 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { Channels } from '../../ssh/channels.js';
+import { type ChannelListener, Channels } from '../../ssh/channels.js';
 import { MESSAGE } from '../../ssh/messages.js';
-import type { PacketEvents, Packets } from '../../ssh/packets.js';
+import { EncryptedPackets, type Handshake } from '../../ssh/packets.js';
 import { message } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
@@ -29,12 +29,14 @@ const KEEPALIVE = message(MESSAGE.GLOBAL_REQUEST, 'keepalive@openssh.com', true)
 const NOTHING = message(MESSAGE.IGNORE, '');
 const CLOSED_BY_US = new LinkDown('closed', 'the connection was closed');
 
-/** One SSH connection, over a socket, a proxy or a master. */
+/** One SSH connection, over a socket, a proxy or a jump host. */
 export class Link {
-  readonly packets: Packets;
+  readonly packets: EncryptedPackets;
   readonly channels: Channels;
   /** Takes the messages of the login while that lasts. */
   onLoginMessage: ((payload: Buffer) => void) | undefined;
+  /** Set by the login, if the host may use an agent. */
+  agentForwarder: ChannelListener | undefined;
   /** Why the link is gone, once it is. */
   cause: unknown;
   readonly #watchers = new Set<() => void>();
@@ -43,7 +45,7 @@ export class Link {
   constructor(
     private readonly stream: Duplex,
     readonly settings: Settings,
-    carrier: (events: PacketEvents) => Packets,
+    handshake: Handshake,
   ) {
     const closed = (): void =>
       void (this.alive && this.fail(new LinkDown('closed', this.#byPeer('Connection closed', 'by'))));
@@ -59,7 +61,7 @@ export class Link {
         ),
       );
     });
-    this.packets = carrier({
+    this.packets = new EncryptedPackets(stream, handshake, {
       message: (payload) => this.#receive(payload),
       disconnected: (reason, description) =>
         this.fail(

@@ -1,9 +1,12 @@
+import { existsSync } from 'node:fs';
 import { KEY_EXCHANGES } from '../../ssh/key-exchange.js';
 import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { once, remember } from '../../support/memo.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { isMasterAlive, leavesMaster, MAKES_MASTER } from '../master-socket.js';
+import { ControlSocket } from '../master/control-socket.js';
+import { descriptorPassing } from '../master/descriptors.js';
+import { leavesMaster, MAKES_MASTER, sharedSocket } from '../master/roles.js';
 import { bareProxyArguments, jumpArguments } from '../settings/jump-arguments.js';
 import type { ResolveSettings } from '../settings/resolver.js';
 import type { Settings } from '../settings/settings.js';
@@ -14,7 +17,6 @@ import { checkSettings } from './allow-list.js';
 import { enabledMethods } from './authenticate.js';
 import { HostKeys } from './host-keys.js';
 import { mayHaveTicket } from './kerberos.js';
-import { HARDWARE_KEY } from './key-order.js';
 import { Keyring } from './keyring.js';
 import type { LoginPlan } from './log-in.js';
 import { prompterFor } from './prompter.js';
@@ -54,26 +56,23 @@ export class Planner {
   readonly #jumpPlans = new Map<Destination, Promise<unknown>>();
 
   constructor(private readonly options: PlannerOptions) {
-    this.#keyring = new Keyring(options.password);
+    this.#keyring = new Keyring(options.password, options.canHandOver);
   }
 
-  /** The socket where ssh would look for a master, if native may use one there. */
-  masterOf({ settings }: Destination): string | undefined {
-    const path = settings.unlessNone('controlpath');
-    const role = settings.get('controlmaster') ?? 'false';
-    if (path === undefined || role === 'true') return undefined;
-    if (role.includes('ask')) throw new Handover('the master asks before it is shared');
-    return path;
-  }
-
-  /** For a host whose master is alive. */
-  async checkForMaster({ settings }: Destination): Promise<void> {
+  /** A connection to the living master that ssh would use, if there is one. The caller closes it. */
+  async masterOf({ settings }: Destination, signal: AbortSignal): Promise<ControlSocket | undefined> {
+    const path = sharedSocket(settings);
+    if (path === undefined || !existsSync(path)) return undefined;
     await checkSettings(settings, this.#defaults, true);
-    if (!settings.isOff('forwardagent'))
-      throw new Handover('only a master knows whether it forwards the agent');
+    const passing = await descriptorPassing();
+    const master = await ControlSocket.open(path, signal);
+    if (!master || passing) return master;
+    master.close();
+    throw new Handover('to use a living master, native needs Linux and the optional package koffi');
   }
 
-  async plan(destination: Destination): Promise<NativeRoute> {
+  /** With `mayGuess`, a host whose key is unknown may be found out only once it has shown that key. */
+  async plan(destination: Destination, mayGuess = true): Promise<NativeRoute> {
     const { settings, env } = destination;
     if (leavesMaster(settings)) throw new Handover(MAKES_MASTER);
     await checkSettings(settings, this.#defaults, false);
@@ -82,7 +81,7 @@ export class Planner {
     if (command === '-') throw new Handover('the ssh setting proxycommand');
     if (performance.now() - this.#knowledge.since > KNOWLEDGE_LIFE_MS) this.#knowledge = freshKnowledge();
     const { hostKeys, ticket } = this.#knowledge;
-    const hostKey = hostKeys.checkFor(settings);
+    const hostKey = hostKeys.checkFor(settings, mayGuess);
     const prompter = prompterFor(this.options.password, settings, env, this.options.closed);
     const route = {
       settings,
@@ -91,13 +90,18 @@ export class Planner {
       keys: await this.#keyring.planFor(settings, prompter),
       prompter,
       mayHaveTicket: ticket,
+      canHandOver: this.options.canHandOver,
       jump,
       proxyCommand: command && expandProxy(command, settings),
     };
-    const doubt = await doubtOf(route);
-    // To log in without the hardware key would be a weaker login, even where nothing else is possible.
-    if (doubt && (this.options.canHandOver || doubt === HARDWARE_KEY)) throw new Handover(doubt);
+    const doubt = this.options.canHandOver ? await doubtOf(route) : undefined;
+    if (doubt) throw new Handover(doubt);
     return route;
+  }
+
+  /** Changes when the keys and certificates that a login would offer do. */
+  keysOf({ settings }: Destination): Promise<string> {
+    return this.#keyring.fingerprint(settings);
   }
 
   close(): void {
@@ -127,15 +131,21 @@ export class Planner {
       settings: await this.options.resolveSettings(args),
       hops: hops + 1,
     }));
-    await remember(this.#jumpPlans, jump, () => this.check(jump));
+    const checked = remember(this.#jumpPlans, jump, () => this.check(jump));
+    // What needed ssh may not need it for long: that ssh leaves a master, or adds a key to the agent.
+    await checked.catch((error: unknown) => {
+      this.#jumpPlans.delete(jump);
+      throw error;
+    });
     return jump;
   }
 
   /** Resolves to whether a living master would carry the host. That is asked, but no host is contacted. */
   async check(destination: Destination): Promise<boolean> {
-    const isShared = await isMasterAlive(this.masterOf(destination), this.options.closed);
-    await (isShared ? this.checkForMaster(destination) : this.plan(destination));
-    return isShared;
+    const master = await this.masterOf(destination, this.options.closed);
+    if (master) master.close();
+    else await this.plan(destination, false);
+    return master !== undefined;
   }
 
   readonly #defaults = once(() =>
@@ -148,12 +158,7 @@ function freshKnowledge(): { hostKeys: HostKeys; ticket: () => Promise<boolean>;
 }
 
 /** Why native would likely have to give up after connecting, which a server may hold against us. */
-async function doubtOf({
-  settings,
-  algorithms,
-  keys,
-  mayHaveTicket,
-}: LoginPlan): Promise<string | undefined> {
+async function doubtOf({ settings, algorithms, mayHaveTicket }: LoginPlan): Promise<string | undefined> {
   const methods = enabledMethods(settings);
   const [favourite = ''] = algorithms.kex;
   if (!KEY_EXCHANGES.has(favourite)) return `native lacks the key exchange ${favourite}`;
@@ -164,5 +169,5 @@ async function doubtOf({
     (await mayHaveTicket())
   )
     return 'your Kerberos ticket is to be delegated';
-  return methods.includes('publickey') ? keys.doubt : undefined;
+  return undefined;
 }

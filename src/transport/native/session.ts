@@ -22,8 +22,6 @@ export interface SessionOptions {
   readonly variables: readonly (readonly [name: string, value: string])[];
   readonly terminal: Terminal | undefined;
   readonly forwardsAgent: boolean;
-  /** Runs the command some other way if no channel could be opened for it, and so nothing was sent. */
-  readonly otherwise?: (() => Promise<Exit>) | undefined;
 }
 
 /** Runs one command on a link. It is sent once, and only its status and the end of its output make a success. */
@@ -47,7 +45,6 @@ export async function runSession(link: Link, request: RunRequest, options: Sessi
       () => {},
     );
     signal.throwIfAborted();
-    if (options.otherwise) return options.otherwise();
     throw error instanceof ChannelRefused ? refused(error.message) : lost(link);
   }
   // What has arrived when the link dies is delivered at once, however slow the reader.
@@ -120,7 +117,7 @@ function lost({ cause, settings }: Link): ConnectionLost {
 async function interrupt(channel: Channel): Promise<void> {
   channel.tell('signal', 'TERM');
   channel.close();
-  // A jump host or a master drops what it has not yet passed on when we leave.
+  // A jump host drops what it has not yet passed on when we leave.
   const acknowledged = new AbortController();
   void channel.closed.then(() => acknowledged.abort());
   await delay(SIGNAL_GRACE_MS, acknowledged.signal);

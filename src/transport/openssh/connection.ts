@@ -1,4 +1,3 @@
-import type { Failure } from '../cause.js';
 import { runChild } from '../child.js';
 import {
   type Connection,
@@ -8,9 +7,10 @@ import {
   type RunRequest,
   Unreachable,
 } from '../connection.js';
-import { isMasterAlive, leavesMaster } from '../master-socket.js';
-import type { Settings } from '../settings/settings.js';
 import { Diagnosis } from './diagnosis.js';
+import { waitingOutLimit } from './login-limit.js';
+import { MasterWatch } from './master-watch.js';
+import { Replay } from './replay.js';
 
 export const SSH_FAILURE = 255;
 
@@ -29,50 +29,43 @@ export class OpensshConnection implements Connection {
   readonly transport = 'openssh';
   readonly lazy: boolean = true;
 
-  constructor(
-    protected readonly ssh: RemoteShell,
-    private readonly settings: Settings | undefined,
-  ) {}
+  constructor(private readonly ssh: RemoteShell) {}
 
   get alive(): boolean {
     return true;
   }
 
   async run(request: RunRequest): Promise<Exit> {
-    const { command, terminal } = request;
-    // ssh reads flags even after the host, so a command that looks like one must be fenced off.
-    const fence = command[0]?.startsWith('-') && !this.ssh.args.includes('--') ? ['--'] : [];
-    const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
-    const forced = request.withoutTerminal && this.settings?.get('requesttty') === 'force';
-    const env = terminal ? { ...this.ssh.env, TERM: terminal.type } : this.ssh.env;
-    // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
-    const setUp =
-      terminal && !terminal.isBare && command.length > 0
-        ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`]
-        : [];
-    const diagnosis = new Diagnosis(request.output, this.settings);
-    const args = [
-      ...(request.subsystem ? ['-s', ...NO_SESSION_EXTRAS] : forced ? ['-T'] : pty),
-      ...this.ssh.args,
-      ...fence,
-      ...setUp,
-      ...command,
-    ];
-    const exit = await runChild({
-      ...request,
-      output: diagnosis.output,
-      program: this.ssh.program,
-      args,
-      env,
-      stderrMayLinger: true,
-    });
-    if (exit.exitCode === SSH_FAILURE) return this.explain(exit, diagnosis);
-    // ssh passes on a status of 0 even if the link died while output was still due.
-    const cut =
-      exit.exitCode === 0 &&
-      (diagnosis.endsWithLossOf(this.settings?.get('hostname')) ?? (await this.masterLoss(request.signal)));
-    if (!cut) return exit;
-    return { exitCode: SSH_FAILURE, signal: null, error: cut.message, cause: cut.cause };
+    const { settings } = this.ssh;
+    const { signal, terminal } = request;
+    const diagnosis = new Diagnosis(request.output, settings);
+    const master = settings && new MasterWatch(settings);
+    const input = request.input && new Replay(request.input);
+    try {
+      const exit = await waitingOutLimit(this.ssh, { signal, output: diagnosis.output }, (ssh, output) =>
+        runChild({
+          program: ssh.program,
+          args: argumentsFor(request, ssh),
+          env: terminal ? { ...ssh.env, TERM: terminal.type } : ssh.env,
+          input: input?.fromStart(),
+          signal,
+          output,
+          stderrMayLinger: true,
+          sparesChildren: () => master?.hasLastingMaster ?? false,
+          onExit: ({ exitCode }) => void (exitCode === 0 && master?.wasLost(signal).catch(() => {})),
+        }),
+      );
+      if (exit.exitCode === SSH_FAILURE) return await this.explain(exit, diagnosis);
+      if (exit.exitCode !== 0) return exit;
+      // ssh passes on a status of 0 even if the link died while output was still due.
+      const host = settings?.get('hostname');
+      const lostMaster = (await master?.wasLost(signal)) && !diagnosis.leftMaster;
+      const cut = diagnosis.endsWithLossOf(host) ?? (lostMaster ? closedByHost(host) : undefined);
+      return cut ? { exitCode: SSH_FAILURE, signal: null, error: cut.message, cause: cut.cause } : exit;
+    } finally {
+      master?.close();
+      input?.close();
+    }
   }
 
   async remoteShell(): Promise<RemoteShell> {
@@ -81,18 +74,31 @@ export class OpensshConnection implements Connection {
 
   async close(): Promise<void> {}
 
-  /** A client of a master says nothing when that loses its link. The master then no longer answers. */
-  protected async masterLoss(
-    signal: AbortSignal,
-    path = this.settings && leavesMaster(this.settings) ? this.settings.get('controlpath') : undefined,
-  ): Promise<Failure | undefined> {
-    if (path === undefined || (await isMasterAlive(path, signal))) return undefined;
-    return closedByHost(this.settings?.get('hostname'));
-  }
-
   protected async explain(exit: Exit, diagnosis: Diagnosis): Promise<Exit> {
     const { notReached, lost } = diagnosis;
     if (notReached) throw new Unreachable(notReached, { printed: true });
     return { ...exit, error: lost?.message, cause: lost?.cause };
   }
+}
+
+function argumentsFor(
+  { command, terminal, subsystem, withoutTerminal }: RunRequest,
+  ssh: RemoteShell,
+): string[] {
+  // ssh reads flags even after the host, so a command that looks like one must be fenced off.
+  const fence = command[0]?.startsWith('-') && !ssh.args.includes('--') ? ['--'] : [];
+  const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
+  const forced = withoutTerminal && ssh.settings?.get('requesttty') === 'force';
+  // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
+  const setUp =
+    terminal && !terminal.isBare && command.length > 0
+      ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`]
+      : [];
+  return [
+    ...(subsystem ? ['-s', ...NO_SESSION_EXTRAS] : forced ? ['-T'] : pty),
+    ...ssh.args,
+    ...fence,
+    ...setUp,
+    ...command,
+  ];
 }

@@ -102,6 +102,11 @@ export class Diagnosis {
       : undefined;
   }
 
+  /** A master would not carry the command, so ssh made a login of its own. */
+  get leftMaster(): boolean {
+    return /^(?:mux_client_request_session: |Master refused session request)/m.test(this.#tail.toString());
+  }
+
   mentions(text: string): boolean {
     return this.#tail.includes(text);
   }

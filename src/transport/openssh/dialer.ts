@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { quietly } from '../../support/errors.js';
 import { makePrivateDirectory, type PrivateDirectory } from '../../support/private-directory.js';
 import { retryWhileBusy } from '../busy-retry.js';
 import type { Attempt, Connection, RemoteShell } from '../connection.js';
@@ -7,16 +8,27 @@ import { type Askpass, startAskpass } from './askpass.js';
 import { OpensshConnection } from './connection.js';
 import { connectMaster } from './master.js';
 
-/** What all of a run's ssh processes share: the way to the password, and a place for control sockets. */
+/** What all of a run's ssh processes share: the way to the password, and a place for logs and control sockets. */
 export class OpensshDialer {
   #askpass: Promise<Askpass> | undefined;
-  #sockets: PrivateDirectory | undefined;
-  #masters = 0;
+  #directory: PrivateDirectory | undefined;
+  #paths = 0;
 
   constructor(private readonly password: string | undefined) {}
 
-  async remoteShell(args: readonly string[], env: NodeJS.ProcessEnv): Promise<RemoteShell> {
-    return { program: 'ssh', args, env: { ...env, ...(await this.askpassEnvironment()) } };
+  async remoteShell(
+    args: readonly string[],
+    env: NodeJS.ProcessEnv,
+    settings: Settings | undefined,
+  ): Promise<RemoteShell> {
+    const askpass = await this.askpassEnvironment();
+    return {
+      program: 'ssh',
+      args,
+      env: askpass ? { ...env, ...askpass } : env,
+      settings,
+      privatePath: () => this.#privatePath(),
+    };
   }
 
   async askpassEnvironment(): Promise<NodeJS.ProcessEnv | undefined> {
@@ -24,28 +36,27 @@ export class OpensshDialer {
     return (await this.#askpass)?.environment;
   }
 
-  async connect(
-    ssh: RemoteShell,
-    settings: Settings | undefined,
-    attempt: Attempt,
-    persistent: boolean,
-  ): Promise<Connection> {
+  async connect(ssh: RemoteShell, attempt: Attempt, persistent: boolean): Promise<Connection> {
+    const { settings } = ssh;
     // A wrapper may not know our flags, and the user's own master may hold a login that we cannot repeat.
     if (!persistent || !settings || settings.get('controlpath') !== undefined)
-      return new OpensshConnection(ssh, settings);
-    this.#sockets ??= makePrivateDirectory();
-    const { path } = this.#sockets;
-    return retryWhileBusy(
-      () => connectMaster(ssh, settings, join(path, String(this.#masters++)), attempt),
-      attempt.signal,
-    );
+      return new OpensshConnection(ssh);
+    // With no place for a socket, each command makes its own login.
+    const socket = quietly(() => this.#privatePath());
+    if (socket === undefined) return new OpensshConnection(ssh);
+    return retryWhileBusy(() => connectMaster(ssh, settings, socket, attempt), attempt.signal);
   }
 
   async close(): Promise<void> {
-    this.#sockets?.remove();
+    this.#directory?.remove();
     await this.#askpass?.then(
       (askpass) => askpass.close(),
       () => {},
     );
+  }
+
+  #privatePath(): string {
+    this.#directory ??= makePrivateDirectory();
+    return join(this.#directory.path, String(this.#paths++));
   }
 }

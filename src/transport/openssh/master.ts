@@ -13,7 +13,9 @@ import {
 import type { Settings } from '../settings/settings.js';
 import { OpensshConnection } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
+import { waitingOutLimit } from './login-limit.js';
 import { reported } from './messages.js';
+import { OwnLog } from './own-log.js';
 
 const POLL_MS = 10;
 const LOST: Failure = { message: 'the connection was lost', cause: { kind: 'link-lost' } };
@@ -40,20 +42,23 @@ export async function connectMaster(
   const stop = new AbortController();
   const gone = new AbortController();
   const control = ['-o', `ControlPath=${socket}`, '-o', 'ControlPersist=no'];
-  const ended = runChild({
-    program: ssh.program,
-    args: ['-N', '-o', 'ControlMaster=yes', ...control, ...ssh.args],
-    env: ssh.env,
-    signal: stop.signal,
-    output: diagnosis.output,
-    stderrMayLinger: true,
-  }).finally(() => gone.abort());
+  let flushLog = (): void => {};
+  const ended = waitingOutLimit(
+    ssh,
+    { signal: stop.signal, output: diagnosis.output },
+    (master, output, flush) => {
+      flushLog = flush;
+      const args = ['-N', '-o', 'ControlMaster=yes', ...control, ...master.args];
+      return runChild({ ...master, args, signal: stop.signal, output, stderrMayLinger: true });
+    },
+  ).finally(() => gone.abort());
   ended.catch(() => {});
 
   const release = onAbort(attempt.signal, () => stop.abort(attempt.signal.reason));
   while (!gone.signal.aborted && (stop.signal.aborted || !existsSync(socket)))
     await delay(POLL_MS, gone.signal);
   release();
+  flushLog();
   connecting = false;
   if (gone.signal.aborted) {
     const { exitCode, signal } = await ended;
@@ -62,15 +67,18 @@ export async function connectMaster(
       reported(diagnosis.lastLine || `ssh ended with ${signal ?? `exit code ${exitCode}`}`);
     throw new Unreachable(failure, {
       printed: true,
-      busy: failure.cause.kind === 'closed-before-login' ? 'guessed' : undefined,
+      denied: failure.cause.kind === 'denied',
+      // With a log of ssh's own, that has been waited out already.
+      busy: failure.cause.kind === 'closed-before-login' && !OwnLog.isPossible(ssh) ? 'guessed' : undefined,
     });
   }
 
   const client = {
     ...ssh,
     args: ['-o', 'ControlMaster=no', '-o', 'ClearAllForwardings=yes', ...control, ...ssh.args],
+    settings: settings.with({ controlmaster: 'false', controlpath: socket, controlpersist: 'no' }),
   };
-  return new MasterConnection(client, settings, socket, diagnosis, gone.signal, async () => {
+  return new MasterConnection(client, diagnosis, gone.signal, async () => {
     stop.abort();
     await ended.catch(() => {});
   });
@@ -81,13 +89,11 @@ class MasterConnection extends OpensshConnection {
 
   constructor(
     ssh: RemoteShell,
-    settings: Settings,
-    private readonly socket: string,
     private readonly master: Diagnosis,
     private readonly gone: AbortSignal,
     private readonly stopMaster: () => Promise<void>,
   ) {
-    super(ssh, settings);
+    super(ssh);
   }
 
   override get alive(): boolean {
@@ -96,10 +102,6 @@ class MasterConnection extends OpensshConnection {
 
   override close(): Promise<void> {
     return this.stopMaster();
-  }
-
-  protected override masterLoss(signal: AbortSignal): Promise<Failure | undefined> {
-    return super.masterLoss(signal, this.socket);
   }
 
   protected override async explain(exit: Exit): Promise<Exit> {

@@ -1,9 +1,9 @@
 // The masters that `fansh run --keep` leaves, for people whose ssh configuration makes none.
 import { lstatSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
-import { aboutFile, InputError } from '../support/errors.js';
-import { localUser } from '../support/local-user.js';
-import { askMaster } from './master-socket.js';
+import { aboutFile, InputError } from '../../support/errors.js';
+import { localUser } from '../../support/local-user.js';
+import { ControlSocket, MUX } from './control-socket.js';
 
 // A socket's path holds about 100 bytes, and ssh appends 17 while it makes one.
 const LONGEST_PARENT = 45;
@@ -39,12 +39,18 @@ export class KeptMasters {
 
 /** Ends a master once its commands have. Resolves to whether there was one. */
 export async function stopMaster(path: string): Promise<boolean> {
-  const socket = await askMaster(path, 'stop', AbortSignal.timeout(PATIENCE_MS)).catch(() => {
+  const signal = AbortSignal.timeout(PATIENCE_MS);
+  let control: ControlSocket | undefined;
+  try {
+    control = await ControlSocket.open(path, signal);
+    if ((await control?.ask(MUX.STOP_LISTENING, signal)) === MUX.OK) return true;
+  } catch {
     throw new Error(`the master at ${path} does not answer`);
-  });
-  if (socket) socket.destroy();
-  else rmSync(path, { force: true });
-  return socket !== undefined;
+  } finally {
+    control?.close();
+  }
+  rmSync(path, { force: true });
+  return false;
 }
 
 function location(): string {

@@ -1,0 +1,124 @@
+/*
+ * The control socket of a ControlMaster, as OpenSSH's PROTOCOL.mux describes it.
+ *
+ * We do only what ssh itself does there, and in its order, since a master exits on states that it does not expect.
+ * So a request is sent only once the last reply has come. Its proxy mode is never used: a channel that is refused
+ * in that mode ends the master, and the user's own sessions with it.
+ */
+import { existsSync } from 'node:fs';
+import type { Socket } from 'node:net';
+import { encode, field, fieldSplitter, WireReader, type WireValue } from '../../ssh/wire.js';
+import { onAbort } from '../../support/abort.js';
+import { quietly } from '../../support/errors.js';
+import { connectUnix } from '../../support/unix-socket.js';
+
+export const MUX = {
+  HELLO: 1,
+  NEW_SESSION: 0x10000002,
+  ALIVE_CHECK: 0x10000004,
+  NEW_STDIO_FWD: 0x10000008,
+  /** The master takes no more clients, and ends with the last one. */
+  STOP_LISTENING: 0x10000009,
+  OK: 0x80000001,
+  PERMISSION_DENIED: 0x80000002,
+  FAILURE: 0x80000003,
+  EXIT_MESSAGE: 0x80000004,
+  ALIVE: 0x80000005,
+  SESSION_OPENED: 0x80000006,
+} as const;
+
+const VERSION = 4;
+const LONGEST_MESSAGE = 256 * 1024;
+
+export interface Reply {
+  readonly type: number;
+  /** What follows the number of the request or the session. */
+  readonly fields: WireReader;
+}
+
+/** One connection to a master. While it is open, that master does not end for being idle or stopped. */
+export class ControlSocket {
+  readonly #received: Buffer[] = [];
+  #wake = (): void => {};
+
+  private constructor(readonly socket: Socket) {
+    const receive = fieldSplitter(LONGEST_MESSAGE, (reply) => this.#received.push(reply));
+    socket
+      .on('data', (chunk: Buffer) => {
+        try {
+          receive(chunk);
+        } catch {
+          this.close();
+        }
+        this.#wake();
+      })
+      .on('close', () => this.#wake());
+  }
+
+  /** Undefined if no master lives there. */
+  static async open(path: string | undefined, signal: AbortSignal): Promise<ControlSocket | undefined> {
+    const socket = path && existsSync(path) ? await connectUnix(path, signal) : undefined;
+    const control = socket && new ControlSocket(socket);
+    const release = onAbort(signal, () => control?.close());
+    socket?.write(field(encode(MUX.HELLO, VERSION)));
+    const hello = await control?.nextMessage();
+    release();
+    if (hello?.subarray(0, 8).equals(encode(MUX.HELLO, VERSION)) && !signal.aborted) return control;
+    control?.close();
+    signal.throwIfAborted();
+    return undefined;
+  }
+
+  get isOpen(): boolean {
+    return !this.socket.destroyed;
+  }
+
+  /** Resolves once the request has left us, or cannot. */
+  send(type: number, ...fields: WireValue[]): Promise<void> {
+    return new Promise((resolve) => this.socket.write(field(encode(type, 0, ...fields)), () => resolve()));
+  }
+
+  /** Undefined once the master has closed the connection. */
+  async nextReply(): Promise<Reply | undefined> {
+    const bytes = await this.nextMessage();
+    return (
+      bytes && quietly(() => ({ type: bytes.readUInt32BE(), fields: new WireReader(bytes.subarray(8)) }))
+    );
+  }
+
+  /** Resolves to the type of the reply, if one comes before the signal. */
+  async ask(type: number, signal: AbortSignal): Promise<number | undefined> {
+    const release = onAbort(signal, () => this.close());
+    void this.send(type);
+    const reply = await this.nextReply();
+    release();
+    signal.throwIfAborted();
+    return reply?.type;
+  }
+
+  /**
+   * A master that loses its link closes its sessions just as if they had ended, and then exits. So a session is
+   * known to be whole only if the master still answers afterwards, on a connection that was opened beforehand.
+   */
+  async answers(signal: AbortSignal): Promise<boolean> {
+    return (await this.ask(MUX.ALIVE_CHECK, signal)) === MUX.ALIVE;
+  }
+
+  close(): void {
+    this.socket.destroy();
+  }
+
+  private async nextMessage(): Promise<Buffer | undefined> {
+    while (this.#received.length === 0 && this.isOpen)
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+      });
+    return this.#received.shift();
+  }
+}
+
+export async function isMasterAlive(path: string | undefined, signal: AbortSignal): Promise<boolean> {
+  const control = await ControlSocket.open(path, signal);
+  control?.close();
+  return control !== undefined;
+}

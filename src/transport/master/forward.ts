@@ -1,0 +1,29 @@
+import type { Socket } from 'node:net';
+import { Unreachable } from '../connection.js';
+import { Handover } from '../handover.js';
+import { notReachedThrough } from '../jump.js';
+import type { Settings } from '../settings/settings.js';
+import { type ControlSocket, MUX } from './control-socket.js';
+import { NotOpened, openChannel } from './open-channel.js';
+
+/** A stream to a host through the master of its jump host, as `ssh -W` gets one. It takes over the control socket. */
+export async function forwardThrough(
+  control: ControlSocket,
+  jump: Settings,
+  settings: Settings,
+  signal: AbortSignal,
+): Promise<Socket> {
+  const [host, port] = [settings.get('hostname') ?? '', settings.number('port')];
+  try {
+    const [stream] = (await openChannel(control, [MUX.NEW_STDIO_FWD, host, port], [0, 0], signal)) as [
+      Socket,
+    ];
+    if (stream.destroyed) control.close();
+    return stream.once('close', () => control.close());
+  } catch (error) {
+    control.close();
+    if (!(error instanceof NotOpened)) throw error;
+    if (!error.isRefusal) throw new Handover(error.message);
+    throw new Unreachable(notReachedThrough(jump.get('host') ?? '', host, port, error.message));
+  }
+}

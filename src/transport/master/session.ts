@@ -1,0 +1,56 @@
+import type { Socket } from 'node:net';
+import { untilAborted } from '../../support/abort.js';
+import type { Exit, RunRequest } from '../connection.js';
+import { feed, Pump } from '../streams.js';
+import { type ControlSocket, MUX } from './control-socket.js';
+import { openChannel } from './open-channel.js';
+
+const NO_ESCAPE = 0xffffffff;
+// A master does not pass on a death by signal, and ssh then ends with this.
+const NO_STATUS = 255;
+
+export interface SharedSession {
+  readonly control: ControlSocket;
+  /** A second connection to the same master. */
+  readonly witness: ControlSocket;
+  readonly variables: readonly (readonly [name: string, value: string])[];
+  readonly forwardsAgent: boolean;
+}
+
+/** Runs one command through a master. Undefined if the master ended under it. It throws NotOpened if nothing was sent. */
+export async function runSharedSession(
+  { command, subsystem = false, input, output, signal }: RunRequest,
+  { control, witness, variables, forwardsAgent }: SharedSession,
+): Promise<Exit | undefined> {
+  const wishes = [false, false, forwardsAgent, subsystem].map(Number);
+  const environment = variables.map((pair) => pair.join('='));
+  const [stdin, stdout, stderr] = (await openChannel(
+    control,
+    [MUX.NEW_SESSION, ...wishes, NO_ESCAPE, '', command.join(' '), ...environment],
+    [0, 1, 2],
+    signal,
+  )) as [Socket, Socket, Socket];
+  const pumps = [new Pump(stdout, 'stdout', output), new Pump(stderr, 'stderr', output)];
+  const finished = new AbortController();
+  const outcome = async (): Promise<Exit | undefined> => {
+    let exitCode = NO_STATUS;
+    for (let reply = await control.nextReply(); reply; reply = await control.nextReply())
+      if (reply.type === MUX.EXIT_MESSAGE) exitCode = reply.fields.uint32();
+    const isWhole = await witness.answers(signal);
+    await Promise.all(pumps.map(({ ended }) => ended));
+    return isWhole ? { exitCode, signal: null } : undefined;
+  };
+  try {
+    const ended = outcome();
+    const fed = feed(stdin, input, finished.signal);
+    return await untilAborted(Promise.race([ended, fed.then(() => ended)]), signal);
+  } catch (error) {
+    control.close();
+    await Promise.all(pumps.map((pump) => pump.drain()));
+    throw error;
+  } finally {
+    finished.abort();
+    for (const pump of pumps) pump.stop();
+    for (const socket of [stdin, stdout, stderr]) socket.destroy();
+  }
+}
