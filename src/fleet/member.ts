@@ -46,13 +46,15 @@ export function sshArgumentsOf(
   connectTimeoutMs: number,
 ): string[] {
   const flags = { l: user, p: port?.toString(), i: identityFile, J: jumpHost === '' ? 'none' : jumpHost };
+  const hasWay =
+    jumpHost !== undefined || sshOptions.some((option) => /^\s*proxy(?:jump|command)\b/i.test(option));
   return [
     ...Object.entries(flags).flatMap(([letter, value]) => (value === undefined ? [] : [`-${letter}`, value])),
     ...[...sshOptions, ...sshTimeoutOption(connectTimeoutMs)].flatMap((option) => ['-o', option]),
     // ssh refuses a second way to the host, where it would ignore any other repeated setting.
-    ...(jumpHost === undefined
-      ? sshArguments
-      : sshArguments.filter((word, at) => !word.startsWith('-J') && sshArguments[at - 1] !== '-J')),
+    ...sshArguments.filter(
+      (word, at) => !hasWay || (!word.startsWith('-J') && sshArguments[at - 1] !== '-J'),
+    ),
     host,
   ];
 }

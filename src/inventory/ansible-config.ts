@@ -25,6 +25,7 @@ export function runAnsible(program: string, args: readonly string[], env: NodeJS
     ...process.env,
     ...(!/utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || '') && { LC_ALL: 'C.UTF-8' }),
     ANSIBLE_VERBOSITY: '0',
+    ANSIBLE_DEBUG: 'false',
     ANSIBLE_NOCOLOR: 'true',
     ANSIBLE_FORCE_COLOR: 'false',
     ...env,
@@ -54,7 +55,8 @@ function dump(...plugin: string[]): Map<string, string> {
   const predatesPlugins = plugin.length > 0 && /unrecognized arguments|no such option/.test(result.stderr);
   if (!result.ok && !predatesPlugins)
     throw new InputError(`ansible-config cannot tell how Ansible logs in: ${complaintOf(result)}`);
-  const [, ...pieces] = result.stdout.split(/^(\w+)\(.*?\) = /m);
+  // A value may have several lines. Newer releases add a section of Galaxy's servers, whose heading is not one of them.
+  const [, ...pieces] = result.stdout.replace(/^GALAXY_SERVERS:$.*/ms, '').split(/^(\w+)\(.*?\) = /m);
   return new Map(
     pieces.flatMap((name, at) => (at % 2 ? [] : [[name, (pieces[at + 1] ?? '').trim()] as const])),
   );

@@ -39,15 +39,22 @@ export function loginOf(name: string, sets: readonly Variables[]): Layer & { add
     if (!OVER_SSH.test(text)) throw new InputError(`${quoted(text)} is not ssh`);
   };
   const wordsOf = (text: string): string[] => sshFlagWords(text, 'it');
-  // Ansible puts these arguments before its own for the user and the port, so ssh obeys them first.
-  const inSshArgs = <Value>(
+  /** In the order in which Ansible gives them to ssh, which obeys the first. */
+  const firstOf = <Value>(
     key: 'user' | 'port',
     parse: (text: string) => Value,
-  ): Value | Unusable | undefined =>
-    read((text) => {
+  ): Value | Unusable | undefined => {
+    const inFlags = (text: string): Value | undefined => {
       const value = loginInFlags(wordsOf(text))[key];
       return value === undefined ? undefined : parse(value);
-    }, 'ansible_ssh_args');
+    };
+    return (
+      read(inFlags, 'ansible_ssh_args') ??
+      read(parse, `ansible_ssh_${key}`, `ansible_${key}`) ??
+      read(inFlags, 'ansible_ssh_common_args') ??
+      read(inFlags, 'ansible_ssh_extra_args')
+    );
+  };
   const address = read(checkHost, 'ansible_ssh_host', 'ansible_host');
   const flags = ['ansible_ssh_args', 'ansible_ssh_common_args', 'ansible_ssh_extra_args'].flatMap<
     string | Unusable
@@ -55,8 +62,8 @@ export function loginOf(name: string, sets: readonly Variables[]): Layer & { add
   const all: ReturnType<typeof loginOf> = {
     address: address instanceof Unusable ? undefined : address,
     connection: read(overSsh, 'ansible_connection') ?? (address instanceof Unusable ? address : undefined),
-    user: inSshArgs('user', checkUser) ?? read(checkUser, 'ansible_ssh_user', 'ansible_user'),
-    port: inSshArgs('port', parsePort) ?? read(parsePort, 'ansible_ssh_port', 'ansible_port'),
+    user: firstOf('user', checkUser),
+    port: firstOf('port', parsePort),
     ssh_key: read(expandHome, 'ansible_ssh_private_key_file', 'ansible_private_key_file'),
     sshArguments:
       flags.length > 0 ? (flags.find((flag) => flag instanceof Unusable) ?? flags.map(String)) : undefined,

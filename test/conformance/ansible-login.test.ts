@@ -92,6 +92,27 @@ test("our flags win, and Ansible's defaults and host_key_checking do not count",
   );
 });
 
+test("a user and port among Ansible's arguments win over our defaults, and our way to the host over its -J", async () => {
+  const { ours } = project(
+    { 'ours.yaml': 'defaults: { user: ours, port: 23 }\n' },
+    {
+      ANSIBLE_SSH_COMMON_ARGS: '-l common -J theirs',
+      ANSIBLE_SSH_EXTRA_ARGS: '-o Port=24 -l extra',
+      ANSIBLE_DEBUG: '1',
+    },
+  );
+  expect((await ours('hosts.json', '--config', 'ours.yaml', '--ssh-option', 'ProxyJump=mine')).plain).toBe(
+    'compression no port 24 proxyjump mine stricthostkeychecking ask user common',
+  );
+});
+
+test('the heading that ends the dump of Ansible 2.20 is no part of the last value', async () => {
+  const dump =
+    'CONFIG_FILE() = None\nDEFAULT_REMOTE_USER(env: ANSIBLE_REMOTE_USER) = env\n\nGALAXY_SERVERS:\n';
+  const { ours } = project({ 'bin/ansible-config': `#!/bin/sh\nprintf '${dump}'\n` });
+  expect((await ours('saved.json')).plain).toMatch(/user env$/);
+});
+
 test('a configuration that cannot be followed is an error, and without Ansible there is none', async () => {
   const list = (config, withAnsible = true) => {
     const { cwd, env } = project({ 'ansible.cfg': config }).options;
