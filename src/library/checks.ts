@@ -20,6 +20,9 @@ type Kind = readonly [description: string, fits: (value: unknown) => boolean];
 const isText = (value: unknown): boolean => typeof value === 'string';
 const isObject = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
+/** A promise that was not awaited has no keys, and neither has a Map, so each would pass for no options at all. */
+const isRecord = (value: unknown): value is object =>
+  /^\[object (?:Object|Module)\]$/.test(Object.prototype.toString.call(value));
 const isListOf = (value: unknown, fits: Kind[1]): boolean => Array.isArray(value) && [...value].every(fits);
 const orNull = ([description, fits]: Kind): Kind => [description, (value) => value === null || fits(value)];
 const atLeast = (least: number): Kind => [
@@ -37,7 +40,8 @@ const SWITCH = orNull(['true or false', (value) => typeof value === 'boolean']);
 const KINDS = {
   user: TEXT,
   port: NUMBER_OR_TEXT,
-  identityFile: ['the path of a key, as text', isText],
+  // The key itself would be shown among ssh's arguments.
+  identityFile: ['the path of a key, as text', (value) => typeof value === 'string' && !value.includes('\n')],
   jumpHost: TEXT,
   sshOptions: orNull(TEXTS),
   timeoutMs: atLeast(0),
@@ -56,7 +60,7 @@ const KINDS = {
   hosts: TEXT_OR_TEXTS,
   sudo: orNull([
     'true, or an object with a user or password',
-    (value) => SWITCH[1](value) || isObject(value),
+    (value) => SWITCH[1](value) || isRecord(value),
   ]),
   batches: ['a list of numbers of at least 1', (value) => isListOf(value, atLeast(1)[1])],
   maxFailures: atLeast(0),
@@ -115,7 +119,7 @@ function check(name: string, value: unknown, [description, fits]: Kind): void {
 
 /** A misspelt `batches` must not run the command everywhere at once, nor a key in a Buffer leave the login to another. */
 function checkAll(options: unknown, kinds: Readonly<Record<string, Kind>>, place = ''): void {
-  if (!isObject(options) || Symbol.iterator in options) throw new InputError('the options must be an object');
+  if (!isRecord(options) || Symbol.iterator in options) throw new InputError('the options must be an object');
   const unknown = Object.keys(options).find((name) => !Object.hasOwn(kinds, name));
   if (unknown !== undefined)
     throw new InputError(

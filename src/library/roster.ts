@@ -13,7 +13,8 @@ import { remember } from '../support/memo.js';
 import { checkTargets } from './checks.js';
 import type { Targets } from './targets.js';
 
-const ignore = (): void => {};
+/** A host that a file loses, or a `!` that spares none, must not go unsaid. */
+const warn = (message: string): void => process.emitWarning(message, 'FanshWarning');
 
 /** The hosts that a program's targets stand for. */
 export class Roster {
@@ -31,8 +32,8 @@ export class Roster {
     const { config = false, inventory = [] } = shared;
     const ansible = [inventory].flat();
     this.#reader = new TargetReader(
-      readInventory(config === true ? findInventory() : config || undefined, ignore, ansible),
-      ignore,
+      readInventory(config === true ? findInventory() : config || undefined, warn, ansible),
+      warn,
     );
     const expander = new Expander();
     // Without being asked, the library opens no file and runs no program for a name that it is given.
@@ -40,7 +41,7 @@ export class Roster {
       config || ansible.length > 0
         ? distinctHosts(this.#reader.read(hostlist))
         : expander
-            .combine(hostlist)
+            .combine(hostlist, warn)
             .map((name) => ({ name, target: parseTarget(name), tags: [], settings: {} }));
     const logins = new Set<string>();
     for (const own of checkTargets(targets)) {

@@ -46,6 +46,12 @@ test('the library throws on a value of the wrong type, and starts no ssh', async
     ["run('a', 'true', { sudo: { user: 0 } })", 'user in sudo must be text'],
     ["run('a', 'true', { sudo: ['x'] })", 'sudo must be'],
     ["run('a', 'true', new Map([['user', 'x']]))", 'the options must be an object'],
+    ["run('a', 'true', Promise.resolve({ user: 'x' }))", 'the options must be an object'],
+    ["run('a', 'true', { sudo: Promise.resolve({ user: 'x' }) })", 'sudo must be'],
+    ["run('a', 'true', { identityFile: '-----BEGIN\\nsecret' })", 'identityFile must be the path'],
+    ["Promise.resolve('n1,n2').then(fold)", 'the names must be a list'],
+    ['Promise.resolve([1]).then(fold)', 'the names must be a list'],
+    ["Promise.resolve(['a']).then(expand)", 'the hostlist must be text'],
     ["run({ host: 'a' }, 'true')", 'the targets must be'],
     ["new Fleet('a').upload('bin/ssh', () => undefined)", 'the destination must be text'],
     ["new Fleet('a').download([1], '.')", 'the sources must be'],
@@ -53,9 +59,20 @@ test('the library throws on a value of the wrong type, and starts no ssh', async
   ];
   const home = scratch({
     'bin/ssh': '#!/bin/sh\necho started >>log\n',
-    'main.mjs': `import { Fleet, run } from '${ROOT}/dist/index.js';
+    'main.mjs': `import { expand, Fleet, fold, run } from '${ROOT}/dist/index.js';
       console.log(JSON.stringify((await Promise.allSettled([${cases.map(([call]) => call)}])).map(({ reason }) => reason?.message)));`,
   });
   const { stdout } = await shell('PATH=$PWD/bin:$PATH node main.mjs; cat log', { cwd: home });
   expect(JSON.parse(stdout)).toEqual(cases.map(([, message]) => expect.stringContaining(message)));
+});
+
+test("the library gives the commands' warnings to the process", async () => {
+  const home = scratch({
+    f: 'host\nrouter\n',
+    'main.mjs': `import { Fleet } from '${ROOT}/dist/index.js';
+      new Fleet('n[01-05]!n3'); new Fleet('^f', { config: true });`,
+  });
+  expect((await shell('node main.mjs', { cwd: home, env: { HOME: home } })).stderr).toMatch(
+    /FanshWarning: "!n3" matches none.*FanshWarning: f:1: "host" is taken as a header/s,
+  );
 });
