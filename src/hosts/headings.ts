@@ -39,6 +39,15 @@ export function headingOf(cell: string): string {
   return areAlike ? first : bare(cell);
 }
 
+/** Of the columns for a user, or for a port, those that say most plainly that they are for the login. */
+export function loginColumnsOf(headings: readonly string[], pattern: RegExp): number[] {
+  const columns = columnsOf(headings, pattern);
+  const ranks = [/^(?:ssh|ansible)/, /^(?!account)/].map((rank) =>
+    columns.filter((column) => rank.test(headings[column] ?? '')),
+  );
+  return ranks.find((some) => some.length > 0) ?? columns;
+}
+
 /** The columns that have such a heading, in the order of the patterns. */
 export function columnsOf(headings: readonly string[], ...patterns: RegExp[]): number[] {
   return patterns.flatMap((pattern) =>

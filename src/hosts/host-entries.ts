@@ -18,6 +18,8 @@ export interface EntryRules {
   /** It wins over what the file states. */
   readonly format?: HostFormat | undefined;
   warn(message: string): void;
+  /** Told of each word that is taken for a header or a title on thin evidence. */
+  passOver?(word: string): void;
 }
 
 interface Line {
@@ -26,12 +28,19 @@ interface Line {
   readonly values: Map<string, string>;
 }
 
+interface SurveyedLine {
+  readonly words: string[];
+  readonly line: number;
+}
+
 const INI_SECTION = /^\[[a-z_][\w-]+(?::vars|:children)?\]$/i;
 const OTHER_INVENTORY = /^(?:---|\{|\{\s*".*|(?:all|clusters|plugin):(?: .*)?)$/;
 const SSH_CONFIG =
   /^[ \t]{0,20}Host [^\n@=]{1,200}\n[ \t]{0,20}(?:HostName|User|Port|IdentityFile|ProxyJump|ProxyCommand)[ =]/im;
 const ASSIGNMENT = /(?:^|\s)([\w-]+) ?= ?("[^"]*"|'[^']*'|\S*)/g;
-const NOT_A_MACHINE = /^(?:localhost\d?(?:\..*)?|broadcasthost|ip6-[\w-]+)$/;
+const NOT_A_MACHINE =
+  /^(?:localhost\d?(?:\..*)?|broadcasthost|ip6-(?:localhost|loopback|localnet|mcastprefix|all\w+))$/;
+const NOT_A_MACHINES_ADDRESS = /^(?:127\.|255\.|0\.0\.0\.0$|::|0:|f[ef][\da-f]{2}:)/i;
 const SLOT_COUNT = /^[^:]+:(?:2|4|6|8|12|16|20|24|32|48|64)$/;
 
 export function readHostEntries(
@@ -51,6 +60,7 @@ export function readHostEntries(
   if (header) {
     readRows(source, text, header, rules.warn, (row) => read(entryIn(row)));
     for (const warning of header.warnings ?? []) rules.warn(warning);
+    for (const word of header.unsure ?? []) rules.passOver?.(word);
     return;
   }
   if (format === 'table')
@@ -137,11 +147,16 @@ function isAddressLine(
   return names.length > 0 && ipFamily(first) !== 0 && names.every((word) => name.test(word));
 }
 
+/** `n1` and `n2` have one shape. */
+const shapeOf = (name: string): string => name.replace(/\d+/g, '0');
+
 /** Whether second words are users. It throws, or warns, where the file could mean two things. */
 function survey(source: string, text: string, rules: EntryRules): boolean {
   const pairs: { host: string; word: string; line: number }[] = [];
-  const [others, slots]: [{ words: string[]; line: number }[], number[]] = [[], []];
+  const [others, slots]: [SurveyedLine[], number[]] = [[], []];
   const singles = new Set<string>();
+  const addressLines: SurveyedLine[] = [];
+  let hasSpacedList = false;
   readHostLines(source, text, (content, line) => {
     if ((INI_SECTION.test(content) && !/^\[\w-\w\]$/.test(content)) || OTHER_INVENTORY.test(content))
       throw new InputError(
@@ -156,7 +171,15 @@ function survey(source: string, text: string, rules: EntryRules): boolean {
       throw new InputError(
         `${quoted(word)} could be a port or a count of slots. Write ${host}:${word} or ${host} slots=${word}`,
       );
-    if (isAddressLine(words, NOT_A_MACHINE)) return;
+    if (isAddressLine(words, NOT_A_MACHINE)) {
+      if (!NOT_A_MACHINES_ADDRESS.test(host))
+        rules.warn(
+          `${source}:${line}: ${host} is left out, as the address of ${word}. For two hosts, ${howToState('list')}`,
+        );
+      return;
+    }
+    if (isAddressLine(words)) addressLines.push({ words, line });
+    else hasSpacedList ||= words.length > 1;
     if (words.length === 2 && /^[\p{L}_][\p{L}\d_.\\-]*$/u.test(word) && !host.includes('@'))
       pairs.push({ host, word, line });
     else if (words.length > 1 || host.includes(','))
@@ -180,19 +203,32 @@ function survey(source: string, text: string, rules: EntryRules): boolean {
   }
   if (repeated.size > 0) {
     const hosts = new Set(pairs.flatMap(({ host, word }) => (host === word ? [] : host)));
+    const shapes = new Set([...hosts, ...singles].map(shapeOf));
     const odd = pairs.find(
-      ({ word }) => hosts.has(word) || singles.has(word) || (!repeated.has(word) && looksLikeMachine(word)),
+      ({ word }) => shapes.has(shapeOf(word)) || (!repeated.has(word) && looksLikeMachine(word)),
     );
     const wide = others.some(({ words }) => words.length > 2 && words.some((word) => repeated.has(word)));
     const doubtful = odd ?? (wide ? pairs[0] : undefined);
     if (doubtful) throw new InputError(asUser(doubtful));
-    const thin = pairs.find(({ word }) => !isUsualAccount(word));
-    if (thin && !pairs.some(({ host, word }) => looksLikeMachine(host) || isUsualAccount(word)))
-      rules.warn(`${asUser(thin)}. It is taken as a user`);
+    const hasContrast = pairs.some(({ host, word }) => looksLikeMachine(host) || isUsualAccount(word));
+    const thin = pairs.find(({ word }) => (!hasContrast || /\d$|\..*\./.test(word)) && !isUsualAccount(word));
+    if (thin) rules.warn(`${asUser(thin)}. It is taken as a user`);
     return true;
   }
   const account = pairs.find(({ word }) => isUsualAccount(word));
   if (account) throw new InputError(asUser(account));
+  const [addressLine] = addressLines;
+  if (addressLine) {
+    const [address, ...names] = addressLine.words;
+    const doubt = unclear(
+      addressLine.line,
+      `${quoted(names.join(' '))} could be more hosts, or what ${address} is called. For hosts, ${howToState('list')}`,
+    );
+    if (hasSpacedList) throw new InputError(`${doubt}. Otherwise, put # after the address`);
+    const areUnrelated = new Set(names.map((name) => name.split('.')[0])).size > 1;
+    if ([...singles].some((each) => !ipFamily(each)) || (addressLines.length === 1 && areUnrelated))
+      rules.warn(`${doubt}. The line is taken as one host`);
+  }
   const withAddress = others.filter(
     ({ words }) =>
       words.length === 2 &&

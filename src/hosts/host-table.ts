@@ -6,11 +6,15 @@ import {
   columnsOf,
   HOST_HEADINGS,
   headingOf,
+  isHostHeading,
+  isKnownHeading,
+  isOnlyAHeading,
+  loginColumnsOf,
   PORT_HEADING,
   TAGS_HEADING,
   USER_HEADING,
 } from './headings.js';
-import { type HostEntry, loginOf } from './host-entry.js';
+import { type HostEntry, loginOf, looksLikeMachine } from './host-entry.js';
 import { howToState } from './host-format.js';
 import type { TableHeader } from './table-header.js';
 
@@ -28,7 +32,13 @@ export function readRows(
   const { headings, delimiter } = header;
   const columns = new Map<RegExp, number[]>();
   const columnsUnder = (pattern: RegExp): number[] =>
-    remember(columns, pattern, () => columnsOf(headings, pattern));
+    remember(columns, pattern, () =>
+      (pattern === USER_HEADING || pattern === PORT_HEADING ? loginColumnsOf : columnsOf)(headings, pattern),
+    );
+  if (headings[columnsUnder(USER_HEADING)[0] ?? -1] === 'account')
+    warn(
+      `${source}:${header.line}: the column "account" is taken as the user. Call it "user" if it is, and otherwise rename it`,
+    );
   const lastUsed = Math.max(
     columnsOf(headings, ...HOST_HEADINGS)[0] ?? 0,
     ...columnsOf(headings, USER_HEADING, PORT_HEADING, TAGS_HEADING),
@@ -54,6 +64,10 @@ export function readRows(
         throw new InputError(
           `the row has ${cells.length} cells, and the header on line ${header.line} has ${headings.length}. If both are hosts, ${howToState('list')}`,
         );
+      if (isHeader(cells))
+        throw new InputError(
+          `this could be a row, or the header of a second table. Give each table a file of its own, or write ssh:// before the host`,
+        );
       const [host] = row(...HOST_HEADINGS);
       if (host === undefined) throw new InputError('the row has no host');
       if (/^(?:(?:grand |sub-?)?totals?|sum|count):?$/i.test(host))
@@ -65,8 +79,22 @@ export function readRows(
   }
 }
 
+/** The rows below another header would be read under the wrong headings. */
+function isHeader(cells: readonly string[]): boolean {
+  if (cells.some(looksLikeMachine)) return false;
+  const known = cells.flatMap((cell) => (/[:@]/.test(cell) ? [] : headingOf(cell))).filter(isKnownHeading);
+  return known.length > 1 && known.some(isHostHeading) && known.some(isOnlyAHeading);
+}
+
 export function loginIn(row: Cells): Pick<HostEntry, 'user' | 'port'> {
-  return loginOf(row(USER_HEADING)[0], row(PORT_HEADING)[0]);
+  const only = (heading: RegExp, what: string): string | undefined => {
+    const [first, other] = new Set(row(heading));
+    if (first === undefined || other === undefined) return first;
+    throw new InputError(
+      `the ${what} could be ${quoted(first)} or ${quoted(other)}. Call the right column "ssh ${what}"`,
+    );
+  };
+  return loginOf(only(USER_HEADING, 'user'), only(PORT_HEADING, 'port'));
 }
 
 export function tagsIn(row: Cells): string[] {

@@ -28,9 +28,14 @@ export interface TableHeader {
   readonly headings: readonly string[];
   /** What to tell the user, where the evidence is thin. */
   readonly warnings?: readonly string[];
+  /** The words of the lines that those are about. */
+  readonly unsure?: readonly string[];
 }
 
 interface Line {
+  /** As written, without its comment. */
+  readonly written: string;
+  /** With each range as one word. */
   readonly content: string;
   readonly line: number;
 }
@@ -49,8 +54,12 @@ const MOST_LINES_ABOVE = 8;
 const LINES_WEIGHED = 64;
 const LIST_WORD = /^(?![\d.-]+$)(?:ssh:\/\/)?(?:[^"]+@)?[\w.+=:@%<>[\]{}!&-]*$|^\d+\.\d+\.\d+\.\d+$/;
 
+const BLOCK = /^(?:\d+\.\d+\.\d+\.\d+|[\da-f:]*::[\da-f:]*)\/\d+$/i;
+
 const wordsOf = (text: string): string[] => text.split(/[\s,;|]+/).filter(Boolean);
 const isNoList = (text: string): boolean => wordsOf(text).some((word) => !LIST_WORD.test(word));
+/** In a row, a number or a CIDR block is a sign of a table. Beside a heading, it may be one more host. */
+const isNoHost = (cell: string): boolean => isNoList(cell) && !/^\d+$/.test(cell) && !BLOCK.test(cell);
 
 /** The header, if the text is a table. It throws where that line could as well be hosts. */
 export function findHeader(source: string, text: string): TableHeader | undefined {
@@ -60,34 +69,63 @@ export function findHeader(source: string, text: string): TableHeader | undefine
     return verdict ? { header, verdict } : [];
   });
   const { header, verdict } = weighed.find((each) => each.verdict === 'sure') ?? weighed[0] ?? {};
-  if (!header) return undefined;
-  const above = lines.filter(({ line }) => line < header.line);
-  const [hosts, title] = (['hosts', 'either'] as const).map((kind) =>
-    above.find(({ content }) => readingAbove(content) === kind),
+  return (
+    header &&
+    verdict &&
+    judged(source, header, verdict, lines, `To say which, ${howToState('list', 'table')}`)
   );
-  const about = ({ line, content }: Line): string => `${source}:${line}: ${quoted(content.trim())}`;
-  const advice = `To say which, ${howToState('list', 'table')}`;
+}
+
+/** The header of a text that is stated to be a table. */
+export function statedHeader(text: string): TableHeader | undefined {
+  return candidatesIn(filledLines(text))[0];
+}
+
+/** The header of a text that should be a table. It throws where hosts stand above it, since that may be a list after all. */
+export function expectedHeader(source: string, text: string): TableHeader | undefined {
+  const lines = filledLines(text);
+  const [header] = candidatesIn(lines);
+  const isSure = header && (header.headings.length > 1 || weigh(header, lines) === 'sure');
+  return (
+    header &&
+    judged(source, header, isSure ? 'sure' : 'likely', lines, `If this is a table, ${howToState('table')}`)
+  );
+}
+
+/** The header with what the user must be told, unless the file must be refused. */
+function judged(
+  source: string,
+  header: Candidate,
+  verdict: Verdict,
+  lines: readonly Line[],
+  advice: string,
+): TableHeader {
+  const above = lines.filter(({ line }) => line < header.line);
+  const hosts = above.find(({ content }) => readingAbove(content) === 'hosts');
+  const about = ({ line, written }: Line): string => `${source}:${line}: ${quoted(written.trim())}`;
   if (hosts)
     throw new InputError(
       `${about(hosts)} could be hosts, or a title above the header on line ${header.line}. ${advice}`,
     );
   if (verdict === 'doubtful')
     throw new InputError(`${about(header)} could be hosts, or the header of a table. ${advice}`);
-  const warnings = [
-    ...(title ? [`${about(title)} is taken as a title, not as a host. ${advice}`] : []),
-    ...(verdict === 'likely' ? [`${about(header)} is taken as a header, not as hosts. ${advice}`] : []),
-  ];
-  return { ...header, warnings };
-}
-
-/** The header of a text that is known to be a table. */
-export function statedHeader(text: string): TableHeader | undefined {
-  return candidatesIn(filledLines(text))[0];
+  const unsure =
+    verdict === 'likely'
+      ? [...above, header]
+      : above.filter(({ content }) => readingAbove(content) === 'either');
+  return {
+    ...header,
+    warnings: unsure.map(
+      (each) =>
+        `${about(each)} is taken as a ${each === header ? 'header' : 'title'}, not as hosts. ${advice}`,
+    ),
+    unsure: unsure.flatMap(({ written }) => wordsOf(written)),
+  };
 }
 
 /** Whether a line of a list could be taken for a header. Below other hosts, it takes more. */
 export function mayPassForHeader(content: string, isFirst: boolean): boolean {
-  const header = candidateIn({ content, line: 1 });
+  const header = candidateIn(lineOf(content, 1));
   return Boolean(isFirst ? header?.isSuspect : header?.isTelling);
 }
 
@@ -101,9 +139,22 @@ function filledLines(text: string): Line[] {
     const kept = isNumbered
       ? content
       : content.replace(/"[^"]*"|#.*/g, (part) => (part[0] === '#' ? '' : part));
-    if (/[^\s,;|"]/.test(kept) && lines.push({ content: kept, line }) === LINES_WEIGHED) break;
+    if (/[^\s,;|"]/.test(kept) && lines.push(lineOf(kept, line)) === LINES_WEIGHED) break;
   }
   return lines;
+}
+
+/** The commas of `n[1,3,5]` divide no cells, and its numbers are no data. */
+function lineOf(written: string, line: number): Line {
+  const end = Math.max(...[...']>}'].map((bracket) => written.lastIndexOf(bracket)));
+  let depth = 0;
+  const content = written.replace(/[[<{\]>}]|, ?|\//g, (mark, at: number) => {
+    if ('[<{'.includes(mark)) depth++;
+    else if (']>}'.includes(mark)) depth = Math.max(0, depth - 1);
+    else if (depth > 0 && at < end) return '-';
+    return mark;
+  });
+  return { written, content, line };
 }
 
 function candidatesIn(lines: readonly Line[]): Candidate[] {
@@ -130,7 +181,7 @@ function cellsOf(content: string, delimiter: string): string[] {
   );
 }
 
-function candidateIn({ content, line }: Line): Candidate | undefined {
+function candidateIn({ written, content, line }: Line): Candidate | undefined {
   const outsideQuotes = content.replace(/"[^"]*"/g, '"');
   const found = DELIMITERS.find((each) =>
     (each === '\t' ? outsideQuotes : outsideQuotes.trim()).includes(each),
@@ -156,7 +207,7 @@ function candidateIn({ content, line }: Line): Candidate | undefined {
     /[A-Z]/.test(content) ||
     known.some((heading) => /^(?:hosts?|ip)$/.test(heading)) ||
     (known.length > 1 && known.length === headings.filter(Boolean).length);
-  return { content, line, delimiter, headings, isTelling, isSuspect };
+  return { written, content, line, delimiter, headings, isTelling, isSuspect };
 }
 
 /** One heading of several words, such as `Server Name` or `Host / IP`. `host ip` is two. */
@@ -168,8 +219,9 @@ function isPhrase(content: string): boolean {
 /** What a line above a header is. A title is prose, or has something that no list has. */
 function readingAbove(content: string): 'title' | 'hosts' | 'either' {
   const words = wordsOf(content);
-  if (/^\s*(?:sheet|sep=)|^\s*\S+:\s/i.test(content)) return 'title';
-  if (/^\s*\w\S*\s.*\w=|^\s*\d+\s*$/.test(content)) return 'hosts';
+  if (/^\s*(?:sheet\d* \S|sep=)|^\s*\S+:\s/i.test(content)) return 'title';
+  if (/^sheet\d*$/i.test(words.join())) return 'either';
+  if (/^\s*\w\S*\s.*\w=|^\s*\d+\s*$/.test(content) || BLOCK.test(words[0] ?? '')) return 'hosts';
   if (isNoList(content) || words.some((word) => /\w:$/.test(word))) return 'title';
   if (words.every(looksLikeMachine) || !/^\s*[A-Z]/.test(content)) return 'hosts';
   return words.length > 1 ? 'title' : 'either';
@@ -196,7 +248,7 @@ function weighColumn(header: Candidate, rows: readonly string[][]): Verdict | un
   const { content, delimiter, headings, isTelling, isSuspect } = header;
   const [heading = ''] = headings.filter(Boolean);
   const names = hostCells(header, rows);
-  if (cellsOf(content, delimiter).some(isNoList)) return 'sure';
+  if (cellsOf(content, delimiter).some(isNoHost)) return 'sure';
   if (!isSuspect) return undefined;
   if (rows.some((cells) => /[\s,]/.test(cells.filter(Boolean).join())))
     return isTelling ? 'doubtful' : undefined;
@@ -210,7 +262,7 @@ function weighColumn(header: Candidate, rows: readonly string[][]): Verdict | un
 
 function weighColumns(header: Candidate, rows: readonly string[][]): Verdict | undefined {
   const { content, delimiter, headings, isTelling, isSuspect } = header;
-  if (cellsOf(content, delimiter).some(isNoList)) return 'sure';
+  if (cellsOf(content, delimiter).some(isNoHost)) return 'sure';
   if (!rows.some((cells) => cells.length > 1))
     return isTelling && rows.length === 0 && headings.every(isKnownHeading)
       ? 'likely'

@@ -15,6 +15,8 @@ export interface Node {
   readonly cluster?: string | undefined;
   /** Its settings are partly those of a cluster that includes its own, so its name alone does not give them. */
   readonly isIncluded?: boolean | undefined;
+  /** It is a word of a file that was taken for no host, on thin evidence. Only an exclusion counts it. */
+  readonly isUnsure?: boolean | undefined;
   /** Other names by which a filter finds it. */
   readonly aliases?: readonly string[] | undefined;
 }

@@ -32,14 +32,18 @@ export async function selectNodes(
   for (const command of commands) found.push(await reader.fromCommand(command));
 
   const all = distinctHosts(found.flat(), user);
-  const finder = new NodeFinder(all, reader.forNames(), user);
+  const finder = new NodeFinder(all, reader.forNames(), user, warn);
   const termsOf = (values: readonly string[]): string[] =>
     values.flatMap((value) => (finder.labelled(value) ? value : splitTargets(withSquareBrackets(value))));
+  // Each suggestion costs a look at every host.
+  let suggestions = 0;
   const nearest = (term: string): string =>
-    didYouMean(
-      term,
-      all.map(({ name }) => name),
-    );
+    ++suggestions > MOST_NAMED
+      ? ''
+      : didYouMean(
+          term,
+          all.map(({ name }) => name),
+        );
   const filtered = (term: string): Node[] => {
     const { nodes, isGuess } = finder.findLoosely(term, false);
     if (!isGuess) return nodes;

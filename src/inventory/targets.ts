@@ -8,7 +8,7 @@ import { HOST_FORMATS, type HostFormat } from '../hosts/host-format.js';
 import { includesBeside } from '../hosts/included-files.js';
 import { listTerm } from '../hosts/list-line.js';
 import { Combination, matchesNothing, operationsOf } from '../hosts/operators.js';
-import { formatTarget, parseTarget } from '../hosts/target.js';
+import { checkHost, formatTarget, parseTarget } from '../hosts/target.js';
 import { InputError, located, quietly, quoted } from '../support/errors.js';
 import { runHelper } from '../support/helper-programs.js';
 import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
@@ -66,7 +66,7 @@ export class TargetReader {
     if (operations.every(({ operator }) => operator === ','))
       return operations.flatMap(({ term }) => this.#term(term));
     const [added, result]: [Node[], Combination<Node>] = [[], new Combination()];
-    const finder = new NodeFinder(added, this.forNames(), undefined);
+    const finder = new NodeFinder(added, this.forNames(), undefined, this.warn);
     for (const { operator, term } of operations) {
       const nodes = operator === ',' ? this.#term(term) : finder.find(term, operator === '!');
       if (operator === ',') for (const node of nodes) added.push(node);
@@ -186,7 +186,11 @@ export class TargetReader {
       for (const node of this.#entry({ ...entry, terms }, cluster && this.#clusterIn(cluster)))
         into.push(node);
     };
-    readHostEntries(source, text, { hasTags: true, format, warn: this.warn }, add, include);
+    const passOver = (host: string): void => {
+      if (this.principal && quietly(() => checkHost(host)))
+        into.push({ name: host, target: { host }, tags: [], settings: {}, isUnsure: true });
+    };
+    readHostEntries(source, text, { hasTags: true, format, warn: this.warn, passOver }, add, include);
   }
 
   /** In a file, `@my%20web` is the cluster `my web`. */

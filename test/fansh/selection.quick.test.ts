@@ -13,6 +13,11 @@ const files = {
   genders: 'g[1-2] gpu\ng[2-3] rack\n',
   'a&b': 'f1\nf2\n',
   typo: 'n[01-02]!n1\n',
+  thin: 'host\nrouter\n',
+  etc: '10.0.0.1 w1\n',
+  table: 'Hostname,IP\nw1,10.0.0.1\n',
+  vm1: 'vm1 ansible_host=10.0.0.1 ansible_port=23\n',
+  vm2: 'vm2 ansible_host=10.0.0.1 ansible_port=23\n',
 };
 
 test.each([
@@ -35,6 +40,15 @@ test.each([
   ['n[01-05]!n3', 0, 'n01 n02 n03 n04 n05', '"!n3" matches none of the hosts'],
   ['^typo', 0, 'n01 n02', '"!n1" matches none of the hosts'],
   ['n[1-3]!n3!n[2-3]', 0, 'n1', ''],
+  ['n[08-11]!n[8-10]', 0, 'n08 n09 n11', '"n8" matches none of the hosts. Did you mean n08?'],
+  ['n[1-2] --exclude ^typo', 0, 'n1 n2', '"n01" matches none of the hosts. Did you mean n1?'],
+  ['n[1-2] --exclude n1,n[01,1,7]', 0, 'n2', ''],
+  ['host,router,pi --exclude ^thin', 0, 'pi', 'is taken as a header'],
+  ['host,router,pi --filter ^thin', 0, 'router', 'is taken as a header'],
+  ['w1,w2,10.0.0.1!^etc', 0, 'w2', ''],
+  ['10.0.0.1,w2 --exclude ^table', 0, 'w2', ''],
+  ['10.0.0.1,w2 --filter ^table', 0, '', ''],
+  ['^vm2,10.0.0.1:23,10.0.0.1:24 --exclude ^vm1', 0, 'vm2:23 10.0.0.1:24', ''],
   ['@r&d', 0, 'x1 x2', ''],
   ['@r&e', 0, 'e', ''],
   ['@all', 0, 'x2', ''],
@@ -57,6 +71,11 @@ const reader = () =>
     readInventory(undefined, () => {}),
     () => {},
   );
+
+test('only the first terms that match nothing get a suggestion, which looks at every host', async () => {
+  const { stderr } = await fansh({ run }, ['hosts', 'n1', '--exclude', expand('n[10-21]').join()]);
+  expect([lines(stderr).length, stderr.match(/Did you mean/g).length]).toEqual([12, 10]);
+});
 
 test('operators work from left to right', () => {
   const step = fc.tuple(fc.constantFrom(',', '!', '&'), fc.uniqueArray(fc.nat(5), { minLength: 1 }));

@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { listLine } from '../../src/hosts/list-line.js';
 import { formatTarget } from '../../src/hosts/target.js';
+import { AmbitReader } from '../../src/inventory/groups/massh.js';
 import { readInventory } from '../../src/inventory/inventory.js';
 import { TargetReader } from '../../src/inventory/targets.js';
 import { InputError } from '../../src/support/errors.js';
@@ -29,9 +30,9 @@ function read(text, mark = '^') {
 }
 
 const silently = (names) => ({ names: names.split(' '), said: [] });
-const warned = (names, warning) => ({
+const warned = (names, ...warnings) => ({
   names: lines(names.replaceAll(' ', '\n')),
-  said: [expect.stringContaining(warning)],
+  said: warnings.map((warning) => expect.stringContaining(warning)),
 });
 const refused = (message) => ({ refusal: expect.stringContaining(message) });
 const HEADER = 'could be hosts, or the header of a table. To say which, start the file with "# format: list"';
@@ -44,6 +45,21 @@ test.each([
   ['host\nweb1 web2\n', silently('host web1 web2')],
   ['a slots=8\nhost\nn1\n', silently('a host n1')],
   ['host.name\nssh@host\n', silently('host.name ssh@host')],
+  ['dns,n[1,3,5]\n', silently('dns n1 n3 n5')],
+  ['login n<1-5/2>\n', silently('login n1 n3 n5')],
+  ['n[1, 3, 5]\nhost\npi9\n', silently('n1 n3 n5 host pi9')],
+  ['4,dns\n', silently('4 dns')],
+  ['sheetmetal\nhost\nn1\n', silently('sheetmetal host n1')],
+  ['sheet1\nhost\nn1\n', silently('sheet1 host n1')],
+  ['10.0.0.9 ip6-gate\n::1 ip6-localhost\n', silently('10.0.0.9')],
+  ['10.0.0.1 localhost\na\n', warned('a', 'f:1: 10.0.0.1 is left out')],
+  ['10.0.0.1 w1\nw2 w3\n', refused('f:1: "w1" could be more hosts, or what 10.0.0.1 is called')],
+  ['10.0.0.1 w1\nw2\n', warned('10.0.0.1 w2', 'The line is taken as one host')],
+  ['10.0.0.1 nas pi\n', warned('10.0.0.1', '"nas pi" could be more hosts')],
+  ['10.0.0.1 w1.example.com w1\n10.0.0.2\n', silently('10.0.0.1 10.0.0.2')],
+  ['n1 n2\nn3 n2\n', refused('f:1: "n2" could be a user or another host')],
+  ['web1 db1\nweb2 db1\n', warned('db1@web1 db1@web2', 'It is taken as a user')],
+  ['web1 pat.lee\nweb2 pat.lee\n', silently('pat.lee@web1 pat.lee@web2')],
   ['login server\nn1 n2\n', refused(`f:1: "login server" ${HEADER}`)],
   ['host,login # two\nn1,n2\n', refused(`f:1: "host,login" ${HEADER}`)],
   ['dns login\nweb1 nas\n', refused(HEADER)],
@@ -58,7 +74,10 @@ test.each([
   ['host\nrouter\n', warned('router', '"host" is taken as a header')],
   ['Name\nrouter\n', warned('router', '"Name" is taken as a header')],
   ['Server Name\nweb01\n', warned('web01', '"Server Name" is taken as a header')],
-  ['Our servers\nhostname\nweb01\n', warned('web01', 'f:2: "hostname" is taken as a header')],
+  [
+    'Our servers\nhostname\nweb01\n',
+    warned('web01', 'f:1: "Our servers" is taken as a title', 'f:2: "hostname"'),
+  ],
   ['Hostname,User\n', warned('', 'is taken as a header')],
   ['host,user\nrouter,alice\n', warned('alice@router', 'is taken as a header')],
   ['host,region\nweb1,east\n', warned('web1', 'is taken as a header')],
@@ -72,6 +91,16 @@ test.each([
   ['Hostname (FQDN)  Port\nrouter  23\n', silently('router:23')],
   ['host,login\nrouter,root\n', silently('root@router')],
   ['hostname,user\nweb1,alice\n', silently('alice@web1')],
+  ['Age <5,Host\nyes,web1\n', warned('web1', 'is taken as a header')],
+  ['Sheet1\nHost,IP\nweb1,10.0.0.1\n', warned('web1', '"Sheet1" is taken as a title')],
+  ['Name,User,SSH user,Port,SSH port\nweb1,Ann,root,80,23\nweb2,Bo,,80,\n', silently('root@web1:23 web2')],
+  ['Hostname,Account,User\nweb1,prod,ops\n', silently('ops@web1')],
+  ['Hostname,Account\nweb1,prod\n', warned('prod@web1', 'f:1: the column "account" is taken as the user')],
+  ['Hostname,User,Login\nweb1,ann,root\n', refused('f:2: the user could be "ann" or "root"')],
+  [
+    'hostname,user\nweb1,root\n\nhostname,port\nweb2,23\n',
+    refused('f:4: this could be a row, or the header'),
+  ],
 
   ['# format: list\nhostname\nweb01\n', silently('hostname web01')],
   [
@@ -92,6 +121,18 @@ test('^FORMAT:FILE states the format of a file that cannot be changed', () => {
     silently('DNS MAIL'),
     silently('MAIL'),
   ]);
+});
+
+test.each([
+  ['10.0.0.0/31\nhost\nn1\n', '10.0.0.0 10.0.0.1 host n1'],
+  ['dns 10.0.0.0/31\n', 'dns 10.0.0.0 10.0.0.1'],
+  ['dns,n{1,3,5}\n', 'dns n1 n3 n5'],
+  ['[web,dns,host]1\n', 'web1 dns1 host1'],
+])('pingz reads %j whole', (text, names) => {
+  const said = [];
+  const reader = new AmbitReader([], (message) => said.push(message), true);
+  reader.readFile(join(scratch({ f: text }), 'f'));
+  expect({ names: [...reader.hosts], said }).toEqual(silently(names));
 });
 
 describe('lists of ordinary words', () => {
@@ -125,6 +166,24 @@ describe('lists of ordinary words', () => {
         else if (said.length === 0) expect(names).toEqual(list.map(([word]) => word));
       }),
       SEEDED,
+    );
+  });
+
+  test('lose no name silently beside a range', () => {
+    const range = fc.constantFrom('n[1,3,5]', 'n[1-5/2]', 'n<1,3,5>');
+    fc.assert(
+      fc.property(
+        listOf(inAnyCase(...ORDINARY)),
+        fc.tuple(range, separator),
+        fc.nat(8),
+        (words, term, at) => {
+          const list = words.toSpliced(at, 0, term);
+          const { names, said } = read(list.flat().join(''));
+          if (said?.length === 0)
+            expect(names).toEqual(list.flatMap(([word]) => (word === term[0] ? ['n1', 'n3', 'n5'] : word)));
+        },
+      ),
+      { ...SEEDED, numRuns: 500 },
     );
   });
 
@@ -219,6 +278,19 @@ describe('the commands', () => {
       lines(stdout).slice(0, 6),
       '',
     ]);
+  });
+
+  test('read back a fold with commas in its range', async () => {
+    const { stdout, stderr } = await inHome('fansh hosts --fold n1,n3,n5,login >f; fansh hosts ^f | xargs');
+    expect([stdout, stderr]).toEqual(['login n1 n3 n5\n', '']);
+  });
+
+  test("of the massh family read the ports in fansh's lists, though a colon parts their ranges", async () => {
+    const script =
+      "fansh hosts 'a:23,u@fd00::2,u@[::1]:24' >f; printf 'b:c\\nd:7\\n1:2\\n' >>f; ambit ./f | xargs";
+    expect((await inHome(script, { 'massh/hosts.7': 'e\n' })).stdout).toBe(
+      'a:23 u@fd00::2 u@[::1]:24 b c d e 1 2\n',
+    );
   });
 
   test('print bare names into a pipe', async () => {

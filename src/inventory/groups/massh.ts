@@ -6,8 +6,9 @@ import { type Dialect, splitTerms } from '../../hosts/grammar.js';
 import { readHostEntries } from '../../hosts/host-entries.js';
 import type { HostEntry } from '../../hosts/host-entry.js';
 import { withAsciiHost } from '../../hosts/international.js';
+import { asUrl } from '../../hosts/list-line.js';
 import { formatTarget, parseTarget, type Target } from '../../hosts/target.js';
-import { InputError } from '../../support/errors.js';
+import { InputError, quietly } from '../../support/errors.js';
 import { isIPv6 } from '../../support/ip.js';
 import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
 import { readTextFile } from '../../support/text-file.js';
@@ -92,9 +93,20 @@ export class AmbitReader {
     this.#depth--;
   }
 
+  /** Other commands write `web:2222` and `ops@fd00::1` into files, where no number is meant as a host. */
+  #withItsPort(word: string): string {
+    const isGroup = (name: string): boolean =>
+      isFile(name) || Boolean(findKept('hosts', name, this.directories));
+    const target = word.includes(':') ? quietly(() => parseTarget(word)) : undefined;
+    const isOneHost =
+      target &&
+      (isIPv6(target.host) || (target.port && /\D/.test(target.host) && !isGroup(String(target.port))));
+    return isOneHost && !/:.*@/.test(word) ? asUrl(word) : word;
+  }
+
   #readEntry({ terms, user, port, address, aliases }: HostEntry, path: string): void {
     if ((user ?? port ?? address ?? aliases) === undefined) {
-      this.readRange(terms.join(' '), path);
+      this.readRange(terms.map((term) => this.#withItsPort(term)).join(' '), path);
       return;
     }
     for (const name of terms
