@@ -1,13 +1,14 @@
-import { chmodSync, readFileSync, statSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { Environments } from '../../src/inventory/saved/environments.js';
 import { readImport } from '../../src/inventory/saved/import.js';
 import { mergeInto } from '../../src/inventory/saved/merge.js';
+import { excerptsOf } from '../../src/inventory/saved/ssh-excerpts.js';
 import { widthOf } from '../../src/views/table.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
-import { lines } from '../lab/run.js';
+import { lines, run } from '../lab/run.js';
 import { scratch, writeFiles } from '../lab/scratch.js';
 import { bookUser, WHERE } from './helpers.js';
 
@@ -21,6 +22,9 @@ Host work/db\n  HostName 127.0.0.12\n  Compression yes
 Host Büro\n  HostName 127.0.0.13
 Host no/address\n  ProxyCommand nc 127.0.0.14 %p\n  HostKeyAlias [127.0.0.14]:PORT
 Host token\n  HostName 127.0.0.12\n  ProxyJump %h
+Host 🚀 [old] 'single'\n  HostName 127.0.0.12
+Match host 127.0.0.99\n  Compression yes
+Match host byhost\n  Compression yes\n  HostName 127.0.0.13
 Match originalhost matched\n  HostName 127.0.0.11`;
   const lab = await startLab({ config });
   writeFiles('/', {
@@ -33,7 +37,10 @@ Match originalhost matched\n  HostName 127.0.0.11`;
     Büro: { host: '127.0.0.13' },
     matched: { host: '127.0.0.11' },
     token: { host: '127.0.0.12' },
+    '🚀': { host: '127.0.0.12', aliases: ['[old]', 'single'] },
+    byhost: { host: '127.0.0.13' },
   });
+  expect(await byName(user)).not.toHaveProperty(['127.0.0.99']);
   for (const FANSH_TRANSPORT of TRANSPORTS) {
     const options = {
       env: { ...user.env, FANSH_TRANSPORT: FANSH_TRANSPORT === 'native' ? 'auto' : FANSH_TRANSPORT },
@@ -49,7 +56,7 @@ test('only what the file says is pinned', async () => {
   const me = userInfo().username;
   const user = withConfig(`Host quiet\n  HostName 10.0.0.1
 Host said\n  HostName 10.0.0.2\n  Port 22\n  User ${me}
-Host deployer\n  HostName 10.0.0.3\n  User deploy
+Host deployer\n  HostName 10.0.0.3\n  User deploy\n  IdentityFile relative
 Match user deploy\n  Port 2222
 Match originalhost said exec false\n  ProxyJump none
 Host said\n  ProxyJump gate\n`);
@@ -57,7 +64,7 @@ Host said\n  ProxyJump gate\n`);
   expect(await byName(user)).toMatchObject({
     quiet: { user: null, port: null },
     said: { user: me, port: 22, bastion: null, ssh_alias: 'said' },
-    deployer: { user: 'deploy', port: null, ssh_alias: 'deployer' },
+    deployer: { user: 'deploy', port: null, key_path: null, ssh_alias: 'deployer' },
   });
 });
 
@@ -103,6 +110,9 @@ test.each([
   ],
   ['f', 'Host name\n  HostName 10.0.0.1\n', [{ name: 'name', host: '10.0.0.1' }], ''],
   ['f', 'host,port\na,1\nb,x\n', [], 'f:3: "x" is not a port'],
+  ['f', 'router\nnas\nhost\npi\n', [], 'f:1: "router" could be hosts, or a title above the header on line 3'],
+  ['f', '# format: table\nours\nhost\npi\n', [{ name: 'pi' }], ''],
+  ['f', 'host\npi\n', [{ name: 'pi' }], '"host" is taken as a header'],
   ['f.csv', 'a,b\n', [], 'has no header'],
   ['f.csv', Buffer.from('name,host\nBüro,a\n', 'latin1'), [], 'f.csv:2: "Büro" is not UTF-8'],
 ])('import of %s with %j', async (name, text, hosts, message) => {
@@ -139,6 +149,36 @@ test('an import reads the aliases once, however many hosts it has', async () => 
   const moved = imported.records.map((record) => ({ ...record, fields: { ...record.fields, host: 'b' } }));
   expect(mergeInto(book, { ...imported, records: moved }, { updates: true }).updated).toBe(50);
   expect(queries.mock.calls.filter(([sql]) => sql.includes('GROUP BY'))).toHaveLength(2);
+});
+
+test('ssh says of a host in an excerpt what it says in the whole configuration', async () => {
+  const directory = scratch();
+  const blocks = (from) =>
+    Array.from({ length: 200 }, (_, n) => `Host n${from + n} m${from + n}\n  Port ${from + n + 1}\n`).join(
+      '',
+    );
+  const files = {
+    top: `Compression yes\nHost n1*\n  User early\n${blocks(0)}Host n7\n  Include ${directory}/only
+Match all\nInclude ${directory}/more.* ${directory}/absent\nHost * !n5\n  User late\n  Port 9\nHost "N3" 'x'\n  ProxyJump gate\n`,
+    only: 'User seventh\n',
+    'more.1': `${blocks(200)}Match originalhost n300\n  User matched\n`,
+    'more.2': 'Host n5 n300\n  HostName 10.0.0.1\n  User second\n',
+  };
+  writeFiles(directory, files);
+  const top = join(directory, 'top');
+  const ask = (file, name, ...flags) => run(['/usr/bin/ssh', '-GT', ...flags, '-F', file, name]);
+  const { stderr } = await ask(top, 'none', '-vvv');
+  const texts = new Map(Object.entries(files).map(([name, text]) => [join(directory, name), text]));
+  const copies = scratch();
+  const fileFor = excerptsOf(texts, 2000, stderr, copies);
+  fileFor('n2');
+  const copied = readdirSync(copies).map((name) => readFileSync(join(copies, name), 'utf8'));
+  expect(copied.join('')).not.toContain('more.');
+  expect(copied.join('').length).toBeLessThan(files.top.length / 2);
+  for (const name of ['n2', 'N3', 'n5', 'n7', 'n12', 'm250', 'n300', 'x', 'other'])
+    expect(await ask(fileFor(name), name)).toMatchObject({ code: 0, stdout: (await ask(top, name)).stdout });
+  for (const line of ['Match final', 'CanonicalizeHostname yes'])
+    expect(excerptsOf(new Map([...texts, ['last', line]]), 2000, stderr, copies)('n2')).toBe(top);
 });
 
 test("Bayesian SSH's defaults: Kerberos only with a bastion, where the user is the host's", async () => {

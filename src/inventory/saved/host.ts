@@ -69,7 +69,8 @@ export function checkLabel(text: string, what: string, longest = LONGEST_LABEL):
 
 /** A `Host` of ssh's configuration may be `work/db` or `Büro`. ssh may put it into a shell command, so it has no syntax of that. */
 export function checkSshName(name: string): string {
-  if (/^[\p{L}\p{N}_./][\p{L}\p{M}\p{N}_.+=/:%~#^-]{0,254}$/u.test(name)) return name;
+  if (/^(?![-~#])[^\s\p{Cc}\p{Cs}\u202a-\u202e\u2066-\u2069'`"$\\;&<>|(){},@*?!]{1,255}$/u.test(name))
+    return name;
   throw new InputError(`${quoted(name)} is not a valid host name`);
 }
 

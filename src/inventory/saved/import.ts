@@ -31,7 +31,7 @@ export async function readImport(path: string, warn: Warn): Promise<Imported> {
     return { records, fields: fieldsInTable(header), isExport: false };
   }
   readExactText(path, bytes);
-  return { records: await readSshConfig(path, bytes, warn), fields: SSH_FIELDS, isExport: false };
+  return { records: await readSshConfig(path, warn), fields: SSH_FIELDS, isExport: false };
 }
 
 /** One bad host refuses them all. */

@@ -4,10 +4,11 @@ import pMap from 'p-map';
 import { checkHost, checkUser, parseTarget } from '../../hosts/target.js';
 import { InputError, quietly, quoted } from '../../support/errors.js';
 import { homeDirectory, localUser } from '../../support/local-user.js';
+import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
 import { makePrivateDirectory } from '../../support/private-directory.js';
 import { findProgram } from '../../support/programs.js';
-import { readTextFile } from '../../support/text-file.js';
+import { decodeText, readLimited } from '../../support/text-file.js';
 import { capture } from '../../transport/capture.js';
 import { checkChain } from '../../transport/jump.js';
 import { type ConfigLine, configLines } from '../../transport/settings/config-lines.js';
@@ -16,6 +17,7 @@ import { Settings } from '../../transport/settings/settings.js';
 import type { Warn } from '../settings.js';
 import { BLANK_HOST, chainInSettings, checkFields, checkSshName, type HostFields } from './host.js';
 import type { HostRecord } from './records.js';
+import { excerptsOf } from './ssh-excerpts.js';
 
 export const SSH_FIELDS: readonly (keyof HostFields)[] = [
   'host',
@@ -39,8 +41,10 @@ type Dump = (file: string | undefined, ...args: string[]) => Promise<Settings>;
 interface Configuration {
   readonly path: string;
   readonly isUsual: boolean;
-  /** A copy that ends in `LAST_RESORT`. */
-  readonly probe: string;
+  /** The file to ask about a name. */
+  fileFor(name: string): string;
+  /** A copy of that file which ends in `LAST_RESORT`. */
+  probeFor(name: string): string;
   readonly names: ReadonlySet<string>;
   /** Every `keyword value` of its files. */
   readonly written: ReadonlySet<string>;
@@ -55,7 +59,7 @@ export function usualSshConfig(): string {
 }
 
 /** A host for each `Host` line that names one, as `ssh -G` resolves it. Further names of the same login are its aliases. */
-export async function readSshConfig(path: string, bytes: Buffer, warn: Warn): Promise<HostRecord[]> {
+export async function readSshConfig(path: string, warn: Warn): Promise<HostRecord[]> {
   if (!findProgram('ssh')) throw new InputError(`reading ${path} needs ssh, which is not installed`);
   const dump: Dump = async (file, ...args) => {
     const { ok, stdout, stderr } = await capture('ssh', ['-G', ...(file ? ['-F', file] : []), ...args]);
@@ -65,20 +69,29 @@ export async function readSshConfig(path: string, bytes: Buffer, warn: Warn): Pr
       );
     return Settings.parse(stdout, stderr);
   };
-  const survey = await dump(path, '-v', NO_HOST);
-  const files = filesRead(survey.dump.warnings ?? '').map((file) => configLines(readTextFile(file)));
-  const hostLines = files.flat().map(namesOn);
+  const log = (await dump(path, '-vvv', NO_HOST)).dump.warnings ?? '';
+  const texts = new Map(filesRead(log).map((file) => [file, readLimited(file).toString()]));
+  const files = [...texts.values()].map((text) => configLines(decodeText(Buffer.from(text))));
+  const hostLines = files.flatMap((lines) => lines.map((_, at) => namesOn(lines, at)));
+  const names = new Set(hostLines.flat());
   const directory = makePrivateDirectory();
+  const fileFor = excerptsOf(texts, names.size, log, directory.path);
+  const probes = new Map<string, string>();
+  const writeProbe = (file: string): string => {
+    const probe = join(directory.path, `probe.${probes.size}`);
+    writeFileSync(probe, Buffer.concat([readLimited(file), Buffer.from(LAST_RESORT)]));
+    return probe;
+  };
   const configuration: Configuration = {
     path,
     isUsual: resolve(path) === resolve(process.env.FANSH_SSH_CONFIG || join(localUser().home, '.ssh/config')),
-    probe: join(directory.path, 'config'),
-    names: new Set(hostLines.flat()),
+    fileFor,
+    probeFor: (name) => remember(probes, fileFor(name), () => writeProbe(fileFor(name))),
+    names,
     written: new Set(files.flat().map(settingOn)),
     conditional: new Set(files.flatMap(conditionalSettings)),
     bare: await dump('/dev/null', NO_HOST),
   };
-  writeFileSync(configuration.probe, Buffer.concat([bytes, Buffer.from(LAST_RESORT)]));
   const read = async (name: string): Promise<readonly [string, HostRecord | undefined]> => {
     try {
       return [name, { fields: await fieldsOf(name, configuration, dump), usage: {}, aliases: [] }];
@@ -88,9 +101,7 @@ export async function readSshConfig(path: string, bytes: Buffer, warn: Warn): Pr
       return [name, undefined];
     }
   };
-  const records = new Map(
-    await pMap(configuration.names, read, { concurrency: 8 }).finally(directory.remove),
-  );
+  const records = new Map(await pMap(names, read, { concurrency: 8 }).finally(directory.remove));
   const loginOf = (record: HostRecord): string => JSON.stringify({ ...record.fields, name: '' });
   for (const [first = '', ...others] of hostLines)
     for (const name of others) {
@@ -101,12 +112,22 @@ export async function readSshConfig(path: string, bytes: Buffer, warn: Warn): Pr
   return [...records.values()].filter((record) => record !== undefined);
 }
 
-/** The hosts that a `Host` line, or a `Match originalhost`, names without a pattern. */
-function namesOn({ keyword, words }: ConfigLine): string[] {
-  const matched = words.filter((_, at) => /^originalhost$/i.test(words[at - 1] ?? ''));
+/** The hosts that a `Host` or `Match` line names without a pattern. */
+function namesOn(lines: readonly ConfigLine[], at: number): string[] {
+  const { keyword, words = [] } = lines[at] ?? {};
+  // `Match host` mostly adds to a host that has another name, unless it gives the address itself.
+  const criterion =
+    keyword === 'match' && givesAddress(lines, at) ? /^(?:original)?host$/i : /^originalhost$/i;
+  const matched = words.filter((_, index) => criterion.test(words[index - 1] ?? ''));
   const names =
     keyword === 'host' ? words : keyword === 'match' ? matched.flatMap((list) => list.split(',')) : [];
-  return names.filter((name) => !/[*?!]/.test(name));
+  return names.map((name) => name.replace(/^'(.*)'$/, '$1')).filter((name) => !/[*?!]/.test(name));
+}
+
+function givesAddress(lines: readonly ConfigLine[], start: number): boolean {
+  let at = start + 1;
+  while (!/^(?:host|match|hostname|)$/.test(lines[at]?.keyword ?? '')) at++;
+  return lines[at]?.keyword === 'hostname';
 }
 
 const settingOn = ({ keyword, words }: ConfigLine): string => `${keyword} ${words.join(' ')}`;
@@ -124,11 +145,11 @@ function conditionalSettings(lines: readonly ConfigLine[]): string[] {
 }
 
 async function fieldsOf(name: string, configuration: Configuration, dump: Dump): Promise<HostFields> {
-  const { path, isUsual, probe, names, written, conditional, bare } = configuration;
-  const own = await dump(path, '--', checkSshName(name));
+  const { path, isUsual, fileFor, probeFor, names, written, conditional, bare } = configuration;
+  const own = await dump(fileFor(name), '--', checkSshName(name));
   const hostname = own.get('hostname') ?? name;
   const isAddress = Boolean(quietly(() => checkHost(hostname)));
-  const ownByAddress = isAddress ? await dump(path, '--', hostname) : own;
+  const ownByAddress = isAddress ? await dump(fileFor(hostname), '--', hostname) : own;
   const byAddress =
     isUsual || !isAddress ? ownByAddress : await dump(process.env.FANSH_SSH_CONFIG, '--', hostname);
   const differs = (keyword: string, other: Settings): boolean =>
@@ -136,7 +157,7 @@ async function fieldsOf(name: string, configuration: Configuration, dump: Dump):
   const isIn = (lines: ReadonlySet<string>, keyword: string): boolean =>
     lines.has(keyword) || lines.has(`${keyword} ${chainInSettings(own.get(keyword) ?? '')}`);
   const isInDoubt = ['user', 'port'].some((each) => !differs(each, bare) && isIn(written, each));
-  const probed = isInDoubt ? await dump(probe, '--', name) : undefined;
+  const probed = isInDoubt ? await dump(probeFor(name), '--', name) : undefined;
   /** What the file itself says, if it always holds and a saved host can have it. */
   const pinned = <Value>(keyword: string, parse: (text: string) => Value): Value | null => {
     const isSaid = differs(keyword, bare) || (probed && !differs(keyword, probed));
@@ -147,7 +168,7 @@ async function fieldsOf(name: string, configuration: Configuration, dump: Dump):
   const bastion = pinned('proxyjump', (text) => checkChain(chainInSettings(text)));
   const keys = differs('identityfile', bare) ? own.all('identityfile') : [];
   const key =
-    keys.length === 1 ? pinned('identityfile', (text) => (/^none$|[%$]/.test(text) ? null : text)) : null;
+    keys.length === 1 ? pinned('identityfile', (text) => (/^[^/~]|[%$]/.test(text) ? null : text)) : null;
   const leftToSsh = [
     ...(user ? [] : ['user']),
     ...(port ? [] : ['port']),

@@ -9,8 +9,9 @@ import {
   TAGS_HEADING,
   USER_HEADING,
 } from '../../hosts/headings.js';
+import { statedFormat } from '../../hosts/host-format.js';
 import { loginIn, readRows, tagsIn } from '../../hosts/host-table.js';
-import { statedHeader, type TableHeader } from '../../hosts/table-header.js';
+import { expectedHeader, statedHeader, type TableHeader } from '../../hosts/table-header.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import type { Warn } from '../settings.js';
@@ -27,16 +28,17 @@ const SSH_SETTING = /^[ \t]*(?:host|match|include|hostname|user|port|identityfil
 
 /** The header, if the file is a table and no configuration of ssh, whose `Host web` would pass for a header too. */
 export function headerOfTable(path: string, text: string): TableHeader | undefined {
-  const header = statedHeader(text);
-  if (/\.[ct]sv$/i.test(path)) {
-    if (header) return header;
+  const [header, isStated] = [statedHeader(text), statedFormat(text) === 'table'];
+  if (!isStated && !/\.[ct]sv$/i.test(path) && (!header || isSshConfig(text, header))) return undefined;
+  if (!header)
     throw new InputError(`${path}: the table has no header with a column of hosts. Call that "hostname"`);
-  }
-  if (!header) return undefined;
-  const { delimiter, headings, line } = header;
+  return isStated ? header : expectedHeader(path, text);
+}
+
+function isSshConfig(text: string, { delimiter, headings, line }: TableHeader): boolean {
   const hasColumns =
     delimiter !== ' ' && headings.filter((each) => delimiter !== '\t' || isKnownHeading(each)).length > 1;
-  return SSH_SETTING.test(hasColumns ? text.split('\n').slice(line).join('\n') : text) ? undefined : header;
+  return SSH_SETTING.test(hasColumns ? text.split('\n').slice(line).join('\n') : text);
 }
 
 /** A host for each row. One bad row refuses them all. A legacy code page cannot be told, so no name may depend on it. */
@@ -69,6 +71,7 @@ export function readTable(
     names.add(unique);
     records.push({ fields: { ...fields, name: unique }, usage: {}, aliases: [] });
   });
+  for (const warning of header.warnings ?? []) warn(warning);
   const used = [LABEL_HEADING, ...Object.values(MORE_HEADINGS)];
   const ignored = header.headings.filter(
     (heading) => heading && !isKnownHeading(heading) && !used.some((pattern) => pattern.test(heading)),
