@@ -56,10 +56,11 @@ export const command: Command = familyCommand({
     const flags = [...switches, ...extraArguments(options)];
     const sshWords = sshFlagWords(options.last('sshArgs') ?? '', '-S');
     return {
-      sshArguments: ({ port }) => [
+      sshArguments: ({ host, user, port }) => [
         ...sshOptionArguments(options),
         ...(port ? ['-p', String(port)] : []),
         ...sshWords,
+        user ? `${user}@${host}` : host,
       ],
       inline: options.has('inline') ? ['stdout', 'stderr'] : [],
       showsProgress: true,

@@ -2,13 +2,18 @@ import type { Job } from '../executor/job.js';
 import { bracketed, type Target } from '../hosts/target.js';
 import { findProgram } from '../support/programs.js';
 import { runChild } from '../transport/child.js';
-import type { Host } from '../transport/connection.js';
+import type { Exit, Host, Output } from '../transport/connection.js';
 import { Diagnosis } from '../transport/openssh/diagnosis.js';
+import { waitingOutLimit } from '../transport/openssh/login-limit.js';
 import type { SshConnector } from '../transport/ssh-connector.js';
+import { pastGreeting } from './copy/greeting.js';
 import { CannotCopy } from './copy/sources.js';
 
+const GREETED = 'protocol version mismatch -- is your shell clean?';
+const PROTOCOL_ERROR = 2;
+
 export interface RsyncOptions<T extends Target> {
-  /** Its ssh arguments must leave out the host, which rsync adds. */
+  /** Its ssh arguments must end with one word for the host and its user, which rsync gives in its own way. */
   readonly connector: SshConnector<T>;
   readonly flags: readonly string[];
   /** Makes the operands. `remote` marks a path as being on the host. */
@@ -18,19 +23,23 @@ export interface RsyncOptions<T extends Target> {
 /** Runs the real rsync over the user's ssh. */
 export function rsyncJob<T extends Target>({ connector, flags, operands }: RsyncOptions<T>): Job<T> {
   if (!findProgram('rsync')) throw new CannotCopy('rsync is not installed on this machine');
+  const runsOwnCommand = flags.some((flag) => flag.startsWith('--rsync-path'));
   return async (task) => {
-    const { program, args, env } = await connector.remoteShell(task);
-    const { user, host } = task.target;
-    const remote = (path: string): string => `${user ? `${user}@` : ''}${bracketed(host)}:${path}`;
+    const { signal, target } = task;
+    const shell = { ...(await connector.remoteShell(task)), settings: await connector.settings(task) };
+    const remote = (path: string): string =>
+      `${target.user ? `${target.user}@` : ''}${bracketed(target.host)}:${path}`;
     const diagnosis = new Diagnosis(task.output);
-    const exit = await runChild({
-      program: 'rsync',
-      args: ['-e', [program, ...args].map(quoteForRsync).join(' '), ...flags, ...operands(task, remote)],
-      env,
-      signal: task.signal,
-      output: diagnosis.output,
-      stderrMayLinger: true,
-    });
+    const rsync = (filter: readonly string[], output: Output): Promise<Exit> =>
+      waitingOutLimit(shell, { signal, output }, (ssh, output) => {
+        const words = [...filter, ssh.program, ...ssh.args.slice(0, -1)];
+        const args = ['-e', words.map(quoteForRsync).join(' '), ...flags, ...operands(task, remote)];
+        return runChild({ program: 'rsync', args, env: ssh.env, signal, output, stderrMayLinger: true });
+      });
+    // The filter costs a process, so it waits for the need. But a command of the user's must not run twice.
+    const exit =
+      (runsOwnCommand ? undefined : await unlessGreeted((output) => rsync([], output), diagnosis.output)) ??
+      (await rsync(pastGreeting('rsync'), diagnosis.output));
     if (exit.exitCode === 0) return exit;
     return {
       ...exit,
@@ -38,6 +47,28 @@ export function rsyncJob<T extends Target>({ connector, flags, operands }: Rsync
       cause: diagnosis.notReached?.cause,
     };
   };
+}
+
+/** Undefined, with nothing printed, if rsync gave up at a login script's greeting. It has then copied nothing. */
+async function unlessGreeted(
+  rsync: (output: Output) => Promise<Exit>,
+  output: Output,
+): Promise<Exit | undefined> {
+  const complaint: Buffer[] = [];
+  try {
+    const exit = await rsync({
+      notice: (text) => output.notice(text),
+      write: (stream, chunk) =>
+        stream === 'stderr' && (complaint.length > 0 ? complaint.length < 8 : chunk.includes(GREETED))
+          ? void complaint.push(chunk)
+          : output.write(stream, chunk),
+    });
+    if (complaint.length === 0 || exit.exitCode !== PROTOCOL_ERROR) return exit;
+    complaint.length = 0;
+    return undefined;
+  } finally {
+    for (const chunk of complaint) void output.write('stderr', chunk);
+  }
 }
 
 /** rsync splits `-e` at spaces. Inside quotes, a doubled quote stands for itself; backslashes are plain. */

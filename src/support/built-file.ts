@@ -3,7 +3,6 @@ import { join } from 'node:path';
 /** A helper that the build put beside the running bundle. */
 export function builtFile(
   name:
-    | 'askpass.cjs'
     | 'askpass.sh'
     | 'launcher.cjs'
     | `../runtime/${string}`
@@ -12,8 +11,7 @@ export function builtFile(
     | 'hash-worker.cjs'
     | 'file-worker.cjs'
     | 'past-greeting.cjs'
-    | 'scp-shell.sh'
-    | '../bin/fansh',
+    | 'scp-shell.sh',
 ): string {
   return join(__dirname, name);
 }

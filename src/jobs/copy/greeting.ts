@@ -7,8 +7,8 @@ const FIRST_WORDS = {
   sftp: '\\x00\\x00[^]{2}\\x02\\x00\\x00\\x00[\\x01-\\x06]',
   // A receiver's "ready"; a sender's file, directory or times; or an error.
   scp: '\\x00|[CD][0-7]{4} \\d+ |T\\d+ \\d+ \\d+ \\d+\\n|(?<=^|\\n)[\\x01\\x02]|[\\x01\\x02]scp: ',
-  // The protocol's number.
-  rsync: '[\\x14-\\x3f]\\x00\\x00\\x00',
+  // The protocol's number, or a daemon's greeting.
+  rsync: '[\\x14-\\x3f]\\x00\\x00\\x00|@RSYNCD: ',
 };
 export type Protocol = keyof typeof FIRST_WORDS;
 

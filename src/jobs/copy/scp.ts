@@ -3,9 +3,17 @@ import { runHelper } from '../../support/helper-programs.js';
 import { once } from '../../support/memo.js';
 import { shellQuote } from '../../support/programs.js';
 import { runChild } from '../../transport/child.js';
-import { type Attempt, type Connection, type Exit, Unreachable } from '../../transport/connection.js';
+import {
+  type Attempt,
+  type Connection,
+  type Exit,
+  type RemoteShell,
+  Unreachable,
+} from '../../transport/connection.js';
 import { NO_SESSION_EXTRAS } from '../../transport/openssh/connection.js';
 import { Diagnosis } from '../../transport/openssh/diagnosis.js';
+import { waitingOutLimit } from '../../transport/openssh/login-limit.js';
+import { pastGreeting } from './greeting.js';
 import type { NoSftp } from './sftp/session.js';
 
 export interface ScpRun extends Attempt {
@@ -28,19 +36,23 @@ const hasBothProtocols = once(async () => {
 
 /** Runs the user's scp, for hosts with no SFTP server and for flags that only scp has. */
 export async function runScp(run: ScpRun): Promise<Exit> {
-  const shell = await run.connection.remoteShell();
-  const isSsh = shell.program === 'ssh';
+  const usual = await run.connection.remoteShell();
   const [own, program] = takeProgram(run.flags);
+  // A program of the user's may not know the flags that make ssh keep a log.
+  const shell = program === undefined ? usual : { ...usual, program, settings: undefined };
+  const noExtras = usual.program === 'ssh' ? NO_SESSION_EXTRAS : [];
   const both = await hasBothProtocols();
   const attempt = async (old: boolean): Promise<Exit> => {
     // The old protocol hands the path to the remote shell. scp-shell.sh ignores the host's name.
     const remote = (path: string, isPattern: boolean): string =>
       `host:${old ? escapeForShell(path, isPattern) : path}`;
-    const env = {
-      ...shell.env,
-      FANSH_REMOTE_SHELL: shellQuote(program ?? shell.program),
-      FANSH_REMOTE_ARGS: [...(isSsh ? NO_SESSION_EXTRAS : []), ...shell.args].map(shellQuote).join(' '),
-    };
+    // A greeting may make scp wait for ever, so it is no use to try without the filter first.
+    const filter = run.noSftp?.mayGreet === false ? [] : pastGreeting(old ? 'scp' : 'sftp');
+    const environmentFor = (ssh: RemoteShell): NodeJS.ProcessEnv => ({
+      ...ssh.env,
+      FANSH_REMOTE_SHELL: [...filter, ssh.program].map(shellQuote).join(' '),
+      FANSH_REMOTE_ARGS: [...noExtras, ...ssh.args].map(shellQuote).join(' '),
+    });
     const helper = builtFile('scp-shell.sh');
     const args = [
       ...(both ? [old ? '-O' : '-s'] : []),
@@ -51,14 +63,10 @@ export async function runScp(run: ScpRun): Promise<Exit> {
       ...run.operands(remote, old),
     ];
     const diagnosis = new Diagnosis(run.output);
-    const exit = await runChild({
-      program: 'scp',
-      args,
-      env,
-      signal: run.signal,
-      output: diagnosis.output,
-      stderrMayLinger: true,
-    });
+    const { signal } = run;
+    const exit = await waitingOutLimit(shell, { signal, output: diagnosis.output }, (ssh, output) =>
+      runChild({ program: 'scp', args, env: environmentFor(ssh), signal, output, stderrMayLinger: true }),
+    );
     if (exit.exitCode === 0) return exit;
     if (!old && diagnosis.mentions('subsystem request failed')) return attempt(true);
     if (diagnosis.notReached) throw new Unreachable(diagnosis.notReached, { printed: true });
