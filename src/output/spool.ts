@@ -1,10 +1,10 @@
-import { BLOCK_BYTES, spoolFile } from './spool-file.js';
+import { BLOCK_BYTES, type Block, spoolFile } from './spool-file.js';
 
 const EMPTY = Buffer.alloc(0);
 
-/** Holds any amount of bytes in little memory: all but the last block is on disk. */
+/** Holds any amount of bytes in little memory: all but the last block is on disk, if a disk takes it. */
 export class Spool {
-  #blocks: number[] = [];
+  #blocks: Block[] = [];
   #tail: Buffer = EMPTY;
   #used = 0;
 
@@ -12,7 +12,7 @@ export class Spool {
     return this.#blocks.length * BLOCK_BYTES + this.#used;
   }
 
-  /** Copies the bytes. If the disk is full it throws, and keeps what it held. */
+  /** Copies the bytes. If there is no room it throws, and keeps what it held. */
   append(chunk: Uint8Array): void {
     for (let done = 0; done < chunk.length; ) {
       if (this.#used === BLOCK_BYTES) {

@@ -1,23 +1,21 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
+import { InputError } from './errors.js';
+import { ulimit } from './ulimit.js';
 
 // For the spool, the agent, the resolver, `ssh -G` and the pipes of a child being started.
 const RESERVE = 16;
+// To start one program.
+const FEWEST = 9;
 
 /** How many hosts can be under way before the process runs out of file descriptors. */
 export function affordableHosts(descriptorsPerHost: number): number {
-  const free = descriptorLimit() - openDescriptors() - RESERVE;
-  return descriptorsPerHost > 0 ? Math.max(1, Math.floor(free / descriptorsPerHost)) : Infinity;
-}
-
-function descriptorLimit(): number {
-  try {
-    return Number(
-      /^Max open files\s+(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity,
+  if (descriptorsPerHost === 0) return Infinity;
+  const [limit, open] = [ulimit('descriptors'), openDescriptors()];
+  if (limit < open + FEWEST)
+    throw new InputError(
+      `the open file limit (ulimit -n) is ${limit}, and even one host needs ${open + FEWEST}`,
     );
-  } catch {
-    const report = process.report.getReport() as { userLimits?: { open_files?: { soft?: number | string } } };
-    return Number(report.userLimits?.open_files?.soft) || Infinity;
-  }
+  return Math.max(1, Math.floor((limit - open - RESERVE) / descriptorsPerHost));
 }
 
 function openDescriptors(): number {

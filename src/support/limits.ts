@@ -7,6 +7,8 @@ export const MAX_INVENTORY_BYTES = 32 * MIB;
 export const MAX_SECRET_BYTES = MIB;
 /** A script, which may carry an archive; a database; and what has lines for every host, such as known_hosts. */
 export const MAX_LARGE_FILE_BYTES = 256 * MIB;
+/** Of all hosts together, where no temporary file takes it. */
+export const MAX_HELD_OUTPUT_BYTES = 256 * MIB;
 export const MAX_BRACKET_DEPTH = 16;
 export const MAX_INCLUDE_DEPTH = 32;
 export const MAX_JUMP_HOPS = 10;

@@ -1,7 +1,6 @@
 import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { aboutFile } from './errors.js';
+import { inTemporaryPlace } from './temporary-directory.js';
 
 export interface PrivateDirectory {
   readonly path: string;
@@ -13,8 +12,10 @@ const LONGEST_PARENT = 50;
 
 /** A directory that only this user can enter, removed at exit if not before. */
 export function makePrivateDirectory(): PrivateDirectory {
-  const parent = tmpdir().length <= LONGEST_PARENT && /^[\w./-]+$/.test(tmpdir()) ? tmpdir() : '/tmp';
-  const path = aboutFile(parent, () => mkdtempSync(join(parent, 'fansh-')));
+  const path = inTemporaryPlace(
+    (parent) => mkdtempSync(join(parent, 'fansh-')),
+    (parent) => parent.length <= LONGEST_PARENT && /^[\w./-]+$/.test(parent),
+  );
   const remove = (): void => {
     process.off('exit', remove);
     rmSync(path, { recursive: true, force: true });

@@ -93,16 +93,6 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     });
   });
 
-  test('output that cannot be held is a failure, not a shorter success', async () => {
-    const { code, stdout } = await lab.run(['pssh', '-i', '-H', 'a', 'seq 200000'], {
-      env: { TMPDIR: '/nonexistent' },
-    });
-    expect([code, verdicts(stdout)]).toEqual([
-      1,
-      ['[FAILURE] a temporary file in /nonexistent: No such file or directory'],
-    ]);
-  });
-
   describe.runIf(has('sandbox'))('with accounts', () => {
     const asPlainUser = async (config = '') => {
       const key = makeKey();

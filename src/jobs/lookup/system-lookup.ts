@@ -35,9 +35,13 @@ export class SystemLookup {
   async #lookUp(name: string): Promise<readonly string[] | LookupFailed> {
     const limit = new AbortController();
     const waitMs = Math.max(this.timeoutMs, LEAST_WAIT_MS);
-    const timer = startTimer(waitMs, () => limit.abort(new LookupFailed('EAI_AGAIN')));
+    let timer: NodeJS.Timeout | undefined;
+    const started = (): void => {
+      clearTimeout(timer);
+      timer = startTimer(waitMs, () => limit.abort(new LookupFailed('EAI_AGAIN')));
+    };
     try {
-      return await untilAborted(this.#resolver.addresses(name, this.family), limit.signal);
+      return await untilAborted(this.#resolver.addresses(name, this.family, started), limit.signal);
     } catch (error) {
       if (error instanceof LookupFailed) return error;
       throw error;

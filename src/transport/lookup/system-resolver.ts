@@ -1,21 +1,14 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { lookup } from 'node:dns/promises';
+import pLimit from 'p-limit';
 import { builtFile } from '../../support/built-file.js';
-import { errorCode } from '../../support/errors.js';
 import { ipFamily } from '../../support/ip.js';
+import { MIB } from '../../support/limits.js';
+import { once } from '../../support/memo.js';
+import { ulimit } from '../../support/ulimit.js';
 import { hostsDatabase } from './hosts-database.js';
+import { type Answer, answerTo, type Family, type Question } from './question.js';
 
-export type Family = 0 | 4 | 6;
-export interface Question {
-  readonly id: number;
-  readonly name: string;
-  readonly family: Family;
-}
-export interface Answer {
-  readonly id: number;
-  readonly found?: string[];
-  readonly code?: string;
-}
+export type { Family };
 
 const NO_SUCH_NAME = ['ENOTFOUND', 'ENODATA', 'EAI_ADDRFAMILY', 'EBADNAME', 'EINVAL'];
 
@@ -37,12 +30,38 @@ export class LookupFailed extends Error {
 
 interface Helper {
   readonly child: ChildProcess;
-  readonly pending: Map<number, (answer: Answer | Error) => void>;
+  /** No answer means that the helper has ended. */
+  readonly pending: Map<number, (answer?: Answer) => void>;
 }
 
-// libuv gives lookups half of its threads.
-const LOOKUPS_PER_HELPER = 128;
-const MOST_HELPERS = 8;
+/** With no helpers, the look-ups run in this process. */
+interface Capacity {
+  readonly helpers: number;
+  readonly lookupsEach: number;
+}
+
+const IN_PROCESS: Capacity = { helpers: 0, lookupsEach: 2 };
+// libuv gives lookups half of its threads, and a thread has a stack of 8 MiB.
+const THREADS_EACH = 2;
+const STACKS_EACH = THREADS_EACH * 8 * MIB;
+const NODE_ITSELF = { addressSpace: 768 * MIB, data: 128 * MIB };
+
+// Each thread that we start here takes 72 MiB of addresses, and Node aborts when they run out.
+const mayStartThreads = once(() => ulimit('addressSpace') === Infinity);
+
+const capacityOf = (helpers: number, lookups: number): Capacity =>
+  lookups > IN_PROCESS.lookupsEach ? { helpers, lookupsEach: Math.floor(lookups) } : IN_PROCESS;
+
+/** Node aborts if it cannot start its threads. The helpers take a quarter of the user's, and leave the rest to ssh. */
+function affordableCapacity(): Capacity {
+  const inAll = ulimit('processes') / 4 / THREADS_EACH - 8;
+  const memory = Math.min(
+    ulimit('addressSpace') - NODE_ITSELF.addressSpace,
+    ulimit('data') - NODE_ITSELF.data,
+  );
+  const each = Math.min(128, inAll, memory / 2 / STACKS_EACH);
+  return capacityOf(Math.min(8, Math.floor(inAll / each)), each);
+}
 
 /**
  * Resolves names as ssh does, through the system. Node would run two lookups at a time and could not exit
@@ -50,54 +69,74 @@ const MOST_HELPERS = 8;
  */
 export class SystemResolver {
   readonly #helpers = new Set<Helper>();
+  readonly #inTurn = pLimit(1);
+  #capacity: Capacity | undefined;
   #nextId = 0;
+  #isClosed = false;
 
-  async addresses(name: string, family: Family): Promise<string[]> {
+  /** `onStart` is called when the question has its turn, and again if it has to start over. */
+  async addresses(name: string, family: Family, onStart = (): void => {}): Promise<string[]> {
     if (ipFamily(name) && (family === 0 || ipFamily(name) === family)) return [name];
     const { addresses, comesFirst } = hostsDatabase();
-    if (family !== 0 || !comesFirst || !addresses.has(name.toLowerCase())) return this.#ask({ name, family });
-    try {
-      return (await lookup(name, { all: true, verbatim: true })).map(({ address }) => address);
-    } catch (error) {
-      throw new LookupFailed(errorCode(error) ?? 'EAI_FAIL');
-    }
+    const question = { id: this.#nextId++, name, family };
+    const isLocal = family === 0 && comesFirst && addresses.has(name.toLowerCase());
+    let answer = isLocal && mayStartThreads() ? await answerTo(question) : undefined;
+    if (!this.#capacity) this.#resize(affordableCapacity());
+    while (!answer) answer = await this.#inTurn(() => this.#ask(question, onStart));
+    if (answer.found) return answer.found;
+    throw new LookupFailed(answer.code ?? '');
   }
 
   close(): void {
+    this.#isClosed = true;
     for (const { child } of this.#helpers) child.kill('SIGKILL');
   }
 
-  #ask(question: Omit<Question, 'id'>): Promise<string[]> {
-    const { child, pending } = this.#leastBusy();
-    const id = this.#nextId++;
-    return new Promise((resolve, reject) => {
-      pending.set(id, (answer) => {
-        pending.delete(id);
+  #resize(capacity: Capacity): void {
+    this.#capacity = capacity;
+    this.#inTurn.concurrency = Math.max(1, capacity.helpers) * capacity.lookupsEach;
+  }
+
+  #ask(question: Question, onStart: () => void): Promise<Answer | undefined> {
+    if (this.#isClosed) throw new Error('the resolver is closed');
+    onStart();
+    if (!this.#capacity?.helpers) return answerTo(question);
+    const { child, pending } = this.#leastBusy(this.#capacity);
+    return new Promise((resolve) => {
+      pending.set(question.id, (answer) => {
+        pending.delete(question.id);
         if (pending.size === 0) child.channel?.unref();
-        if (answer instanceof Error) reject(answer);
-        else if (answer.found) resolve(answer.found);
-        else reject(new LookupFailed(answer.code ?? ''));
+        resolve(answer);
       });
       child.channel?.ref();
-      child.send?.({ ...question, id }, () => {});
+      child.send?.(question, () => {});
     });
   }
 
-  #leastBusy(): Helper {
+  #leastBusy(capacity: Capacity): Helper {
+    const { helpers, lookupsEach } = capacity;
     const [best] = [...this.#helpers].sort((left, right) => left.pending.size - right.pending.size);
-    if (best && (best.pending.size < LOOKUPS_PER_HELPER || this.#helpers.size === MOST_HELPERS)) return best;
+    if (best && (best.pending.size < lookupsEach || this.#helpers.size >= helpers)) return best;
     const child = spawn(process.execPath, [builtFile('lookup-helper.cjs')], {
-      env: { ...process.env, NODE_OPTIONS: '', UV_THREADPOOL_SIZE: String(2 * LOOKUPS_PER_HELPER) },
+      env: {
+        ...process.env,
+        NODE_OPTIONS: '',
+        UV_THREADPOOL_SIZE: String(THREADS_EACH * lookupsEach),
+        // glibc would reserve 64 MiB for each of many threads.
+        MALLOC_ARENA_MAX: '1',
+      },
       stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
       detached: true,
     });
     const helper: Helper = { child, pending: new Map() };
-    const fail = (error: Error): void => {
+    // A limit that we cannot see, such as a service's TasksMax, is the likely cause. A smaller helper may live.
+    const ended = (): void => {
       this.#helpers.delete(helper);
-      for (const settle of helper.pending.values()) settle(error);
+      if (this.#capacity === capacity) this.#resize(capacityOf(1, lookupsEach / 4));
+      for (const settle of helper.pending.values()) settle();
     };
     child.on('message', (answer: Answer) => helper.pending.get(answer.id)?.(answer));
-    child.on('error', fail).on('disconnect', () => fail(new Error('the name lookup helper ended')));
+    child.on('error', ended).on('disconnect', ended);
     child.unref();
     this.#helpers.add(helper);
     return helper;
