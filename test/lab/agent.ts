@@ -4,9 +4,9 @@ import { must, start } from './run.js';
 import { scratch, waitFor } from './scratch.js';
 
 /** A real ssh-agent that holds the keys. Resolves to its socket. */
-export async function startAgent(keys, flags = []) {
+export async function startAgent(keys, flags = [], env = {}) {
   const socket = join(scratch(), 'agent');
-  start(['ssh-agent', '-D', '-a', socket]);
+  start(['ssh-agent', '-D', '-a', socket], { env });
   await waitFor(() => existsSync(socket));
   for (const { path } of keys) await must(['ssh-add', ...flags, path], { env: { SSH_AUTH_SOCK: socket } });
   return socket;

@@ -99,6 +99,7 @@ ${/^Subsystem|^#no sftp/m.test(config) ? '' : `Subsystem sftp ${SFTP_SERVER}`}
     release,
     hostKeys,
     log,
+    logFile,
     pid: server.child.pid,
     stop: server.stop,
     /** The transport of each connection so far, told by the client's banner. */

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
@@ -51,7 +51,9 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     const unreported = () =>
       names.filter((name) => !hanging.includes(name) && !session.stdout().includes(`] ${name}`));
     await waitFor(() => unreported().length === 0).catch(() => expect(unreported()).toEqual([]));
-    await waitFor(() => hanging.every((name) => links[name].hasStruck()));
+    const unharmed = () => hanging.filter((name) => !links[name].hasStruck());
+    await waitFor(() => unharmed().every((name) => session.stdout().includes(`] ${name}`))).catch(() => {});
+    expect(unharmed(), session.stderr()).toEqual([]);
     clock.expire();
     const { stdout } = await session.done;
     expect(verdicts(stdout).map((line) => line.split(' ', 2).join(' '))).toEqual(
@@ -216,16 +218,6 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     ]);
     await leftovers.expectNone();
   });
-});
-
-test('a server past its MaxStartups is tried again, and runs each command once', async () => {
-  const lab = await startLab({ transport: 'native', sshd: { config: 'MaxStartups 3' } });
-  const marks = join(scratch(), 'marks');
-  expect((await lab.run(['pssh', '-H', '127.0.7.[1-40]', `echo $PSSH_NODENUM >>${marks}`])).code).toBe(0);
-  expect(sortedLines(readFileSync(marks, 'utf8'))).toEqual(
-    Array.from({ length: 40 }, (_, index) => String(index)).sort(),
-  );
-  expect(lab.server.log().includes('past MaxStartups')).toBe(true);
 });
 
 /** Runs a command until it prints something, and then times it out. */

@@ -1,3 +1,4 @@
+import { createHash, createHmac } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -59,6 +60,36 @@ describe('native accepts a key known', () => {
     const lab = client(server, { key, knownHosts: `other ${stranger.publicKey}\n${name} ${good}\n` });
     await must(['ssh-keygen', '-H', '-f', lab.knownHostsFile]);
     expect(await attempt(lab)).toMatchObject({ code: 0, runs: 1, clients: ['native'] });
+  });
+});
+
+describe('among 5,000 hashed lines', () => {
+  const hashed = (host, publicKey) => {
+    const salt = createHash('sha1').update(host).digest();
+    const hash = createHmac('sha1', salt).update(`[${host}]:${server.port}`).digest('base64');
+    return `|1|${salt.toString('base64')}|${hash} ${publicKey}\n`;
+  };
+  const usual = [1, 2, 3, 4, 5].map((number) => `127.0.9.${number}`);
+  const last = '127.0.9.9';
+
+  test.each([
+    ['known', () => hashed(last, good), 'SUCCESS', ['native']],
+    ['known only as ECDSA', () => hashed(last, hostKeys.ecdsa.publicKey), 'SUCCESS', ['native', 'openssh']],
+    ['unknown, with a key that others have', () => '', 'FAILURE', ['native', 'openssh']],
+    ['known by another key', () => hashed(last, stranger.publicKey), 'FAILURE', ['native', 'openssh']],
+  ])('a later host that is %s fares as with ssh', async (_, line, verdict, clients) => {
+    const others = Array.from({ length: 5000 }, (_, number) => hashed(`other${number}`, stranger.publicKey));
+    const knownHosts = [...others, ...usual.map((host) => hashed(host, good)), line()].join('');
+    const [lab, before] = [
+      client(server, { key, knownHosts, config: 'UpdateHostKeys no' }),
+      server.clients().length,
+    ];
+    const { stdout } = await lab.run(['pssh', '-p', '1', '-H', [...usual, last].join(' '), 'true']);
+    expect(stdout.match(/SUCCESS|FAILURE/g)).toEqual([...usual.map(() => 'SUCCESS'), verdict]);
+    expect(server.clients().slice(before + usual.length)).toEqual(clients);
+    expect((await lab.run(['ssh', '-F', lab.configFile, last, 'true'])).code).toBe(
+      verdict === 'SUCCESS' ? 0 : 255,
+    );
   });
 });
 

@@ -2,22 +2,11 @@ import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, startLab } from '../lab/lab.js';
+import { labWithMasters } from '../lab/masters.js';
 import { lines, must, sortedLines } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { RELEASES } from '../lab/sshd.js';
 import { behaviourSuite } from './behaviour.js';
-
-async function labWithMasters(hosts, { config = '', name = '%C', ...options } = {}) {
-  const sockets = scratch();
-  const lab = await startLab({ ...options, config: `${config}\nHost *\nControlPath ${sockets}/${name}` });
-  const ssh = (...args) => lab.run(['ssh', '-F', lab.configFile, ...args]);
-  for (const host of hosts) {
-    const before = readdirSync(sockets).length;
-    lab.start(['ssh', '-F', lab.configFile, '-MN', host]);
-    await waitFor(() => readdirSync(sockets).filter((entry) => !/\.\w{16}$/.test(entry)).length > before);
-  }
-  return { ...lab, sockets, ssh };
-}
 
 describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
   let lab;
@@ -79,16 +68,6 @@ test('a master carries a login that native could not make, and serves as a jump 
   });
   expect((await lab.run(['pssh', '-H', 'a b', 'true'], { env: { FANSH_TRANSPORT: 'native' } })).code).toBe(0);
   expect(lab.server.clients()).toEqual(['openssh', 'native']);
-});
-
-test('a master at MaxSessions costs a login, and the command runs once', async () => {
-  const lab = await labWithMasters(['a'], { sshd: { config: 'MaxSessions 1' } });
-  const busy = lab.start(['ssh', '-F', lab.configFile, 'a', 'echo busy; sleep 60']);
-  await waitFor(busy.stdout);
-  expect(await lab.run(['pdsh', '-dS', '-w', 'a', 'echo ran'])).toMatchObject({
-    stdout: 'a: ran\n',
-    stderr: expect.stringContaining('transport openssh: the master took no more sessions'),
-  });
 });
 
 test('with no master, or a dead one, the host is native, unless ssh would leave a lasting master', async () => {

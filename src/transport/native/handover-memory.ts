@@ -9,6 +9,7 @@ import { createHash } from 'node:crypto';
 import { untilAborted } from '../../support/abort.js';
 import { remember } from '../../support/memo.js';
 import { Handover } from '../handover.js';
+import { releaseIn } from '../openssh/release.js';
 import { perClass, type Settings } from '../settings/settings.js';
 import { HandoverNotes } from './handover-notes.js';
 
@@ -39,11 +40,6 @@ const classOf = perClass(({ dump }) =>
     .update(JSON.stringify([...dump.values].filter(([keyword]) => !HOSTS_OWN.includes(keyword))))
     .digest('hex'),
 );
-
-function penalises(software: string): boolean {
-  const [, major = 0, minor = 0] = /^OpenSSH_(\d+)\.(\d+)/.exec(software) ?? [];
-  return Number(major) * 100 + Number(minor) >= 908;
-}
 
 class Gate {
   scouts = 0;
@@ -94,7 +90,7 @@ export class HandoverMemory {
       if (noted !== undefined) throw new Handover(noted);
       const connection = await connect({
         greeted(software) {
-          isPenalised = penalises(software);
+          isPenalised = releaseIn(software) >= 908;
           if (isPenalised) gate.timer?.refresh();
           else gate.open();
         },

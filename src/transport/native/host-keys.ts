@@ -47,7 +47,8 @@ const AFFORDABLE_HASHES = 15_000;
  * Before it connects, ssh looks a host up to learn which types of key to ask for first. With many hashed lines that is
  * too slow to do for each host. So once the first few hosts have all had the best type on record, the next are assumed
  * to, and only the key that each shows is looked up. If that is on record, ssh would have got the same one, since
- * nothing that the server has comes before it in either order. The first host whose key is not ends the guessing.
+ * nothing that the server has comes before it in either order. Otherwise the host is looked up after all, and if it
+ * is unknown or has only another type, the guessing ends.
  */
 export class HostKeys {
   readonly #files = new Map<string, KnownHosts | Error>();

@@ -1,5 +1,6 @@
 import { plainKeyOf } from '../../ssh/certificate.js';
 import {
+  CERTIFIED,
   isTooSmall,
   keyTypeFor,
   SIGNATURE_ALGORITHMS,
@@ -7,6 +8,7 @@ import {
   typeOf,
   uncertified,
 } from '../../ssh/keys.js';
+import { quietly } from '../../support/errors.js';
 import type { Settings } from '../settings/settings.js';
 import type { Agent } from './agent.js';
 import type { KeyFile } from './key-file.js';
@@ -41,6 +43,10 @@ export interface KeyChoice {
 }
 
 export const HARDWARE_KEY = 'a hardware key';
+// Release 10.5 offers an agent's certificates before its plain keys. 10.2 keeps the agent's order.
+const CERTIFICATES_FIRST_SINCE = 1005;
+
+const isCertificate = (key: Buffer): boolean => quietly(() => typeOf(key).endsWith(CERTIFIED)) ?? false;
 
 /** In OpenSSH's order: named certificates, named keys that the agent holds, the agent's other keys, the other files. */
 export function arrangeKeys(
@@ -52,9 +58,10 @@ export function arrangeKeys(
   const among = (keys: readonly Buffer[], key: Buffer): boolean => keys.some((each) => each.equals(key));
   const onDisk = files.flatMap(({ file, certificate }) => [file.publicKey ?? [], certificate ?? []].flat());
   const named = held.filter((key) => among(onDisk, key));
-  const fromAgent = settings.isOn('identitiesonly')
-    ? named
-    : [...named, ...held.filter((key) => !among(named, key))];
+  const others = settings.isOn('identitiesonly') ? [] : held.filter((key) => !among(named, key));
+  const certified =
+    (settings.dump.release ?? 0) >= CERTIFICATES_FIRST_SINCE ? others.filter(isCertificate) : [];
+  const fromAgent = [...new Set([...named, ...certified, ...others])];
   const accepted = [...settings.list('pubkeyacceptedalgorithms'), ...settings.list('pubkeyacceptedkeytypes')];
   // With no public key to offer, ssh would go on to read or unlock the private one.
   let doubt = files.find(({ file }) => !file.publicKey && file.state === 'foreign')?.file.problem;

@@ -2,6 +2,7 @@ import { once, remember } from '../../support/memo.js';
 import { readAtMost } from '../../support/text-file.js';
 import { capture } from '../capture.js';
 import { Handover } from '../handover.js';
+import { releaseIn } from '../openssh/release.js';
 import { configLines } from './config-lines.js';
 import { HostClasses } from './host-classes.js';
 import { Settings } from './settings.js';
@@ -18,6 +19,7 @@ interface Answer {
 export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSettings {
   const surveys = new Map<string, Promise<HostClasses | undefined>>();
   const answers = new Map<string, Answer>();
+  let release: number | undefined;
 
   const dump = (args: SshArguments, ...more: string[]): ReturnType<typeof capture> =>
     capture(ssh, ['-G', ...more, ...flagWords(args.flags), '--', args.destination, 'true'], { signal });
@@ -33,6 +35,7 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
       { ...args, flags: args.flags.filter(({ letter }) => letter !== 'q') },
       '-v',
     );
+    release = releaseIn(stderr);
     try {
       const texts = filesRead(stderr).map((file) => readAtMost(file).toString());
       const told = ok && stderr.includes('OpenSSH_');
@@ -50,7 +53,7 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
     if (surveys.size === 0) asked().catch(() => {});
     const classes = await remember(surveys, source, () => survey(args, options));
     const own = async (): Promise<Settings> =>
-      new Settings({ ...(await asked()).dump, lines: classes?.lines });
+      new Settings({ ...(await asked()).dump, lines: classes?.lines, release });
     if (classes?.dependsOnCommand) throw new Handover('Match looks at the command');
     const hostClass = classes?.classOf(args.destination);
     if (!classes || hostClass === undefined) return own();

@@ -7,6 +7,8 @@ export interface Dump {
   readonly warnings?: string | undefined;
   /** All lines of the configuration, whether or not they apply, if they could be read. */
   readonly lines?: readonly ConfigLine[] | undefined;
+  /** Of the ssh that answered, as 1005 for 10.5. */
+  readonly release?: number | undefined;
 }
 
 /** What applies to one host, as `ssh -G` prints it: lower-case keywords, each with its values in order. */
