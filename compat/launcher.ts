@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { loadBundle } from '../src/support/bundles.js';
 import { restoreNodeOptions } from '../src/support/node-options.js';
 import { TOOLS } from './commands.js';
@@ -16,7 +16,8 @@ export function launch(ownName?: string): void {
 
 // Installed commands are shell scripts, which run `node launcher.cjs COMMAND ARGUMENT...`.
 if (require.main === module) {
-  process.argv.splice(1, 1);
+  const command = process.argv[2] ?? '';
+  process.argv.splice(1, 2, command.includes('/') ? resolve(command) : command);
   restoreNodeOptions();
   launch();
 }

@@ -35,7 +35,8 @@ divert() {
 # Ends each of this package's diversions, whichever version made it, except those of the files in $1.
 restore_all_but() {
   for file in $(LC_ALL=C dpkg-divert --list "$package" | cut -d ' ' -f 3); do
-    echo "$1" | grep -Fqx "$file" || dpkg-divert --quiet --package "$package" --rename --remove "$file"
+    case " $1 " in *" $file "*) continue ;; esac
+    dpkg-divert --quiet --package "$package" --rename --remove "$file"
   done
 }
 

@@ -1,4 +1,4 @@
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { type Build, type Part, stage, wrapped } from './parts.js';
 import { platform } from './runtime.js';
@@ -12,6 +12,7 @@ export async function buildRpm(part: Part, build: Build): Promise<void> {
   const macros = {
     _topdir: top,
     _tmppath: top,
+    _dbpath: top,
     _rpmdir: resolve(build.output),
     _build_name_fmt: '%%{NAME}-%%{VERSION}-%%{RELEASE}.%%{ARCH}.rpm',
     _buildhost: 'localhost',
@@ -35,6 +36,10 @@ function spec(part: Part, version: string, root: string, paths: readonly string[
       ]
     : // rpm has no diversions, so the original has to be removed first.
       ['BuildArch: noarch', `Requires: fansh = ${version}-1`, `Conflicts: ${part.family}`];
+  // A shell may not be installed. Its directories are then ours to remove.
+  const directories = paths
+    .filter((path) => /^\/usr\/share\/(?!man\/)/.test(path))
+    .flatMap((path) => [dirname(dirname(path)), dirname(path)].map((directory) => `%dir ${directory}`));
   return `Name: ${part.name}
 Version: ${version}
 Release: 1
@@ -51,6 +56,6 @@ cp -al '${root}/usr' '%{buildroot}'
 
 %files
 %defattr(-,root,root,-)
-${[...(part.isMain ? [`/usr/${TREE}`] : []), ...paths].join('\n')}
+${[...(part.isMain ? [`/usr/${TREE}`] : []), ...new Set(directories), ...paths].join('\n')}
 `;
 }

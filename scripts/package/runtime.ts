@@ -40,6 +40,8 @@ export function platform(): Platform {
 const NPM_PACKAGE = `node-linux-${process.arch}`;
 export const NODE_ARCHIVE = `.lab/${NPM_PACKAGE}-${NODE_VERSION}.tgz`;
 const NTRUPRIME = '.lab/ntruprime/usr';
+/** In the optional packages: binaries for another libc, and the scripts that compile koffi. */
+const UNUSED = ['*musl*', 'cnoke.cjs', 'trampolines.cjs'];
 
 /** The archive is no dependency in package.json, or every `npm install` would download it. */
 export async function fetchNode(): Promise<void> {
@@ -78,9 +80,8 @@ export async function addRuntime(tree: string): Promise<void> {
     write(join(runtime, `changelog.${name}`), gunzipSync(readFileSync(`${documents}/changelog.Debian.gz`)));
   }
 
-  // This Node is for glibc. And nothing there is run as a program, least of all by `env node`.
-  await execa`find ${join(tree, 'node_modules')} -type d -name *musl* -prune -exec rm -r {} +`;
-  await execa`find ${join(tree, 'node_modules')} -type f -exec chmod a-x {} +`;
+  for (const name of UNUSED)
+    await execa`find ${join(tree, 'node_modules')} -name ${name} -prune -exec rm -r {} +`;
   const node = resolve(runtime, 'node');
   const onNode = execa({ env: { NODE_OPTIONS: undefined, NODE_PATH: undefined } });
   // npm leaves out an optional package that it cannot fetch, and says nothing.
