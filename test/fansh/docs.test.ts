@@ -1,16 +1,12 @@
-import { readFileSync, symlinkSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { separateHomes, startLab } from '../lab/lab.js';
 import { need } from '../lab/needs.js';
 import { lines, ROOT } from '../lab/run.js';
 import { scratch, writeFiles } from '../lab/scratch.js';
+import { blocks } from '../package/pages.js';
 import { INVENTORY } from './helpers.js';
-
-const blocks = (page, language) =>
-  [...readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(\w*)\n(.*?)^```/gms)].flatMap(([, kind, text]) =>
-    kind === language ? text : [],
-  );
 
 const NAMES = [
   ...Array.from({ length: 20 }, (_, at) => `web${String(at + 1).padStart(2, '0')}`),
@@ -34,9 +30,7 @@ beforeAll(async () => {
   });
 });
 
-const commands = ['README.md', 'docs/fansh.md']
-  .flatMap((page) => blocks(page, 'sh').flatMap(lines))
-  .filter((line) => /^(?:fansh|pssh|pdsh) /.test(line));
+const commands = blocks('docs/fansh.md', 'sh').flatMap(lines);
 
 test.each(commands)('%s', async (line) => {
   if (line.includes('--sudo')) need('sandbox');
