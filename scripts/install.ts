@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { lstatSync, mkdirSync, realpathSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { delimiter, dirname, join, relative, resolve } from 'node:path';
 import { FAMILIES } from '../compat/commands.js';
-import { quietly } from '../src/support/errors.js';
+import { InputError, quietly } from '../src/support/errors.js';
 import { findProgram } from '../src/support/programs.js';
-import { fail, runScript } from './package/script.js';
+import { runScript } from './package/script.js';
 import { copyTree, evenModes, namesOf, OWN_FAMILY, placementsOf, TREE } from './package/tree.js';
 
 const { PREFIX = '', DESTDIR = '', FORCE, FAMILIES: chosen = '', PATH = '' } = process.env;
@@ -30,7 +30,7 @@ function chosenFamilies(): string[] {
   const known = Object.keys(FAMILIES);
   const wanted = chosen.split(/[\s,]+/).filter(Boolean);
   const unknown = wanted.find((family) => !known.includes(family));
-  if (unknown) fail(`there is no family "${unknown}"; FAMILIES can have ${known.join(', ')}`);
+  if (unknown) throw new InputError(`there is no family "${unknown}"; FAMILIES can have ${known.join(', ')}`);
   return known.filter((family) => wanted.length === 0 || family === OWN_FAMILY || wanted.includes(family));
 }
 

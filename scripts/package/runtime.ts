@@ -4,7 +4,8 @@ import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameS
 import { join, resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { execa } from 'execa';
-import { fail } from './script.js';
+import { optionalDependencies } from '../../package.json';
+import { InputError } from '../../src/support/errors.js';
 import { write } from './tree.js';
 
 export const NODE_VERSION = '24.23.0';
@@ -34,7 +35,8 @@ interface Platform {
 /** Packages are for the machine that builds them, since their Node must run to make the bytecode. */
 export function platform(): Platform {
   const found = process.platform === 'linux' && PLATFORMS[process.arch];
-  return found || fail('packages can be built only on Linux, on x86-64 or arm64');
+  if (!found) throw new InputError('packages can be built only on Linux, on x86-64 or arm64');
+  return found;
 }
 
 const NPM_PACKAGE = `node-linux-${process.arch}`;
@@ -45,7 +47,7 @@ const UNUSED = ['*musl*', 'cnoke.cjs', 'trampolines.cjs'];
 
 /** The archive is no dependency in package.json, or every `npm install` would download it. */
 export async function fetchNode(): Promise<void> {
-  if (existsSync(NODE_ARCHIVE)) return;
+  if (existsSync(NODE_ARCHIVE)) return checkIntegrity(NODE_ARCHIVE);
   const partial = `${NODE_ARCHIVE}.new`;
   mkdirSync(partial, { recursive: true });
   const wanted = `${NPM_PACKAGE}@${NODE_VERSION}`;
@@ -60,18 +62,20 @@ function checkIntegrity(archive: string): void {
   if (
     `sha512-${createHash('sha512').update(readFileSync(archive)).digest('base64')}` !== platform().integrity
   )
-    fail(`${archive} is not the Node that scripts/package/runtime.ts pins: its checksum differs`);
+    throw new InputError(
+      `${archive} is not the Node that scripts/package/runtime.ts pins: its checksum differs`,
+    );
 }
 
 /** Fills the tree's runtime/, and makes the tree fit that Node. */
 export async function addRuntime(tree: string): Promise<void> {
   const runtime = join(tree, 'runtime');
-  checkIntegrity(NODE_ARCHIVE);
   const members = ['package/bin/node', 'package/LICENSE'];
   await execa`tar -xzmf ${NODE_ARCHIVE} -C ${runtime} --no-same-owner --transform s,.*/,, ${members}`;
   renameSync(join(runtime, 'LICENSE'), join(runtime, 'LICENSE.node'));
 
-  if (!existsSync(NTRUPRIME)) fail("the packages need Debian 13's libntruprime, which could not be fetched");
+  if (!existsSync(NTRUPRIME))
+    throw new InputError("the packages need Debian 13's libntruprime, which could not be fetched");
   for (const library of ['libntruprime.so.1', 'librandombytes-kernel.so.1'])
     copyFileSync(`${NTRUPRIME}/lib/${platform().gnu}-linux-gnu/${library}`, join(runtime, library));
   for (const name of ['libntruprime', 'librandombytes']) {
@@ -85,8 +89,10 @@ export async function addRuntime(tree: string): Promise<void> {
   const node = resolve(runtime, 'node');
   const onNode = execa({ env: { NODE_OPTIONS: undefined, NODE_PATH: undefined } });
   // npm leaves out an optional package that it cannot fetch, and says nothing.
-  const optional = Object.keys(JSON.parse(readFileSync('package.json', 'utf8')).optionalDependencies);
-  await onNode({ cwd: tree })`${node} -e ${optional.map((name) => `require('${name}');`).join('')}`;
+  for (const name of Object.keys(optionalDependencies)) {
+    const { failed } = await onNode({ cwd: tree, reject: false })`${node} -e ${`require('${name}')`}`;
+    if (failed) throw new InputError(`the optional package ${name} is missing or does not load; run npm ci`);
+  }
   const bundles = readdirSync(join(tree, 'dist'))
     .filter((name) => name.endsWith('.bytecode'))
     .map((name) => name.replace(/\.bytecode$/, ''));

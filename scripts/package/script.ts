@@ -1,16 +1,13 @@
-import { errorCode } from '../../src/support/errors.js';
+import { errorCode, InputError } from '../../src/support/errors.js';
 
-export function fail(message: string): never {
-  console.error(message);
-  process.exit(1);
-}
-
-/** What the system refuses, such as a prefix that is not writable, is told in one line and not in a stack trace. */
+/** Tells of bad input, or of what the system or a program refused, without a stack trace. */
 export async function runScript(main: () => void | Promise<void>): Promise<void> {
   try {
     await main();
   } catch (error) {
-    if (error instanceof Error && (errorCode(error) || 'exitCode' in error)) fail(error.message);
-    throw error;
+    const isExpected = error instanceof InputError || errorCode(error) || 'exitCode' in Object(error);
+    if (!isExpected) throw error;
+    console.error((error as Error).message);
+    process.exit(1);
   }
 }

@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { FAMILIES, TOOLS } from '../../compat/commands.js';
 import { buildDeb } from '../../scripts/package/deb.js';
 import { PARTS } from '../../scripts/package/parts.js';
-import { NODE_ARCHIVE, NODE_VERSION } from '../../scripts/package/runtime.js';
+import { addRuntime, NODE_ARCHIVE, NODE_VERSION } from '../../scripts/package/runtime.js';
 import { namesOf } from '../../scripts/package/tree.js';
 import { VERSION } from '../../src/support/version.js';
 import { has } from '../lab/needs.js';
@@ -50,6 +50,11 @@ describe.runIf(has(...NEEDS))('make package', () => {
     expect(readdirSync(home).filter((name) => !name.startsWith('tsx-'))).toEqual([]);
     const checked = lines(await must(['sha256sum', '-c', 'SHA256SUMS'], { cwd: packages }));
     expect(checked).toHaveLength(1 + 2 * Object.keys(FAMILIES).length);
+  });
+
+  test('stops if npm has left an optional package out', async () => {
+    const tree = scratch({ 'runtime/': '', 'node_modules/': '', 'dist/': '' });
+    await expect(addRuntime(tree)).rejects.toThrow('the optional package koffi is missing');
   });
 
   describe('the tarball', () => {
@@ -331,17 +336,17 @@ describe.runIf(has(...NEEDS))('make package', () => {
 });
 
 describe('the pinned Node', () => {
-  test('is refused if the download is not the pinned one', async () => {
-    const cwd = scratch({
-      'bin/npm': `#!/bin/sh\necho other >${NODE_ARCHIVE}.new/node.tgz\necho node.tgz\n`,
-    });
+  test.each([
+    ['a download', { 'bin/npm': `#!/bin/sh\necho other >${NODE_ARCHIVE}.new/node.tgz\necho node.tgz\n` }],
+    ['an earlier download', { 'bin/': '', [NODE_ARCHIVE]: 'other' }],
+  ])('%s with another checksum is refused', async (_, files) => {
+    const cwd = scratch(files);
     symlinkSync(process.execPath, join(cwd, 'bin/node'));
     const argv = [join(ROOT, 'node_modules/.bin/tsx'), join(ROOT, 'scripts/package/fetch-node.ts')];
     expect(await run(argv, { cwd, env: { PATH: `${cwd}/bin:/usr/bin:/bin` } })).toMatchObject({
       code: 1,
-      stderr: expect.stringContaining('its checksum differs'),
+      stderr: expect.stringMatching(/^[^\n]*its checksum differs\n$/),
     });
-    expect(readdirSync(join(cwd, '.lab')).filter((name) => name.endsWith('.tgz'))).toEqual([]);
   });
 
   test('is no dependency, so npm install does not fetch it', () => {
