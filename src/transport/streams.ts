@@ -20,10 +20,9 @@ export class Pump {
     private readonly name: StreamName,
     private readonly output: Output,
   ) {
-    this.ended = new Promise((resolve) => {
-      if (source.readableEnded || source.destroyed) resolve();
-      source.once('end', resolve).once('close', resolve).on('error', resolve);
-    });
+    this.ended = new Promise((resolve) =>
+      source.once('end', resolve).once('close', resolve).on('error', resolve),
+    );
     source.on('data', (chunk: Buffer) => this.#pass(chunk));
   }
 

@@ -9,7 +9,7 @@ import {
 import { type Caller, sessionFor } from '../session-settings.js';
 import type { Settings } from '../settings/settings.js';
 import { ControlSocket } from './control-socket.js';
-import { NotOpened } from './open-channel.js';
+import { MASTER_ENDED, NotOpened } from './open-channel.js';
 import { runSharedSession } from './session.js';
 
 /** Commands that a living master carries. Each finds the master anew, as each ssh would. */
@@ -39,7 +39,7 @@ export class SharedConnection implements Connection {
       ControlSocket.open(settings.get('controlpath'), request.signal);
     let [witness, control]: (ControlSocket | undefined)[] = [this.#spare];
     this.#spare = undefined;
-    let failure = new NotOpened('the master has ended', false);
+    let failure: NotOpened | undefined;
     try {
       if (!witness?.isOpen) witness = await open();
       control = await open();
@@ -61,7 +61,7 @@ export class SharedConnection implements Connection {
       witness?.close();
     }
     // The master may be at the server's MaxSessions, or its user may have said no. ssh then logs in by itself.
-    if (!failure.isRefusal) return caller.handOver(request, failure.message);
+    if (!failure?.isRefusal) return caller.handOver(request, failure?.message ?? MASTER_ENDED);
     return caller.handOver(request, `the master took no more sessions: ${failure.message}`, 'alone');
   }
 

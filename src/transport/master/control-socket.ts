@@ -27,7 +27,7 @@ export const MUX = {
   SESSION_OPENED: 0x80000006,
 } as const;
 
-const VERSION = 4;
+const HELLO = encode(MUX.HELLO, 4);
 const LONGEST_MESSAGE = 256 * 1024;
 
 export interface Reply {
@@ -40,6 +40,8 @@ export interface Reply {
 export class ControlSocket {
   readonly #received: Buffer[] = [];
   #wake = (): void => {};
+  /** Our own hello goes with the first request, which saves the master a turn. */
+  readonly #unsent = [field(HELLO)];
 
   private constructor(readonly socket: Socket) {
     const receive = fieldSplitter(LONGEST_MESSAGE, (reply) => this.#received.push(reply));
@@ -52,6 +54,7 @@ export class ControlSocket {
         }
         this.#wake();
       })
+      .on('end', () => this.close())
       .on('close', () => this.#wake());
   }
 
@@ -60,10 +63,9 @@ export class ControlSocket {
     const socket = path && existsSync(path) ? await connectUnix(path, signal) : undefined;
     const control = socket && new ControlSocket(socket);
     const release = onAbort(signal, () => control?.close());
-    socket?.write(field(encode(MUX.HELLO, VERSION)));
-    const hello = await control?.nextMessage();
+    const hello = await (control && control.#nextMessage());
     release();
-    if (hello?.subarray(0, 8).equals(encode(MUX.HELLO, VERSION)) && !signal.aborted) return control;
+    if (hello?.subarray(0, 8).equals(HELLO) && !signal.aborted) return control;
     control?.close();
     signal.throwIfAborted();
     return undefined;
@@ -75,12 +77,13 @@ export class ControlSocket {
 
   /** Resolves once the request has left us, or cannot. */
   send(type: number, ...fields: WireValue[]): Promise<void> {
-    return new Promise((resolve) => this.socket.write(field(encode(type, 0, ...fields)), () => resolve()));
+    const bytes = Buffer.concat([...this.#unsent.splice(0), field(encode(type, 0, ...fields))]);
+    return new Promise((resolve) => this.socket.write(bytes, () => resolve()));
   }
 
   /** Undefined once the master has closed the connection. */
   async nextReply(): Promise<Reply | undefined> {
-    const bytes = await this.nextMessage();
+    const bytes = await this.#nextMessage();
     return (
       bytes && quietly(() => ({ type: bytes.readUInt32BE(), fields: new WireReader(bytes.subarray(8)) }))
     );
@@ -108,7 +111,7 @@ export class ControlSocket {
     this.socket.destroy();
   }
 
-  private async nextMessage(): Promise<Buffer | undefined> {
+  async #nextMessage(): Promise<Buffer | undefined> {
     while (this.#received.length === 0 && this.isOpen)
       await new Promise<void>((resolve) => {
         this.#wake = resolve;

@@ -1,14 +1,10 @@
 // Passing descriptors over a socket, for which Node has no call. The layouts are those of 64-bit Linux.
 import { closeSync } from 'node:fs';
-import { Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { delay } from '../../support/abort.js';
 import { once } from '../../support/memo.js';
 
-export interface SocketPair {
-  readonly ours: Socket;
-  /** The caller closes it. */
-  readonly theirs: number;
-}
+export type SocketPair = readonly [ours: number, theirs: number];
 
 export interface DescriptorPassing {
   /** Undefined if we have run out of descriptors. */
@@ -47,16 +43,16 @@ function throughLibc(koffi: typeof import('koffi').default): DescriptorPassing {
   const sendmsg = libc.func('sendmsg', 'long', ['int', koffi.pointer(msghdr), 'int']);
   return {
     pairs(count) {
-      const made: Int32Array[] = [];
+      const made: SocketPair[] = [];
       while (made.length < count) {
         const fds = new Int32Array(2);
         if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, fds) !== 0) {
-          for (const fd of made.flatMap((pair) => [...pair])) closeSync(fd);
+          for (const fd of made.flat()) closeSync(fd);
           return undefined;
         }
-        made.push(fds);
+        made.push([fds[0] ?? -1, fds[1] ?? -1]);
       }
-      return made.map(([fd = -1, theirs = -1]) => ({ ours: new Socket({ fd }), theirs }));
+      return made;
     },
     async pass(over, fd) {
       // A cmsghdr, whose length takes two words, and one descriptor. It must travel with a byte of data.

@@ -1,4 +1,4 @@
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
 import { notReachedThrough } from '../jump.js';
@@ -15,11 +15,8 @@ export async function forwardThrough(
 ): Promise<Socket> {
   const [host, port] = [settings.get('hostname') ?? '', settings.number('port')];
   try {
-    const [stream] = (await openChannel(control, [MUX.NEW_STDIO_FWD, host, port], [0, 0], signal)) as [
-      Socket,
-    ];
-    if (stream.destroyed) control.close();
-    return stream.once('close', () => control.close());
+    const [fd] = await openChannel(control, [MUX.NEW_STDIO_FWD, host, port], [0, 0], signal);
+    return new Socket({ fd }).on('error', () => {}).once('close', () => control.close());
   } catch (error) {
     control.close();
     if (!(error instanceof NotOpened)) throw error;

@@ -1,11 +1,12 @@
 import { closeSync } from 'node:fs';
-import type { Socket } from 'node:net';
 import type { WireValue } from '../../ssh/wire.js';
 import { onAbort } from '../../support/abort.js';
 import { quietly } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { type ControlSocket, MUX } from './control-socket.js';
 import { descriptorPassing } from './descriptors.js';
+
+export const MASTER_ENDED = 'the master has ended';
 
 /** No channel was opened, so nothing has been sent to the host. */
 export class NotOpened extends Error {
@@ -20,14 +21,14 @@ export class NotOpened extends Error {
 
 /**
  * Asks a master for a channel, and gives it sockets for the channel's streams. `streams` says which socket serves
- * each. Resolves to our ends. The channel lasts until the control socket is closed.
+ * each. Resolves to the descriptors of our ends. The channel lasts until the control socket is closed.
  */
 export async function openChannel(
   control: ControlSocket,
   [type, ...fields]: readonly [number, ...WireValue[]],
   streams: readonly number[],
   signal: AbortSignal,
-): Promise<Socket[]> {
+): Promise<number[]> {
   signal.throwIfAborted();
   const passing = await descriptorPassing();
   const pairs = passing?.pairs(new Set(streams).size);
@@ -36,15 +37,15 @@ export async function openChannel(
   // The master serves nobody else until it has the descriptors, so they follow in the same turn.
   await control.send(type, '', ...fields);
   for (const index of streams)
-    if (!(await passing.pass(control.socket, pairs[index]?.theirs ?? -1))) control.close();
-  for (const { theirs } of pairs) closeSync(theirs);
-  const sockets = pairs.map(({ ours }) => ours.on('error', () => {}));
+    if (!(await passing.pass(control.socket, pairs[index]?.[1] ?? -1))) control.close();
+  for (const [, theirs] of pairs) closeSync(theirs);
+  const ours = pairs.map(([fd]) => fd);
   const reply = await control.nextReply();
   release();
-  if (reply?.type === MUX.SESSION_OPENED && !signal.aborted) return sockets;
-  for (const socket of sockets) socket.destroy();
+  if (reply?.type === MUX.SESSION_OPENED && !signal.aborted) return ours;
+  for (const fd of ours) closeSync(fd);
   signal.throwIfAborted();
   // A master answers us before it sends the command. ssh relies on that too, when it goes on to log in by itself.
-  if (!reply) throw new NotOpened('the master has ended', false);
+  if (!reply) throw new NotOpened(MASTER_ENDED, false);
   throw new NotOpened(printableLine(quietly(() => reply.fields.text()) ?? ''), true);
 }

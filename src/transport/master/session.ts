@@ -1,4 +1,5 @@
-import type { Socket } from 'node:net';
+import { closeSync } from 'node:fs';
+import { Socket } from 'node:net';
 import { untilAborted } from '../../support/abort.js';
 import type { Exit, RunRequest } from '../connection.js';
 import { feed, Pump } from '../streams.js';
@@ -29,9 +30,12 @@ export async function runSharedSession(
     [MUX.NEW_SESSION, ...wishes, NO_ESCAPE, '', command.join(' '), ...environment],
     [0, 1, 2],
     signal,
-  )) as [Socket, Socket, Socket];
-  const pumps = [new Pump(stdout, 'stdout', output), new Pump(stderr, 'stderr', output)];
-  const finished = new AbortController();
+  )) as [number, number, number];
+  const reading = (fd: number): Socket => new Socket({ fd, writable: false });
+  const outputs = { stdout: reading(stdout), stderr: reading(stderr) };
+  const pumps = [new Pump(outputs.stdout, 'stdout', output), new Pump(outputs.stderr, 'stderr', output)];
+  const feeding = input && new Socket({ fd: stdin, readable: false });
+  if (!feeding) closeSync(stdin);
   const outcome = async (): Promise<Exit | undefined> => {
     let exitCode = NO_STATUS;
     for (let reply = await control.nextReply(); reply; reply = await control.nextReply())
@@ -42,15 +46,14 @@ export async function runSharedSession(
   };
   try {
     const ended = outcome();
-    const fed = feed(stdin, input, finished.signal);
-    return await untilAborted(Promise.race([ended, fed.then(() => ended)]), signal);
+    const fed = feeding && feed(feeding, input, signal).then(() => ended);
+    return await untilAborted(fed ? Promise.race([ended, fed]) : ended, signal);
   } catch (error) {
     control.close();
     await Promise.all(pumps.map((pump) => pump.drain()));
     throw error;
   } finally {
-    finished.abort();
     for (const pump of pumps) pump.stop();
-    for (const socket of [stdin, stdout, stderr]) socket.destroy();
+    for (const socket of [feeding, outputs.stdout, outputs.stderr]) socket?.destroy();
   }
 }
