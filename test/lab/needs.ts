@@ -1,6 +1,6 @@
 // What tests need besides Node. A test whose need this machine lacks is skipped, and the run lists it. CI lacks nothing.
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -46,6 +46,9 @@ const NEEDS = {
   'OpenSSH 9.2': openssh('9.2'),
   'OpenSSH 10.0': openssh('10.0'),
   libntruprime: { isHere: () => existsSync(join(UNPACKED, 'ntruprime')) },
+  "the packages' Node": {
+    isHere: () => existsSync(UNPACKED) && readdirSync(UNPACKED).some((name) => /^node-.*\.tgz$/.test(name)),
+  },
   pssh: original('parallel-ssh', 'parallel-\\w+'),
   pdsh: original('pdsh', 'r?pdcp|dshbak'),
   clustershell: program('clush', /^(?:clush|nodeset|cluset) /),
