@@ -32,10 +32,13 @@ export async function currentJobNodes(options: FamilyOptions, reader: NodeReader
   const jobId = process.env.SLURM_JOBID || process.env.SLURM_JOB_ID;
   const torqueFirst = preferred(options, ['slurm', 'torque']) === 'torque';
   if (jobId && hasSlurm() && !(torqueFirst && PBS_NODEFILE)) {
-    const hosts = await slurmJobNodes([jobId]).catch((error: unknown) => {
-      if (error instanceof UnknownJob) return [];
-      throw error;
-    });
+    // On another cluster, our job's number would be somebody else's.
+    const hosts = await slurmJobNodes([jobId], { ...process.env, SLURM_CLUSTERS: undefined }).catch(
+      (error: unknown) => {
+        if (error instanceof UnknownJob) return [];
+        throw error;
+      },
+    );
     return sorted(reader.read(hosts.join()));
   }
   // Torque lists a node once for each of its cores.

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { startGateways, startSlurm } from '../lab/engines.js';
+import { startGateways } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
 import { bin, lines, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+import { startSlurm } from '../lab/slurm.js';
 import { compare } from './measure.js';
 
 const [FEW, MANY] = [10, 100];
@@ -34,7 +35,7 @@ const bare = (count, argv, env) => ({
 export const scenarios = {
   async engines() {
     if (!has('sandbox')) return console.log('\nSlurm needs a network of its own, and so root.');
-    const [slurm, tree] = [await startSlurm(MANY), await startGateways(MANY)];
+    const [slurm, tree] = [await startSlurm({ count: MANY }), await startGateways(MANY)];
     const inSlurm = (contender) => ({ ...contender, argv: slurm.inside(contender.argv) });
     const ways = {
       'direct SSH': (count) => fansh('direct SSH', count, ['-F', tree.configFile]),

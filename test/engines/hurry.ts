@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { run } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 
 const preload = scratch({ 'hurry.cjs': readFileSync(new URL('hurry.cjs', import.meta.url)) });
@@ -12,4 +13,20 @@ export const tick = (session) => session.child.kill('SIGURG');
 export async function hurry(session) {
   await waitFor(() => !tick(session));
   return session.done;
+}
+
+/** Lets seconds pass until the srun that the command runs now has ended. */
+export async function hurryLaunch(session) {
+  const sruns = async () => (await run(['pgrep', '-P', `${session.child.pid}`, '-x', 'srun'])).stdout;
+  const first = await waitFor(sruns);
+  await waitFor(async () => tick(session) && (await sruns()) !== first);
+}
+
+/** Waits until the wrapper on each of these nodes has reported, and so begun to wait for its first heartbeat. */
+export function wrappersStarted(slurm, ...nodes) {
+  const found = `for p in $(pgrep -fx 'sleep 3'); do grep -qz "=$SLURM_CONF" /proc/$p/environ && cat /proc/$p/environ; done`;
+  return waitFor(async () => {
+    const { stdout } = await slurm.shell(found);
+    return nodes.every((node) => stdout.includes(`SLURMD_NODENAME=${node}\0`));
+  });
 }

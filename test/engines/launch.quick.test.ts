@@ -14,7 +14,7 @@ function newHost(name, command = 'true') {
   const request = { command: [command], signal: new AbortController().signal, output };
   const host = new EngineHost(name, request, undefined, undefined);
   const ending = host.done.then(
-    ({ exitCode }) => `exit ${exitCode}`,
+    ({ exitCode, error }) => `exit ${exitCode}${error ? `: ${error}` : ''}`,
     (error) => `${error.name}: ${error.message}`,
   );
   return Object.assign(host, { ending });
@@ -30,8 +30,9 @@ async function launch(hosts, engine, startsAllAtOnce = false) {
   });
   const complaint = (line) =>
     line.startsWith('gave up on ') ? { host: line.slice(11), why: 'gone' } : undefined;
+  const killIn = (text) => (text.includes('oom-kill') ? 'no memory' : undefined);
   const plan = {
-    engine: { name: 'slurm', startsAllAtOnce, complaint },
+    engine: { name: 'slurm', startsAllAtOnce, complaint, killIn },
     route: { command },
     patienceSeconds: 600,
   };
@@ -55,6 +56,27 @@ describe('lines that are spoilt on the way are never a success', () => {
     const host = newHost('a', 'echo out; echo err >&2');
     expect([await launch([host], `node a a | sed -E '${edit}'`), await host.ending]).toEqual([[], ending]);
   });
+});
+
+test('a flood is counted across the change of packer', async () => {
+  const [whole, lost] = [
+    newHost('a', 'seq 9000; sleep 0.1; seq 9000'),
+    newHost('a', 'seq 9000; sleep 0.1; seq 9000'),
+  ];
+  await Promise.all([launch([whole], 'node a a'), launch([lost], 'node a a | sed 100d')]);
+  expect([await whole.ending, await lost.ending]).toEqual(['exit 0', expect.stringContaining('was lost')]);
+});
+
+test("a kill for memory has that cause, though a cgroup's word of it comes after the status", async () => {
+  const host = newHost('a', 'kill -KILL $$');
+  await launch([host], "node a a; echo 'a: slurmstepd: error: Detected 1 oom-kill event(s)'");
+  expect(await host.ending).toBe('exit 137: no memory');
+});
+
+test('a command that the wrapper ends gets no status, and what it has left behind is ended too', async () => {
+  const command = "trap 'exit 0' TERM; (sleep 600 &); sleep 600 & wait";
+  const { stdout } = await run(['sh', '-c', wrapperScript('id', 600, { command }, 1)]);
+  expect([stdout.includes('idO0'), stdout.includes('idX')]).toEqual([true, false]);
 });
 
 describe('no command runs twice, or on a host that was not asked for', () => {

@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
-import { startSlurm } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
 import { installedCopy, lines, sortedLines } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
-import { HURRIED, hurry } from './hurry.js';
+import { as, startSlurm } from '../lab/slurm.js';
+import { HURRIED, hurry, hurryLaunch, wrappersStarted } from './hurry.js';
 import { engineSuite } from './suite.js';
 
 describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
@@ -17,9 +17,8 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
   });
   engineSuite(() => slurm);
 
-  const PLAIN = ['setpriv', '--reuid=61009', '--regid=61009', '--clear-groups'];
   const json = (args, options) => fansh(slurm, ['run', '--json', '--via', 'slurm', ...args], options);
-  const asUser = (...args) => [...PLAIN, `${copy}/fansh`, 'run', '--via', 'slurm', ...args];
+  const asUser = (...args) => as('labplain', [`${copy}/fansh`, 'run', '--via', 'slurm', ...args]);
   const causes = (result) =>
     Object.fromEntries(
       Object.values(byHost(result)).map(({ host, error, outcome }) => [host, error ?? outcome]),
@@ -121,7 +120,7 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
     await waitFor(async () => (await queue()).length === 0);
     expect(
       causes(await slurm.run(asUser('--json', '--via-option=--mem=9T', 'a', 'true'), { cwd: '/' })).a,
-    ).toContain('srun: error');
+    ).toContain('node configuration is not available');
   });
 
   test('a dead, frozen, drained or unknown node costs no other its run', async () => {
@@ -138,7 +137,13 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
     });
     slurm.nodes.get('n19').child.kill('SIGSTOP');
     const tally = scratch();
-    const result = await json(['n[17-20],nowhere', `echo x >>${tally}/$SLURMD_NODENAME`]);
+    const session = slurm.start(
+      ['fansh', 'run', ...slurm.flags, '--json', 'n[17-20],nowhere', `echo x >>${tally}/$SLURMD_NODENAME`],
+      { env: HURRIED },
+    );
+    await wrappersStarted(slurm, 'n17', 'n18');
+    await hurryLaunch(session);
+    const result = await session.done;
     slurm.nodes.get('n19').child.kill('SIGCONT');
     expect([causes(result), field(result, 'outcome').n19]).toMatchObject([
       { ...dead, n18: 'succeeded' },

@@ -17,8 +17,8 @@ const cwd = scratch({
   // These print what Slurm 22.05 printed for the same arguments.
   'slurm/squeue': `#!/bin/sh
 case "$*" in
-  '--noheader --all --states=RUNNING --format=%N') printf 's[1-2]\\ns[2,4]\\n' ;;
-  '--noheader --all --states=RUNNING --format=%N --jobs=7') echo 's[1-2]' ;;
+  '--noheader --all --states=RUNNING --format=%A %i %N') printf '7 7 s[1-2]\\n9 9 s[2,4]\\n' ;;
+  '--noheader --all --states=RUNNING --format=%A %i %N --jobs=7') echo '7 7 s[1-2]' ;;
   *) echo 'slurm_load_jobs error: Invalid job id specified' >&2; exit 1 ;;
 esac`,
   'slurm/sinfo': `#!/bin/sh

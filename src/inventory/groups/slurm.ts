@@ -10,11 +10,15 @@ export function hasSlurm(): boolean {
 
 export class UnknownJob extends InputError {}
 
-async function ask(program: 'squeue' | 'sinfo', args: readonly string[]): Promise<string[][]> {
+async function ask(
+  program: 'squeue' | 'sinfo',
+  args: readonly string[],
+  variables = process.env,
+): Promise<string[][]> {
   if (!findProgram(program)) throw new InputError(`Slurm's ${program} is not installed`);
   // Variables such as SQUEUE_USERS and SINFO_PARTITION would silently narrow the answer.
   const env = Object.fromEntries(
-    Object.entries(process.env).filter(([name]) => !/^S(?:QUEUE|INFO)_/.test(name)),
+    Object.entries(variables).filter(([name]) => !/^S(?:QUEUE|INFO)_/.test(name)),
   );
   const { ok, stdout, stderr } = await runHelper(program, ['--noheader', '--all', ...args], { env });
   const Failure = stderr.includes('Invalid job id') ? UnknownJob : InputError;
@@ -25,11 +29,20 @@ async function ask(program: 'squeue' | 'sinfo', args: readonly string[]): Promis
     .map((line) => line.trim().split(/\s+/));
 }
 
-/** The nodes of running jobs. An id may be `all`, or name a whole job array. */
-export async function slurmJobNodes(ids: readonly string[]): Promise<string[]> {
-  const jobs = ids.includes('all') ? [] : [`--jobs=${ids.join()}`];
-  const rows = await ask('squeue', ['--states=RUNNING', '--format=%N', ...jobs]);
-  return rows.flatMap(([nodes = '']) => expand(nodes));
+/**
+ * The nodes of running jobs. An id may be `all`, or name a part, as in `19_1` and `19+1`. As for pdsh, a number is a job's
+ * own id: an array shares its number with its last task, and a heterogeneous job with its first component.
+ */
+export async function slurmJobNodes(
+  ids: readonly string[],
+  variables?: NodeJS.ProcessEnv,
+): Promise<string[]> {
+  const isAll = ids.includes('all');
+  const jobs = isAll ? [] : [`--jobs=${ids.join()}`];
+  const rows = await ask('squeue', ['--states=RUNNING', '--format=%A %i %N', ...jobs], variables);
+  return rows.flatMap(([id = '', name = '', nodes = '']) =>
+    isAll || ids.includes(id) || ids.includes(name) ? expand(nodes) : [],
+  );
 }
 
 export async function slurmPartitionNodes(partitions: readonly string[]): Promise<string[]> {

@@ -9,14 +9,13 @@ import {
   type Host,
   SessionRefused,
 } from '../connection.js';
+import { Dispatcher } from './dispatcher.js';
 import type { Engine, EngineName, EngineSettings } from './engine.js';
-import { EngineHost } from './engine-host.js';
+import { EngineHost, isOpen, onceAllHaveEnded } from './engine-host.js';
 import { gatewaysEngine } from './gateways.js';
-import { Launch } from './launch.js';
-import { slurmEngine } from './slurm.js';
+import { slurmEngine } from './slurm/engine.js';
 import { storeInput } from './stored-input.js';
 
-const MOST_LAUNCHES = 4;
 const USUAL_PATIENCE_MS = 30_000;
 
 /**
@@ -74,42 +73,23 @@ export class EngineConnector implements Connector {
   }
 
   async #launchAll(batch: readonly EngineHost[]): Promise<void> {
-    const isOpen = ({ phase }: EngineHost): boolean => phase !== 'ended';
     let directory: PrivateDirectory | undefined;
     try {
+      const [first] = batch.filter(isOpen);
+      if (!first) return;
       directory = makePrivateDirectory();
-      const [{ path }, unwanted] = [directory, new AbortController()];
-      let open = batch.filter(isOpen).length;
-      const onEnd = (): unknown => --open === 0 && unwanted.abort();
-      for (const host of batch) host.onEnd = onEnd;
-      const source = batch.find(isOpen)?.request.input;
-      if (!batch.some(isOpen)) return;
-      const input = source && (await storeInput(source, path, unwanted.signal));
-      const route = await this.#engine.survey(
-        [...new Set(batch.map(({ name }) => name))],
-        path,
-        unwanted.signal,
-      );
-      for (const host of batch) {
-        const why = route.refusals.get(host.name);
-        if (why) host.refuse(why);
-      }
-      const patienceSeconds = (this.settings.connectTimeoutMs || USUAL_PATIENCE_MS) / 1000;
+      const source = first.request.input;
+      const dispatcher = new Dispatcher({
+        engine: this.#engine,
+        input: source && (await storeInput(source, directory.path, onceAllHaveEnded(batch))),
+        directory: directory.path,
+        patienceSeconds: (this.settings.connectTimeoutMs || USUAL_PATIENCE_MS) / 1000,
+      });
       // An engine takes a host once. pdsh runs one that is named twice two times.
-      for (let left = batch.filter(isOpen); left.length > 0; left = left.filter(isOpen)) {
-        let some = [...new Map(left.toReversed().map((each) => [each.name, each])).values()].reverse();
-        for (let launches = 0; some.length > 0 && launches < MOST_LAUNCHES; launches++)
-          some = (
-            await new Launch(some, {
-              engine: this.#engine,
-              route,
-              input,
-              directory: path,
-              patienceSeconds,
-            }).run()
-          ).filter(isOpen);
-        for (const host of some) host.refuse('other nodes kept failing the launch');
-      }
+      for (let left = batch.filter(isOpen); left.length > 0; left = left.filter(isOpen))
+        await dispatcher.dispatch(
+          [...new Map(left.toReversed().map((each) => [each.name, each])).values()].reverse(),
+        );
     } catch (error) {
       for (const host of batch) host.fail(error);
     } finally {

@@ -3,6 +3,7 @@ import { ConnectionLost, type Exit, type Pressure, type RunRequest, Unreachable 
 import { reported } from '../openssh/messages.js';
 
 const LONGEST_MESSAGE = 300;
+const KILLED = 137;
 
 /** One host of a launch: it turns its wrapper's lines into output and one ending. */
 export class EngineHost {
@@ -13,6 +14,10 @@ export class EngineHost {
   heartbeatAt = 0;
   /** The last that it, or an ssh on the way to it, printed outside the framing. */
   lastMessage = '';
+  /** Why the engine has killed its command. */
+  killedBecause: string | undefined;
+  /** The engine tells why it killed a command only after the wrapper has told of its death. So that result waits for `lose`. */
+  awaitsCauseOfKill = false;
   readonly done: Promise<Exit>;
   #settle!: { resolve(exit: Exit): void; reject(error: unknown): void };
   #status: number | undefined;
@@ -29,6 +34,11 @@ export class EngineHost {
     this.done = new Promise((resolve, reject) => {
       this.#settle = { resolve, reject };
     });
+  }
+
+  /** The wrapper has told all. */
+  get isComplete(): boolean {
+    return this.#status !== undefined && this.#openStreams === 0;
   }
 
   /** A line of the wrapper, after the id. */
@@ -61,8 +71,10 @@ export class EngineHost {
     this.fail(new Unreachable(reported(why)));
   }
 
+  /** No more will be heard of it. */
   lose(why: string): void {
-    this.fail(new ConnectionLost(`outcome unknown: ${why}`));
+    if (this.isComplete || this.killedBecause) this.#exit();
+    else this.fail(new ConnectionLost(`outcome unknown: ${why}`));
   }
 
   fail(error: unknown): void {
@@ -74,8 +86,12 @@ export class EngineHost {
     else if ((kind === 'O' || kind === 'E') && number === this.#lines[kind === 'O' ? 'o' : 'e'])
       this.#openStreams--;
     else this.lose('some of its output was lost on the way');
-    if (this.#status !== undefined && this.#openStreams === 0 && this.#end())
-      this.#settle.resolve({ exitCode: this.#status, signal: null });
+    if (this.isComplete && !(this.#status === KILLED && this.awaitsCauseOfKill)) this.#exit();
+  }
+
+  #exit(): void {
+    if (this.#end())
+      this.#settle.resolve({ exitCode: this.#status ?? KILLED, signal: null, error: this.killedBecause });
   }
 
   #end(): boolean {
@@ -84,4 +100,15 @@ export class EngineHost {
     this.onEnd?.(this);
     return true;
   }
+}
+
+export const isOpen = ({ phase }: EngineHost): boolean => phase !== 'ended';
+
+/** For work on behalf of hosts that are in no launch. */
+export function onceAllHaveEnded(hosts: readonly EngineHost[]): AbortSignal {
+  const ended = new AbortController();
+  let open = hosts.filter(isOpen).length;
+  const onEnd = (): unknown => --open === 0 && ended.abort();
+  for (const host of hosts) host.onEnd = onEnd;
+  return ended.signal;
 }

@@ -29,17 +29,32 @@ export interface LaunchRequest {
   readonly needsNames: boolean;
   /** Names the launch. */
   readonly id: string;
-  /** For files that the engine is to read. */
+  /** For files that the engine is to read. Launches share it. */
   readonly directory: string;
+  /** How long a new job may wait in the queue. */
+  readonly queueSeconds: number;
 }
 
-/** What a survey has found, and how to launch on the hosts that passed it. */
+/** How to launch on some of the hosts. `id` is that of the launch. */
 export interface Route {
-  /** Why each of the others cannot be reached. Nothing has been sent to them. */
-  readonly refusals: ReadonlyMap<string, string>;
+  readonly hosts: readonly string[];
+  /** It makes a new job, which gets all of its nodes or none. */
+  readonly allocates?: boolean;
   command(request: LaunchRequest): EngineCommand;
+  /** Why hosts have not reported in so many seconds. */
+  whyLate?(id: string, seconds: number): Promise<string>;
+  isSuspended?(id: string): Promise<boolean>;
   /** Removes what a launch that we killed may have left. */
   cleanUp?(id: string): Promise<void>;
+}
+
+/** Each host is in one of the three. Nothing has been sent to any. */
+export interface Survey {
+  readonly routes: readonly Route[];
+  /** Why a host cannot be reached. */
+  readonly refusals: ReadonlyMap<string, string>;
+  /** Why a host cannot be reached yet. */
+  readonly delays?: ReadonlyMap<string, string>;
 }
 
 /** A program that runs one command on many hosts, and prints their lines as `label: text`. */
@@ -47,7 +62,9 @@ export interface Engine {
   readonly name: EngineName;
   /** It starts all hosts at once, under labels that are not their names. So all can report before any is sent its command. */
   readonly startsAllAtOnce: boolean;
-  survey(hosts: readonly string[], directory: string, signal: AbortSignal): Promise<Route>;
+  survey(hosts: readonly string[], directory: string, signal: AbortSignal): Promise<Survey>;
   /** What a line of its own stderr says about hosts: that the engine is done with them, and why. */
   complaint(line: string): { readonly host: string; readonly why: string } | undefined;
+  /** If what it says of a host means that it killed the command, the message for that. */
+  killIn?(text: string): string | undefined;
 }

@@ -12,7 +12,7 @@ import { commandLine, findProgram } from '../../support/programs.js';
 import { oneLine } from '../../support/shell-program.js';
 import { runChild } from '../child.js';
 import type { Output } from '../connection.js';
-import type { Engine, EngineCommand, EngineSettings } from './engine.js';
+import type { Engine, EngineCommand, EngineSettings, Route } from './engine.js';
 import NAMING_SSH from './naming-ssh.sh';
 import { clusterShellFiles, iniSection, type Leg, readTopology, topologyText } from './topology.js';
 
@@ -106,8 +106,8 @@ export function gatewaysEngine({
           if (living.length > 0) legs.push({ from, to: living });
         }
       }
-      return {
-        refusals,
+      const route: Route = {
+        hosts: targets.filter((host) => !refusals.has(host)),
         command: ({ hosts, script, needsNames }) =>
           clush(
             legs,
@@ -117,6 +117,7 @@ export function gatewaysEngine({
             commandLine(['sh', '-c', script]),
           ),
       };
+      return { refusals, routes: [route] };
     },
     complaint(line) {
       const [, host, why = ''] = /^clush: (\S+): (exited with exit code \d+)$/.exec(line) ?? [];

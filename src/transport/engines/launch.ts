@@ -16,7 +16,7 @@ import { runChild } from '../child.js';
 import type { Pressure } from '../connection.js';
 import { neverLoggedIn } from '../openssh/diagnosis.js';
 import type { Engine, Route } from './engine.js';
-import type { EngineHost } from './engine-host.js';
+import { type EngineHost, isOpen } from './engine-host.js';
 import { type EngineLine, engineLines } from './engine-lines.js';
 import { LaunchInput } from './launch-input.js';
 import type { StoredInput } from './stored-input.js';
@@ -29,9 +29,11 @@ export interface LaunchPlan {
   readonly input: StoredInput | undefined;
   readonly directory: string;
   readonly patienceSeconds: number;
+  /** A launch on which no host reports soon gives all of them back, to be tried in smaller groups. */
+  readonly maySplit: boolean;
 }
 
-const STRAGGLER_SECONDS = 10;
+const LONGEST_QUEUE_BEFORE_SPLIT_SECONDS = 5;
 // Our own timer decides first.
 const LIMIT_GRACE_SECONDS = 2;
 const DRAIN_MS = 3000;
@@ -51,6 +53,7 @@ export class Launch {
   /** Hosts that have a result, but whose commands may still be running. */
   #abandonedHosts = 0;
   #engineErrors: string[] = [];
+  #whyLate: string | undefined;
   #drainTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -64,12 +67,15 @@ export class Launch {
     this.#watchdog = new Watchdog(hosts, { patienceSeconds, inputBytes: input?.size ?? 0 });
     this.#openHosts = hosts.length;
     const onEnd = (host: EngineHost): void => this.#hostEnded(host);
-    for (const host of hosts) host.onEnd = onEnd;
+    for (const host of hosts) {
+      host.onEnd = onEnd;
+      host.awaitsCauseOfKill = engine.killIn !== undefined;
+    }
   }
 
   /** Resolves to the hosts that are certain not to have started, and that another launch may take. All others have ended. */
   async run(): Promise<EngineHost[]> {
-    const { engine, route, directory } = this.plan;
+    const { engine, route, directory, patienceSeconds, maySplit } = this.plan;
     const { delivery, needsNames } = this.#input;
     const limitSeconds = engine.startsAllAtOnce ? undefined : limitSecondsOf(this.hosts);
     const command = route.command({
@@ -78,6 +84,11 @@ export class Launch {
       needsNames,
       id: this.#id,
       directory,
+      queueSeconds: Math.ceil(
+        maySplit
+          ? Math.min(patienceSeconds / 2, LONGEST_QUEUE_BEFORE_SPLIT_SECONDS)
+          : 2 * (patienceSeconds + LIMIT_GRACE_SECONDS),
+      ),
     });
     if (!engine.startsAllAtOnce) this.#send();
     const timer = setInterval(() => this.#tick(), 1000);
@@ -136,7 +147,7 @@ export class Launch {
 
   /** The engine has ended, and left these without a result. */
   #settleOpenHosts(why: string): EngineHost[] {
-    const open = this.hosts.filter(({ phase }) => phase !== 'ended');
+    const open = this.hosts.filter(isOpen);
     for (const host of this.hosts) host.onEnd = undefined;
     if (this.#isSent) {
       for (const host of open) host.lose(this.#watchdog.whyReportedDead(host) ?? why);
@@ -144,10 +155,11 @@ export class Launch {
     }
     // If some failed by name the others deserve another try, and otherwise only those that did answer.
     const someFailed = open.length < this.hosts.length;
-    const isAllReady = open.every(({ phase }) => phase === 'ready');
+    const answered = open.filter(({ phase }) => phase === 'ready').length;
+    const sparesAll = someFailed || (answered === 0 && this.plan.maySplit);
     for (const host of open) {
-      if (someFailed || (host.phase === 'ready' && !isAllReady)) host.phase = 'waiting';
-      else host.refuse(host.lastMessage || (this.#phase === 'called-off' ? 'the node did not answer' : why));
+      if (sparesAll || (host.phase === 'ready' && answered < open.length)) host.phase = 'waiting';
+      else host.refuse(this.#whyLate ?? why);
     }
     return open.filter(({ phase }) => phase === 'waiting');
   }
@@ -162,9 +174,14 @@ export class Launch {
         this.#engineErrors = [...this.#engineErrors.slice(-1), printableLine(whole.slice(0, 300))];
       return undefined;
     }
-    if (!report) return void host.hear(text);
+    if (!report) {
+      host.killedBecause ??= this.plan.engine.killIn?.(text);
+      return void host.hear(text);
+    }
     this.#watchdog.heard(host, report.kind, whole.length);
-    return host.take(report.kind, report.value);
+    const pressure = host.take(report.kind, report.value);
+    if (host.isComplete && isOpen(host)) this.#watchdog.reportDead(host, 'it was killed');
+    return pressure;
   }
 
   /** Binds a label to a host, before any command has run that could lie. The order goes out once all are there, each once. */
@@ -179,6 +196,7 @@ export class Launch {
   #engineGaveUp(name: string, why: string): void {
     const host = this.#byName.get(name);
     if (!host || host.phase === 'ended') return;
+    host.killedBecause ??= this.plan.engine.killIn?.(why);
     const isUnsent = !this.#isSent || (host.phase === 'waiting' && neverLoggedIn(host.lastMessage));
     if (isUnsent) host.refuse(host.lastMessage || why);
     else this.#watchdog.reportDead(host, host.lastMessage || why);
@@ -188,14 +206,24 @@ export class Launch {
     for (const name of this.#toStop.splice(0)) this.#input.stop(name);
     if (!this.#watchdog.tick()) return;
     if (this.#phase === 'enrolling') {
-      const patience = this.#byLabel.size > 0 ? STRAGGLER_SECONDS : this.plan.patienceSeconds;
-      if (this.#watchdog.secondsWithoutProgress > patience) this.#callOff();
+      if (this.#watchdog.secondsWithoutProgress > this.plan.patienceSeconds)
+        void this.#watchdog.pauseFor(this.#giveUpWaiting());
     } else if (this.#phase === 'sent') {
       for (const [host, why] of this.#watchdog.overdue()) {
-        if (host.phase !== 'ended') this.#abandonedHosts++;
+        if (isOpen(host)) this.#abandonedHosts++;
         host.lose(why);
       }
+      if (this.#watchdog.isAnyQuiet) void this.#watchdog.pauseFor(this.#excuseIfSuspended());
     }
+  }
+
+  async #giveUpWaiting(): Promise<void> {
+    this.#whyLate = await this.plan.route.whyLate?.(this.#id, this.plan.patienceSeconds);
+    if (this.#phase === 'enrolling') this.#callOff();
+  }
+
+  async #excuseIfSuspended(): Promise<void> {
+    if (await this.plan.route.isSuspended?.(this.#id)) this.#watchdog.excuseSilence();
   }
 }
 

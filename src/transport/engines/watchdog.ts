@@ -51,11 +51,22 @@ export class Watchdog {
     } else if (kind !== 'H') this.progressed();
   }
 
-  /** Stops the clock while we ourselves hold the output back. */
+  /** Stops the clock while we ourselves hold the output back, or wait for an answer. */
   async pauseFor(wait: Promise<unknown>): Promise<void> {
     this.#holds++;
     await wait;
     this.#holds--;
+  }
+
+  /** Some host has missed two heartbeats. */
+  get isAnyQuiet(): boolean {
+    return this.#underWay().some(({ heardAt }) => this.#now - heardAt > 2 * this.heartbeatSeconds);
+  }
+
+  /** The silence so far has a harmless reason. */
+  excuseSilence(): void {
+    for (const host of this.hosts) host.heardAt = this.#now;
+    this.progressed();
   }
 
   /** The engine is done with a host. Its two streams are not in step, so the host's last lines may still come. */
@@ -81,7 +92,7 @@ export class Watchdog {
     const silence = this.heartbeatSeconds * MISSED_HEARTBEATS;
     for (const [host, { why, at }] of this.#reportedDead)
       if (this.#now - Math.max(at, host.heardAt) > 1 && this.#reportedDead.delete(host)) yield [host, why];
-    const underWay = this.hosts.filter(({ phase }) => phase === 'ready' || phase === 'started');
+    const underWay = this.#underWay();
     for (const host of underWay)
       if (this.#now - host.heardAt > silence) yield [host, 'the host, or the way to it, fell silent'];
     const late = this.secondsWithoutProgress - this.limits.patienceSeconds - silence;
@@ -91,5 +102,9 @@ export class Watchdog {
     // Hosts may queue behind others at a gateway, but not behind none.
     if (underWay.length === 0 && late > 0)
       for (const host of this.hosts) yield [host, 'nothing came from the host, or from its gateway'];
+  }
+
+  #underWay(): EngineHost[] {
+    return this.hosts.filter(({ phase }) => phase === 'ready' || phase === 'started');
   }
 }

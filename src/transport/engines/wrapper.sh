@@ -1,4 +1,4 @@
-# shellcheck shell=sh disable=SC2154,SC2086,SC2046
+# shellcheck shell=sh disable=SC2154,SC2086,SC2046,SC2016
 # Runs on each host of a launch. It starts the command, and reports on it in lines that any engine can carry.
 #
 # wrapper.ts sets these first:
@@ -8,6 +8,9 @@
 #   delivery           inline: the command is in `order`, in base64
 #                      order: it comes on standard input
 #                      order-then-stops: the same, and the input then stays open to name the hosts that must stop
+# slurm/login.sh may set these:
+#   fansh_directory    the command starts there, or not at all
+#   fansh_one_group    the command must stay in the wrapper's process group
 #
 # After the id, a line has one letter and a text:
 #   R NAME    the wrapper is ready on this host      S         the command starts
@@ -22,57 +25,117 @@
 say() { echo "$launch_id$1"; }
 never() { say "N$1"; exit; }
 
+# What `pack` does, with no new process for each piece. Its arguments start a piece and the count, and give the count so far.
+perl_pack='($piece, $end, $n) = @ARGV; binmode STDIN; binmode STDOUT;'
+perl_pack=$perl_pack' while ($got = sysread STDIN, $bytes, 65536) {'
+perl_pack=$perl_pack' $n++, syswrite STDOUT, "$piece$_\n" or exit for unpack "(a912)*", encode_base64($bytes, "") }'
+perl_pack=$perl_pack' print "$end$n\n" if defined $got'
+
 # Twelve lines of base64 stay below the 1,024 bytes at which srun cuts, and go out in one write.
 pack() {
-  k=$1 n=0
+  piece=$1 end=$2 n=0 tried=
   while :; do
     c=$(dd bs=65536 count=1 2>/dev/null | base64) || exit
     [ -n "$c" ] || break
     set -- $c
     while [ $# -gt 0 ]; do
-      say "$k$1$2$3$4$5$6$7$8$9${10}${11}${12}" || exit
+      say "$piece$1$2$3$4$5$6$7$8$9${10}${11}${12}" || exit
       n=$((n + 1))
       if [ $# -gt 12 ]; then shift 12; else set --; fi
     done
+    if [ $n -gt 20 ] && [ -z "$tried" ]; then
+      tried=y
+      ! perl -MMIME::Base64 -e 1 || exec perl -MMIME::Base64 -e "$perl_pack" $launch_id$piece $launch_id$end $n
+    fi 2>/dev/null
   done
-  case $k in o) say O$n ;; *) say E$n ;; esac
+  say $end$n
 }
 
 descendants() { for p in $(pgrep -P $1); do echo $p; descendants $p; done; }
 
-# Ends the command, and those of its descendants that made a process group of their own. The wrapper must be
-# signalled first: if it saw its command end, it would exit in order and call off the KILL.
+# Ends the command, and those of its descendants that made a process group of their own. URG, which other programs
+# ignore, first tells `run` to report no status: a command that exits with 0 on TERM has not succeeded.
 halt() {
-  trap '' TERM
-  kill 0 $(descendants $$)
+  trap '' TERM VTALRM
+  kill -URG 0
+  kill -TERM 0 $(descendants $$) ${group:+-$group}
   sleep 1
-  kill -KILL 0
+  kill -KILL ${group:+-$group} 0
 }
 
-# The empty line ends whatever a login script has printed.
-echo
-say "R$FANSH_NODE"
-for c in base64 dd sleep; do command -v $c >/dev/null || never "it has no $c"; done
+# The three guards run in the background. VTALRM, which nobody else sends, dismisses them.
+pause() {
+  trap 'kill -KILL $!; exit' VTALRM
+  sleep $1 >/dev/null &
+  wait $!
+}
 
 # If nobody reads the heartbeats any more, the command is ended.
-(
+send_heartbeats() {
   trap '' PIPE
-  trap 'kill $!; exit' TERM
   while :; do
-    sleep $heartbeat_seconds >/dev/null &
-    wait $!
+    pause $heartbeat_seconds
     kill -0 $$ || exit
     say H || halt
   done
-) </dev/null 2>/dev/null &
-heartbeat=$!
-trap 'kill $heartbeat' EXIT
+}
+
+# With no allocation srun cannot signal its tasks. So the host's name on the input, or its end, stops the command.
+await_stop() {
+  while read -r k <&6 && [ "$k" != "$node" ]; do :; done
+  halt
+}
+
+# A gateway cannot stop one host, and others may be queuing for its place.
+await_limit() {
+  pause $limit_seconds
+  halt
+}
+
+# Its input has the command's process id, and ends with the command's output.
+supervise() {
+  read -r group
+  send_heartbeats &
+  guards=$!
+  if [ $delivery = order-then-stops ]; then
+    await_stop >/dev/null &
+    guards="$guards $!"
+  fi
+  if [ -n "$limit_seconds" ]; then
+    await_limit >/dev/null &
+    guards="$guards $!"
+  fi
+  read -r k
+  kill -VTALRM $guards
+}
+
+# As under ssh and srun, the command leads a process group, which it may signal.
+run() {
+  trap exit URG
+  (
+    trap - $signals
+    exec $setsid sh -c 'echo $$ >&5; exec "$0" -c "$1" 5>&-' "${SHELL:-sh}" "$c" 2>&4 3>&- 4>&- 6<&-
+  )
+  say X$? >&3
+}
+
+node=$FANSH_NODE group='' setsid=''
+unset FANSH_NODE
+# The empty line ends whatever a login script has printed.
+echo
+say "R$node"
+for c in base64 dd sleep; do command -v $c >/dev/null || never "it has no $c"; done
+[ -n "$fansh_one_group" ] || ! command -v setsid >/dev/null || setsid=setsid
+
+send_heartbeats </dev/null 2>/dev/null &
+guards=$!
+trap 'kill -VTALRM $guards' EXIT
 
 v=0
 [ $delivery != order-then-stops ] || exec 6<&0
 while [ $delivery != inline ]; do
   read -r k v || never 'its order was cut short'
-  case $k in .) break ;; "$FANSH_NODE" | '*') order=$v ;; esac
+  case $k in .) break ;; "$node" | '*') order=$v ;; esac
 done
 
 # Input is stored first, so that a command which does not read holds up no other host's.
@@ -86,32 +149,14 @@ else
   exec <&8 7>&- 8<&- 9<&-
 fi
 
-# With no allocation srun cannot signal its tasks. So the host's name on the input, or its end, stops the command.
-if [ $delivery = order-then-stops ]; then
-  (
-    trap '' TERM
-    while read -r k && [ "$k" != "$FANSH_NODE" ]; do :; done
-    halt
-  ) <&6 >/dev/null 2>&1 &
-  watch=$!
-  trap 'kill $heartbeat; kill -KILL $watch' EXIT
-  exec 6<&-
-fi
-
-# A gateway cannot stop one host, and others may be queuing for its place.
-if [ -n "$limit_seconds" ]; then
-  (
-    trap 'kill $!; exit' TERM
-    sleep $limit_seconds &
-    wait $!
-    halt
-  ) </dev/null >/dev/null 2>&1 &
-  limit=$!
-  trap 'kill $heartbeat $limit' EXIT
-fi
-
 [ -n "$order" ] || never 'it was sent no command'
 c=$(echo "$order" | base64 -d) || never 'base64 failed'
-unset FANSH_NODE
+[ -z "$fansh_directory" ] || cd "$fansh_directory" || never 'it cannot change to the working directory'
+trap - EXIT
+kill -VTALRM $guards
+
+# Slurm signals every process of a step. What that means is for the command to decide.
+signals='HUP INT QUIT TERM USR1 USR2 ALRM'
+trap '' $signals
 say S
-{ { { ("${SHELL:-sh}" -c "$c" 2>&4 3>&- 4>&-); say X$? >&3; } | pack o >&3; } 4>&1 | pack e >&3; } 3>&1
+{ { { run | pack o O >&3; } 4>&1 | pack e E >&3; } 5>&1 | supervise 2>/dev/null 3>&-; } 3>&1
