@@ -4,8 +4,8 @@ import type { Inventory } from '../inventory/inventory.js';
 import type { Node } from '../inventory/node.js';
 import { InputError, UsageError } from '../support/errors.js';
 import { printableLine } from '../support/printable.js';
-import { shellQuote } from '../support/programs.js';
 import { CONTROL_HELP } from '../tui/shell/control-help.js';
+import { changeDirectory } from '../tui/shell/settings.js';
 import { LOGIN_OPTIONS, openFleet, readPassword, UNTIMED } from './shared/login.js';
 import { SELECTION_OPTIONS, selectOnlyHosts } from './shared/selection.js';
 import { INTERRUPTED, type Subcommand, subcommand } from './shared/subcommand.js';
@@ -68,13 +68,7 @@ export const shell: Subcommand = subcommand({
         fleet.needSsh('the shell');
         return fleet;
       },
-      firstLine(node: Node) {
-        const directory = options.last('workDirectory') ?? workDirectoryOf(node);
-        return (
-          directory &&
-          `cd -- ${directory.replace(/^(~[\w.-]*(?:\/|$))?(.*)$/s, (_, home = '', path) => home + (path || !home ? shellQuote(path) : ''))}`
-        );
-      },
+      firstLine: (node: Node) => changeDirectory(options.last('workDirectory') ?? workDirectoryOf(node)),
       logFile: options.last('logFile'),
       abortOnErrors: options.has('abortOnErrors'),
     };

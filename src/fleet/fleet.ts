@@ -14,7 +14,7 @@ import { once } from '../support/memo.js';
 import { type Connector, type Input, type Host as Placed, SUCCESS } from '../transport/connection.js';
 import { KeptConnections } from '../transport/kept-connections.js';
 import type { LoginRules } from '../transport/logins.js';
-import { type Route, SshConnector } from '../transport/ssh-connector.js';
+import { type Route, SshConnector, type SshOptions } from '../transport/ssh-connector.js';
 import { type Member, sshArgumentsOf } from './member.js';
 import type {
   CallOptions,
@@ -33,6 +33,11 @@ export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | '
   /** Connections stay open for the next call. */
   readonly keepsConnections?: boolean | undefined;
   readonly keptMasters?: LoginRules['keptMasters'];
+  readonly trustsNewHosts?: LoginRules['trustsNewHosts'];
+  /** Reaches the hosts in ssh's place. */
+  readonly connector?: Connector<Member> | undefined;
+  /** Told what ssh's configuration makes of a host, before it is contacted. */
+  readonly onSettings?: SshOptions<Member>['onSettings'];
   readonly onRoute?: ((host: string, route: Route) => void) | undefined;
   readonly onWarning?: ((message: string) => void) | undefined;
 }
@@ -82,19 +87,25 @@ export class Fleet {
     const { connectTimeoutMs } = options;
     this.#options = options;
     this.via = viaOf(members, options);
+    const watchTwins = options.onWarning && twinWatcher(options.onWarning);
     this.ssh = new SshConnector({
       sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs ?? 0),
       usualTimeoutMs: connectTimeoutMs === undefined ? DEFAULT_CONNECT_TIMEOUT_MS : undefined,
       keptMasters: options.keptMasters,
+      trustsNewHosts: options.trustsNewHosts,
       fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
       password: options.password,
       configFile: options.sshConfig,
       transport: options.transport,
       persistent: true,
-      onSettings: options.onWarning && twinWatcher(options.onWarning),
+      onSettings(host, settings) {
+        watchTwins?.(host, settings);
+        options.onSettings?.(host, settings);
+      },
       onRoute: ({ target }, route) => options.onRoute?.(target.name, route),
     });
-    this.#connector = options.keepsConnections ? new KeptConnections(this.ssh) : this.ssh;
+    this.#connector =
+      options.connector ?? (options.keepsConnections ? new KeptConnections(this.ssh) : this.ssh);
   }
 
   /** Logs in to every host. The other calls do so themselves where needed. */

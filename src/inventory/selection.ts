@@ -73,9 +73,14 @@ function withCommas(term: string): string {
   return printableLine(term.replace(/\[(\d+)\]/g, (_, digits: string) => `[${[...digits]}]`));
 }
 
-function tagMatcher(expression: string, nodes: readonly Node[], warn: Warn): (node: Node) => boolean {
+export function tagMatcher(
+  expression: string,
+  nodes: readonly Node[],
+  warn: Warn,
+  source = '--tag',
+): (node: Node) => boolean {
   const alternatives = expression.split(',').map((all) => all.split(':').filter(Boolean));
-  if (alternatives.some((all) => all.length === 0)) throw new UsageError('--tag has an empty tag');
+  if (alternatives.some((all) => all.length === 0)) throw new UsageError(`${source} has an empty tag`);
   const present = new Set(nodes.flatMap(({ tags }) => tags));
   for (const tag of new Set(alternatives.flat())) {
     const advice = present.has(tag) ? '' : didYouMean(tag, present);

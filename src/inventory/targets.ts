@@ -77,12 +77,17 @@ export class TargetReader {
     return result.items();
   }
 
+  /** As `^path`, whatever the path holds. */
+  fromFile(path: string): Node[] {
+    return this.#readFile(path, includesBeside(path, this.warn));
+  }
+
   /** A command that fails may have printed only some of the hosts, so none is taken. */
-  async fromCommand(command: string): Promise<Node[]> {
+  async fromCommand(command: string, source = '--from-command'): Promise<Node[]> {
     const { ok, stdout, stderr } = await runHelper('/bin/sh', ['-c', command]);
-    if (!ok) throw new InputError(`--from-command failed: ${printableLine(stderr) || quoted(command)}`);
+    if (!ok) throw new InputError(`${source} failed: ${printableLine(stderr) || quoted(command)}`);
     const nodes: Node[] = [];
-    this.#readText('--from-command', decodeText(Buffer.from(stdout)), nodes);
+    this.#readText(source, decodeText(Buffer.from(stdout)), nodes);
     return nodes;
   }
 

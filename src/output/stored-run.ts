@@ -9,6 +9,11 @@ import { readAtMost } from '../support/text-file.js';
 import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
 import { storedCause } from './stored-cause.js';
 
+/** An output directory, as those who watch it need it. */
+export interface RunOnDisk extends Pick<StoredRun, 'pathOf' | 'endedAt' | 'statusOf'> {
+  readonly manifest: Omit<RunManifest, 'version' | 'writer'>;
+}
+
 /** Reads what `fansh run -o` wrote, or is still writing. */
 export class StoredRun {
   readonly manifest: RunManifest;

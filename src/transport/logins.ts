@@ -25,6 +25,8 @@ export interface LoginRules {
   readonly configFile?: string | undefined;
   /** Use the masters that were kept. With a number, leave new ones for that many idle seconds. */
   readonly keptMasters?: true | number | undefined;
+  /** Where ssh would ask about a new host's key, it is accepted. A stricter configuration holds. */
+  readonly trustsNewHosts?: boolean | undefined;
 }
 
 /** Completes a tool's ssh arguments, and asks what they mean. */
@@ -52,8 +54,12 @@ export class Logins {
 
   /** `fallbackJump` is the way to a host for which neither the arguments nor ssh's configuration name one. */
   async of(given: readonly string[], fallbackJump: Jump | undefined): Promise<Login> {
-    const words = this.plainWords(given);
-    const meaning = await this.#meaningOf(words);
+    let words = this.plainWords(given);
+    let meaning = await this.#meaningOf(words);
+    if (this.rules.trustsNewHosts && settingsOf({ words, meaning })?.get('stricthostkeychecking') === 'ask') {
+      words = ['-oStrictHostKeyChecking=accept-new', ...words];
+      meaning = await this.#meaningOf(words);
+    }
     const hasOwnWay =
       !(meaning instanceof Handover) &&
       (meaning.settings.get('proxyjump') ?? meaning.settings.get('proxycommand'));

@@ -8,9 +8,13 @@ import type { Cause } from '../transport/cause.js';
 export interface Remedies {
   readonly login: string;
   readonly trust: string;
+  /** How it gives a password, if it can. */
+  readonly password?: string;
 }
 
-const FLAG_REMEDIES: Remedies = { login: '-l and -i', trust: 'add --accept-new' };
+const FLAG_REMEDIES: Remedies = { login: '-l and -i', trust: 'add --accept-new', password: '--password' };
+/** For a command that has no flags for these. */
+export const SSH_REMEDIES: Remedies = { login: "ssh's configuration", trust: 'log in once with ssh' };
 export const SAVED_HOST_REMEDIES: Remedies = { ...FLAG_REMEDIES, login: 'its user and key' };
 
 const CANNOT_CONNECT = 'Is it up, and does it need a jump host (-J)? --connect-timeout waits longer.';
@@ -50,7 +54,7 @@ function wordingOf(cause: Cause, remedies: Remedies): string | undefined {
   const { jumpHost } = cause;
   switch (cause.kind) {
     case 'denied': {
-      const orPassword = takesPassword(cause) ? ', or give --password' : '';
+      const orPassword = takesPassword(cause) && remedies.password ? `, or give ${remedies.password}` : '';
       const remedy = jumpHost ? 'the user and key for it' : remedies.login + orPassword;
       return `Permission denied for user ${cause.user} (it takes ${cause.methods.join(', ')}); check ${remedy}`;
     }

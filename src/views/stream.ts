@@ -6,7 +6,12 @@ import type { Pressure, StreamName } from '../transport/connection.js';
 import { colourOfHost, painterFor } from './style.js';
 
 /** Lines as they come. Without labels and away from a terminal it is no view, and the bytes pass as they are. */
-export function streamSink(names: readonly string[], labelled: boolean, io: Console): Sink {
+export function streamSink(
+  names: readonly string[],
+  labelled: boolean,
+  io: Console,
+  labelOf = (name: string): string => `${name}:`,
+): Sink {
   const writerFor = (
     stream: StreamName,
     index: number,
@@ -14,7 +19,7 @@ export function streamSink(names: readonly string[], labelled: boolean, io: Cons
     const outlet = io[stream];
     const lines = new LineWriter(
       outlet,
-      labelled ? `${painterFor(outlet)(colourOfHost(index), `${names[index]}:`)} ` : '',
+      labelled ? `${painterFor(outlet)(colourOfHost(index), labelOf(names[index] ?? ''))} ` : '',
     );
     if (!labelled && !outlet.isTerminal)
       return { write: (chunk) => lines.write(chunk), end: () => lines.flush(names.length > 1 ? '\n' : '') };

@@ -19,7 +19,7 @@ export function exitPolicy(name: string | undefined): ExitPolicy {
 }
 
 /** A host that has no code of its own gets the one that a shell, timeout(1) or ssh would give. */
-function codeOf({ outcome, exitCode, signal }: Status): number {
+export function codeOf({ outcome, exitCode, signal }: Status): number {
   if (outcome === 'succeeded') return 0;
   if (exitCode !== null) return Math.min(exitCode, 255) || 1;
   if (signal) return 128 + (constants.signals[signal as NodeJS.Signals] ?? 127);

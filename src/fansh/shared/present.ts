@@ -4,6 +4,8 @@ import { withStatusLine } from '../../cli/status-line.js';
 import type { Sink } from '../../executor/sink.js';
 import type { Report } from '../../executor/status.js';
 import { Tally } from '../../output/tally.js';
+import type { Keymap } from '../../tui/live/navigator.js';
+import type { Remedies } from '../../views/causes.js';
 import { Gather, gatheredText } from '../../views/gather.js';
 import { jsonSink } from '../../views/json.js';
 import { streamSink } from '../../views/stream.js';
@@ -38,7 +40,13 @@ export const VIEW_OPTIONS = {
 
 export type View = 'gather' | 'diff' | 'stream' | 'json' | 'live';
 
-export interface Presentation {
+/** Where a front end's keys and flags are not fansh's. */
+export interface Look {
+  readonly keymap?: Keymap | undefined;
+  readonly remedies?: Remedies | undefined;
+}
+
+export interface Presentation extends Look {
   readonly view: View;
   readonly labelled?: boolean;
   readonly names: readonly string[];
@@ -73,7 +81,7 @@ export async function present(
   void io.stdout.write(gather.drain((groups) => text(groups, paint)));
   // A stream's stdout holds only what the hosts printed.
   const outlet = view === 'stream' ? io.stderr : io.stdout;
-  void outlet.writeLines(summaryText(results, outlet));
+  void outlet.writeLines(summaryText(results, outlet, presentation.remedies));
   return results;
 }
 
@@ -92,15 +100,15 @@ function tidied(sink: Sink, tidy: Presentation['tidyErrors']): Sink {
 }
 
 /** Undefined, with nothing started, if there is no terminal. */
-async function inLiveView(
-  { title, names, io }: Presentation,
+export async function inLiveView(
+  { title, names, io, keymap, remedies }: Omit<Presentation, 'view'>,
   start: (sink: Sink) => Promise<Report[]>,
 ): Promise<Report[] | undefined> {
   const { canShowScreen, RunModel, showLive } = await import('../../tui/live/live-view.js');
   if (!canShowScreen(io)) return undefined;
-  const model = new RunModel(title, names);
+  const model = new RunModel(title, names, Date.now(), remedies);
   const stop = (): void => io.cancellation.abort();
-  const showing = showLive(model, 'Hosts are still running. Cancel them and quit?', io);
+  const showing = showLive(model, 'Hosts are still running. Cancel them and quit?', io, keymap);
   const running = start(model).finally(() => {
     model.endedAt = Date.now();
   });

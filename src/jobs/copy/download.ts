@@ -22,6 +22,7 @@ import { type CopyRules, TreeCopy } from './tree-copy.js';
 
 export interface DownloadPaths extends Paths {
   /** Added to the name of each source, where all hosts share the destination. */
+  readonly prefix?: string;
   readonly suffix?: string;
 }
 
@@ -52,11 +53,12 @@ export function downloadJob<T extends Target>(
 async function store(
   from: FileSystem,
   sources: readonly Source[],
-  { destination, suffix = '' }: DownloadPaths,
+  { destination, prefix = '', suffix = '' }: DownloadPaths,
   rules: CopyRules,
 ): Promise<void> {
   const names = downloadNames(
     sources.map(({ path }) => path),
+    prefix,
     suffix,
   );
   await new TreeCopy(from, localFiles, rules, { confine: true, inspector: localInspector() }).copy(

@@ -40,7 +40,7 @@ export async function place(
 }
 
 /** Fetched files of the same name get `.1`, `.2` and so on, so that none overwrites another. */
-export function downloadNames(paths: readonly string[], suffix: string): string[] {
-  const names = paths.map((path) => nameOf(path) + suffix);
+export function downloadNames(paths: readonly string[], prefix: string, suffix: string): string[] {
+  const names = paths.map((path) => prefix + nameOf(path) + suffix);
   return distinctNames(names).map((name, index) => (names[index] === '.' ? '.' : name));
 }

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
-import type { StoredRun } from '../../output/stored-run.js';
+import type { RunOnDisk } from '../../output/stored-run.js';
 import { delay } from '../../support/abort.js';
 import { aboutFile } from '../../support/errors.js';
 import type { StreamName } from '../../transport/connection.js';
@@ -10,7 +10,7 @@ const POLL_MS = 200;
 const SLICE_MS = 10;
 
 /** Feeds the model from an output directory until its run is over. */
-export async function followDirectory(run: StoredRun, model: RunModel, signal: AbortSignal): Promise<void> {
+export async function followDirectory(run: RunOnDisk, model: RunModel, signal: AbortSignal): Promise<void> {
   const offsets = model.hosts.map(() => ({ stdout: 0, stderr: 0 }));
   const catchUp = (host: HostLog, index: number, stream: StreamName): void => {
     const [path, offset] = [run.pathOf(index, stream), offsets[index] as Record<StreamName, number>];

@@ -68,9 +68,9 @@ function tallyOf({ hosts, startedAt, endedAt }: RunModel, isBehind: boolean): Sp
   ];
 }
 
-function tabsOf({ tabs, stack }: Navigator): Span[] {
+function tabsOf({ tabs, tabKeys, stack }: Navigator): Span[] {
   return tabs.map((tab, index) => [
-    ` ${index + 1} ${TAB_NAMES[index]} `,
+    ` ${tabKeys[index]} ${TAB_NAMES[index]} `,
     tab === stack[0] ? 'inverse' : 'dim',
   ]);
 }

@@ -1,17 +1,21 @@
 import type { Span } from '../text.js';
-import { KEYS } from './keys.js';
+import type { KeyHelp } from './keys.js';
 import { Pane } from './pane.js';
 
 export class HelpPane extends Pane {
   readonly hints = 'Esc back';
   readonly whenEmpty = '';
 
+  constructor(private readonly keys: KeyHelp) {
+    super();
+  }
+
   get length(): number {
-    return KEYS.length;
+    return this.keys.length;
   }
 
   row(index: number): readonly Span[] {
-    const [keys = '', effect = ''] = KEYS[index] ?? [];
+    const [keys = '', effect = ''] = this.keys[index] ?? [];
     return [[` ${keys.padEnd(20)}`, 'cyan'], [effect]];
   }
 }

@@ -2,6 +2,7 @@ import { StringDecoder } from 'node:string_decoder';
 import type { Report } from '../../executor/status.js';
 import { printable } from '../../support/printable.js';
 import type { StreamName } from '../../transport/connection.js';
+import type { Remedies } from '../../views/causes.js';
 import { expandTabs, lastDrawn } from '../text.js';
 
 const LONGEST_LINE = 2000;
@@ -25,6 +26,7 @@ export class HostLog {
   constructor(
     readonly name: string,
     hostCount: number,
+    readonly remedies?: Remedies,
   ) {
     this.#mostLines = Math.max(50, Math.min(50_000, Math.floor(ALL_LINES / hostCount)));
     this.mostCharacters = Math.max(

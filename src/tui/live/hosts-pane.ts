@@ -85,7 +85,7 @@ export class HostsPane extends Pane {
             ['█'.repeat(filled), 'cyan'],
             [`${'░'.repeat(BAR_CELLS - filled)} `, 'dim'],
           ];
-    const words: Span = status?.error ? [reasonOf(status), 'red'] : [lastLine];
+    const words: Span = status?.error ? [reasonOf(status, host.remedies), 'red'] : [lastLine];
     return [
       ...this.#columns(
         width,

@@ -1,4 +1,6 @@
-export const KEYS: readonly (readonly [keys: string, effect: string])[] = [
+export type KeyHelp = readonly (readonly [keys: string, effect: string])[];
+
+export const KEYS: KeyHelp = [
   ['1 2 3', "the consensus, the host list, fansh's own log"],
   ['arrows, h j k l', 'move; left and right also collapse, expand and scroll'],
   ['PgUp PgDn Home End', 'move by a page, or to either end'],

@@ -4,7 +4,7 @@ import { painterFor } from '../../views/style.js';
 import { Screen } from '../screen.js';
 import { type Consensus, consensusOf } from './consensus.js';
 import { frameLines } from './frame.js';
-import { Navigator } from './navigator.js';
+import { type Keymap, Navigator } from './navigator.js';
 import type { RunModel } from './run-model.js';
 
 export { canShowScreen } from '../screen.js';
@@ -16,9 +16,14 @@ const SLICE_MS = 8;
 const REST_FACTOR = 20;
 
 /** Shows a run until the reader leaves. Leaving while it goes on aborts, as Ctrl-C does. */
-export async function showLive(model: RunModel, question: string, io: Console): Promise<void> {
+export async function showLive(
+  model: RunModel,
+  question: string,
+  io: Console,
+  keymap?: Keymap,
+): Promise<void> {
   io.isDrawing = true;
-  const navigator = new Navigator(model);
+  const navigator = new Navigator(model, keymap);
   const left = new AbortController();
   const paint = painterFor(io.stdout);
   const warnings: string[] = [];

@@ -2,6 +2,7 @@ import { plainText } from '../text.js';
 import { ConsensusPane } from './consensus-pane.js';
 import { HelpPane } from './help-pane.js';
 import { HostsPane } from './hosts-pane.js';
+import { KEYS, type KeyHelp } from './keys.js';
 import { DiffPane, LogPane, OutputPane } from './output-panes.js';
 import type { Pane } from './pane.js';
 import type { RunModel } from './run-model.js';
@@ -17,12 +18,25 @@ const VI_KEYS: Readonly<Record<string, string>> = {
 const SHIFT_COLUMNS = 8;
 const WIDE_ENOUGH = 10_000;
 
+/** Another tool's keys for the view. */
+export interface Keymap {
+  readonly help?: KeyHelp;
+  /** The keys of the consensus, the host list and the log. */
+  readonly tabKeys?: readonly [string, string, string];
+  /** The view opens on the host list, and Esc leads back to it. */
+  readonly startsOnHosts?: boolean;
+  /** Sees each key first. It returns the key of ours that is meant, or nothing if it has acted itself. */
+  translate?(key: string, navigator: Navigator): string | undefined;
+}
+
 /** Where the reader is, and what each key does to that. */
 export class Navigator {
   readonly consensus = new ConsensusPane();
   readonly tabs: readonly [ConsensusPane, HostsPane, LogPane];
   /** The current tab, then the pages opened from it. */
-  stack: Pane[] = [this.consensus];
+  stack: Pane[];
+  readonly tabKeys: readonly string[];
+  readonly #home: Pane;
   /** What is being typed after `/`. */
   typing: string | undefined;
   query = '';
@@ -30,8 +44,14 @@ export class Navigator {
   message = '';
   pageRows = 20;
 
-  constructor(private readonly model: RunModel) {
+  constructor(
+    private readonly model: RunModel,
+    private readonly keymap: Keymap = {},
+  ) {
     this.tabs = [this.consensus, new HostsPane(model.hosts), new LogPane([model.log])];
+    this.tabKeys = keymap.tabKeys ?? ['1', '2', '3'];
+    this.#home = this.tabs[keymap.startsOnHosts ? 1 : 0];
+    this.stack = [this.#home];
     this.consensus.following = model.endedAt === undefined;
   }
 
@@ -42,8 +62,21 @@ export class Navigator {
   press(pressed: string): void {
     this.message = '';
     if (this.typing !== undefined) this.#type(pressed, this.typing);
-    else if (this.pane.press?.(VI_KEYS[pressed] ?? pressed)) this.pane.following = false;
-    else this.#act(VI_KEYS[pressed] ?? pressed);
+    else this.#obey(this.keymap.translate ? this.keymap.translate(pressed, this) : pressed);
+  }
+
+  /** Shows one host's output, by its place in the run. */
+  openHost(index: number): void {
+    const host = this.model.hosts[index];
+    if (host) this.stack = [this.#home, new OutputPane([host])];
+    else this.message = 'There is no such host.';
+  }
+
+  #obey(meant: string | undefined): void {
+    if (meant === undefined) return;
+    const key = this.tabKeys.includes(meant) ? meant : (VI_KEYS[meant] ?? meant);
+    if (this.pane.press?.(key)) this.pane.following = false;
+    else this.#act(key);
   }
 
   #act(key: string): void {
@@ -51,7 +84,7 @@ export class Navigator {
     const step = { up: -1, down: 1, pageup: -pageRows, pagedown: pageRows, home: -Infinity, end: Infinity }[
       key
     ];
-    const tab = this.tabs[Number(key) - 1];
+    const tab = this.tabs[this.tabKeys.indexOf(key)];
     const opened =
       key === 'return' || (key === 'right' && pane instanceof HostsPane) ? pane.hostToOpen?.() : undefined;
     if (typeof step === 'number') this.#move(step);
@@ -65,9 +98,10 @@ export class Navigator {
     else if (key === 's' || key === 'd') this.#compare(key);
     else if (key === 'f') pane.following = !pane.following;
     else if (key === '/') this.typing = '';
-    else if (key === '?' && !(pane instanceof HelpPane)) this.stack.push(new HelpPane());
+    else if (key === '?' && !(pane instanceof HelpPane))
+      this.stack.push(new HelpPane(this.keymap.help ?? KEYS));
     else if (key === 'escape' || key === 'backspace' || key === '?')
-      this.stack = this.stack.length > 1 ? this.stack.slice(0, -1) : [this.consensus];
+      this.stack = this.stack.length > 1 ? this.stack.slice(0, -1) : [this.#home];
   }
 
   #move(step: number): void {

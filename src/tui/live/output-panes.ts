@@ -9,7 +9,7 @@ const DIFF_PATIENCE_MS = 40;
 
 function titleOf(host: HostLog): Span[] {
   const { name, status, dropped } = host;
-  const state: Span = status?.error ? [causeOf(status), 'red'] : stateOf(host);
+  const state: Span = status?.error ? [causeOf(status, host.remedies), 'red'] : stateOf(host);
   return [[name, 'magenta', 'bold'], ['  '], state, [dropped > 0 ? '  (earlier lines dropped)' : '', 'dim']];
 }
 

@@ -3,7 +3,7 @@ import type { HostSink, Sink } from '../../executor/sink.js';
 import type { Report } from '../../executor/status.js';
 import { reportOf } from '../../executor/status.js';
 import { printableLine } from '../../support/printable.js';
-import { causeOf } from '../../views/causes.js';
+import { causeOf, type Remedies } from '../../views/causes.js';
 import { HostLog } from './host-log.js';
 
 /** A run as the view sees it. It is fed by the executor's events, or from an output directory. */
@@ -21,9 +21,10 @@ export class RunModel implements Sink {
     title: string,
     names: readonly string[],
     readonly startedAt: number = Date.now(),
+    remedies?: Remedies,
   ) {
     this.title = printableLine(title);
-    this.hosts = names.map((name) => new HostLog(printableLine(name), names.length));
+    this.hosts = names.map((name) => new HostLog(printableLine(name), names.length, remedies));
   }
 
   note(message: string): void {
@@ -36,7 +37,7 @@ export class RunModel implements Sink {
   end(host: HostLog, status: Report, transport?: string | null): void {
     host.end(status);
     this.note(
-      `${host.name}: ${status.outcome === 'succeeded' ? 'succeeded' : causeOf(status)}${transport ? ` (${transport})` : ''}`,
+      `${host.name}: ${status.outcome === 'succeeded' ? 'succeeded' : causeOf(status, host.remedies)}${transport ? ` (${transport})` : ''}`,
     );
     this.revision++;
     this.onHostEvent?.();

@@ -9,6 +9,7 @@ import { affordableHosts } from '../../support/descriptors.js';
 import { InputError } from '../../support/errors.js';
 import { asksForPassword } from '../../support/password-prompt.js';
 import { printable } from '../../support/printable.js';
+import type { Remedies } from '../../views/causes.js';
 import { isEntering } from './phase.js';
 import { type ShellEvents, ShellOnHost } from './shell-on-host.js';
 import type { Transcript } from './transcript.js';
@@ -19,7 +20,23 @@ export interface ClusterOptions {
   readonly openFleet: (nodes: readonly Node[]) => Fleet;
   /** Typed into each new shell. A host where it fails is not used. */
   readonly firstLine: (node: Node) => string | undefined;
+  readonly abortOnErrors: boolean;
+  /** The session ends if a host's shell does not come up. */
+  readonly needsAllHosts?: boolean | undefined;
+  /** Each prompt also tells the shell's directory. */
+  readonly tracksDirectory?: boolean | undefined;
+  readonly debugs?: boolean | undefined;
+  readonly remedies?: Remedies | undefined;
 }
+
+const COLOURS = {
+  idle: 'green',
+  running: 'yellow',
+  connecting: 'cyan',
+  dead: 'red',
+  disabled: 'dim',
+} as const;
+export type Standing = keyof typeof COLOURS;
 
 /** A secret was hidden at the user's wish, and a password because a host asked for one. */
 export type LineKind = 'plain' | 'secret' | 'password';
@@ -41,6 +58,7 @@ export class ClusterShell extends EventEmitter {
   #colours = 0;
   #changePending = false;
   #closing = false;
+  #failedToStart = false;
 
   constructor(private readonly options: ClusterOptions) {
     super();
@@ -64,8 +82,27 @@ export class ClusterShell extends EventEmitter {
     return this.active.some(({ phase }) => phase === 'continuing');
   }
 
+  get mustAbort(): boolean {
+    const { abortOnErrors, needsAllHosts = false } = this.options;
+    return (abortOnErrors && this.hadFailure) || (needsAllHosts && this.#failedToStart);
+  }
+
+  /** How many hosts are idle, running and so on, each in its colour, for a prompt. */
+  counts(word: (standing: Standing, count: number) => string): string[] {
+    return (Object.keys(COLOURS) as Standing[]).flatMap((standing) => {
+      const count = this.shells.filter(
+        ({ enabled, state }) => (enabled || state === 'dead' ? state : 'disabled') === standing,
+      ).length;
+      return count > 0 ? this.transcript.paint(COLOURS[standing], word(standing, count)) : [];
+    });
+  }
+
   add(nodes: readonly Node[]): void {
     const added = nodes.map((node) => new ShellOnHost(node, this.#colours++, this.#events));
+    for (const shell of added) {
+      shell.debugging = Boolean(this.options.debugs);
+      shell.tracksDirectory = Boolean(this.options.tracksDirectory);
+    }
     this.connect(added);
     this.shells = [...this.shells, ...added];
     this.changed();
@@ -79,11 +116,13 @@ export class ClusterShell extends EventEmitter {
     for (const shell of shells) shell.begin();
     const ended = resultSink((result) => {
       const shell = shells[result.index] as ShellOnHost;
-      shell.end(reportOf(shell.name, result));
+      const wasEntering = isEntering(shell.phase);
+      shell.end(reportOf(shell.name, result), this.options.remedies);
       const left = shell.phase === 'exited';
       const wanted = this.#closing || !this.shells.includes(shell);
       if (!wanted) this.transcript.say(`${shell.name}: ${shell.lastLine}`, !left);
       this.hadFailure ||= !wanted && !left;
+      this.#failedToStart ||= !wanted && wasEntering;
       this.changed();
     });
     const run = fleet.perform((task) => (shells[task.index] as ShellOnHost).serve(task, ...this.#size()), {

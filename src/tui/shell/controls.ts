@@ -17,6 +17,8 @@ export interface Desk {
   readonly cluster: ClusterShell;
   readonly signal: AbortSignal;
   readTargets(targets: string): Node[];
+  /** Gives a line to the enabled hosts. */
+  send(line: string): Promise<void>;
   hideNextLine(): void;
   attach(shell: ShellOnHost): Promise<void>;
   quit(): void;

@@ -1,4 +1,4 @@
-import { appendFileSync, chmodSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { userDirectory } from '../../support/local-user.js';
 import { readAtMost } from '../../support/text-file.js';
@@ -11,9 +11,11 @@ export class History {
   /** The newest first. */
   readonly lines: string[] = [];
 
-  constructor() {
-    this.#path = join(userDirectory('XDG_STATE_HOME', '.local/state'), 'fansh/history');
+  constructor(path = join(userDirectory('XDG_STATE_HOME', '.local/state'), 'fansh/history')) {
+    this.#path = path;
     this.#attempt(() => {
+      // The user may name /dev/null, whose mode is not ours to change.
+      if (!statSync(this.#path).isFile()) return;
       const saved = readAtMost(this.#path).toString().split('\n').filter(Boolean);
       this.lines.push(...saved.slice(-MOST_LINES).reverse());
       chmodSync(this.#path, 0o600);

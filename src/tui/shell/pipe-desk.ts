@@ -1,4 +1,5 @@
 import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import type { Console } from '../../cli/console.js';
 import { fold } from '../../hosts/fold.js';
 import { onAbort } from '../../support/abort.js';
@@ -38,13 +39,15 @@ export class PipeDesk implements Desk {
   async run(): Promise<boolean> {
     const { cluster, signal } = this;
     cluster.on('change', () => this.#refuseSudo());
-    const reader = createInterface({ input: process.stdin, crlfDelay: Infinity });
+    const { script } = this.settings;
+    const input = script === undefined ? process.stdin : Readable.from([script]);
+    const reader = createInterface({ input, crlfDelay: Infinity });
     const lines = reader[Symbol.asyncIterator]();
     const release = onAbort(signal, () => reader.close());
     for (;;) {
       await cluster.until(() => !cluster.busy, signal);
       cluster.transcript.release();
-      if (signal.aborted || this.#quitting || (this.settings.abortOnErrors && cluster.hadFailure)) break;
+      if (signal.aborted || this.#quitting || cluster.mustAbort) break;
       const { value: line, done } = await lines.next();
       if (done || signal.aborted) break;
       await this.#obey(line).catch((error: unknown) => {
@@ -78,18 +81,23 @@ export class PipeDesk implements Desk {
     cluster.transcript.record(`> ${line}\n`);
     if (cluster.continuing) cluster.send(line);
     else if (isControl(line)) await runControl(line, this);
+    else if (this.settings.interpret) await this.settings.interpret(line, this);
     else if (/^![^ ]/.test(line)) {
       await this.io.stdout.flushed();
       if ((await runLocally(line.slice(1), 'ignore')) !== 0) cluster.hadFailure = true;
-    } else if (!/^\s*(?:#|$)/.test(line)) {
-      const gone = cluster.shells.filter(({ enabled, phase }) => enabled && phase === 'exited');
-      if (gone.length > 0 && !cluster.hadFailure) {
-        cluster.transcript.say(`${fold(gone.map(({ name }) => name))}: exited before the last line`, true);
-        cluster.hadFailure = true;
-        if (this.settings.abortOnErrors) return;
-      }
-      cluster.send((await standsAlone(line)) ? `eval ${shellQuote(line)} </dev/null` : line);
+    } else await this.send(line);
+  }
+
+  async send(line: string): Promise<void> {
+    const { cluster } = this;
+    if (/^\s*(?:#|$)/.test(line)) return;
+    const gone = cluster.shells.filter(({ enabled, phase }) => enabled && phase === 'exited');
+    if (gone.length > 0 && !cluster.hadFailure) {
+      cluster.transcript.say(`${fold(gone.map(({ name }) => name))}: exited before the last line`, true);
+      cluster.hadFailure = true;
+      if (this.settings.abortOnErrors) return;
     }
+    cluster.send((await standsAlone(line)) ? `eval ${shellQuote(line)} </dev/null` : line);
   }
 
   /** sudo reads the terminal, whatever its input is. */

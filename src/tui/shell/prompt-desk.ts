@@ -31,7 +31,7 @@ const LONGEST_NAMES = 24;
 export class PromptDesk implements Desk {
   readonly cluster: ClusterShell;
   readonly readTargets: Desk['readTargets'];
-  readonly #history = new History();
+  readonly #history: History;
   readonly #typed = new Queue<Typed>();
   readonly #editor: LineEditor;
   #interrupted = new AbortController();
@@ -44,6 +44,7 @@ export class PromptDesk implements Desk {
     private readonly io: Console,
   ) {
     io.isDrawing = true;
+    this.#history = new History(settings.historyFile);
     this.readTargets = settings.readTargets;
     this.cluster = new ClusterShell({
       ...settings,
@@ -69,7 +70,7 @@ export class PromptDesk implements Desk {
 
   /** Resolves to whether it ended in failure. */
   async run(): Promise<boolean> {
-    const { cluster, io, settings } = this;
+    const { cluster, io } = this;
     const resize = (): void => cluster.resize();
     const release = onAbort(io.cancellation.signal, () => this.quit());
     let aborted = false;
@@ -78,7 +79,7 @@ export class PromptDesk implements Desk {
     cluster.on('change', () => {
       this.#editor.setPrompt(this.#prompt());
       if (cluster.active.some(wantsPassword) && !this.#editor.hidden) this.hideNextLine('password');
-      aborted ||= settings.abortOnErrors && cluster.hadFailure;
+      aborted ||= cluster.mustAbort;
       if (aborted || (cluster.shells.length > 0 && cluster.shells.every(({ phase }) => phase === 'exited')))
         this.quit();
     });
@@ -137,17 +138,21 @@ export class PromptDesk implements Desk {
 
   async #obey({ line, kind, taken }: Typed): Promise<void> {
     const hidden = kind !== 'plain';
-    const { cluster } = this;
+    const { interpret } = this.settings;
     if (taken.aborted) return;
-    if (!hidden && isControl(line)) await runControl(line, this);
-    else if (!hidden && /^![^ ]/.test(line))
-      await this.#withoutPrompt(() => runLocally(line.slice(1), 'inherit'));
-    else {
-      // A host that came up later would have missed the line.
-      await cluster.until(() => !cluster.connecting, taken);
-      if (!taken.aborted && (line.trim() || hidden || cluster.busy || cluster.continuing))
-        cluster.send(line, kind);
-    }
+    if (hidden) await this.send(line, kind);
+    else if (isControl(line)) await runControl(line, this);
+    else if (interpret) await interpret(line, this);
+    else if (/^![^ ]/.test(line)) await this.#withoutPrompt(() => runLocally(line.slice(1), 'inherit'));
+    else await this.send(line);
+  }
+
+  async send(line: string, kind: LineKind = 'plain'): Promise<void> {
+    const { cluster, signal } = this;
+    // A host that came up later would have missed the line.
+    await cluster.until(() => !cluster.connecting, signal);
+    if (!signal.aborted && (line.trim() || kind !== 'plain' || cluster.busy || cluster.continuing))
+      cluster.send(line, kind);
   }
 
   #interrupt(): void {
@@ -177,20 +182,10 @@ export class PromptDesk implements Desk {
   }
 
   #prompt(): string {
-    const { shells, transcript, continuing, asking } = this.cluster;
-    const colours = {
-      idle: 'green',
-      running: 'yellow',
-      connecting: 'cyan',
-      dead: 'red',
-      disabled: 'dim',
-    } as const;
-    const parts = Object.entries(colours).flatMap(([kind, colour]) => {
-      const count = shells.filter(
-        ({ enabled, state }) => (enabled || state === 'dead' ? state : 'disabled') === kind,
-      ).length;
-      return count > 0 ? transcript.paint(colour, `${count} ${kind}`) : [];
-    });
+    const { cluster, settings } = this;
+    const { continuing, asking } = cluster;
+    if (settings.prompt && !continuing && asking.length === 0) return settings.prompt(cluster);
+    const parts = cluster.counts((standing, count) => `${count} ${standing}`);
     const askers = fold(asking.map(({ name }) => name));
     if (askers) parts.push(`answer to ${askers.length > LONGEST_NAMES ? `${asking.length} hosts` : askers}`);
     return `${parts.join(', ') || 'no hosts'}${continuing ? ' ...' : ''}> `;

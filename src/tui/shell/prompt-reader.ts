@@ -11,6 +11,7 @@ export interface PromptEvents {
   prompted(status: number | 'more'): void;
   /** The answer to a `valueLine`. */
   value(text: string): void;
+  directory(path: string): void;
 }
 
 const QUIET_MS = 250;
@@ -67,7 +68,7 @@ export class PromptReader {
 
   #onMark(kind: string | undefined, value: string): void {
     const isFirst = this.#phase === 'before-prompt';
-    if (kind === 'value') this.events.value(Buffer.from(value, 'hex').toString());
+    if (kind === 'value' || kind === 'directory') this.events[kind](Buffer.from(value, 'hex').toString());
     else if (kind !== 'start') {
       this.#phase = 'showing';
       // The first status is that of our own set-up.

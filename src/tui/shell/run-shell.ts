@@ -6,9 +6,12 @@ import type { ShellSettings } from './settings.js';
 /** Resolves to whether the session ended in failure. */
 export async function runShell(settings: ShellSettings, io: Console): Promise<boolean> {
   const desk =
-    process.stdin.isTTY && io.stdout.isTerminal ? new PromptDesk(settings, io) : new PipeDesk(settings, io);
+    settings.script === undefined && process.stdin.isTTY && io.stdout.isTerminal
+      ? new PromptDesk(settings, io)
+      : new PipeDesk(settings, io);
   const { cluster } = desk;
   try {
+    cluster.transcript.showsTimes = Boolean(settings.showsTimes);
     cluster.transcript.logTo(settings.logFile);
     cluster.add(settings.nodes);
     return (await desk.run()) || cluster.transcript.logFailed;

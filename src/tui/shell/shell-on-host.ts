@@ -6,7 +6,7 @@ import type { Node } from '../../inventory/node.js';
 import { onAbort } from '../../support/abort.js';
 import { Queue } from '../../support/queue.js';
 import type { Connection, Exit, Output, Pressure } from '../../transport/connection.js';
-import { causeOf } from '../../views/causes.js';
+import { causeOf, type Remedies } from '../../views/causes.js';
 import { isEntering, type Phase, type ShellState, STATE_OF_PHASE } from './phase.js';
 import { PromptReader } from './prompt-reader.js';
 import { START_SHELL, setUpLine, valueLine } from './set-up.js';
@@ -28,6 +28,9 @@ export class ShellOnHost {
   name: string;
   enabled = true;
   debugging = false;
+  tracksDirectory = false;
+  /** As of its last prompt, if that is tracked. */
+  directory: string | undefined;
   /** The open line with which a running command asks for input. */
   question: string | undefined;
   lastLine = '';
@@ -67,9 +70,9 @@ export class ShellOnHost {
   }
 
   /** The executor has given its result. */
-  end(report: Report): void {
+  end(report: Report, remedies: Remedies | undefined): void {
     const hasExited = report.outcome === 'succeeded' && !isEntering(this.#phase);
-    [this.#phase, this.lastLine] = hasExited ? ['exited', 'exited'] : ['lost', causeOf(report)];
+    [this.#phase, this.lastLine] = hasExited ? ['exited', 'exited'] : ['lost', causeOf(report, remedies)];
   }
 
   /** The executor's job for this host. It lasts as long as the shell. */
@@ -115,7 +118,7 @@ export class ShellOnHost {
     const id = randomBytes(6).toString('hex');
     this.#reader.awaitPrompt(id);
     if (this.state === 'idle') this.#phase = 'running';
-    this.type(`${setUpLine(id)}\n`);
+    this.type(`${setUpLine(id, this.tracksDirectory)}\n`);
     clearTimeout(this.#setUpTimer);
     this.#setUpTimer = setTimeout(() => {
       if (this.#phase !== 'connecting') this.#reader.stopWaiting();
@@ -181,6 +184,10 @@ export class ShellOnHost {
       this.events.changed();
     },
     prompted: (status) => this.#prompted(status),
+    directory: (path) => {
+      this.directory = path;
+      this.events.changed();
+    },
     value: (text) => {
       this.#value = text;
     },

@@ -14,6 +14,7 @@ export class Transcript {
   /** Holds each command's output until all hosts are done, to print what is the same once. */
   gathering = false;
   logFailed = false;
+  showsTimes = false;
   #log: { path: string; fd: number } | undefined;
   #held: { names: string[]; gather: Gather; sinks: Map<ShellOnHost, ReturnType<Gather['open']>> } | undefined;
 
@@ -28,7 +29,8 @@ export class Transcript {
     this.record(lines.map((line) => `${shell.name}: ${line}\n`).join(''));
     if (this.gathering) this.#hold(shell, lines);
     if (this.gathering && !urgent) return undefined;
-    const label = this.paint(colourOfHost(shell.colour), `${shell.name.padEnd(this.labelWidth)} :`);
+    const time = this.showsTimes ? `[${new Date().toTimeString().slice(0, 8)}] ` : '';
+    const label = time + this.paint(colourOfHost(shell.colour), `${shell.name.padEnd(this.labelWidth)} :`);
     return this.print(lines.map((line) => `${label} ${line}\n`).join(''));
   }
 
