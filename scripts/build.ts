@@ -113,6 +113,7 @@ writeFileSync(
 );
 execFileSync('node_modules/.bin/tsc', ['--project', 'scripts/tsconfig.types.json'], { stdio: 'inherit' });
 copyFileSync('src/transport/openssh/askpass.sh', 'dist/askpass.sh');
+copyFileSync('src/transport/openssh/proxy-shell.sh', 'dist/proxy-shell.sh');
 copyFileSync('src/jobs/copy/scp-shell.sh', 'dist/scp-shell.sh');
 writeFileSync(
   'dist/THIRD-PARTY-LICENSES',

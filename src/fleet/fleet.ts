@@ -26,6 +26,7 @@ import type {
   PerHost,
   RunOptions,
 } from './options.js';
+import { explainingPasswords, loginPasswordOf, sudoPasswordOf } from './passwords.js';
 import { twinWatcher } from './twins.js';
 import { refuseThrough, type Via, viaOf } from './via.js';
 
@@ -47,6 +48,8 @@ export interface Call extends Omit<CallOptions, 'hosts'> {
   readonly members?: readonly Member[] | undefined;
   readonly onStall?: ((waiting: number, places: number) => void) | undefined;
   readonly sudo?: RunOptions['sudo'];
+  /** For sudo on the hosts that have no password of their own, in place of the fleet's. */
+  readonly sharedSudoPassword?: string | undefined;
   /** Asked if sudo needs a password, and none is known. */
   readonly askSudoPassword?: (() => string | undefined) | undefined;
   /** Where the output goes. */
@@ -95,6 +98,7 @@ export class Fleet {
       trustsNewHosts: options.trustsNewHosts,
       fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
       password: options.password,
+      ownPassword: ({ target }) => loginPasswordOf(target),
       configFile: options.sshConfig,
       transport: options.transport,
       persistent: true,
@@ -187,15 +191,23 @@ export class Fleet {
 
   /** Runs any job on the hosts. */
   async perform(job: Job<Member>, options: Call, descriptors = 0): Promise<Report[]> {
+    return this.#execute(this.#asUser(options)(job), options, descriptors);
+  }
+
+  async #execute(job: Job<Member>, options: Call, descriptors: number): Promise<Report[]> {
     if (this.#closed) throw new InputError('this fleet has been closed');
     const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
     const call = new AbortController();
     const engine = this.via?.connector();
     if (engine && options.maxFailures !== undefined && !options.batches && !parallel)
       onWarning?.('all hosts start in one launch, so --max-failures stops none without --batch');
+    if (engine && this.members.some((member) => this.#wouldSendPassword(member, options)))
+      onWarning?.(
+        `the inventory's passwords do not go through ${this.via?.name}; a host that asks for one needs --via ssh`,
+      );
     const running = execute({
       targets: options.members ?? this.members,
-      job: this.#asUser(job, options),
+      job: engine ? job : explainingPasswords(job, this.ssh),
       descriptors,
       connector: engine ?? this.#connector,
       sinks: options.sinks,
@@ -221,18 +233,26 @@ export class Fleet {
     }
   }
 
-  #asUser(job: Job<Member>, { sudo, askSudoPassword }: Call): Job<Member> {
-    if (!sudo) return job;
-    const { user, password = this.#options.password } = sudo === true ? {} : sudo;
+  #wouldSendPassword(member: Member, { sudo }: Call): boolean {
+    return Boolean(
+      (sudo && sudoPasswordOf(member)) || (this.via?.name === 'gateways' && loginPasswordOf(member)),
+    );
+  }
+
+  #asUser({ sudo, sharedSudoPassword, askSudoPassword }: Call): (job: Job<Member>) => Job<Member> {
+    if (!sudo) return (job) => job;
+    const { user, password } = sudo === true ? {} : sudo;
     // `#0` is sudo's way to write a user's number.
     if (user !== undefined && !/^#\d+$/.test(user)) checkUser(user);
     if (password !== undefined) this.needSsh('a password for sudo');
-    if (this.via) return withPlainSudo(job, user);
-    return withSudo(job, {
-      user,
-      password: sudoPassword(password),
-      askPassword: askSudoPassword && once(askSudoPassword),
-    });
+    if (this.via) return (job) => withPlainSudo(job, user);
+    const stated = sudoPassword(password);
+    // A null from the library means none.
+    const shared =
+      password === undefined ? sudoPassword(sharedSudoPassword ?? this.#options.password) : undefined;
+    const askPassword = askSudoPassword && once(askSudoPassword);
+    return (job) => (task) =>
+      withSudo(job, { user, password: sudoPasswordOf(task.target, stated) ?? shared, askPassword })(task);
   }
 
   /** The hosts of a call. Each keeps its rank in the whole fleet. */

@@ -1,4 +1,5 @@
 import { checkUser, parsePort, type Target } from '../hosts/target.js';
+import type { Passwords } from '../inventory/settings.js';
 import { checkChain, type Jump } from '../transport/jump.js';
 import { sshTimeoutOption } from '../transport/ssh-connector.js';
 import type { FleetOptions, HostSettings } from './options.js';
@@ -8,8 +9,9 @@ export interface MemberSettings extends HostSettings {
   readonly fallbackJump?: Jump | undefined;
   /** The inventory's. */
   readonly via?: FleetOptions['via'];
-  /** The caller, and not the inventory, gave a key, a jump host or an option. */
+  /** The caller, and not the inventory, gave a key, a password, a jump host or an option. */
   readonly hasOwnLogin?: boolean | undefined;
+  readonly passwords?: Passwords | undefined;
   /** Further flags for ssh, which all other settings win over. */
   readonly sshArguments?: readonly string[] | undefined;
 }
@@ -34,6 +36,7 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
     timeoutMs: settings.timeoutMs,
     via: settings.via,
     hasOwnLogin: settings.hasOwnLogin,
+    passwords: settings.passwords,
     host: written.host,
     user: written.user ?? user,
     port: written.port ?? port,

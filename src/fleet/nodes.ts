@@ -3,9 +3,13 @@ import type { Node } from '../inventory/node.js';
 import { resolveLayer } from '../inventory/settings.js';
 import { type Member, memberOf } from './member.js';
 import type { FleetOptions, HostSettings } from './options.js';
+import { passwordsFor } from './passwords.js';
 
 /** What the caller sets wins over the inventory. A user or port written beside the host wins over both. */
-export function memberOfNode(node: Node, given: HostSettings & Pick<FleetOptions, 'sshConfig'>): Member {
+export function memberOfNode(
+  node: Node,
+  given: HostSettings & Pick<FleetOptions, 'sshConfig' | 'password'>,
+): Member {
   // ssh would take the inventory's `-l` or `-p` in place of these.
   const { user, port } = loginInFlags((given.sshOptions ?? []).flatMap((option) => ['-o', option]));
   const settings = resolveLayer({
@@ -22,6 +26,7 @@ export function memberOfNode(node: Node, given: HostSettings & Pick<FleetOptions
     server_alive_interval: interval,
     server_alive_count_max: count,
   } = settings;
+  const passwords = passwordsFor(node.target.user ?? settings.user ?? user, settings.passwords);
   return memberOf(node.name, node.target, {
     user: settings.user,
     port: settings.port,
@@ -39,7 +44,10 @@ export function memberOfNode(node: Node, given: HostSettings & Pick<FleetOptions
         ? [...sshArguments, '-F', given.sshConfig]
         : sshArguments,
     via: settings.via,
-    hasOwnLogin: Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length),
+    hasOwnLogin:
+      Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length) ||
+      given.password !== undefined,
+    passwords: given.password === undefined ? passwords : { ...passwords, login: given.password },
     timeoutMs: given.timeoutMs ?? settings.timeout,
     sshOptions: [
       ...(given.sshOptions ?? []),

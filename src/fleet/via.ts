@@ -49,7 +49,7 @@ export function viaOf(
     if ((member.port ?? 22) !== 22) refuse(`${member.name}, with its own port,`);
     if (member.host !== parseTarget(member.name).host || member.sshArguments?.length)
       refuse(`${member.name}, with its own address or way,`);
-    if (member.hasOwnLogin) refuse('a key, a jump host or an option for our own ssh');
+    if (member.hasOwnLogin) refuse('a password, a key, a jump host or an option for our own ssh');
   }
   const {
     EngineConnector,

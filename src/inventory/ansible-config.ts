@@ -32,8 +32,12 @@ export function runAnsible(program: string, args: readonly string[], env: NodeJS
   });
 }
 
+/** Ansible quotes the line that it cannot read, so all that follows the name of a password is left out. */
 export function complaintOf({ stderr }: Captured): string {
-  return printableLine(stderr).replace(/\s+/g, ' ').slice(-1000);
+  return printableLine(stderr)
+    .replace(/\s+/g, ' ')
+    .replace(/(\w*pass\w*['"]? ?[:=]).*/i, '$1…')
+    .slice(-1000);
 }
 
 /** The values that the user has set, under the names of host variables. There are none without `ansible-config`. */

@@ -7,6 +7,7 @@ import { findProgram } from '../support/programs.js';
 import { readTextFile } from '../support/text-file.js';
 import { complaintOf, configuredVariables, runAnsible } from './ansible-config.js';
 import { loginOf, recordOf, unwrapped, type Variables } from './ansible-login.js';
+import { passwordsIn } from './ansible-values.js';
 import type { Node } from './node.js';
 import { type Layer, Unusable, type Warn } from './settings.js';
 
@@ -21,6 +22,8 @@ const STRICT = {
   ANSIBLE_INVENTORY_UNPARSED_FAILED: 'true',
   ANSIBLE_INVENTORY_EXPORT: 'false',
 };
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 /** The groups of Ansible's sources, each with all the hosts below it. A host's groups are its tags. */
 export function readAnsible(
@@ -79,12 +82,16 @@ function askAnsible(sources: readonly string[]): Variables {
 
 function parseListing(text: string, source: string): Variables {
   try {
-    return recordOf(JSON.parse(text));
+    JSON.parse(text);
   } catch (error) {
-    throw new InputError(
-      `${source}: not the JSON of an inventory: ${printableLine((error as Error).message)}`,
-    );
+    // The message may go on to quote the text, with a password in it.
+    const why = (error as Error).message.replace(/, (?:\.\.\.)?".*/s, '');
+    throw new InputError(`${source}: not the JSON of an inventory: ${printableLine(why)}`);
   }
+  // A number keeps its digits: 2.0 is not the password 2, and a long one would be rounded.
+  return recordOf(
+    JSON.parse(text.replace(STRING_OR_NUMBER, (word) => (word[0] === '"' ? word : `"${word}"`))),
+  );
 }
 
 function merge(listings: readonly Variables[]): {
@@ -134,11 +141,12 @@ function nodeOf(
   // A cluster that includes the host wins over Ansible's configuration, though not over the host's variables.
   const own = loginOf(name, [variables]);
   const ownSettings = Object.fromEntries(Object.entries(settings).filter(([key]) => key in own));
+  const passwords = passwordsIn(variables, own.user);
   return {
     name,
     target: { host: address ?? name },
     tags,
     ownSettings,
-    settings: { ...defaults, ...settings },
+    settings: { ...defaults, ...settings, ...(passwords && { passwords }) },
   };
 }

@@ -8,6 +8,14 @@ import { type EngineName, parseVia } from '../transport/engines/engine.js';
 import { checkChain, type Jump } from '../transport/jump.js';
 import { type Entry, fieldsOf, isEmpty } from './document.js';
 
+/** A host's own. One that is Unusable is an error only when the host asks for it. */
+export interface Passwords {
+  readonly login?: string | Unusable | undefined;
+  readonly sudo?: string | Unusable | undefined;
+  /** Whose they are, if their source says. */
+  readonly user?: string | Unusable | undefined;
+}
+
 export interface Settings {
   user?: string;
   port?: number;
@@ -23,6 +31,7 @@ export interface Settings {
   sshArguments?: readonly string[];
   /** The `-F` among them says who the host is, so the caller's does not replace it. */
   needsOwnConfig?: boolean;
+  passwords?: Passwords;
   /** Never has a value: a host that ssh cannot reach has an error here. */
   connection?: undefined;
 }
@@ -66,7 +75,7 @@ const whole = (least: number) => (entry: Entry) =>
   readText(entry, (value) => wholeNumber({ value, source: 'it' }, least));
 
 const READERS: {
-  readonly [Key in Exclude<keyof Settings, 'sshArguments' | 'needsOwnConfig' | 'connection'>]: (
+  readonly [Key in Exclude<keyof Settings, 'sshArguments' | 'needsOwnConfig' | 'passwords' | 'connection'>]: (
     entry: Entry,
     warn: Warn,
   ) => Settings[Key];

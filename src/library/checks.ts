@@ -11,7 +11,7 @@ import { InputError, quoted } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
 import { parseVia } from '../transport/engines/engine.js';
 import { parseTransportChoice } from '../transport/ssh-connector.js';
-import type { Targets } from './targets.js';
+import type { OwnTarget, Targets } from './targets.js';
 
 type AnyOptions = FleetOptions & RunOptions & CopyOptions;
 
@@ -109,6 +109,10 @@ const RESTRAINTS = [
 // Null leaves a target's setting to the fleet, as in the lines of `fansh hosts --json`.
 const OF_A_TARGET = {
   host: TEXT,
+  password: orNull([
+    'one line of text',
+    (value) => typeof value === 'string' && !/[\r\n\0]/.test(value.replace(/\r?\n$/, '')),
+  ]),
   ...Object.fromEntries([...OF_A_HOST, 'timeoutMs' as const].map((name) => [name, orNull(KINDS[name])])),
 };
 
@@ -137,7 +141,7 @@ function checkOptions(options: AnyOptions): void {
 }
 
 /** The targets as objects. */
-export function checkTargets(targets: Targets): (HostSettings & { host: string })[] {
+export function checkTargets(targets: Targets): OwnTarget[] {
   if (!isText(targets) && !(Symbol.iterator in Object(targets)))
     throw new InputError('the targets must be text, or a list');
   return Array.from(typeof targets === 'string' ? [targets] : targets, (entry) => {

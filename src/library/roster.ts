@@ -16,6 +16,9 @@ import type { Targets } from './targets.js';
 /** A host that a file loses, or a `!` that spares none, must not go unsaid. */
 const warn = (message: string): void => process.emitWarning(message, 'FanshWarning');
 
+/** Two targets that differ only in these are one login. */
+const NO_OTHER_LOGIN = { timeoutMs: 0, identityFile: '', passwords: null, hasOwnLogin: null };
+
 /** The hosts that a program's targets stand for. */
 export class Roster {
   readonly members: readonly Member[];
@@ -45,10 +48,11 @@ export class Roster {
             .map((name) => ({ name, target: parseTarget(name), tags: [], settings: {} }));
     const logins = new Set<string>();
     for (const own of checkTargets(targets)) {
-      const settings = { ...settingsOf(own, shared), sshConfig: shared.sshConfig };
+      const password = own.password?.replace(/\r?\n$/, '');
+      const settings = { ...settingsOf(own, shared), sshConfig: shared.sshConfig, password };
       for (const node of nodesOf(own.host)) {
         const member = memberOfNode(node, settings);
-        const login = JSON.stringify({ ...member, name: namedHost(node), timeoutMs: 0, identityFile: '' });
+        const login = JSON.stringify({ ...member, ...NO_OTHER_LOGIN, name: namedHost(node) });
         if (!logins.has(login)) this.#byNode.set({ ...node, target: member }, member);
         logins.add(login);
       }

@@ -21,3 +21,12 @@ export function asksForPassword(prompt: string): boolean {
     !/\b(?:new|neues|nouveau|nueva|retype|one-time|otp)\b|yes\/no/i.test(question)
   );
 }
+
+/** The user's own SSH_ASKPASS, where an ssh with no terminal would run it. */
+export function usersAskpass({
+  SSH_ASKPASS,
+  SSH_ASKPASS_REQUIRE: wish,
+  DISPLAY,
+}: NodeJS.ProcessEnv): string | undefined {
+  return wish !== 'never' && (DISPLAY || wish === 'force') ? SSH_ASKPASS || undefined : undefined;
+}

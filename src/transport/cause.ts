@@ -32,3 +32,11 @@ export interface Failure {
 }
 
 export const OTHER_CAUSE: Cause = { kind: 'other' };
+
+/** The login was denied, and the host would take a password. */
+export function takesPassword(cause: Cause | null): boolean {
+  return (
+    cause?.kind === 'denied' &&
+    cause.methods.some((method) => method === 'password' || method === 'keyboard-interactive')
+  );
+}

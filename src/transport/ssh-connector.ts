@@ -35,6 +35,8 @@ export interface SshOptions<T extends Target> extends LoginRules {
   readonly fallbackJump?: ((host: Host<T>) => Jump | undefined) | undefined;
   /** For password logins and encrypted keys alike. */
   readonly password?: string | undefined;
+  /** It takes that one's place at the host's own login, and nowhere else. */
+  readonly ownPassword?: ((host: Host<T>) => string | undefined) | undefined;
   /** To connect and log in, where neither the arguments nor ssh's configuration set a ConnectTimeout. */
   readonly usualTimeoutMs?: number | undefined;
   /** FANSH_TRANSPORT by default. */
@@ -146,7 +148,11 @@ export class SshConnector<T extends Target> implements Connector<T> {
     try {
       const destination = this.#destination(login, caller.environment);
       const dialer = this.#native ?? (await untilAborted(this.#nativeDialer(), attempt.signal));
-      const { connection, isShared } = await dialer.connect(destination, attempt, caller);
+      const { connection, isShared } = await dialer.connect(
+        { ...destination, password: this.options.ownPassword?.(host) },
+        attempt,
+        caller,
+      );
       onRoute?.(host, isShared ? SHARED : NATIVE);
       return connection;
     } catch (error) {
@@ -167,7 +173,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
         usualTimeoutMs && !settings?.number('connecttimeout') ? sshTimeoutOption(usualTimeoutMs) : [];
       // After the user's own options, which win, and before the host.
       const words = login.words.toSpliced(-1, 0, ...timeout.flatMap((option) => ['-o', option]));
-      return this.#openssh.remoteShell(words, environment, settings);
+      return this.#openssh.remoteShell(words, environment, settings, this.options.ownPassword?.(host));
     };
     const handOver: Caller['handOver'] = async (request, reason, how) => {
       onRoute?.(host, { transport: 'openssh', reason });

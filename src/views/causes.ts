@@ -2,7 +2,7 @@
 import { describeFailure } from '../executor/result.js';
 import type { Outcome, Report } from '../executor/status.js';
 import { printableLine } from '../support/printable.js';
-import type { Cause } from '../transport/cause.js';
+import { type Cause, takesPassword } from '../transport/cause.js';
 
 /** How the user of a command names another login, and trusts a new host. */
 export interface Remedies {
@@ -73,12 +73,4 @@ function wordingOf(cause: Cause, remedies: Remedies): string | undefined {
     default:
       return cause.brief;
   }
-}
-
-/** The login was denied, and the host would take a password. */
-export function takesPassword(cause: Cause | null): boolean {
-  return (
-    cause?.kind === 'denied' &&
-    cause.methods.some((method) => method === 'password' || method === 'keyboard-interactive')
-  );
 }

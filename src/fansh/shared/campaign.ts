@@ -59,7 +59,7 @@ export async function runCampaign(
         options.has('json'),
         io,
       );
-    const sudo = await readSudo(options, password, !fleet.via);
+    const sudo = await readSudo(options, password, fleet);
     const { signal } = io.cancellation;
     let isAllStored = true;
     const statuses = await work.perform({ ...rollout, ...sudo, signal }, (all, isStored = true) => {

@@ -1,13 +1,14 @@
 import type { Options, OptionTable } from '../../cli/options.js';
 import { askSecret, hasTerminal, readLine } from '../../cli/prompt.js';
-import type { Call } from '../../fleet/fleet.js';
+import type { Call, Fleet } from '../../fleet/fleet.js';
+import { sudoPasswordOf } from '../../fleet/passwords.js';
 
 export const SUDO_OPTIONS = {
   sudo: {
     long: 'sudo',
     help: 'act as root, through sudo',
     detail:
-      'The password is that of `--password` or `--password-file`, or else is asked for once. It is sent only when sudo itself prompts. With no terminal, it is read from standard input if sudo needs one.',
+      "The password is the host's own from the inventory, or that of `--password` or `--password-file`, or else is asked for once. It is sent only when sudo itself prompts. With no terminal, it is read from standard input if sudo needs one.",
   },
   sudoUser: { long: 'sudo-user', value: 'USER', help: 'likewise, as USER', complete: 'user' },
 } as const satisfies OptionTable;
@@ -26,10 +27,13 @@ export function sudoPrefix(options: SudoFlags): string {
 export async function readSudo(
   options: SudoFlags,
   known: string | undefined,
-  takesPassword: boolean,
-): Promise<Pick<Call, 'sudo' | 'askSudoPassword'>> {
+  { via, members }: Fleet,
+): Promise<Pick<Call, 'sudo' | 'sharedSudoPassword' | 'askSudoPassword'>> {
   if (!sudoPrefix(options)) return {};
-  const password =
-    known ?? (takesPassword && hasTerminal() ? await askSecret('Password for sudo: ') : undefined);
-  return { sudo: { user: options.last('sudoUser'), password }, askSudoPassword: readLine };
+  const isLacking = known === undefined && !via && members.some((each) => sudoPasswordOf(each) === undefined);
+  return {
+    sudo: { user: options.last('sudoUser') },
+    sharedSudoPassword: isLacking && hasTerminal() ? await askSecret('Password for sudo: ') : undefined,
+    askSudoPassword: readLine,
+  };
 }

@@ -26,6 +26,8 @@ export interface Destination {
   readonly args: SshArguments;
   readonly settings: Settings;
   readonly env: NodeJS.ProcessEnv;
+  /** For this host alone: no jump host and no key gets it. */
+  readonly password?: string | undefined;
   /** How many jump hosts lie beyond it. */
   readonly hops?: number;
 }
@@ -73,7 +75,7 @@ export class Planner {
 
   /** With `mayGuess`, a host whose key is unknown may be found out only once it has shown that key. */
   async plan(destination: Destination, mayGuess = true): Promise<NativeRoute> {
-    const { settings, env } = destination;
+    const { settings, env, password } = destination;
     if (leavesMaster(settings)) throw new Handover(MAKES_MASTER);
     await checkSettings(settings, this.#defaults, false);
     const jump = await this.#jumpOf(destination);
@@ -88,7 +90,7 @@ export class Planner {
       hostKey,
       algorithms: { ...offeredAlgorithms(settings), hostKey: hostKey.algorithms },
       keys: await this.#keyring.planFor(settings, prompter),
-      prompter,
+      prompter: password === undefined ? prompter : prompterFor(password, settings, env, this.options.closed),
       mayHaveTicket: ticket,
       canHandOver: this.options.canHandOver,
       jump,

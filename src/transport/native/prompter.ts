@@ -1,4 +1,4 @@
-import { asksForPassword } from '../../support/password-prompt.js';
+import { asksForPassword, usersAskpass } from '../../support/password-prompt.js';
 import { capture } from '../capture.js';
 import type { Settings } from '../settings/settings.js';
 
@@ -24,9 +24,8 @@ export function prompterFor(
       hasOneAnswer: true,
       ask: async (prompt) => (asksForPassword(prompt) ? password : undefined),
     };
-  const { SSH_ASKPASS: program, SSH_ASKPASS_REQUIRE: wish, DISPLAY } = env;
-  if (!program || wish === 'never' || !(DISPLAY || wish === 'force') || settings.isOn('batchmode'))
-    return undefined;
+  const program = usersAskpass(env);
+  if (!program || settings.isOn('batchmode')) return undefined;
   return {
     attempts: settings.number('numberofpasswordprompts'),
     hasOneAnswer: false,

@@ -2,13 +2,16 @@
 import { createConnection } from 'node:net';
 import { asksForPassword } from '../../support/password-prompt.js';
 
-const path = process.env.FANSH_ASKPASS_SOCKET;
+const { FANSH_ASKPASS_SOCKET: path, FANSH_ASKPASS_TICKET: ticket = '' } = process.env;
+const prompt = process.argv[2] ?? '';
 process.exitCode = 1;
-if (path && asksForPassword(process.argv[2] ?? '')) {
+if (path && asksForPassword(prompt)) {
   createConnection({ path })
     .on('error', () => {})
-    .on('end', () => {
+    .on('data', (password) => {
       process.exitCode = 0;
+      process.stdout.write(password);
     })
-    .pipe(process.stdout);
+    // A host's own password is no key's passphrase.
+    .end(prompt.startsWith('Enter passphrase for ') ? '' : ticket);
 }

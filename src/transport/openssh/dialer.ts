@@ -20,8 +20,10 @@ export class OpensshDialer {
     args: readonly string[],
     env: NodeJS.ProcessEnv,
     settings: Settings | undefined,
+    ownPassword?: string,
   ): Promise<RemoteShell> {
-    const askpass = await this.askpassEnvironment();
+    // An ssh that cannot be asked for its settings may be a script that logs in somewhere else first.
+    const askpass = await this.askpassEnvironment(env, settings && ownPassword);
     return {
       program: 'ssh',
       args,
@@ -31,9 +33,13 @@ export class OpensshDialer {
     };
   }
 
-  async askpassEnvironment(): Promise<NodeJS.ProcessEnv | undefined> {
-    if (this.password !== undefined) this.#askpass ??= startAskpass(this.password);
-    return (await this.#askpass)?.environment;
+  async askpassEnvironment(
+    env: NodeJS.ProcessEnv = {},
+    own?: string,
+  ): Promise<NodeJS.ProcessEnv | undefined> {
+    if ((own ?? this.password) === undefined) return undefined;
+    this.#askpass ??= startAskpass(this.password);
+    return (await this.#askpass).environment(env, own);
   }
 
   async connect(ssh: RemoteShell, attempt: Attempt, persistent: boolean): Promise<Connection> {
