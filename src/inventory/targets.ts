@@ -9,13 +9,13 @@ import { includesBeside } from '../hosts/included-files.js';
 import { listTerm } from '../hosts/list-line.js';
 import { Combination, matchesNothing, operationsOf } from '../hosts/operators.js';
 import { checkHost, formatTarget, parseTarget } from '../hosts/target.js';
-import { InputError, located, quietly, quoted } from '../support/errors.js';
-import { runHelper } from '../support/helper-programs.js';
+import { errorCode, InputError, located, quietly, quoted } from '../support/errors.js';
 import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
 import { once, remember } from '../support/memo.js';
 import { didYouMean } from '../support/nearest.js';
 import { printableLine } from '../support/printable.js';
 import { decodeText, STANDARD_INPUT } from '../support/text-file.js';
+import { capture } from '../transport/capture.js';
 import { findGroup, groupFinder, groupNames } from './groups/any-group.js';
 import { includesOfGroup } from './groups/dsh.js';
 import type { Clusters, Inclusion, Inventory } from './inventory.js';
@@ -84,7 +84,11 @@ export class TargetReader {
 
   /** A command that fails may have printed only some of the hosts, so none is taken. */
   async fromCommand(command: string, source = '--from-command'): Promise<Node[]> {
-    const { ok, stdout, stderr } = await runHelper('/bin/sh', ['-c', command]);
+    const { ok, stdout, stderr } = await capture('/bin/sh', ['-c', command]).catch((error: unknown) => {
+      throw errorCode(error) === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER'
+        ? new InputError(`${source} printed more than the limit of 64 MiB`)
+        : error;
+    });
     if (!ok) throw new InputError(`${source} failed: ${printableLine(stderr) || quoted(command)}`);
     const nodes: Node[] = [];
     this.#readText(source, decodeText(Buffer.from(stdout)), nodes);

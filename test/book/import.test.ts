@@ -113,6 +113,7 @@ test.each([
   ['f', 'router\nnas\nhost\npi\n', [], 'f:1: "router" could be hosts, or a title above the header on line 3'],
   ['f', '# format: table\nours\nhost\npi\n', [{ name: 'pi' }], ''],
   ['f', 'host\npi\n', [{ name: 'pi' }], '"host" is taken as a header'],
+  ['f', 'Host a\r  HostName 10.0.0.1\r', [], 'a line ends in CR alone'],
   ['f.csv', 'a,b\n', [], 'has no header'],
   ['f.csv', Buffer.from('name,host\nBüro,a\n', 'latin1'), [], 'f.csv:2: "Büro" is not UTF-8'],
 ])('import of %s with %j', async (name, text, hosts, message) => {

@@ -71,6 +71,9 @@ export async function readSshConfig(path: string, warn: Warn): Promise<HostRecor
   };
   const log = (await dump(path, '-vvv', NO_HOST)).dump.warnings ?? '';
   const texts = new Map(filesRead(log).map((file) => [file, readLimited(file).toString()]));
+  for (const [file, text] of texts)
+    if (/\r[ \t]*\S/.test(text))
+      throw new InputError(`${file}: a line ends in CR alone, so ssh joins it to the next. Save it with LF`);
   const files = [...texts.values()].map((text) => configLines(decodeText(Buffer.from(text))));
   const hostLines = files.flatMap((lines) => lines.map((_, at) => namesOn(lines, at)));
   const names = new Set(hostLines.flat());
