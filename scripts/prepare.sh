@@ -23,4 +23,7 @@ case $PWD in */git-clone*)
   ;;
 esac
 
+# npm runs this twice in its temporary clone. The build writes that file last.
+case $PWD in */_cacache/tmp/git-clone*) [ ! -f dist/THIRD-PARTY-LICENSES ] || exit 0 ;; esac
+
 node_modules/.bin/tsx scripts/build.ts

@@ -2,6 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { addRuntime } from '../../scripts/package/runtime.js';
+import { copyTree } from '../../scripts/package/tree.js';
 import { startAgent } from '../lab/agent.js';
 import { client } from '../lab/lab.js';
 import { delayed, startProxy } from '../lab/proxy.js';
@@ -46,6 +48,15 @@ export const scenarios = {
   },
   async sntrup() {
     await compare('true on 200 hosts, OpenSSH 9.2', everyone(await startBenchLab({ release: '9.2' }), MANY));
+  },
+  /** The directory that every package holds: Node 24, its bytecode, and libntruprime. */
+  async packages() {
+    const tree = scratch();
+    copyTree(tree);
+    await addRuntime(tree);
+    const lab = await startBenchLab({ release: '9.2' });
+    const fromPackage = ours(lab, MANY, ['true'], { label: "fansh's package", from: join(tree, 'bin') });
+    await compare('true on 200 hosts, OpenSSH 9.2, from a package', [fromPackage, pssh(lab, MANY, ['true'])]);
   },
   async curve25519() {
     const lab = await startBenchLab({ config: 'KexAlgorithms curve25519-sha256' });

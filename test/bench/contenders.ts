@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { startLab } from '../lab/lab.js';
 import { bin, lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -19,10 +20,10 @@ export const allReported =
   ({ read }) =>
     read('stdout').match(/\[SUCCESS\]/g)?.length === hosts.length;
 
-export function ours(lab, hosts, args, { name = 'pssh', label = `fansh ${name}`, env } = {}) {
+export function ours(lab, hosts, args, { name = 'pssh', label = `fansh ${name}`, env, from } = {}) {
   return {
     label,
-    argv: [bin(name), '-h', hostFile(hosts), ...args],
+    argv: [from ? join(from, name) : bin(name), '-h', hostFile(hosts), ...args],
     env: { ...lab.env, ...env },
     check: allReported(hosts),
   };

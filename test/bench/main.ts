@@ -1,6 +1,8 @@
 // `make bench` runs every scenario, and `make bench BENCH='a b --rounds 3'` only those.
+// With `--earlier`, the pings also run the pingz of another checkout, which must be built.
 
 import { cpus } from 'node:os';
+import { resolve } from 'node:path';
 import { readFlags, refuse } from '../lab/flags.js';
 import { cleanUp } from '../lab/scratch.js';
 import * as book from './book.js';
@@ -23,11 +25,12 @@ const scenarios = {
   ...engines.scenarios,
   ...server.scenarios,
 };
-const usage = `make bench BENCH='[--rounds N] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;
-const { _: named, rounds } = readFlags(usage, { rounds: '' });
+const usage = `make bench BENCH='[--rounds N] [--earlier CHECKOUT] [SCENARIO...]'\nThe scenarios are: ${Object.keys(scenarios).join(' ')}`;
+const { _: named, rounds, earlier } = readFlags(usage, { rounds: '', earlier: '' });
 if (!named.every((name) => name in scenarios) || !/^(?:[1-9]\d*)?$/.test(rounds)) refuse(usage);
 const wanted = named.length > 0 ? named : Object.keys(scenarios);
 settings.rounds = Number(rounds) || undefined;
+settings.earlier = earlier && resolve(earlier);
 
 console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}`);
 for (const name of wanted) {

@@ -6,7 +6,7 @@ import { SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
 /** What the command line asks of every scenario. */
-export const settings = { rounds: undefined };
+export const settings = { rounds: undefined, earlier: undefined };
 
 export const median = (values) =>
   values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];

@@ -1,9 +1,13 @@
 // scp and rsync start ssh themselves, and must wait out a server's limit on unfinished logins as commands do.
+import { chmodSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { startLab } from '../lab/lab.js';
+import { startDropbear } from '../lab/dropbear.js';
+import { ADDRESSES, client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
+import { verdicts } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
-import { RELEASES } from '../lab/sshd.js';
+import { makeKey, RELEASES } from '../lab/sshd.js';
 
 describe.each(RELEASES)('with OpenSSH %s', (release) => {
   /** A host that closes its first two connections: before its banner, or once the client has said more. */
@@ -39,3 +43,20 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     },
   );
 });
+
+test.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)(
+  'over %s, pscp reaches twelve names of a Dropbear that has no SFTP, and takes five logins at a time',
+  async (FANSH_TRANSPORT) => {
+    const key = makeKey();
+    const lab = client(await startDropbear(key, { hasSftp: false }), {
+      key,
+      config: `User labdash\nHost n*\n  HostName ${ADDRESSES.a}`,
+      env: { FANSH_TRANSPORT },
+    });
+    const [cwd, to] = [scratch({ file: 'text' }), scratch()];
+    chmodSync(to, 0o777);
+    const { code, stdout, stderr } = await lab.run(['pscp', '-H', 'n[1-12]', 'file', to], { cwd });
+    expect([code, stderr, verdicts(stdout).length, readFiles(to)]).toEqual([0, '', 12, { file: 'text' }]);
+    expect((await lab.run(['sftp', '-F', lab.configFile, '-b', '/dev/null', 'n1'])).code).not.toBe(0);
+  },
+);

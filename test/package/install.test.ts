@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
@@ -15,6 +15,11 @@ beforeAll(async () => {
   for (const name of readdirSync(ROOT).filter((entry) => !left.includes(entry))) {
     cpSync(join(ROOT, name), join(checkout, name), { recursive: true, preserveTimestamps: true });
   }
+  // An install from git would unpack these too, for most of its time. The build does not use them.
+  const manifest = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
+  for (const name of Object.keys(manifest.devDependencies))
+    if (/biome|vitest|istanbul|fast-check/.test(name)) delete manifest.devDependencies[name];
+  writeFileSync(join(checkout, 'package.json'), JSON.stringify(manifest));
   symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
   lab = await startLab({ transport: 'native' });
 });
@@ -38,12 +43,14 @@ test('the packed package runs when installed with --ignore-scripts and without i
 test('an install from a git URL builds itself, with its optional parts, globally or into a project', async () => {
   const [repository, prefix] = [scratch(), scratch()];
   const git = (...args) =>
-    must(['git', `--git-dir=${repository}`, `--work-tree=${checkout}`, ...args], { cwd: checkout });
+    must(['git', '-c', 'core.compression=0', `--git-dir=${repository}`, `--work-tree=${checkout}`, ...args], {
+      cwd: checkout,
+    });
   await must(['git', 'init', '--bare', repository]);
   await git('add', '--', '.', ':!node_modules');
   await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--message=test');
   // The packages come from npm's cache, which `npm ci` has filled.
-  const own = { ...process.env, PATH: env.PATH, npm_config_offline: 'true' };
+  const own = { ...process.env, PATH: env.PATH, npm_config_offline: 'true', npm_config_audit: 'false' };
   await must(['npm', 'install', '-g', '--prefix', prefix, `git+file://${repository}`], {
     env: own,
     cwd: prefix,
@@ -82,6 +89,7 @@ test('a TypeScript project elsewhere compiles against the packed package, and ru
     [
       join(ROOT, 'node_modules/.bin/tsc'),
       '--strict',
+      '--skipDefaultLibCheck',
       '--module',
       'nodenext',
       '--target',
