@@ -14,7 +14,7 @@ import { yesOrNo } from './information.js';
 import { say } from './messages.js';
 import type { Node } from './nodes.js';
 import { FAMILY_OPTIONS } from './options.js';
-import { rcmdOf } from './settings.js';
+import { type RcmdType, rcmdOf } from './settings.js';
 
 const OPTIONS = {
   recursive: { short: 'r', help: 'copy whole directories' },
@@ -30,21 +30,21 @@ const OPTIONS = {
   rcmd: {
     ...FAMILY_OPTIONS.rcmd,
     detail: '`rsh` and `mrsh` run those clients, and need `scp` here and on the hosts.',
-    complete: ['ssh', 'rsh', 'mrsh'],
   },
 } as const satisfies OptionTable;
 
 interface Direction {
   readonly manual: Omit<Tool<string>['manual'], 'exitStatus'>;
+  readonly rcmdTypes: readonly RcmdType[];
   check(paths: Paths, recursive: boolean): void;
-  job(paths: Paths, copy: CopyOptions<Node>, cluster: Cluster): Job<Node>;
+  job(paths: Paths, copy: CopyOptions<Node>, cluster: Cluster): Job<Node> | Promise<Job<Node>>;
 }
 
-export function copyCommand({ manual, check, job }: Direction): Command {
+export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Command {
   return familyCommand({
     manual: { ...manual, exitStatus: EXIT_STATUS },
-    options: OPTIONS,
-    rcmdTypes: ['ssh', 'rsh', 'mrsh'],
+    options: { ...OPTIONS, rcmd: { ...OPTIONS.rcmd, complete: rcmdTypes } },
+    rcmdTypes,
     prepare(options) {
       const [sources, destination] = [options.operands.slice(0, -1), options.operands.at(-1)];
       if (destination === undefined || sources.length === 0)
@@ -79,7 +79,7 @@ export function copyCommand({ manual, check, job }: Direction): Command {
           const connector = rcmdConnector(nodes, settings, io, false);
           const round = {
             connector,
-            job: job({ sources, destination }, copy, cluster),
+            job: await job({ sources, destination }, copy, cluster),
             failFast: policy.failFast,
             sinks: [tally],
             descriptors: filesAtOnce(),

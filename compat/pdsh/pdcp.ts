@@ -1,7 +1,9 @@
 import type { Command } from '../../src/cli/command.js';
-import { checkSources, uploadJob } from '../../src/jobs/copy/index.js';
+import { checkSources, type Paths, uploadJob } from '../../src/jobs/copy/index.js';
+import type { Host } from '../../src/transport/connection.js';
 import { substitute } from '../../src/transport/exec/connector.js';
 import { copyCommand, statOrComplain } from './copy-command.js';
+import { rcmdOf } from './settings.js';
 
 export const command: Command = copyCommand({
   manual: {
@@ -9,7 +11,7 @@ export const command: Command = copyCommand({
     summary: 'copy files to a group of hosts in parallel',
     usage: ['[-options] src [src2...] dest'],
     description: [
-      "Copies files to many hosts by scp's rules. The hosts need only an SSH server.",
+      "Copies files to many hosts by scp's rules. The hosts need only an SSH server. With `-R slurm` the files go through srun instead, once for all hosts.",
       'Files are written as `pscp`(1) describes, so a failed copy leaves the old file whole wherever the host has room for both. Hosts are selected, and Ctrl-C works, as in `pdsh`(1).',
     ],
     examples: [
@@ -18,13 +20,22 @@ export const command: Command = copyCommand({
     ],
     seeAlso: ['pdsh', 'rpdcp', 'pscp'],
   },
+  rcmdTypes: ['ssh', 'rsh', 'mrsh', 'slurm'],
   check({ sources }, recursive) {
     for (const source of sources) statOrComplain(source);
     checkSources(sources, recursive);
   },
-  job: ({ sources, destination }, copy, { settings }) =>
-    uploadJob((host) => ({ sources, destination: substitute(destination, host, settings.user) }), {
-      ...copy,
-      specialBits: true,
-    }),
+  async job({ sources, destination }, copy, { nodes, settings }) {
+    const pathsFor = (host: Host): Paths => ({
+      sources,
+      destination: substitute(destination, host, settings.user),
+    });
+    const options = { ...copy, specialBits: true };
+    if (!nodes.some((node) => rcmdOf(node, settings) === 'slurm')) return uploadJob(pathsFor, options);
+    const { spreadJob } = await import('../../src/jobs/copy/spread.js');
+    return spreadJob(
+      nodes.map((target, index) => pathsFor({ target, index })),
+      options,
+    );
+  },
 });

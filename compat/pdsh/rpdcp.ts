@@ -17,6 +17,7 @@ export const command: Command = copyCommand({
     examples: [['Fetch a log as logs/syslog.n01 and so on', "rpdcp -w 'n[01-16]' /var/log/syslog logs"]],
     seeAlso: ['pdsh', 'pdcp', 'pslurp'],
   },
+  rcmdTypes: ['ssh', 'rsh', 'mrsh'],
   check({ destination }) {
     if (!statOrComplain(destination).isDirectory())
       throw new InputError('reverse copy dest must be a directory');

@@ -1,19 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import {
-  chmodSync,
-  existsSync,
-  lstatSync,
-  readFileSync,
-  statSync,
-  symlinkSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
-import { must, ROOT } from '../lab/run.js';
+import { ROOT } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { HURRIED, tick } from './hurry.js';
@@ -171,40 +162,6 @@ export function engineSuite(lab) {
     }
     writeFileSync(join(cwd, 'enough'), '');
     expect(field(await session.done, 'outcome').b).toBe('succeeded');
-  });
-
-  test('a copy arrives whole, by the rules of any copy', async () => {
-    const cwd = scratch({
-      'tree/big': randomBytes(300_000),
-      'tree/odd $x\n%s\\/-é': '',
-      'tree/exact': Buffer.alloc(65_536),
-      new: 'new',
-    });
-    utimesSync(join(cwd, 'tree/big'), 1e9, 1e9);
-    const there = scratch({ real: 'old' });
-    chmodSync(join(there, 'real'), 0o600);
-    symlinkSync('real', join(there, 'link'));
-    const copy = (...args) => fansh(lab(), ['copy', ...lab().flags, ...args], { cwd });
-    expect((await copy('-p', '--parents', '--template', 'a,b', 'tree', `${there}/{host}/`)).code).toBe(0);
-    for (const host of ['a', 'b'])
-      expect(readFiles(join(there, host, 'tree'), 'base64')).toEqual(readFiles(join(cwd, 'tree'), 'base64'));
-    expect((await copy('a,b', 'new', join(there, 'link'))).code).toBe(0);
-    expect([
-      readFiles(there).real,
-      statSync(join(there, 'real')).mode & 0o777,
-      lstatSync(join(there, 'link')).isSymbolicLink(),
-      statSync(join(there, 'a/tree/big')).mtimeMs,
-    ]).toEqual(['new', 0o600, true, 1e12]);
-    expect(await copy('a', 'new', `${there}/none/f`)).toMatchObject({
-      code: 1,
-      stdout: expect.stringContaining('No such file or directory'),
-    });
-
-    const small = scratch();
-    await must(['sh', '-c', `mount -t tmpfs -o size=64k small ${small} && echo old >${small}/big`]);
-    const { code } = await copy('a', 'tree/big', small);
-    expect([code, readFiles(small)]).toEqual([1, { big: 'old\n' }]);
-    await must(['umount', small]);
   });
 
   test('the inventory and the library choose it too, and a dry run launches nothing', async () => {

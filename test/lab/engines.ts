@@ -8,7 +8,7 @@ import { makeKey, startSshd } from './sshd.js';
 const numbered = (count) => Array.from({ length: count }, (_, index) => `n${index + 1}`);
 
 /** Two real gateways, each an sshd of its own, before `a`, `b`, `n1` onwards, and `dead`, which refuses. */
-export async function startGateways(count = 20) {
+export async function startGateways(count = 20, config = '') {
   const [key, hostKeys] = [makeKey(), [makeKey()]];
   const sshd = () => startSshd({ keys: [key], hostKeys, config: 'LogLevel INFO' });
   const [server, ...gateways] = await Promise.all([sshd(), sshd(), sshd()]);
@@ -19,7 +19,7 @@ export async function startGateways(count = 20) {
   ];
   const { configFile } = client(server, {
     key,
-    config: `GSSAPIAuthentication no\n${blocks.join('\n')}`,
+    config: `GSSAPIAuthentication no\n${config}\n${blocks.join('\n')}`,
   });
   const directory = scratch({
     'clush.conf': `[Main]\nssh_options: -F ${configFile}\n`,

@@ -1,14 +1,24 @@
 const POLYNOMIAL = 0x04c11db7;
 
-const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte << 24;
+/** Eight tables of 256 entries. Table N gives the effect of a byte that has N more after it. */
+const TABLES = new Int32Array(8 * 256);
+const effect = (table: number, byte: number): number => TABLES[table * 256 + (byte & 255)] as number;
+for (let at = 0; at < TABLES.length; at++) {
+  let crc = at < 256 ? at << 24 : (TABLES[at - 256] as number);
   for (let bit = 0; bit < 8; bit++) crc = crc < 0 ? (crc << 1) ^ POLYNOMIAL : crc << 1;
-  return crc;
-});
+  TABLES[at] = crc;
+}
 
-function advance(start: number, bytes: ArrayLike<number>): number {
-  let crc = start;
-  for (let at = 0; at < bytes.length; at++) crc = (crc << 8) ^ (TABLE[(crc >>> 24) ^ (bytes[at] ?? 0)] ?? 0);
+function advance(start: number, bytes: Uint8Array): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let [crc, at] = [start, 0];
+  for (const last = bytes.length - 8; at <= last; at += 8) {
+    const first = crc ^ view.getInt32(at);
+    const second = view.getInt32(at + 4);
+    crc = effect(3, second >>> 24) ^ effect(2, second >>> 16) ^ effect(1, second >>> 8) ^ effect(0, second);
+    crc ^= effect(7, first >>> 24) ^ effect(6, first >>> 16) ^ effect(5, first >>> 8) ^ effect(4, first);
+  }
+  for (; at < bytes.length; at++) crc = (crc << 8) ^ effect(0, (crc >>> 24) ^ view.getUint8(at));
   return crc;
 }
 
@@ -25,6 +35,6 @@ export class Cksum {
   toString(): string {
     const length: number[] = [];
     for (let left = this.size; left > 0; left = Math.floor(left / 256)) length.push(left % 256);
-    return `${~advance(this.#crc, length) >>> 0} ${this.size}`;
+    return `${~advance(this.#crc, Uint8Array.from(length)) >>> 0} ${this.size}`;
   }
 }

@@ -32,16 +32,24 @@ export async function shellOutput(
   return exitCode === 0 ? answer.join(START) : '';
 }
 
+const VARIABLE = /(\\\$|\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})/;
+
+/** A word for `sh`, in which only `$NAME` and `${NAME}` are not plain text. */
+export function withVariables(path: string): string {
+  return path
+    .split(VARIABLE)
+    .map((part, index) => (index % 2 ? `"${part}"` : shellQuote(part)))
+    .join('');
+}
+
 /** A path with the host's values for `$NAME` and `${NAME}`. Nothing else in it is run, and a variable must be set. */
 export async function expandVariables(
   connection: Connection,
   path: string,
   signal: AbortSignal,
 ): Promise<string> {
-  const parts = path.split(/(\\\$|\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*\})/);
-  if (parts.length === 1) return path;
-  const words = parts.map((part, index) => (index % 2 ? `"${part}"` : shellQuote(part)));
-  const answer = await shellOutput(connection, `set -u; printf '=%s' ${words.join('')}`, signal);
+  if (!VARIABLE.test(path)) return path;
+  const answer = await shellOutput(connection, `set -u; printf '=%s' ${withVariables(path)}`, signal);
   if (!answer) throw new FileError(`${path}: a variable in it is not set on the host`);
   return answer.slice(1);
 }

@@ -61,7 +61,12 @@ interface Step extends Item {
   readonly fresh: boolean;
 }
 
-const DEEPEST = 64;
+export const DEEPEST = 64;
+export const TOO_DEEP = 'a loop of directories, or too many levels';
+
+/** The bits of a mode that `preserve` keeps. */
+export const keptMode = (status: FileStatus, specialBits: boolean | undefined): number =>
+  status.mode & (specialBits ? 0o7777 : isDirectory(status) ? 0o1777 : 0o777);
 
 /** Copies files and trees from one file system to another by scp's rules. Links in the source are followed. */
 export class TreeCopy {
@@ -106,8 +111,7 @@ export class TreeCopy {
       const real = linked
         ? await about(source, this.from.realPath(source))
         : below(ancestors.at(-1) ?? '', source.slice(source.lastIndexOf('/') + 1));
-      if (ancestors.includes(real) || ancestors.length >= DEEPEST)
-        throw new Problem(source, 'a loop of directories, or too many levels');
+      if (ancestors.includes(real) || ancestors.length >= DEEPEST) throw new Problem(source, TOO_DEEP);
       await this.#copyDirectory(step, status, real);
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
@@ -231,8 +235,8 @@ export class TreeCopy {
 
   #preserved(status: FileStatus): Attributes | undefined {
     if (this.rules.fileMode !== undefined && isFile(status)) return { mode: this.rules.fileMode };
-    const kept = this.rules.specialBits ? 0o7777 : isDirectory(status) ? 0o1777 : 0o777;
-    return this.rules.preserve ? { mode: status.mode & kept, times: status.times } : undefined;
+    const { preserve, specialBits } = this.rules;
+    return preserve ? { mode: keptMode(status, specialBits), times: status.times } : undefined;
   }
 }
 
