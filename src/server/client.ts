@@ -7,20 +7,14 @@ import { EncryptedPackets } from '../ssh/packets.js';
 import { message, WireReader } from '../ssh/wire.js';
 import { describeError, InputError } from '../support/errors.js';
 import type { AuditEvent, Note } from './audit/audit.js';
-import type { Auth } from './config/auth.js';
 import type { Config } from './config/config.js';
 import { originOf, plainAddress } from './login/addresses.js';
 import { type Applicant, Authentication, type Identity } from './login/authentication.js';
 import type { Gate } from './login/gate.js';
 import type { Waiting } from './login/lobby.js';
+import { disagreement, offerOf } from './login/negotiation.js';
 import { Session } from './work/session.js';
 
-const ALGORITHMS = {
-  cipher: ['aes256-gcm@openssh.com', 'aes128-gcm@openssh.com', 'aes256-ctr', 'aes128-ctr'],
-  // The last is for Dropbear, which has no other of them.
-  mac: ['hmac-sha2-256-etm@openssh.com', 'hmac-sha2-512-etm@openssh.com', 'hmac-sha2-256'],
-  compress: ['none'],
-};
 const MOST_SESSIONS = 10;
 const MOST_QUEUED_REQUESTS = 8;
 const MOST_UNANSWERED_KEEPALIVES = 3;
@@ -35,7 +29,7 @@ export interface ClientServices {
   readonly exchanges: ReadonlyMap<string, KeyExchange>;
   record(event: AuditEvent): void;
   /** Gives a client that has proved itself a place, or says why there is none. */
-  admit(client: Client, user: string): string | undefined;
+  admit(client: Client, identity: Identity): string | undefined;
   forget(client: Client): void;
 }
 
@@ -56,6 +50,8 @@ export class Client implements Applicant, Waiting {
   #heardAt = this.since;
   #activeAt = this.since;
   #keepalives = 0;
+  #software = '';
+  #disagreement: string | undefined;
 
   constructor(
     private readonly socket: Socket,
@@ -66,24 +62,35 @@ export class Client implements Applicant, Waiting {
     const keys = this.config.server.host_keys.flatMap((key) =>
       key.algorithms.map((name) => [name, key] as const),
     );
+    const { algorithms } = this.config.server;
+    const offer = offerOf(algorithms);
     this.#packets = new EncryptedPackets(
       socket,
       {
-        algorithms: {
-          ...ALGORITHMS,
-          kex: [...server.exchanges.keys()],
-          hostKey: [...new Set(keys.map(([name]) => name))],
-        },
+        algorithms: offer,
+        signatureAlgorithms: algorithms.public_key,
         hostKeys: Object.fromEntries(keys.toReversed()),
         keyExchange: (name) => server.exchanges.get(name),
-        identified: () => this.progress++,
-        secured: () => !this.#channels && ++this.progress > 3 && this.drop('too many key exchanges'),
+        identified: (software) => {
+          this.#software = software;
+          this.progress++;
+        },
+        offered: (theirs) => {
+          if (this.progress < 2) this.#disagreement = disagreement(offer, theirs);
+        },
+        secured: () => {
+          this.#disagreement = undefined;
+          if (!this.#channels && ++this.progress > 3) this.drop('too many key exchanges');
+        },
       },
       {
         message: (payload) => this.#receive(payload),
         disconnected: () => this.drop(),
         failed: (error) =>
-          this.drop(error instanceof RangeError ? 'a message is malformed' : describeError(error)),
+          this.drop(
+            this.#disagreement ??
+              (error instanceof RangeError ? 'a message is malformed' : describeError(error)),
+          ),
       },
     );
     socket.on('close', () => this.drop());
@@ -97,10 +104,6 @@ export class Client implements Applicant, Waiting {
 
   get config(): Config {
     return this.server.config;
-  }
-
-  get auth(): Auth {
-    return this.config.auth;
   }
 
   get gate(): Gate {
@@ -141,19 +144,29 @@ export class Client implements Applicant, Waiting {
     if (reason && this.progress > 1) this.send(message(MESSAGE.DISCONNECT, BY_APPLICATION, reason, ''));
     this.#packets.end(false);
     this.#channels?.end(undefined);
+    for (const session of this.#sessions) session.disconnect();
     this.server.forget(this);
-    if (reason && this.progress > 1) {
+    // A client that has no algorithm in common with us needs our offer to tell its user so.
+    if (reason && (this.progress > 1 || this.#disagreement)) {
       this.socket.end();
       setTimeout(() => this.socket.destroy(), LINGER_MS).unref();
     } else this.socket.destroy();
     if (this.#channels) this.note({ event_type: 'session_end', result: 'success', details: reason });
-    else this.#authentication?.conclude();
+    else this.#noteRefusal(reason);
     if (reason) void this.endWork();
   }
 
   /** What a client leaves running is only hung up on. When it is we who end the connection, it is stopped. */
   async endWork(): Promise<void> {
     await Promise.all([...this.#sessions].map((session) => session.stop()));
+  }
+
+  #noteRefusal(reason: string | undefined): void {
+    this.#authentication?.conclude();
+    const user = this.#authentication?.untried;
+    const details =
+      reason ?? (user && `the client tried none of the methods ${this.config.auth.methods.join(', ')}`);
+    if (details) this.note({ event_type: 'connection_refused', result: 'denied', user, details });
   }
 
   #receive(payload: Buffer): void {
@@ -182,7 +195,7 @@ export class Client implements Applicant, Waiting {
     this.#queuedRequests--;
     const identity = this.isGone || this.#channels ? undefined : await this.#authentication?.attempt(request);
     if (!identity || this.isGone) return;
-    const refusal = this.server.admit(this, identity.name);
+    const refusal = this.server.admit(this, identity);
     if (refusal) {
       this.note({ event_type: 'auth_failure', result: 'denied', user: identity.name, details: refusal });
       return this.drop(refusal);
@@ -215,9 +228,17 @@ export class Client implements Applicant, Waiting {
     this.#channels.onRequest = (name) => /^(?:tcpip|streamlocal)-forward/.test(name) && noteForwarding(name);
     this.#channels.onOpen = (type, accept) => {
       if (type !== 'session') return noteForwarding(type);
-      if (this.#sessions.size >= MOST_SESSIONS) return;
+      if (this.#sessions.size >= MOST_SESSIONS)
+        return this.note({ event_type: 'command_blocked', result: 'denied', details: 'too many sessions' });
       const session = new Session(
-        { identity, endpoints, touch, config: this.config, note: (event) => this.note(event) },
+        {
+          identity,
+          endpoints,
+          software: this.#software,
+          config: this.config,
+          note: (event) => this.note(event),
+        },
+        touch,
         accept,
       );
       this.#sessions.add(session);

@@ -1,24 +1,29 @@
 import { once } from 'node:events';
+import { existsSync } from 'node:fs';
 import { createServer, type Server as Listener, type Socket } from 'node:net';
 import { bracketed } from '../hosts/target.js';
 import type { Warn } from '../inventory/settings.js';
 import { type KeyExchange, serverExchanges } from '../ssh/key-exchange.js';
-import { describeError, InputError } from '../support/errors.js';
-import { printableLine } from '../support/printable.js';
+import { describeError, InputError, quietly } from '../support/errors.js';
+import { readAtMost } from '../support/text-file.js';
 import { Audit, type AuditEvent } from './audit/audit.js';
+import { EventLog } from './audit/log.js';
 import { Client, type ClientServices } from './client.js';
 import type { Config } from './config/config.js';
 import { plainAddress } from './login/addresses.js';
+import type { Identity } from './login/authentication.js';
 import { Gate } from './login/gate.js';
 import { leastDeserving } from './login/lobby.js';
 
 const LEAST_LOBBY = 512;
 const TICK_MS = 500;
+const NO_LOGIN = '/etc/nologin';
 
 /** Listens, and keeps what its clients share. */
 export class Server implements ClientServices {
   readonly gate: Gate;
   readonly #audit: Audit;
+  readonly #events: EventLog;
   readonly #waiting = new Set<Client>();
   readonly #loggedIn = new Set<Client>();
   readonly #clock = setInterval(() => {
@@ -31,10 +36,11 @@ export class Server implements ClientServices {
   constructor(
     public config: Config,
     private readonly log: Warn,
-    private readonly isVerbose: boolean,
+    isVerbose: boolean,
   ) {
     this.gate = new Gate(config.security);
     this.#audit = new Audit(log);
+    this.#events = new EventLog(log, isVerbose);
   }
 
   get #clients(): Client[] {
@@ -65,18 +71,12 @@ export class Server implements ClientServices {
 
   record(event: AuditEvent): void {
     this.#audit.record(event);
-    const { client_ip, user, event_type, result, path, details } = event;
-    // Without -v, a flood of refused connections must not fill the log.
-    if (this.isVerbose || /^auth_/.test(event_type) || (event_type === 'ip_blocked' && user !== undefined))
-      this.log(
-        printableLine(
-          [client_ip, JSON.stringify(user), event_type, result, path, details].filter(Boolean).join(' '),
-        ),
-      );
+    this.#events.record(event);
   }
 
-  admit(client: Client, user: string): string | undefined {
+  admit(client: Client, { name: user, account }: Identity): string | undefined {
     const { server, security } = this.config;
+    if (account.uid !== 0 && existsSync(NO_LOGIN)) return noLoginNotice();
     if (this.#loggedIn.size >= server.max_connections) return 'the server has too many connections';
     let own = 0;
     for (const other of this.#loggedIn) own += Number(other.user === user);
@@ -97,6 +97,7 @@ export class Server implements ClientServices {
     const clients = this.#clients;
     for (const client of clients) client.drop('the server is stopping');
     await Promise.all(clients.map((client) => client.endWork()));
+    this.#events.endPeriod();
     await this.#audit.close();
   }
 
@@ -128,4 +129,9 @@ export class Server implements ClientServices {
 
 function placeOf({ server }: Config): string {
   return `${bracketed(server.bind_address)}:${server.port}`;
+}
+
+function noLoginNotice(): string {
+  const text = quietly(() => readAtMost(NO_LOGIN, 4096).toString().trim());
+  return `${NO_LOGIN} lets only root log in${text ? `: ${text}` : ''}`;
 }

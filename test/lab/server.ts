@@ -1,10 +1,11 @@
 import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { load } from 'js-yaml';
 import { client } from './lab.js';
-import { bin, lines, start } from './run.js';
+import { bin, lines, ROOT, start } from './run.js';
 import { scratch, waitFor, writeFiles } from './scratch.js';
-import { freePort, makeKey } from './sshd.js';
+import { freePort, makeKey, startSshd } from './sshd.js';
 
 function merged(base, more) {
   const isMap = (value) => value?.constructor === Object;
@@ -75,7 +76,26 @@ export async function startServer({
 
 /** A server, and a client for which it is the host `s`. */
 export async function startServerLab({ release, kex, ...options } = {}) {
-  const server = await startServer(options);
+  return labFor(await startServer(options), { release, kex });
+}
+
+/** The same with sshd, to ask it what ours should do. */
+export async function startSshdLab({ key = makeKey(), options = '', ...sshd } = {}) {
+  const keys = [{ publicKey: `${options} ${key.publicKey}` }];
+  return labFor({ ...(await startSshd({ keys, ...sshd })), key });
+}
+
+/** The settings of the manual's two examples, less the places that a test has of its own. */
+export function manualExamples(root) {
+  const manual = readFileSync(join(ROOT, 'docs/server.md'), 'utf8');
+  const [container, drop] = [...manual.matchAll(/```yaml\n(.*?)```/gs)].map(([, text]) => {
+    const { auth, audit, ...settings } = load(text);
+    return settings;
+  });
+  return { container, drop: merged(drop, { sftp: { root }, auth: { run_as: userInfo().username } }) };
+}
+
+function labFor(server, { release, kex } = {}) {
   const lab = client(server, {
     key: server.key,
     release,

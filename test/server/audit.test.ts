@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
 import { lines } from '../lab/run.js';
-import { atCleanup, waitFor } from '../lab/scratch.js';
+import { atCleanup, scratch, waitFor } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 import { freePort } from '../lab/sshd.js';
 
@@ -34,6 +34,49 @@ test("a login and its command are one session's lines, which no client's text ca
     { ...common, event_type: 'command_executed', details: command },
     { ...common, event_type: 'session_end' },
   ]);
+});
+
+test('each refused connection is logged with its address and cause, and a flood of them is counted', async () => {
+  const { ssh, server } = await startServerLab({ settings: { security: { blocked_ips: ['127.0.0.2'] } } });
+  const knock = (localAddress, text) =>
+    new Promise((resolve) =>
+      connect({ port: server.port, host: '127.0.0.1', localAddress })
+        .on('error', () => {})
+        .on('close', resolve)
+        .resume()
+        .end(text),
+    );
+  await knock('127.0.0.3', 'GET / HTTP/1.0\r\n\r\n');
+  await ssh(['-b', '127.0.0.4', '-oPubkeyAuthentication=no', 's']);
+  await server.event({ client_ip: '127.0.0.4' });
+  await knock('127.0.0.5', '');
+  await Promise.all(Array.from({ length: 250 }, () => knock('127.0.0.2', '')));
+  server.child.kill();
+  const { stderr } = await server.done;
+  expect(stderr).toMatch(
+    /127.0.0.3 connection_refused denied \w.*\n.*127.0.0.4 .* tried none of the methods publickey\n/,
+  );
+  const [logged, counted] = [
+    stderr.match(/127.0.0.2 .*blocked_ips/g).length,
+    Number(/(\d+) more/.exec(stderr)?.[1]),
+  ];
+  expect([logged + counted, stderr.includes('127.0.0.5')]).toEqual([250, false]);
+});
+
+test('a change of mode is audited, and so is a transfer that cannot begin', async () => {
+  const root = scratch({ [`${userInfo().username}/f`]: '' });
+  const settings = { sftp: { root: `${root}/{user}` }, auth: { run_as: userInfo().username } };
+  const lab = await startServerLab({ settings, users: [userInfo().username, 'rootless'] });
+  await lab.sftp(['chmod 600 f', 'chmod 4600 f']);
+  await lab.server.event({
+    event_type: 'attributes_changed',
+    result: 'success',
+    path: '/f',
+    details: 'mode 600',
+  });
+  await lab.server.event({ event_type: 'attributes_changed', result: 'failure', path: '/f' });
+  await lab.sftp(['ls'], { host: 'rootless@s' });
+  await lab.server.event({ event_type: 'transfer_failed', details: 'sftp.root: No such file or directory' });
 });
 
 test('a dead Logstash stalls nobody; what did not fit is counted, and the rest arrives later', async () => {

@@ -38,6 +38,7 @@ test.each([
 });
 
 test.each([
+  ['server: { algorithms: { mac: [+hmac-sha1] } }', 'weak algorithms are allowed: hmac-sha1'],
   ['server: { colour: red }', 'server.colour: unknown key, ignored'],
   ['filter: { enabled: true }\nsftp: { root: /tmp }', 'a shell gets around the filters and sftp.root'],
   ['filter: { rules: [{ action: deny }] }', 'its rules do nothing'],

@@ -1,6 +1,6 @@
 // What SFTP and scp refuse, for requests that no usual client sends.
 import { execFileSync } from 'node:child_process';
-import { existsSync, statSync, symlinkSync, truncateSync } from 'node:fs';
+import { existsSync, rmSync, statSync, symlinkSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { serveScp } from '../../src/server/files/scp.js';
@@ -10,26 +10,20 @@ import { uint32 } from '../../src/ssh/wire.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import {
   ATTRIBUTES,
+  answers,
+  deny,
   HELLO,
   long,
-  meaningOf,
+  open,
   PUT,
-  packetsIn,
   READ,
   request,
   served,
   WRITE,
+  write,
 } from './requests.js';
 
 const DENIED = 'PERMISSION_DENIED';
-const deny = (matcher, ...operations) => [{ name: 'rule', action: 'deny', matcher, operations }];
-const open = (path, flags) => request('OPEN', path, flags, 0);
-
-/** Handles are numbered from '0'. */
-const answers = (root, requests, rules) =>
-  packetsIn(served(serveSftp, [HELLO, ...requests], { root, rules }).output)
-    .slice(1)
-    .map(meaningOf);
 
 describe('SFTP', () => {
   test('nothing in /proc is reached, by any way', () => {
@@ -51,7 +45,10 @@ describe('SFTP', () => {
       ...answers('/', [open('/dev/zero', READ)]),
       ...answers('/dev', [open('/null', READ)]),
     ];
-    expect([refused, answers('/', [open('/dev/null', PUT)])]).toEqual([Array(4).fill('FAILURE'), ['HANDLE']]);
+    expect([refused, answers('/', [open('/dev/null', PUT)])]).toEqual([
+      ['FAILURE', 'BAD_MESSAGE', 'FAILURE', 'FAILURE'],
+      ['HANDLE'],
+    ]);
   });
 
   test('a circle of links ends, and so does a chain of more than 40', () => {
@@ -61,7 +58,14 @@ describe('SFTP', () => {
   });
 
   test('a path has at most 4,096 bytes', () => {
-    expect(answers(scratch(), [request('STAT', '/'.repeat(4097))])).toEqual(['FAILURE']);
+    expect(answers(scratch(), [request('STAT', '/'.repeat(4097))])).toEqual(['BAD_MESSAGE']);
+  });
+
+  test('a directory is read only as far as the client asks', () => {
+    const root = scratch(Object.fromEntries(Array.from({ length: 300 }, (_, at) => [at, ''])));
+    const [more, empty] = [request('READDIR', '0'), () => rmSync(root, { recursive: true })];
+    const replies = answers(root, [request('OPENDIR', '/'), more, empty, more]);
+    expect(replies).toEqual(['HANDLE', expect.stringMatching(/^\d+$/), 'END_OF_FILE']);
   });
 
   test('a session has at most 256 handles', () => {
@@ -102,9 +106,43 @@ describe('SFTP', () => {
     expect([answers(root, [request('RENAME', 'a', 'b')]), readFiles(root).b]).toEqual([['FAILURE'], 'b']);
   });
 
-  test('no new file is set-user-ID', () => {
+  test('a handle is only for what it was opened for', () => {
+    const root = scratch({ f: 'text' });
+    const requests = [
+      open('f', READ),
+      open('f', WRITE),
+      write('0', 0, 'x'),
+      write('1', 0, 'T'),
+      request('READ', '1', ...long(0), 1),
+      request('CLOSE', '1'),
+    ];
+    expect([answers(root, requests).slice(2), readFiles(root).f]).toEqual([
+      ['FAILURE', 'OK', 'FAILURE', 'OK'],
+      'Text',
+    ]);
+  });
+
+  test("a link's mode and size cannot be set, and that is said", () => {
+    const root = scratch({ f: '' });
+    symlinkSync('f', join(root, 'link'));
+    const changes = [ATTRIBUTES.mode(0), ATTRIBUTES.size(0), ATTRIBUTES.times(9)];
+    expect(
+      answers(
+        root,
+        changes.map((each) => request('lsetstat@openssh.com', 'link', ...each)),
+      ),
+    ).toEqual(['FAILURE', 'FAILURE', 'OK']);
+  });
+
+  test('no file becomes set-user-ID', () => {
     const root = scratch();
-    answers(root, [request('OPEN', 'f', PUT, ...ATTRIBUTES.mode(0o6700))]);
+    const mode = ATTRIBUTES.mode(0o6700);
+    const requests = [
+      request('OPEN', 'f', PUT, ...mode),
+      request('FSETSTAT', '0', ...mode),
+      request('SETSTAT', 'f', ...mode),
+    ];
+    expect(answers(root, requests)).toEqual(['HANDLE', DENIED, DENIED]);
     expect(statSync(join(root, 'f')).mode & 0o7777).toBe(0o700);
   });
 
@@ -131,23 +169,29 @@ describe('rules', () => {
 
   test('an upload that was refused stays refused, and one that ends too small is undone', () => {
     const root = scratch();
-    const write = (text) => request('WRITE', '0', ...long(0), text);
     const [large, small] = [{ atLeast: 3 }, { not: { atLeast: 3 } }].map((size) => deny(size, 'upload'));
     expect([
-      answers(root, [open('f', PUT), write('long'), write('x'), request('CLOSE', '0')], large),
-      answers(root, [open('g', PUT), write('x'), request('CLOSE', '0')], small),
+      answers(
+        root,
+        [open('f', PUT), write('0', 0, 'long'), write('0', 0, 'x'), request('CLOSE', '0')],
+        large,
+      ),
+      answers(root, [open('g', PUT), write('0', 0, 'x'), request('CLOSE', '0')], small),
       readFiles(root),
     ]).toEqual([['HANDLE', DENIED, DENIED, DENIED], ['HANDLE', 'OK', DENIED], {}]);
   });
 
   test('a file that is renamed while open grows under its new name', () => {
     const rules = deny({ all: [{ extensions: ['.zip'] }, { atLeast: 3 }] }, 'upload');
-    const requests = [
-      open('f', PUT),
-      request('RENAME', 'f', 'f.zip'),
-      request('WRITE', '0', ...long(0), 'long'),
-    ];
+    const requests = [open('f', PUT), request('RENAME', 'f', 'f.zip'), write('0', 0, 'long')];
     expect(answers(scratch(), requests, rules)).toEqual(['HANDLE', 'OK', DENIED]);
+  });
+
+  test('a file whose name is removed while it is open cannot grow under its other name', () => {
+    const rules = deny({ all: [{ extensions: ['.zip'] }, { atLeast: 3 }] }, 'upload');
+    const link = request('hardlink@openssh.com', 'a.zip', 'b.zip');
+    const requests = [open('a.zip', PUT), link, request('REMOVE', 'a.zip'), write('0', 0, 'long')];
+    expect(answers(scratch(), requests, rules)).toEqual(['HANDLE', 'OK', 'OK', DENIED]);
   });
 
   test('a handle does not get around a rule on setstat', () => {
@@ -165,7 +209,9 @@ describe('rules', () => {
   test('a rule on renames holds for the new name, and for what a directory holds', () => {
     const requests = [request('RENAME', 'f', 'fixed'), request('RENAME', 'd', 'e')];
     const root = scratch({ f: '', 'd/fixed': '' });
-    expect(answers(root, requests, deny({ pattern: '*/fixed' }, 'rename'))).toEqual([DENIED, DENIED]);
+    expect(
+      answers(root, requests, deny({ any: [{ pattern: '/fixed' }, { pattern: '/d/fixed' }] }, 'rename')),
+    ).toEqual([DENIED, DENIED]);
   });
 });
 

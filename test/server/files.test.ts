@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { lines, start } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
-import { startServerLab } from '../lab/server.js';
+import { manualExamples, startServerLab } from '../lab/server.js';
 import { RELEASES } from '../lab/sshd.js';
+import { answersOver, long, open, PUT, READ, request, write } from './requests.js';
 
 const ME = userInfo().username;
 
@@ -285,6 +286,48 @@ test('a drop box takes a file under a temporary name, and gives nothing back', a
   const cwd = scratch({ f: 'text' });
   expect((await lab.run(['fansh', 'copy', 's', 'f', '/'], { cwd })).code).toBe(0);
   expect([readFiles(lab.root), (await lab.scp(['s:f', 'back'], { cwd })).code]).toEqual([{ f: 'text' }, 1]);
+});
+
+test("under the manual's drop, a partner gets around no rule and changes nothing in the outbox", async () => {
+  const files = { 'outbox/report': 'ours', mine: 'theirs' };
+  const [root, cwd] = [scratch({ ...files, 'outbox/empty/': '', 'd/': '' }), scratch({ f: 'x' })];
+  const lab = await startServerLab({ settings: manualExamples(root).drop });
+  const tricks = [
+    'put f outbox/report',
+    'put f d/../outbox/new',
+    'cp outbox/report outbox/copy',
+    'cp mine copy',
+    'rm outbox/report',
+    'rmdir outbox/empty',
+    'mkdir outbox/new',
+    'chmod 0 outbox/report',
+    'rename outbox/report taken',
+    'rename outbox away',
+    'rename mine outbox/mine',
+    'rename d outbox/empty',
+    'rename mine mine.exe',
+    'ln outbox/report hard',
+    'ln mine outbox/hard',
+    'ln -s /etc/passwd soft',
+    'get mine',
+  ];
+  const { stderr } = await lab.sftp([...tricks, 'get outbox/report'], { cwd });
+  expect([stderr.match(/Permission denied/g).length, readFiles(root), readFiles(cwd)]).toEqual([
+    tricks.length,
+    files,
+    { f: 'x', report: 'ours' },
+  ]);
+
+  const requests = [
+    open('new', PUT | READ),
+    write('0', 0, 'text'),
+    request('READ', '0', ...long(0), 4),
+    request('CLOSE', '0'),
+  ];
+  expect([await answersOver(lab, requests), readFiles(root).new]).toEqual([
+    ['HANDLE', 'OK', 'PERMISSION_DENIED', 'OK'],
+    'text',
+  ]);
 });
 
 test('each protocol can be turned off', async () => {

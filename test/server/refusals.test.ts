@@ -147,6 +147,12 @@ describe('keys', () => {
     expect(await verdictOn(server.key, 'labdash')).toContain('not trusted');
   });
 
+  test.runIf(has('sandbox'))('without strict modes, a file of keys may belong to anyone', async () => {
+    const own = await startServer({ settings: { security: { strict_modes: false } } });
+    chownSync(join(own.directory, ME, 'authorized_keys'), 61009, 61009);
+    expect(await verdictOn(own.key, ME, {}, own)).toBe(true);
+  });
+
   test.runIf(has('sandbox'))('an account that has expired is refused', async () => {
     const shadow = readFileSync('/etc/shadow', 'utf8')
       .replace(/^(labdash:.*)::$/m, '$1:1:')
@@ -233,7 +239,7 @@ describe('after a login', () => {
     await server.event({
       event_type: 'command_blocked',
       result: 'denied',
-      details: 'the command is not UTF-8 text: echo a\0b',
+      details: 'the command has a zero byte in it: echo a\0b',
     });
   });
 
@@ -242,6 +248,16 @@ describe('after a login', () => {
     channel.tell('pty-req', '../x', 80, 24, 0, 0, '');
     channel.tell('exec', '-x 2>/dev/null; echo $TERM');
     expect((await channel.result()).stdout).toBe('dumb\r\n');
+  });
+
+  test.each([
+    ['internal-sftp -u 0', 'SFTP connections only'],
+    ['internal-sftp -P remove', 'takes only -R'],
+    ['internal-sftp -d %h', 'does not know'],
+  ])('the command %j is refused', async (command, why) => {
+    const channel = await session();
+    channel.tell('exec', command);
+    expect(await channel.result()).toMatchObject({ exit: 126, stderr: expect.stringContaining(why) });
   });
 
   test('a client that asks and never reads is dropped', async () => {

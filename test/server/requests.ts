@@ -1,8 +1,10 @@
 // SFTP's packets for tests, and a way to serve them without a connection.
+
 import { Line } from '../../src/server/files/line.js';
+import { serveSftp } from '../../src/server/files/sftp.js';
 import { Store } from '../../src/server/files/store.js';
 import { SFTP, SFTP_STATUS } from '../../src/ssh/sftp/numbers.js';
-import { field, message, WireReader } from '../../src/ssh/wire.js';
+import { field, fieldSplitter, message, WireReader } from '../../src/ssh/wire.js';
 
 export const [READ, WRITE, APPEND, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 4, 8, 16, 32];
 export const PUT = WRITE | CREATE | TRUNCATE;
@@ -42,8 +44,10 @@ export function packetsIn(bytes) {
 export function served(serve, pieces, { root, rules, ...assignment }) {
   const [events, sent, left] = [[], [], [...pieces]];
   const filter = { enabled: Boolean(rules), default_action: 'allow', rules };
-  const store = new Store({ root, home: '/', user: 'u', filter, ...assignment }, (event) =>
-    events.push(event),
+  const store = new Store(
+    { root, home: '/', user: 'u', filter, ...assignment },
+    (event) => events.push(event),
+    () => [],
   );
   const receive = (into) => {
     while (left[0] instanceof Function || left[0]?.length === 0) left.shift().call?.();
@@ -58,7 +62,31 @@ export function served(serve, pieces, { root, rules, ...assignment }) {
   } catch (error) {
     outcome.error = error;
   }
-  store.closeAll();
+  store.end();
   line.flush();
   return { ...outcome, output: Buffer.concat(sent) };
+}
+
+export const open = (path, flags) => request('OPEN', path, flags, 0);
+export const write = (handle, offset, data) => request('WRITE', handle, ...long(offset), data);
+export const deny = (matcher, ...operations) => [{ name: 'rule', action: 'deny', matcher, operations }];
+
+/** What each request is answered. Handles are numbered from '0'. */
+export const answers = (root, requests, rules, assignment) =>
+  packetsIn(served(serveSftp, [HELLO, ...requests], { root, rules, ...assignment }).output)
+    .slice(1)
+    .map(meaningOf);
+
+/** The same from a lab's server. sftp-server drops what is unanswered when its input ends, so that stays open. */
+export async function answersOver(lab, requests, ...flags) {
+  const { child, done } = lab.startSsh([...flags, '-s', 's', 'sftp'], { keepInput: true });
+  let count = 0;
+  child.stdout.on(
+    'data',
+    fieldSplitter(2 ** 20, () => count++ === requests.length && child.stdin.end()),
+  );
+  child.stdin.write(Buffer.concat([HELLO, ...requests]));
+  return packetsIn((await done).bytes)
+    .slice(1)
+    .map(meaningOf);
 }

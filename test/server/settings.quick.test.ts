@@ -37,8 +37,8 @@ test.each([
   ['shell: { filter: {} }', 'unknown key in this place'],
   ['server: { bind_adress: 127.0.0.1 }', 'Did you mean bind_address?'],
   [Buffer.from('# \xe9\nsftp: { root: /\xe9 }', 'latin1'), 'f.yaml:2: this is not UTF-8'],
-  ['sftp: { root: /nonexistent }', 'No such file'],
-  ['shell: { default: /nonexistent }', 'No such file'],
+  ['sftp: { root: /dev/null/none }', 'Not a directory'],
+  ['shell: { default: /dev/null/none }', 'Not a directory'],
   ['shell: { enabled: no }', 'not one of true, false'],
   ['filter: { rules: [{ patern: x, action: deny }] }', 'Did you mean pattern?'],
   ['filter: { rules: [{ pattern: , action: allow }] }', 'the value is missing'],
@@ -56,6 +56,14 @@ test.each([
   ['filter: { rules: [{ min_size: big, action: deny }] }', 'not a size'],
   ['filter: { rules: [{ not: {}, action: deny }] }', 'the matcher is empty'],
   ['audit: { exporters: [{ type: otel, endpoint: "collector:4317" }] }', 'expected a URL'],
+  ['sftp: { umask: "089" }', 'not a umask'],
+  ['server: { algorithms: { cipher: [none] } }', '"none" is not one of aes256-gcm'],
+  ['server: { algorithms: { ciphers: [] } }', 'Did you mean cipher?'],
+  ['server: { algorithms: { mac: [+hmac-sha1, hmac-sha2-256] } }', 'a + or -, or none'],
+  [
+    'server: { algorithms: { cipher: [+aes192-ctr, -aes192-ctr, -aes256-ctr, -aes128-ctr, -aes256-gcm@openssh.com, -aes128-gcm@openssh.com] } }',
+    'no algorithm is left',
+  ],
   ['', 'at least one host key'],
 ])('%j is refused', (text, message) => {
   expect(complaintAbout(text)).toContain(message);
@@ -70,6 +78,17 @@ test.each([
   ['is too small', { content: keyOf('rsa', { modulusLength: 1024 }) }, 'fewer than 2048 bits'],
 ])('a host key that %s is refused', (_, file, message) => {
   expect(complaintAbout('server: { host_keys: [FILE] }', file)).toContain(message);
+});
+
+test('a host key must fit the algorithms, and may have any mode without strict modes', () => {
+  const content = keyOf('ed25519');
+  expect([
+    complaintAbout('server: { host_keys: [FILE], algorithms: { host_key: [rsa-sha2-512] } }', { content }),
+    complaintAbout('server: { host_keys: [FILE] }\nsecurity: { strict_modes: false }', {
+      content,
+      mode: 0o644,
+    }),
+  ]).toEqual([expect.stringContaining('no host key fits'), 'nothing']);
 });
 
 test('a file of users that anyone can write is refused', () => {

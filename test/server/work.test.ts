@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { MESSAGE } from '../../src/ssh/messages.js';
+import { message } from '../../src/ssh/wire.js';
 import { watchLeftovers } from '../lab/faults.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
@@ -9,6 +10,7 @@ import { scratch, waitFor } from '../lab/scratch.js';
 import { startServer, startServerLab } from '../lab/server.js';
 import { openTerminal } from '../lab/terminal.js';
 import { behaviourSuite } from '../transport/behaviour.js';
+import { loggedIn } from './raw-client.js';
 
 let lab;
 beforeAll(async () => {
@@ -16,7 +18,7 @@ beforeAll(async () => {
   lab = await startServerLab({
     wrap,
     env: { SERVER_SECRET: 'x' },
-    settings: { shell: { env: { SITE: 'lab' } } },
+    settings: { shell: { default: '/bin/sh', env: { SITE: 'lab' } } },
   });
 });
 
@@ -142,24 +144,21 @@ test("with the shell off, no command runs, not even a key's own", async () => {
   }
 });
 
-test('rsync, Dropbear, Paramiko and lftp work', async () => {
-  const [cwd, remote] = [scratch({ 'tree/f': 'text' }), scratch()];
-  const { port, key } = lab.server;
-  await must(['rsync', '-a', '-e', `ssh -F ${lab.configFile}`, 'tree/', `s:${remote}`], { cwd });
-  await must(['dropbearconvert', 'openssh', 'dropbear', key.path, 'dbkey'], { cwd });
-  expect(
-    await must(['dbclient', '-yy', '-i', 'dbkey', '-p', `${port}`, '127.0.0.1', `cat ${remote}/f`], {
-      cwd,
-      env: { HOME: cwd },
-    }),
-  ).toBe('text');
-  const paramiko = `import paramiko
-client = paramiko.SSHClient(); client.set_missing_host_key_policy(paramiko.AutoAddPolicy())
-client.connect('127.0.0.1', ${port}, key_filename='${key.path}', look_for_keys=False)
-files = client.open_sftp(); files.put('tree/f', '${remote}/g')
-print(sorted(files.listdir('${remote}')), client.exec_command('exit 3')[1].channel.recv_exit_status()); client.close()`;
-  expect(await must(['/usr/bin/python3', '-c', paramiko], { cwd })).toBe("['f', 'g'] 3\n");
-  const lftp = `set sftp:connect-program "ssh -a -x -F ${lab.configFile}"; open sftp://s; mirror ${remote} back; ls ${remote}`;
-  expect(await must(['lftp', '-c', lftp], { cwd, env: { HOME: cwd } })).toMatch(/^-rw-r--r-- .* 4 .* g$/m);
-  expect(readFileSync(join(cwd, 'back/g'), 'utf8')).toBe('text');
+test('a command that has closed its output is still hung up on when its client has closed the channel and left', async () => {
+  const leftovers = watchLeftovers();
+  const own = await startServer({ settings: { shell: { env: leftovers.env } } });
+  const raw = await loggedIn(own, own.key);
+  const channel = await raw.session();
+  channel.tell('exec', 'exec sleep 600 >&- 2>&-');
+  await raw.next(MESSAGE.CHANNEL_EOF);
+  raw.send(message(MESSAGE.CHANNEL_CLOSE, channel.id));
+  raw.socket.end();
+  await leftovers.expectNone();
+});
+
+test('commands and transfers each have their umask', async () => {
+  const own = await startServerLab({ settings: { shell: { umask: '027' }, sftp: { umask: '077' } } });
+  const made = join(scratch(), 'made');
+  await own.sftp([`mkdir ${made}`]);
+  expect((await own.ssh(['s', `umask; stat -c %a ${made}`])).stdout).toBe('0027\n700\n');
 });

@@ -7,6 +7,8 @@ server:
   max_connections: 100 # of clients that have logged in
   timeout: 300 # to log in
   keepalive_interval: 60
+  # algorithms: # kex, host_key, public_key, cipher and mac; check-config shows the defaults
+  #   kex: [+ecdh-sha2-nistp256] # + adds and - removes; plain names replace the list
 
 auth:
   methods: [publickey] # and password
@@ -23,14 +25,17 @@ auth:
 
 shell:
   enabled: true # a shell gets around sftp.root and the filters
-  default: /bin/sh
+  # default: /bin/sh # in place of each account's own shell, unless that is restricted
+  # umask: "022" # in place of the server's own
   command_timeout: 3600
   env: {}
   accept_env: [LANG, "LC_*"] # what clients may set
 
 sftp:
   enabled: true
-  # root: /srv/drop/{user} # holds scp too
+  # root: /srv/drop/{user} # holds scp too, as the next two do
+  # umask: "022"
+  atomic_uploads: false # true shows a file only once it is complete
 
 scp:
   enabled: true
@@ -61,4 +66,5 @@ security:
   max_sessions_per_user: 10
   idle_timeout: 3600
   session_timeout: 0
+  strict_modes: true # false takes host keys and authorized_keys with any owner and mode
 `;

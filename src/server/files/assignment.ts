@@ -1,4 +1,4 @@
-import type { Account } from '../login/accounts.js';
+import type { Account, Database } from '../login/accounts.js';
 import type { Filter } from './filter.js';
 import type { ScpRequest } from './scp-request.js';
 
@@ -7,8 +7,20 @@ export interface Assignment {
   readonly user: string;
   readonly account: Account;
   readonly home: string;
+  /** Where relative paths start, if not in the home. */
+  readonly start: string | undefined;
   readonly root: string;
   readonly filter: Filter;
+  readonly umask: number | undefined;
+  readonly uploadsAtomically: boolean;
+  /** The name that the client gave its software. */
+  readonly software: string;
   /** Without it, the protocol is SFTP. */
   readonly scp: ScpRequest | undefined;
+}
+
+/** What a worker asks the server, which answers with one line. */
+export interface Question {
+  readonly database: Database;
+  readonly keys: readonly string[];
 }

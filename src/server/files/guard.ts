@@ -1,6 +1,7 @@
 import { closeSync, constants, lstatSync, openSync, readdirSync, type Stats } from 'node:fs';
 import { toText } from '../../support/byte-paths.js';
 import type { Note } from '../audit/audit.js';
+import { exactText } from '../audit/exact-text.js';
 import type { Judge, Operation, Verdict } from './filter.js';
 import { O_PATH, type Place, systemError, through } from './tree.js';
 
@@ -39,8 +40,8 @@ export class Guard {
     this.note({
       event_type: action === 'deny' ? 'transfer_denied' : 'transfer_allowed',
       result: action === 'deny' ? 'denied' : 'success',
-      path: toText(path),
-      dest_path: destination && toText(destination),
+      path: exactText(path),
+      dest_path: destination && exactText(destination),
       details: `${operation}, by ${name}`,
     });
     if (action === 'deny') throw new Denied();

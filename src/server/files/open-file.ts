@@ -1,109 +1,146 @@
-import { closeSync, copyFileSync, fstatSync, fsyncSync, readSync, type Stats, unlinkSync } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { toText } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
-import { writeFully } from '../../support/write-fully.js';
 import type { Note } from '../audit/audit.js';
+import { exactText } from '../audit/exact-text.js';
+import type { Access, Contents } from './contents.js';
 import { Denied, type Guard } from './guard.js';
-import { type Tree, through } from './tree.js';
-
-export interface Access {
-  readonly reads: boolean;
-  readonly writes: boolean;
-  readonly appends?: boolean;
-  readonly creates?: boolean;
-  readonly truncates?: boolean;
-  readonly mustBeNew?: boolean;
-}
+import { type Changes, checkMode } from './pinned.js';
+import { systemError } from './tree.js';
 
 export interface Surroundings {
-  readonly tree: Tree;
   readonly guard: Guard;
   note(event: Note): void;
 }
 
-/** A file that a client has open. Closing it audits the transfer. */
+/** A file that a client has open. An upload that has failed takes no more, and is undone. Closing audits the transfer. */
 export class OpenFile {
   #bytes = { read: 0, written: 0 };
   #failure: unknown;
+  #mayRead: boolean;
 
   constructor(
-    readonly fd: number,
-    readonly path: string,
+    readonly contents: Contents,
     private readonly access: Access,
-    /** What was there, for an upload that may yet be refused for its size: nothing, or a copy. */
-    private readonly before: 'nothing' | number | undefined,
     private readonly around: Surroundings,
-  ) {}
-
-  get stats(): Stats {
-    return fstatSync(this.fd);
+  ) {
+    this.#mayRead = !access.writes;
   }
 
+  get stats(): Stats {
+    return this.contents.stats;
+  }
+
+  /** Many clients open an upload for reading too, so the rules on downloads are asked only once they read. */
   read(offset: number, length: number): Buffer {
+    if (!this.access.reads) throw systemError('EBADF');
+    if (!this.#mayRead) this.around.guard.check('download', this.contents);
+    this.#mayRead = true;
     const buffer = Buffer.allocUnsafe(length);
-    const count = this.#watched(() => readSync(this.fd, buffer, 0, length, offset));
+    const count = this.#watched(() => this.contents.read(buffer, offset));
     this.#bytes.read += count;
     return buffer.subarray(0, count);
   }
 
   write(offset: number, data: Buffer): void {
-    if (this.#failure instanceof Denied) throw this.#failure;
-    this.#watched(() => {
-      if (this.around.guard.judge.thresholds.length > 0)
-        this.growTo((this.access.appends ? this.stats.size : offset) + data.length);
-      writeFully(this.fd, data, this.access.appends ? undefined : offset);
+    const { appends } = this.access;
+    this.#modify(() => {
+      this.#checkGrowth((appends ? this.stats.size : offset) + data.length);
+      this.contents.write(data, appends ? undefined : offset);
     });
     this.#bytes.written += data.length;
   }
 
-  /** By the name that it has now, since it may have been renamed while open. */
-  growTo(size: number): void {
-    const { guard, tree } = this.around;
-    const path = tree.pathOf(this.fd);
-    const verdict = guard.judge.judgeGrowing(toText(path), size);
-    if (verdict.action === 'deny') this.#watched(() => guard.apply(verdict, 'upload', path));
+  change({ size, ...attributes }: Changes): void {
+    const setsAttributes = Object.values(attributes).some((value) => value !== undefined);
+    if (setsAttributes) this.around.guard.check('setstat', this.contents);
+    checkMode(attributes.mode, this.stats);
+    if (size !== undefined)
+      this.#modify(() => {
+        this.#checkGrowth(size);
+        this.contents.resize(size);
+      });
+    if (!setsAttributes) return;
+    this.#refuseIfFailed();
+    // Changes that reached the file later would set its time again.
+    if (attributes.times) this.settle();
+    this.contents.change(attributes);
+  }
+
+  /** The client needs the file itself to hold what it has written. */
+  settle(): void {
+    if (!this.contents.isUnsettled) return;
+    this.#modify(() => {
+      this.#checkFinalSize();
+      this.contents.settle();
+    });
   }
 
   sync(): void {
-    this.#watched(() => fsyncSync(this.fd));
+    this.#refuseIfFailed();
+    this.settle();
+    this.#watched(() => this.contents.sync());
+  }
+
+  fail(cause: unknown): void {
+    this.#failure ??= cause;
   }
 
   /** `unfinished` says why the client never closed it. It throws if the upload has failed. */
   close(unfinished?: string): void {
-    const { guard, tree, note } = this.around;
-    const { reads, writes } = this.access;
-    if (writes && !this.#failure && guard.judge.thresholds.length > 0)
+    const { contents, access } = this;
+    const path = exactText(contents.path);
+    if (access.writes)
       quietly(() =>
-        this.#watched(() => guard.check('upload', { path: tree.pathOf(this.fd), stats: this.stats })),
+        this.#modify(() => {
+          this.#checkFinalSize();
+          contents.finish(unfinished === undefined);
+        }),
       );
-    const { before } = this;
-    if (typeof before === 'number') {
-      if (this.#failure instanceof Denied) quietly(() => copyFileSync(through(before), through(this.fd)));
-      closeSync(before);
-    } else if (this.#failure instanceof Denied && before === 'nothing')
-      quietly(() =>
-        tree.at(
-          tree.pathOf(this.fd),
-          false,
-          ({ at, stats }) => stats?.ino === this.stats.ino && unlinkSync(at),
-        ),
-      );
-    quietly(() => this.#watched(() => closeSync(this.fd)));
+    if (this.#failure) quietly(() => contents.undo(this.#failure instanceof Denied));
+    quietly(() => this.#watched(() => contents.close()));
     if (this.#failure instanceof Denied) throw this.#failure;
     const details = this.#failure ? describeError(this.#failure) : unfinished;
-    const common = { path: toText(this.path), result: details ? 'failure' : 'success', details } as const;
-    if (writes) note({ ...common, event_type: 'file_uploaded', bytes: this.#bytes.written });
-    if (reads && (!writes || this.#bytes.read > 0))
-      note({ ...common, event_type: 'file_downloaded', bytes: this.#bytes.read });
-    if (writes && this.#failure) throw this.#failure;
+    const common = { path, result: details ? 'failure' : 'success', details } as const;
+    if (access.writes)
+      this.around.note({ ...common, event_type: 'file_uploaded', bytes: this.#bytes.written });
+    if (!access.writes || this.#bytes.read > 0)
+      this.around.note({ ...common, event_type: 'file_downloaded', bytes: this.#bytes.read });
+    this.#refuseIfFailed();
+  }
+
+  #modify(operation: () => void): void {
+    if (!this.access.writes) throw systemError('EBADF');
+    this.#refuseIfFailed();
+    this.#watched(operation);
   }
 
   #watched<Result>(operation: () => Result): Result {
     try {
       return operation();
     } catch (error) {
-      this.#failure ??= error;
+      this.fail(error);
       throw error;
     }
+  }
+
+  #refuseIfFailed(): void {
+    if (this.access.writes && this.#failure) throw this.#failure;
+  }
+
+  #checkGrowth(size: number): void {
+    const { guard } = this.around;
+    if (guard.judge.thresholds.length === 0) return;
+    const { path } = this.contents;
+    const verdict = guard.judge.judgeGrowing(toText(path), size);
+    if (verdict.action === 'deny') guard.apply(verdict, 'upload', path);
+  }
+
+  #checkFinalSize(): void {
+    const { guard } = this.around;
+    const { path, stats } = this.contents;
+    // A rule that only logs has had its say when the file was opened, unless it depends on the size.
+    if (guard.judge.thresholds.length > 0 || !guard.allows('upload', path, stats))
+      guard.check('upload', { path, stats });
   }
 }

@@ -1,4 +1,4 @@
-import fs, { constants } from 'node:fs';
+import fs, { constants, type Stats } from 'node:fs';
 import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { O_PATH, type Place, systemError, through } from './tree.js';
 
@@ -6,9 +6,9 @@ export interface Changes extends Attributes {
   readonly size?: number | undefined;
 }
 
-// No upload is ever set-user-ID, set-group-ID or sticky.
+// No new file is ever set-user-ID, set-group-ID or sticky.
 export const PERMISSIONS = 0o777;
-const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
+const SET_ID = 0o6000;
 
 /** For calls that would follow a link: holds the file itself open, and gives a name that can only mean it. */
 export function pinned<Result>({ at }: Place, use: (at: Buffer, fd: number) => Result): Result {
@@ -21,23 +21,24 @@ export function pinned<Result>({ at }: Place, use: (at: Buffer, fd: number) => R
   }
 }
 
-/** A file with no name, beside the place and with its contents. */
-export function spareCopy(place: Place): number {
-  const directory = place.at.subarray(0, place.at.lastIndexOf('/'));
-  const fd = fs.openSync(directory, O_TMPFILE | constants.O_RDWR, 0o600);
-  try {
-    pinned(place, (at) => fs.copyFileSync(at, through(fd), constants.COPYFILE_FICLONE));
-    return fd;
-  } catch (error) {
-    fs.closeSync(fd);
-    throw error;
-  }
+/** Whoever may only transfer files must not leave a program that runs with the account's rights. */
+export function checkMode(mode: number | undefined, stats: Stats): void {
+  if ((mode ?? 0) & SET_ID && !stats.isDirectory()) throw systemError('EPERM');
 }
 
 export function apply(at: Buffer, { size, owner, mode, times }: Changes): void {
-  if (size !== undefined && !fs.statSync(at).isFile()) throw systemError('EINVAL');
+  const stats = fs.statSync(at);
+  checkMode(mode, stats);
+  if (size !== undefined && !stats.isFile()) throw systemError(stats.isDirectory() ? 'EISDIR' : 'EINVAL');
   if (size !== undefined) fs.truncateSync(at, size);
   if (owner) fs.chownSync(at, owner.uid, owner.gid);
-  if (mode !== undefined) fs.chmodSync(at, mode & PERMISSIONS);
+  if (mode !== undefined) fs.chmodSync(at, mode & 0o7777);
   if (times) fs.utimesSync(at, times.atime, times.mtime);
+}
+
+/** A link has an owner and times, and no mode or size of its own. */
+export function applyToLink(at: Buffer, { size, owner, mode, times }: Changes): void {
+  if (size !== undefined || mode !== undefined) throw systemError('ENOTSUP');
+  if (owner) fs.lchownSync(at, owner.uid, owner.gid);
+  if (times) fs.lutimesSync(at, times.atime, times.mtime);
 }

@@ -5,25 +5,23 @@ export interface ScpRequest {
   readonly isRecursive: boolean;
   readonly keepsTimes: boolean;
   readonly needsDirectory: boolean;
-  /** Globs, in which what was quoted has a backslash. */
+  /** Globs, one byte to a character, in which what was quoted has a backslash. */
   readonly paths: readonly string[];
 }
 
-const PIECE = /\s+|'[^']*'|"(?:\\.|[^"\\])*"|\\.|[^\s'"\\]|./gs;
+// Not \s, which would take the byte 0xa0 for a space.
+const PIECE = /[ \t\n]+|'[^']*'|"(?:\\.|[^"\\])*"|\\.|./gs;
 
 /** What the remote end of scp's own protocol is asked to do, or undefined for any other command. No shell sees it. */
 export function parseScp(command: string): ScpRequest | undefined {
   const [, written = '', rest = ''] =
-    /^\s*(?:\S*\/)?scp((?: +-[a-zA-Z]+)+)(?: +--)?(\s.*)?$/s.exec(command) ?? [];
+    /^\s*(?:\S*\/)?scp((?: +-[a-zA-Z]+)+)(?: +--)?([ \t\n].*)?$/s.exec(command) ?? [];
   const flags = written.replace(/[ -]/g, '');
-  if (!/^[tfrpdvq]*[tf][tfrpdvq]*$/.test(flags)) return undefined;
+  if (!/^[rpdvq]*[tf][tfrpdvq]*$/.test(flags)) return undefined;
   const words: string[] = [];
-  const literal = (text: string): string => text.replace(/[*?[\\]/g, '\\$&');
-  for (const [piece] of rest
-    .trimStart()
-    .replace(/^(?=.)/s, ' ')
-    .matchAll(PIECE)) {
-    if (/^\s/.test(piece)) words.push('');
+  const literal = (text: string): string => text.replace(/[*?[\\~]/g, '\\$&');
+  for (const [piece] of rest.matchAll(PIECE)) {
+    if (/^[ \t\n]/.test(piece)) words.push('');
     else if (/^['"\\;|&<>`]$/.test(piece))
       throw new InputError('scp takes only paths here, and no shell syntax');
     else if (piece.length === 1) words[words.length - 1] += piece;
@@ -33,7 +31,7 @@ export function parseScp(command: string): ScpRequest | undefined {
         piece.startsWith('"') ? piece.slice(1, -1).replace(/\\(["\\$`])/g, '$1') : piece.slice(1, -1),
       );
   }
-  const paths = words.filter(Boolean).map((word) => word.replace(/^(?:~|\$HOME)(?=\/|$)/, '.'));
+  const paths = words.filter(Boolean).map((word) => word.replace(/^(?:\\~|\$HOME)(?=\/|$)/, '~'));
   const receives = flags.includes('t');
   if (receives && flags.includes('f')) throw new InputError('scp cannot both send and receive');
   if (receives && paths.length > 1) throw new InputError('scp: ambiguous target');

@@ -2,11 +2,13 @@
 import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
 import type { Attributes } from '../../ssh/sftp/attributes.js';
-import { below, toBytes } from '../../support/byte-paths.js';
+import { below } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
 import { globMatcher, isGlob } from '../../support/glob.js';
+import { isSameFile } from './contents.js';
 import { type Line, LineError } from './line.js';
 import type { OpenFile } from './open-file.js';
+import { PERMISSIONS } from './pinned.js';
 import { type ScpRequest, withoutEscapes } from './scp-request.js';
 import type { Store } from './store.js';
 import { systemError } from './tree.js';
@@ -52,6 +54,11 @@ class ScpServer {
     return false;
   }
 
+  /** The same after a file's last byte, where curl just leaves. */
+  #isConfirmed(): boolean {
+    return this.line.hasEnded || this.isAccepted();
+  }
+
   /** Takes files into `target`, or as `target` if that is no directory, until the client leaves this level. */
   receive(target: string, isDirectory: boolean, depth: number): void {
     const { line, request } = this;
@@ -85,7 +92,8 @@ class ScpServer {
 
   #receiveFile(path: string, size: number, attributes: Attributes): void {
     const { store, line } = this;
-    const access = { reads: false, writes: true, creates: true, truncates: true };
+    // It is truncated last, since it may be the very file that the client is reading.
+    const access = { reads: false, writes: true, creates: true };
     const file = this.attempt(path, () => store.open(path, access, attributes.mode, size));
     if (!file) return;
     this.say(FINE);
@@ -98,12 +106,15 @@ class ScpServer {
         failure = error;
       }
     }
-    const unfinished = this.isAccepted() ? undefined : 'the client could not read it';
+    const isSound = this.#isConfirmed();
     this.attempt(path, () => {
       try {
-        if (this.request.keepsTimes && !failure) store.changeOpen(file, attributes);
+        if (!isSound) file.fail(new Error('the client could not read it'));
+        else if (file.stats.isFile()) file.change({ size });
+        if (this.request.keepsTimes)
+          file.change({ ...attributes, mode: (attributes.mode ?? 0) & PERMISSIONS });
       } finally {
-        store.close(file, unfinished);
+        store.close(file);
       }
       this.say(FINE);
     });
@@ -117,7 +128,7 @@ class ScpServer {
     if (!isThere) return;
     this.receive(path, true, depth + 1);
     this.attempt(path, () => {
-      if (this.request.keepsTimes) store.change(path, attributes, true);
+      if (this.request.keepsTimes) store.change(path, attributes, 'followed');
       this.say(FINE);
     });
   }
@@ -127,17 +138,25 @@ class ScpServer {
     let paths = [glob.startsWith('/') ? '/' : ''];
     for (const part of glob.split('/').filter(Boolean)) {
       const matches = globMatcher(part);
-      const namesIn = (directory: string): string[] =>
-        (quietly(() => this.store.list(directory)) ?? []).flatMap(({ name }) =>
-          matches(name) && (part.startsWith('.') || !name.startsWith('.')) ? name : [],
-        );
+      const namesIn = (directory: string): string[] => {
+        const names: string[] = [];
+        const listing = quietly(() => this.store.list(directory || '.'));
+        for (const { name } of listing ?? [])
+          if (matches(name) && (part.startsWith('.') || !name.startsWith('.'))) names.push(name);
+        listing?.close();
+        return names.sort();
+      };
       const isPlain = !isGlob(part.replace(/\\./gs, ''));
-      paths = paths.flatMap((directory) =>
-        (isPlain ? [withoutEscapes(part)] : namesIn(directory)).map((name) => below(directory, name)),
-      );
-      if (paths.length > MOST_MATCHES) throw new LineError('a pattern matches too much');
+      let count = 0;
+      paths = paths.flatMap((directory) => {
+        const names = isPlain ? [withoutEscapes(part)] : namesIn(directory);
+        count += names.length;
+        if (count > MOST_MATCHES) throw new LineError('a pattern matches too much');
+        return names.map((name) => below(directory, name));
+      });
     }
-    return paths.length > 0 ? paths : [withoutEscapes(glob)];
+    const found = glob.endsWith('/') ? paths.map((path) => below(path, '')) : paths;
+    return found.length > 0 ? found : [withoutEscapes(glob)];
   }
 
   /** `above` has the directories that lead here, so that a circle of links ends. */
@@ -148,7 +167,7 @@ class ScpServer {
       const [mtime, atime] = [mtimeMs, atimeMs].map((ms) => Math.max(0, Math.floor(ms / 1000)));
       const headers = [
         `T${mtime} 0 ${atime} 0\n`,
-        `${kind}0${(mode & 0o777).toString(8).padStart(3, '0')} ${kind === 'C' ? size : 0} ${name}\n`,
+        `${kind}${(mode & 0o6777).toString(8).padStart(4, '0')} ${kind === 'C' ? size : 0} ${name}\n`,
       ];
       return headers
         .slice(this.request.keepsTimes ? 0 : 1)
@@ -157,11 +176,15 @@ class ScpServer {
     this.attempt(path, () => {
       const stats = store.peek(path);
       if (stats?.isDirectory() && this.request.isRecursive) {
-        if (above.length >= DEEPEST || above.some(({ ino, dev }) => ino === stats.ino && dev === stats.dev))
+        if (above.length >= DEEPEST || above.some((each) => isSameFile(each, stats)))
           throw systemError('ELOOP');
-        const entries = store.list(path);
-        if (!announce('D', stats)) return;
-        for (const entry of entries) this.send(below(path, entry.name), [...above, stats]);
+        const listing = store.list(path);
+        try {
+          if (!announce('D', stats)) return;
+          for (const entry of listing) this.send(below(path, entry.name), [...above, stats]);
+        } finally {
+          listing.close();
+        }
         this.say('E\n');
         this.isAccepted();
       } else {
@@ -184,18 +207,19 @@ class ScpServer {
       isWhole &&= chunk?.length === length;
       this.line.write(chunk?.length === length ? chunk : Buffer.alloc(length));
     }
-    this.attempt(file.path, () => {
+    this.attempt(file.contents.path, () => {
       if (!isWhole) throw systemError('EIO');
       this.say(FINE);
     });
-    return this.isAccepted() && isWhole;
+    return this.#isConfirmed() && isWhole;
   }
 }
 
 /** Gives the exit code. */
 export function serveScp(request: ScpRequest, store: Store, line: Line): number {
   const server = new ScpServer(request, store, line);
-  const globs = request.paths.map(toBytes);
+  // As in a shell, the name of an unknown user stays as it is.
+  const globs = request.paths.map((path) => quietly(() => store.expandHome(path)) ?? path);
   try {
     if (request.receives) {
       const target = withoutEscapes(globs[0] ?? '.');

@@ -2,13 +2,16 @@
 import { statfsSync } from 'node:fs';
 import { decodeAttributes } from '../../ssh/sftp/attributes.js';
 import { SFTP, SFTP_STATUS } from '../../ssh/sftp/numbers.js';
-import { encode, uint32, uint64, WireReader } from '../../ssh/wire.js';
+import { encode, field, uint32, uint64, WireReader } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
+import type { Database } from '../login/accounts.js';
+import { isSameFile } from './contents.js';
 import { type Line, LineError } from './line.js';
+import { Listing } from './listing.js';
 import { OpenFile } from './open-file.js';
 import type { Changes } from './pinned.js';
-import { attributesOf, entryOf, fileSystemFields } from './sftp-format.js';
-import type { Listed, Store } from './store.js';
+import { attributesOf, entriesOf, fileSystemFields } from './sftp-format.js';
+import type { Store } from './store.js';
 import { systemError, through } from './tree.js';
 
 /** A type and its fields. None means "done". */
@@ -19,6 +22,8 @@ const LARGEST_PACKET = 256 * 1024;
 const LARGEST_DATA = LARGEST_PACKET - 1024;
 const MOST_HANDLES = 256;
 const NAMES_AT_ONCE = 100;
+// OpenSSH reversed the draft's order of a link's two paths. Most clients follow it; these only if the server is OpenSSH.
+const LINKS_AS_DRAFTED = /^(?:AsyncSSH|ssh2js)/;
 const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, FAILURE, BAD_MESSAGE, UNSUPPORTED } = SFTP_STATUS;
 const STATUS_OF: Readonly<Record<string, number>> = {
   ENOENT: NO_SUCH_FILE,
@@ -26,6 +31,8 @@ const STATUS_OF: Readonly<Record<string, number>> = {
   ELOOP: NO_SUCH_FILE,
   EACCES: PERMISSION_DENIED,
   EPERM: PERMISSION_DENIED,
+  EINVAL: BAD_MESSAGE,
+  ENAMETOOLONG: BAD_MESSAGE,
 };
 
 const status = (code: number, text: string): Reply => [SFTP.STATUS, encode(code, text, '')];
@@ -48,22 +55,28 @@ function changesIn(fields: WireReader): Changes {
 }
 
 class SftpServer {
-  readonly #handles = new Map<string, OpenFile | Listed[]>();
+  readonly #handles = new Map<string, OpenFile | Listing>();
   #nextHandle = 0;
 
-  constructor(private readonly store: Store) {}
+  constructor(
+    private readonly store: Store,
+    private readonly software: string,
+  ) {
+    // Inside a root, a client learns the owners of the files that it can list, and of no others.
+    if (store.tree.root !== '') this.extensions.delete('users-groups-by-id@openssh.com');
+  }
 
   readonly requests: ReadonlyMap<number, Handler> = new Map<number, Handler>([
     [SFTP.OPEN, (fields) => this.#open(pathIn(fields), fields.uint32(), changesIn(fields))],
     [SFTP.CLOSE, (fields) => this.#close(fields.text())],
     [SFTP.READ, (fields) => this.#read(this.#file(fields), offsetIn(fields), fields.uint32())],
     [SFTP.WRITE, (fields) => this.#file(fields).write(offsetIn(fields), fields.field())],
-    [SFTP.LSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), false))]],
-    [SFTP.STAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), true))]],
+    [SFTP.LSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), 'unfollowed'))]],
+    [SFTP.STAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), 'followed'))]],
     [SFTP.FSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.#file(fields).stats)]],
-    [SFTP.SETSTAT, (fields) => this.store.change(pathIn(fields), changesIn(fields), true)],
-    [SFTP.FSETSTAT, (fields) => this.store.changeOpen(this.#file(fields), changesIn(fields))],
-    [SFTP.OPENDIR, (fields) => this.#keep(() => this.store.list(pathIn(fields)).reverse())],
+    [SFTP.SETSTAT, (fields) => this.store.change(pathIn(fields), changesIn(fields), 'followed')],
+    [SFTP.FSETSTAT, (fields) => this.#file(fields).change(changesIn(fields))],
+    [SFTP.OPENDIR, (fields) => this.#keep(() => this.store.list(pathIn(fields)))],
     [SFTP.READDIR, (fields) => this.#readDirectory(fields.text())],
     [SFTP.REMOVE, (fields) => this.store.remove(pathIn(fields))],
     [SFTP.MKDIR, (fields) => this.store.makeDirectory(pathIn(fields), changesIn(fields).mode)],
@@ -71,15 +84,11 @@ class SftpServer {
     [SFTP.REALPATH, (fields) => onlyName(this.store.realPath(pathIn(fields)))],
     [SFTP.RENAME, (fields) => this.store.rename(pathIn(fields), pathIn(fields), false)],
     [SFTP.READLINK, (fields) => onlyName(this.store.readLink(pathIn(fields)))],
-    // In OpenSSH's order, which is the reverse of the draft's.
-    [SFTP.SYMLINK, (fields) => this.store.symlink(pathIn(fields), pathIn(fields))],
+    [SFTP.SYMLINK, (fields) => this.#symlink(pathIn(fields), pathIn(fields))],
     [SFTP.EXTENDED, (fields) => (this.extensions.get(fields.text())?.[1] ?? unsupported)(fields)],
   ]);
 
-  readonly extensions: ReadonlyMap<string, readonly [version: string, Handler]> = new Map<
-    string,
-    [string, Handler]
-  >([
+  readonly extensions: Map<string, [version: string, Handler]> = new Map<string, [string, Handler]>([
     ['posix-rename@openssh.com', ['1', (fields) => this.store.rename(pathIn(fields), pathIn(fields), true)]],
     [
       'statvfs@openssh.com',
@@ -87,11 +96,20 @@ class SftpServer {
     ],
     [
       'fstatvfs@openssh.com',
-      ['2', (fields) => [SFTP.EXTENDED_REPLY, fileSystemFields(statfsSync(through(this.#file(fields).fd)))]],
+      [
+        '2',
+        (fields) => [
+          SFTP.EXTENDED_REPLY,
+          fileSystemFields(statfsSync(through(this.#file(fields).contents.fd))),
+        ],
+      ],
     ],
     ['hardlink@openssh.com', ['1', (fields) => this.store.link(pathIn(fields), pathIn(fields))]],
     ['fsync@openssh.com', ['1', (fields) => this.#file(fields).sync()]],
-    ['lsetstat@openssh.com', ['1', (fields) => this.store.change(pathIn(fields), changesIn(fields), false)]],
+    [
+      'lsetstat@openssh.com',
+      ['1', (fields) => this.store.change(pathIn(fields), changesIn(fields), 'unfollowed')],
+    ],
     [
       'limits@openssh.com',
       [
@@ -104,7 +122,15 @@ class SftpServer {
     ],
     [
       'expand-path@openssh.com',
-      ['1', (fields) => onlyName(this.store.realPath(pathIn(fields).replace(/^~(?=\/|$)/, '.')))],
+      ['1', (fields) => onlyName(this.store.realPath(this.store.expandHome(pathIn(fields))))],
+    ],
+    [
+      'home-directory',
+      ['1', (fields) => onlyName(this.store.realPath(this.store.expandHome(`~${pathIn(fields)}`)))],
+    ],
+    [
+      'users-groups-by-id@openssh.com',
+      ['1', (fields) => [SFTP.EXTENDED_REPLY, this.#names('passwd', fields), this.#names('group', fields)]],
     ],
     [
       'copy-data',
@@ -131,7 +157,7 @@ class SftpServer {
     );
   }
 
-  #keep(open: () => OpenFile | Listed[]): Reply {
+  #keep(open: () => OpenFile | Listing): Reply {
     if (this.#handles.size >= MOST_HANDLES) throw systemError('EMFILE');
     const handle = String(this.#nextHandle++);
     this.#handles.set(handle, open());
@@ -142,6 +168,22 @@ class SftpServer {
     const held = this.#handles.get(handle);
     if (!this.#handles.delete(handle)) throw systemError('EBADF');
     if (held instanceof OpenFile) this.store.close(held);
+    else held?.close();
+  }
+
+  closeDirectories(): void {
+    for (const held of this.#handles.values()) if (held instanceof Listing) held.close();
+  }
+
+  #symlink(first: string, second: string): void {
+    if (LINKS_AS_DRAFTED.test(this.software)) this.store.symlink(second, first);
+    else this.store.symlink(first, second);
+  }
+
+  #names(database: Database, fields: WireReader): Buffer {
+    const ids: number[] = [];
+    for (const list = new WireReader(fields.field()); !list.finished; ) ids.push(list.uint32());
+    return field(Buffer.concat(this.store.owners.namesOf(database, ids).map((name) => encode(name))));
   }
 
   #file(fields: WireReader): OpenFile {
@@ -158,11 +200,11 @@ class SftpServer {
   }
 
   #readDirectory(handle: string): Reply {
-    const left = this.#handles.get(handle);
-    if (!Array.isArray(left)) throw systemError('EBADF');
-    const some = left.splice(-NAMES_AT_ONCE).reverse();
+    const listing = this.#handles.get(handle);
+    if (!(listing instanceof Listing)) throw systemError('EBADF');
+    const some = listing.take(NAMES_AT_ONCE);
     return some.length > 0
-      ? [SFTP.NAME, uint32(some.length), ...some.map(entryOf)]
+      ? [SFTP.NAME, uint32(some.length), ...entriesOf(some, this.store.owners)]
       : status(END_OF_FILE, 'End of file');
   }
 }
@@ -171,18 +213,33 @@ const unsupported: Handler = () => status(UNSUPPORTED, 'Operation unsupported');
 
 /** A length of 0 is all that the file had when the copy began. */
 function copyData(from: OpenFile, offset: number, length: number, to: OpenFile, toOffset: number): void {
-  if (from.stats.ino === to.stats.ino && from.stats.dev === to.stats.dev) throw systemError('EINVAL');
-  for (let [done, wanted] = [0, length || from.stats.size - offset]; done < wanted; ) {
-    const data = from.read(offset + done, Math.min(wanted - done, LARGEST_DATA));
-    if (data.length === 0) throw systemError('EINVAL');
-    to.write(toOffset + done, data);
-    done += data.length;
+  try {
+    if (isSameFile(from.stats, to.stats)) throw systemError('ENOTSUP');
+    for (let [done, wanted] = [0, length || from.stats.size - offset]; done < wanted; ) {
+      const data = from.read(offset + done, Math.min(wanted - done, LARGEST_DATA));
+      if (data.length === 0) throw systemError('EIO');
+      to.write(toOffset + done, data);
+      done += data.length;
+    }
+  } catch (error) {
+    // So the file that it was to replace stays.
+    to.fail(error);
+    throw error;
   }
 }
 
 /** Serves until the client ends. A request that fails gets a status; only broken framing ends the session. */
-export function serveSftp(store: Store, line: Line): number {
-  const server = new SftpServer(store);
+export function serveSftp(store: Store, line: Line, software = ''): number {
+  const server = new SftpServer(store, software);
+  try {
+    converse(server, line);
+    return 0;
+  } finally {
+    server.closeDirectories();
+  }
+}
+
+function converse(server: SftpServer, line: Line): void {
   const send = (type: number, fields: readonly Buffer[]): void =>
     line.write(uint32(fields.reduce((sum, { length }) => sum + length, 1)), Buffer.of(type), ...fields);
   for (let isFirst = true; !line.hasEnded; isFirst = false) {
@@ -204,7 +261,6 @@ export function serveSftp(store: Store, line: Line): number {
     ];
     send(replyType, [uint32(id), ...reply]);
   }
-  return 0;
 }
 
 function answer(handler: Handler, fields: WireReader): Exclude<Reply, void> | undefined {

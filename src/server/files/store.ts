@@ -1,46 +1,73 @@
-import fs, { constants, type Stats, type StatsFs } from 'node:fs';
+import fs, { type Stats, type StatsFs } from 'node:fs';
 import { posix } from 'node:path';
 import { toBytes, toText } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
+import { exactText } from '../audit/exact-text.js';
 import type { Assignment } from './assignment.js';
+import { AtomicUpload } from './atomic-upload.js';
+import { type Access, Contents, flagsFor } from './contents.js';
 import { Judge, type Operation } from './filter.js';
 import { Denied, Guard } from './guard.js';
-import { type Access, OpenFile, type Surroundings } from './open-file.js';
-import { apply, type Changes, PERMISSIONS, pinned, spareCopy } from './pinned.js';
-import { type Place, systemError, Tree, through } from './tree.js';
-
-export interface Listed {
-  readonly name: string;
-  readonly stats: Stats;
-}
+import { InPlaceUpload } from './in-place-upload.js';
+import { Listing } from './listing.js';
+import { OpenFile, type Surroundings } from './open-file.js';
+import { type LookUp, Owners } from './owners.js';
+import { apply, applyToLink, type Changes, PERMISSIONS, pinned } from './pinned.js';
+import { entryAt, type LastLink, type Place, systemError, Tree } from './tree.js';
 
 function present({ stats }: Place): Stats {
   if (stats) return stats;
   throw systemError('ENOENT');
 }
 
+function eventFor({ size, mode, owner, times }: Changes): Omit<Note, 'result'> {
+  if (size !== undefined)
+    return { event_type: 'file_uploaded', bytes: 0, details: `its size was set to ${size}` };
+  const parts = [
+    mode !== undefined && `mode ${(mode & 0o7777).toString(8)}`,
+    owner && `owner ${owner.uid}:${owner.gid}`,
+    times && 'times',
+  ];
+  return { event_type: 'attributes_changed', details: parts.filter(Boolean).join(', ') };
+}
+
 /** All that SFTP and scp can do to files: confined to the root, filtered and audited. */
 export class Store implements Surroundings {
   readonly tree: Tree;
   readonly guard: Guard;
+  readonly owners: Owners;
   readonly #open = new Set<OpenFile>();
 
   constructor(
-    { root, home, filter, user }: Omit<Assignment, 'account' | 'scp'>,
+    private readonly assignment: Assignment,
     readonly note: (event: Note) => void,
+    lookUp: LookUp,
   ) {
-    this.tree = new Tree(root, home);
+    const { root, filter, user } = assignment;
+    this.tree = new Tree(assignment);
+    this.owners = new Owners(lookUp);
     const resolve = (path: string): string | undefined =>
-      quietly(() => this.tree.at(toBytes(path), true, (place) => toText(place.path)));
+      quietly(() => this.tree.at(toBytes(path), 'followed', (place) => toText(place.path)));
     this.guard = new Guard(
       new Judge(filter, { user, root: posix.resolve(root).replace(/\/$/, ''), resolve }),
       note,
     );
   }
 
+  /** Fills in a leading `~` or `~user`. Inside a root, a home that lies outside it is as unknown as a stranger's. */
+  expandHome(path: string): string {
+    return path.replace(/^~([^/]*)/, (_, name: string) => {
+      const isOwn = name === '' || name === this.assignment.user;
+      const home = isOwn ? this.assignment.home : this.owners.homeOf(name);
+      const inside = (home && this.tree.inside(home)) ?? (isOwn ? '/' : undefined);
+      if (!inside) throw systemError('ENOENT');
+      return name === '' ? '.' : inside;
+    });
+  }
+
   realPath(path: string): string {
-    return this.tree.at(path, true, (place) => {
+    return this.tree.at(path || '.', 'followed', (place) => {
       const asked = posix.resolve(this.tree.absolute(path));
       if (asked !== place.path) this.guard.check('readlink', { path: asked, stats: undefined });
       return place.path;
@@ -49,139 +76,94 @@ export class Store implements Surroundings {
 
   /** For scp's own decisions, of which the client is told nothing. */
   peek(path: string): Stats | undefined {
-    return quietly(() => this.tree.at(path, true, ({ stats }) => stats));
+    return quietly(() => this.tree.at(path, 'followed', ({ stats }) => stats));
   }
 
-  stat(path: string, follows: boolean): Stats {
-    return this.#at('stat', path, follows, present);
+  stat(path: string, lastLink: LastLink): Stats {
+    return this.#at('stat', path, lastLink, (place) => this.#uploadTo(place)?.stats ?? present(place));
   }
 
   fileSystemOf(path: string): StatsFs {
-    return this.#at('stat', path, true, (place) => pinned(place, (at) => fs.statfsSync(at)));
+    return this.#at('stat', path, 'followed', (place) => pinned(place, (at) => fs.statfsSync(at)));
   }
 
   readLink(path: string): string {
-    return this.#at('readlink', path, false, ({ at }) => fs.readlinkSync(at, 'latin1'));
+    return this.#at('readlink', path, 'unfollowed', ({ at }) => fs.readlinkSync(at, 'latin1'));
   }
 
-  /** What may not be looked at is not listed. */
-  list(path: string): Listed[] {
-    return this.#at('listdir', path, true, (place) =>
-      pinned(place, (directory, fd) =>
-        fs.readdirSync(directory, 'latin1').flatMap((name) => {
-          const stats = quietly(() => fs.lstatSync(through(fd, name)));
-          return stats && this.guard.allows('stat', posix.join(place.path, name), stats)
-            ? { name, stats }
-            : [];
-        }),
-      ),
-    );
+  list(path: string): Listing {
+    return this.#at('listdir', path, 'followed', (place) => new Listing(place, this));
   }
 
-  /** `size` is that of an upload, where it is known beforehand. */
-  open(path: string, access: Access, mode = 0o666, size?: number): OpenFile {
-    const { reads, writes, appends, creates, truncates, mustBeNew } = access;
-    const { guard, tree } = this;
-    const changes = writes || creates || truncates;
+  /** `size` is that of an upload, where it is known beforehand. Then nothing of the old file will be kept. */
+  open(path: string, asked: Access, mode = 0o666, size?: number): OpenFile {
+    const writes = Boolean(asked.writes || asked.creates || asked.truncates);
+    const access = { ...asked, writes, reads: asked.reads || !writes };
     const opening = (place: Place): OpenFile => {
-      const text = toText(place.path);
-      const verdict =
-        size === undefined
-          ? guard.judge.judgeGrowing(text, truncates ? 0 : (place.stats?.size ?? 0))
-          : guard.judge.judge('upload', text, size);
-      if (changes) guard.apply(verdict, 'upload', place.path);
-      if (reads || !changes) guard.check('download', place);
-      if (place.stats?.isDirectory() || path.endsWith('/'))
-        throw systemError(place.stats ? 'EISDIR' : 'ENOENT');
-      // A pipe would hold us for ever, and a device inside a root leads out of it.
-      if (place.stats && !place.stats.isFile() && !(tree.root === '' && place.path === '/dev/null'))
-        throw systemError('EINVAL');
-      const flags = [
-        changes ? (reads ? constants.O_RDWR : constants.O_WRONLY) : constants.O_RDONLY,
-        appends && constants.O_APPEND,
-        creates && constants.O_CREAT,
-        truncates && constants.O_TRUNC,
-        mustBeNew && constants.O_EXCL,
-      ].reduce<number>(
-        (all, flag) => all | (flag || 0),
-        constants.O_NOFOLLOW | constants.O_NONBLOCK | constants.O_NOCTTY,
-      );
-      const undo =
-        changes && place.stats && guard.judge.thresholds.length > 0
-          ? quietly(() => spareCopy(place))
-          : undefined;
-      const fd = fs.openSync(place.at, flags, mode & PERMISSIONS);
-      return new OpenFile(
-        fd,
-        place.path,
-        { ...access, reads: reads || !changes, writes: Boolean(changes) },
-        place.stats ? undo : 'nothing',
-        this,
-      );
+      this.#checkOpening(place, access, size);
+      quietly(() => this.#uploadTo(place)?.settle());
+      const file = new OpenFile(this.#contentsOf(place, access, mode & PERMISSIONS, size), access, this);
+      this.#open.add(file);
+      // If this fails, so does all that the client does with the file.
+      if (access.truncates && place.stats?.isFile()) quietly(() => file.change({ size: 0 }));
+      return file;
     };
-    const file = this.#noteFailure(changes ? 'file_uploaded' : 'file_downloaded', path, undefined, () =>
-      tree.at(path, !mustBeNew, opening),
-    );
-    this.#open.add(file);
-    return file;
+    return this.#noteFailure(writes ? 'file_uploaded' : 'file_downloaded', path, undefined, () => {
+      if (access.creates && path.endsWith('/')) throw systemError('EISDIR');
+      return this.tree.at(path, access.mustBeNew ? 'entry' : 'followed', opening);
+    });
   }
 
   close(file: OpenFile, unfinished?: string): void {
     if (this.#open.delete(file)) file.close(unfinished);
   }
 
-  closeAll(): void {
+  /** Accounts for the files that are still open. */
+  end(): void {
     for (const file of this.#open) quietly(() => this.close(file, 'the client never closed it'));
+    this.tree.close();
   }
 
-  change(path: string, changes: Changes, follows: boolean): void {
-    this.#at('setstat', path, follows, (place) => {
-      if (changes.size !== undefined) this.#checkSize(place.path, changes.size);
-      if (!present(place).isSymbolicLink()) pinned(place, (at) => apply(at, changes));
-      else if (changes.times) fs.lutimesSync(place.at, changes.times.atime, changes.times.mtime);
-      if (changes.size !== undefined)
-        this.note({
-          event_type: 'file_uploaded',
-          result: 'success',
-          path: toText(place.path),
-          bytes: 0,
-          details: `its size was set to ${changes.size}`,
-        });
-    });
-  }
-
-  changeOpen(file: OpenFile, { size, ...others }: Changes): void {
-    if (size !== undefined) {
-      file.growTo(size);
-      fs.ftruncateSync(file.fd, size);
-    }
-    if (!Object.values(others).some((value) => value !== undefined)) return;
-    this.guard.check('setstat', { path: this.tree.pathOf(file.fd), stats: file.stats });
-    apply(through(file.fd), others);
+  change(path: string, changes: Changes, lastLink: LastLink): void {
+    const change = (place: Place): void => {
+      const { size } = changes;
+      if (size !== undefined)
+        this.guard.apply(this.guard.judge.judge('upload', toText(place.path), size), 'upload', place.path);
+      const upload = this.#uploadTo(place);
+      if (upload) upload.change(changes);
+      else if (present(place).isSymbolicLink()) applyToLink(place.at, changes);
+      else pinned(place, (at) => apply(at, changes));
+      this.note({ ...eventFor(changes), result: 'success', path: exactText(place.path) });
+    };
+    this.#noteFailure(eventFor(changes).event_type, path, undefined, () =>
+      this.#at('setstat', path, lastLink, change),
+    );
   }
 
   makeDirectory(path: string, mode = PERMISSIONS): void {
-    this.#audited('directory_created', 'createdir', path, ({ at }) => fs.mkdirSync(at, mode & PERMISSIONS));
+    this.#audited('directory_created', 'createdir', path, (place) =>
+      fs.mkdirSync(entryAt(place), mode & PERMISSIONS),
+    );
   }
 
   removeDirectory(path: string): void {
-    this.#audited('directory_deleted', 'delete', path, ({ at }) => fs.rmdirSync(at));
+    this.#audited('directory_deleted', 'delete', path, (place) => fs.rmdirSync(entryAt(place)));
   }
 
   remove(path: string): void {
-    this.#audited('file_deleted', 'delete', path, ({ at }) => fs.unlinkSync(at));
+    this.#audited('file_deleted', 'delete', path, (place) => fs.unlinkSync(entryAt(place)));
   }
 
   rename(from: string, to: string, replaces: boolean): void {
     this.#move('file_renamed', 'rename', from, to, (source, destination) => {
       if (destination.stats && !replaces) throw systemError('EEXIST');
-      fs.renameSync(source.at, destination.at);
+      fs.renameSync(entryAt(source), entryAt(destination));
     });
   }
 
   link(from: string, to: string): void {
     this.#move('link_created', 'symlink', from, to, (source, destination) =>
-      fs.linkSync(source.at, destination.at),
+      fs.linkSync(source.at, entryAt(destination)),
     );
   }
 
@@ -190,23 +172,46 @@ export class Store implements Surroundings {
     const { guard, tree } = this;
     const make = (link: Place): void => {
       const leadsTo = posix.resolve(posix.dirname(link.path), target);
-      const end = quietly(() => tree.at(leadsTo, true, (place) => place)) ?? {
+      const end = quietly(() => tree.at(leadsTo, 'followed', (place) => place)) ?? {
         path: leadsTo,
         stats: undefined,
       };
       guard.check('symlink', end, link.path);
       guard.check('upload', link);
-      fs.symlinkSync(Buffer.from(target, 'latin1'), link.at);
+      fs.symlinkSync(Buffer.from(target, 'latin1'), entryAt(link));
     };
     this.#audited('link_created', 'symlink', path, make, target);
   }
 
-  #checkSize(path: string, size: number): void {
-    this.guard.apply(this.guard.judge.judge('upload', toText(path), size), 'upload', path);
+  /** This session's upload that the file at a place does not show yet. */
+  #uploadTo(place: Place): OpenFile | undefined {
+    return [...this.#open].findLast(({ contents }) => contents.isBoundFor(place));
   }
 
-  #at<Result>(operation: Operation, path: string, follows: boolean, use: (place: Place) => Result): Result {
-    return this.tree.at(path, follows, (place) => {
+  #checkOpening(place: Place, { writes, truncates, mustBeNew }: Access, size: number | undefined): void {
+    const { guard, tree } = this;
+    const { path, stats } = place;
+    if (!writes) guard.check('download', place);
+    else if (size !== undefined) guard.apply(guard.judge.judge('upload', toText(path), size), 'upload', path);
+    else
+      guard.apply(guard.judge.judgeGrowing(toText(path), truncates ? 0 : (stats?.size ?? 0)), 'upload', path);
+    if (stats && mustBeNew) throw systemError('EEXIST');
+    if (stats?.isDirectory() || place.needsDirectory) throw systemError(stats ? 'EISDIR' : 'ENOENT');
+    // A pipe would hold us for ever, and a device inside a root leads out of it.
+    if (stats && !stats.isFile() && !(tree.root === '' && path === '/dev/null')) throw systemError('ENOTSUP');
+  }
+
+  #contentsOf(place: Place, access: Access, mode: number, size: number | undefined): Contents {
+    const { tree } = this;
+    if (!access.writes || place.stats?.isCharacterDevice())
+      return new Contents(fs.openSync(place.at, flagsFor(access)), tree);
+    return this.assignment.uploadsAtomically
+      ? new AtomicUpload(place, { ...access, truncates: access.truncates || size !== undefined }, mode, tree)
+      : new InPlaceUpload(place, access, mode, tree);
+  }
+
+  #at<Result>(operation: Operation, path: string, lastLink: LastLink, use: (place: Place) => Result): Result {
+    return this.tree.at(path, lastLink, (place) => {
       this.guard.check(operation, place);
       return use(place);
     });
@@ -220,13 +225,13 @@ export class Store implements Surroundings {
     other?: string,
   ): void {
     this.#noteFailure(event_type, path, other, () =>
-      this.#at(operation, path, false, (place) => {
+      this.#at(operation, path, 'entry', (place) => {
         act(place);
         this.note({
           event_type,
           result: 'success',
-          path: toText(place.path),
-          dest_path: other && toText(other),
+          path: exactText(place.path),
+          dest_path: other && exactText(other),
         });
       }),
     );
@@ -241,15 +246,15 @@ export class Store implements Surroundings {
   ): void {
     const { tree, guard } = this;
     this.#noteFailure(event_type, from, to, () =>
-      tree.at(from, false, (source) =>
-        tree.at(to, false, (destination) => {
+      tree.at(from, operation === 'rename' ? 'entry' : 'unfollowed', (source) =>
+        tree.at(to, 'entry', (destination) => {
           guard.checkMove(operation, source, destination);
           act(source, destination);
           this.note({
             event_type,
             result: 'success',
-            path: toText(source.path),
-            dest_path: toText(destination.path),
+            path: exactText(source.path),
+            dest_path: exactText(destination.path),
           });
         }),
       ),
@@ -265,7 +270,7 @@ export class Store implements Surroundings {
     try {
       return operation();
     } catch (error) {
-      const shown = (text: string): string => toText(text.slice(0, 4096));
+      const shown = (text: string): string => exactText(text.slice(0, 4096));
       if (!(error instanceof Denied))
         this.note({
           event_type,

@@ -1,4 +1,6 @@
 import { readFile } from 'node:fs/promises';
+import { userInfo } from 'node:os';
+import { quietly } from '../../support/errors.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { homeDirectory, localUser } from '../../support/local-user.js';
 
@@ -8,11 +10,20 @@ export interface Account {
   readonly gid: number;
   readonly groups: readonly number[];
   readonly home: string;
-  /** Its own shell is nologin or false, so the system does not mean it to run commands. */
-  readonly hasNoLogin: boolean;
+  readonly shell: string;
   readonly isExpired: boolean;
 }
 
+export type Database = 'passwd' | 'group';
+
+/** A user or a group. Only a user has a home. */
+export interface DatabaseEntry {
+  readonly name: string;
+  readonly id: number;
+  readonly home: string | undefined;
+}
+
+export const USUAL_SHELL = '/bin/sh';
 // Long enough for a burst of logins to share one lookup.
 const FRESH_MS = 2000;
 const PATIENCE_MS = 10_000;
@@ -23,16 +34,21 @@ export function isUserName(name: string): boolean {
   return /^\w[\w.@+-]{0,63}\$?$/.test(name);
 }
 
+/** With nologin or false, the system does not mean an account to run commands. */
+export const isNoLogin = (shell: string): boolean => /\/(?:nologin|false)$/.test(shell);
+
 /** The server's own, with which work runs unless that is root's. */
 export function ownAccount(): Account {
   const { name, uid } = localUser();
+  const shell = quietly(() => userInfo().shell);
   return {
     name,
     uid,
     gid: process.getgid?.() ?? -1,
     groups: [],
     home: homeDirectory(),
-    hasNoLogin: false,
+    // A service's account often has nologin, and whoever runs the server under it means it to serve.
+    shell: shell && !isNoLogin(shell) ? shell : USUAL_SHELL,
     isExpired: false,
   };
 }
@@ -47,9 +63,22 @@ export function lookUpAccount(name: string): Promise<Account | undefined> {
   return found.get(name) as Promise<Account | undefined>;
 }
 
+/** By name or by id. What cannot be looked up is left out. */
+export async function lookUpEntries(database: Database, keys: readonly string[]): Promise<DatabaseEntry[]> {
+  const names = keys.filter(isUserName);
+  // With no key, getent would list them all.
+  const text = names.length > 0 ? await output('getent', database, ...names).catch(() => '') : '';
+  return text.split('\n').flatMap((line) => {
+    const [name, , id, , , home] = line.split(':');
+    return name ? { name, id: Number(id), home } : [];
+  });
+}
+
+async function output(program: string, ...args: string[]): Promise<string> {
+  return (await runHelper(program, args, { signal: AbortSignal.timeout(PATIENCE_MS) })).stdout.trim();
+}
+
 async function ask(name: string): Promise<Account | undefined> {
-  const output = async (program: string, ...args: string[]): Promise<string> =>
-    (await runHelper(program, [...args, name], { signal: AbortSignal.timeout(PATIENCE_MS) })).stdout.trim();
   // getent takes a number for a user's id, so the name that comes back is compared.
   const rowIn = (text: string): string[] =>
     text
@@ -57,8 +86,8 @@ async function ask(name: string): Promise<Account | undefined> {
       .find((line) => line.startsWith(`${name}:`))
       ?.split(':') ?? [];
   const [passwd, groups, shadow] = await Promise.all([
-    output('getent', 'passwd'),
-    output('id', '-G'),
+    output('getent', 'passwd', name),
+    output('id', '-G', name),
     readFile('/etc/shadow', 'utf8').catch(() => ''),
   ]);
   const [, , uid = '', gid = '', , home = '', shell = ''] = rowIn(passwd);
@@ -70,7 +99,7 @@ async function ask(name: string): Promise<Account | undefined> {
     gid: Number(gid),
     groups: groups.split(' ').map(Number),
     home: home || '/',
-    hasNoLogin: /\/(?:nologin|false)$/.test(shell),
+    shell: shell || USUAL_SHELL,
     isExpired: lastDay >= 0 && Date.now() / 86_400_000 >= lastDay,
   };
 }

@@ -1,13 +1,14 @@
 // The server's side of RFC 4252.
 
-import { isTooSmall, keyTypeFor, SIGNATURE_ALGORITHMS, typeOf, verifiedAlgorithm } from '../../ssh/keys.js';
+import { isTooSmall, keyTypeFor, typeOf, verifiedAlgorithm } from '../../ssh/keys.js';
 import { MESSAGE } from '../../ssh/messages.js';
 import { field, message, WireReader } from '../../ssh/wire.js';
-import { describeError, InputError } from '../../support/errors.js';
+import { describeError, InputError, quoted } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { isLocalShortage } from '../../support/tcp.js';
 import type { Note } from '../audit/audit.js';
-import type { Auth, User } from '../config/auth.js';
+import type { User } from '../config/auth.js';
+import type { Config } from '../config/config.js';
 import { type Account, isUserName, lookUpAccount, ownAccount } from './accounts.js';
 import { originOf } from './addresses.js';
 import { authorize } from './authorized-keys.js';
@@ -21,7 +22,8 @@ export interface Identity extends Restrictions {
   readonly name: string;
   readonly settings: User | undefined;
   readonly account: Account;
-  readonly mayRunCommands: boolean;
+  /** The account is the one with the login's name, and not one that the settings gave it. */
+  readonly isOwnAccount: boolean;
   /** The method, and the key's fingerprint. */
   readonly proof: string;
 }
@@ -29,18 +31,19 @@ export interface Identity extends Restrictions {
 export interface Applicant {
   readonly address: string;
   readonly gate: Gate;
-  readonly auth: Auth;
+  readonly config: Config;
   readonly sessionId: Buffer;
   readonly isGone: boolean;
   send(payload: Buffer): void;
   note(event: Note): void;
 }
 
-const KEY_ALGORITHMS = SIGNATURE_ALGORITHMS.filter((name) => name !== 'ssh-rsa');
 const MOST_REQUESTS = 32;
 const LONGEST_NOTED_NAME = 128;
 
 export class Authentication {
+  /** The name under which the client asked for the methods, until it tries one. */
+  untried: string | undefined;
   #requests = 0;
   /** An agent offers its keys one by one, so all that are turned down count as one failure, and only if none fits. */
   #uncounted: { user: string; details: string } | undefined;
@@ -50,20 +53,21 @@ export class Authentication {
   /** Answers a request, unless it succeeds. It throws to end the connection. */
   async attempt(payload: Buffer): Promise<Identity | undefined> {
     const { applicant } = this;
+    const { methods } = applicant.config.auth;
     const fields = new WireReader(payload);
     const [, name, service, method] = [fields.byte(), fields.text(), fields.text(), fields.text()];
     if (++this.#requests > MOST_REQUESTS) throw new InputError('Too many authentication failures');
     if (service !== 'ssh-connection') throw new InputError('there is no such service');
     const user = name.slice(0, LONGEST_NOTED_NAME);
+    this.untried = method === 'none' && this.#requests === 1 ? user : undefined;
     let outcome: Identity | 'asked' | undefined;
     this.#refuseBanned();
-    if (method === 'publickey' && applicant.auth.methods.includes(method))
-      outcome = await this.#byKey(user, fields);
-    else if (method === 'password' && applicant.auth.methods.includes(method))
+    if (method === 'publickey' && methods.includes(method)) outcome = await this.#byKey(user, fields);
+    else if (method === 'password' && methods.includes(method))
       outcome = await this.#byPassword(user, fields);
     else this.#uncounted ??= method === 'none' ? undefined : { user, details: 'the method is not enabled' };
     this.#refuseBanned();
-    if (!outcome) applicant.send(message(MESSAGE.USERAUTH_FAILURE, applicant.auth.methods.join(), false));
+    if (!outcome) applicant.send(message(MESSAGE.USERAUTH_FAILURE, methods.join(), false));
     if (!outcome || outcome === 'asked') return undefined;
     this.#uncounted = undefined;
     applicant.gate.forgive(applicant.address, user);
@@ -76,19 +80,24 @@ export class Authentication {
   }
 
   async #byKey(user: string, fields: WireReader): Promise<Identity | 'asked' | undefined> {
-    const { auth, address, sessionId } = this.applicant;
+    const { config, address, sessionId } = this.applicant;
+    const { authorized_keys } = config.auth;
     const [isSigned, algorithm, publicKey] = [fields.byte(), fields.text(), fields.field()];
     const signed = Buffer.concat([field(sessionId), fields.consumed]);
     const proof = `publickey ${fingerprintOf(publicKey)}`;
     try {
       if (
-        !KEY_ALGORITHMS.includes(algorithm) ||
+        !config.server.algorithms.public_key.includes(algorithm) ||
         keyTypeFor(algorithm) !== typeOf(publicKey) ||
         isTooSmall(publicKey, LEAST_RSA_BITS)
       )
-        throw new InputError('this kind of key is not accepted');
-      if (!isUserName(user) || !auth.authorized_keys) throw new InputError('the key is not authorized');
-      const restrictions = await authorize(auth.authorized_keys, user, publicKey, address);
+        throw new InputError(`this kind of key, ${quoted(algorithm)}, is not accepted`);
+      if (!isUserName(user) || !authorized_keys) throw new InputError('the key is not authorized');
+      const restrictions = await authorize(
+        authorized_keys,
+        { user, publicKey, address },
+        config.security.strict_modes,
+      );
       const identity = { ...(await this.#identify(user, proof)), ...restrictions };
       if (isSigned)
         return verifiedAlgorithm(publicKey, signed, fields.field()) === algorithm
@@ -111,7 +120,7 @@ export class Authentication {
     return inTurn(originOf(this.applicant.address), async () => {
       this.#refuseBanned();
       if (this.applicant.isGone) return undefined;
-      if (wantsChange || !(await isPasswordOf(this.applicant.auth.users, user, password)))
+      if (wantsChange || !(await isPasswordOf(this.applicant.config.auth.users, user, password)))
         return this.#fail(user, 'password: the user or the password is wrong');
       return this.#identify(user, 'password').catch((error: unknown) =>
         isLocalShortage(error)
@@ -122,7 +131,7 @@ export class Authentication {
   }
 
   async #identify(name: string, proof: string): Promise<Identity> {
-    const { users, run_as } = this.applicant.auth;
+    const { users, run_as } = this.applicant.config.auth;
     const settings = users.get(name);
     const runAs = settings?.run_as ?? run_as;
     const account = localUser().uid === 0 ? await lookUpAccount(runAs ?? name) : ownAccount();
@@ -136,7 +145,7 @@ export class Authentication {
       settings,
       account,
       proof,
-      mayRunCommands: !account.hasNoLogin || Boolean(runAs ?? settings?.shell),
+      isOwnAccount: runAs === undefined && account.name === name,
     };
   }
 

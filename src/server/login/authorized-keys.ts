@@ -16,9 +16,8 @@ const LINE = /^(?:((?:[^\s"]|"(?:\\"|[^"])*")+)[ \t]+)??((?:ssh|ecdsa)-\S+)[ \t]
 /** The restrictions of the first line that lets this key in. Otherwise it throws, with the reason. The file is read anew each time. */
 export async function authorize(
   pattern: string,
-  user: string,
-  publicKey: Buffer,
-  address: string,
+  { user, publicKey, address }: { user: string; publicKey: Buffer; address: string },
+  hasStrictModes: boolean,
 ): Promise<Restrictions> {
   const path = pattern.replaceAll('{user}', () => user);
   const base64 = publicKey.toString('base64');
@@ -38,7 +37,7 @@ export async function authorize(
         (line.includes(base64) && line.length < 16_384 && !/^\s*#/.test(line) && LINE.exec(line.trim())) ||
         [];
       if (key !== base64 || type !== typeOf(publicKey)) continue;
-      await checkOwners(await readlink(`/proc/self/fd/${file.fd}`), user);
+      if (hasStrictModes) await checkOwners(await readlink(`/proc/self/fd/${file.fd}`), user);
       try {
         return applyOptions(options, address);
       } catch (error) {

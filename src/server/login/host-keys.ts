@@ -13,6 +13,7 @@ import { parseKey } from '../../ssh/ssh2.js';
 import { encode, mpint } from '../../ssh/wire.js';
 import { aboutFile, InputError, quietly } from '../../support/errors.js';
 import { MAX_SECRET_BYTES } from '../../support/limits.js';
+import { localUser } from '../../support/local-user.js';
 import { readAtMost } from '../../support/text-file.js';
 
 export const LEAST_RSA_BITS = 2048;
@@ -27,7 +28,7 @@ export function fingerprintOf(publicKey: Buffer): string {
   return `SHA256:${createHash('sha256').update(publicKey).digest('base64').replace(/=+$/, '')}`;
 }
 
-export function readHostKey(path: string): HostKey {
+export function readHostKey(path: string, hasStrictModes: boolean): HostKey {
   const text = aboutFile(path, () => readAtMost(path, MAX_SECRET_BYTES).toString('latin1'));
   const key = quietly(() => {
     const parsed = text.includes('OPENSSH PRIVATE KEY') ? parseKey(text) : undefined;
@@ -38,17 +39,20 @@ export function readHostKey(path: string): HostKey {
   const publicKey = key && quietly(() => publicKeyOf(key));
   if (!key || !publicKey)
     throw new InputError(`${path} is not an Ed25519, ECDSA or RSA private key with no passphrase`);
-  if (statSync(path).mode & 0o026)
+  const { uid, mode } = statSync(path);
+  // As for sshd, another account's key is that account's to protect: containers mount keys so.
+  if (hasStrictModes && uid === localUser().uid && mode & 0o026)
     throw new InputError(`others can read or change the host key ${path}; chmod 600 it`);
   if (isTooSmall(publicKey, LEAST_RSA_BITS))
     throw new InputError(`${path} has fewer than ${LEAST_RSA_BITS} bits`);
   const type = typeOf(publicKey);
-  const usualDigest = type === 'ssh-ed25519' ? null : `sha${type.slice(-3).replace('521', '512')}`;
+  const usualDigest =
+    type === 'ssh-ed25519' ? null : `sha${type.slice(-3).replace('521', '512').replace('rsa', '1')}`;
   return {
     path,
     type,
     fingerprint: fingerprintOf(publicKey),
-    algorithms: type === 'ssh-rsa' ? ['rsa-sha2-512', 'rsa-sha2-256'] : [type],
+    algorithms: type === 'ssh-rsa' ? ['rsa-sha2-512', 'rsa-sha2-256', type] : [type],
     getPublicSSH: () => publicKey,
     sign: (data, digest) => sign(digest ?? usualDigest, data, key),
   };

@@ -34,11 +34,14 @@ export function startCommand(what: Launch, send: Send): Work {
   const release = (): void => {
     for (const end of [stdin, stdout, stderr]) end?.destroy();
   };
-  const done = Promise.all([exitOf(child), pump(stdout, 'stdout', send), pump(stderr, 'stderr', send)]).then(
-    ([exit]) => exit,
-  );
+  const silenced = Promise.all([pump(stdout, 'stdout', send), pump(stderr, 'stderr', send)]);
   return {
-    done: done.finally(release),
+    done: Promise.all([exitOf(child), silenced])
+      .then(([exit]) => exit)
+      .finally(release),
+    // Why it could not be started still has to be said.
+    silenced: child.pid === undefined ? undefined : silenced,
+    endOutput: () => stdout?.destroy(),
     write: (bytes) => feed(stdin, bytes),
     endInput: () => stdin?.end(),
     isBusy: () => hasProcesses(child),

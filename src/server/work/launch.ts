@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { delay } from '../../support/abort.js';
@@ -14,7 +15,10 @@ import ENTER_HOME from './enter-home.sh';
 export interface Launch {
   readonly account: Account;
   readonly argv: readonly string[];
-  readonly env: Readonly<Record<string, string>>;
+  /** One more argument, which like a variable need not be UTF-8. */
+  readonly command: Buffer | undefined;
+  readonly env: Readonly<Record<string, string | Buffer>>;
+  readonly umask: number | undefined;
 }
 
 const KILL_AFTER_MS = 1000;
@@ -27,16 +31,34 @@ export const setpriv: () => string | undefined = once(() => {
     : undefined;
 });
 
+/** As `printf %b` reads it. */
+function escaped(bytes: Buffer): string {
+  return bytes.toString('latin1').replace(/[\\\x80-\xff]/g, (byte) => `\\0${byte.charCodeAt(0).toString(8)}`);
+}
+
 /** Starts a program as the account, in a session of its own. `before` is shell text that runs there first. */
-export function launch({ account, argv, env }: Launch, stdio: StdioOptions, before = ''): ChildProcess {
+export function launch(
+  { account, argv, command, env, umask }: Launch,
+  stdio: StdioOptions,
+  before = '',
+): ChildProcess {
   const { uid, gid, groups } = account;
   // Under their own names the variables would reach setpriv, which starts as root: LD_PRELOAD is one.
-  const sealed = Object.fromEntries(
-    Object.entries(env).map(([name, value], at) => [`FANSH_${at}`, `${name}=${value}`]),
-  );
-  const names = Object.keys(sealed);
-  const unseal = `export ${names.map((name) => `"$${name}"`).join(' ')}; unset ${names.join(' ')}; `;
-  const shell = ['/bin/sh', '-c', unseal + before + oneLine(ENTER_HOME), 'sh', ...argv];
+  const sealed: Record<string, string> = {};
+  const steps: string[] = [];
+  const seal = (bytes: Buffer): string => {
+    const name = `FANSH_${Object.keys(sealed).length}`;
+    sealed[name] = isUtf8(bytes) ? bytes.toString() : escaped(bytes);
+    // Node passes only UTF-8. The x keeps a last newline.
+    if (!isUtf8(bytes)) steps.push(`${name}=$(printf %bx "$${name}"); ${name}=\${${name}%x}`);
+    return `"$${name}"`;
+  };
+  if (command) steps.push(`set -- "$@" ${seal(command)}`);
+  for (const [name, value] of Object.entries(env))
+    steps.push(`export ${seal(Buffer.concat([Buffer.from(`${name}=`), Buffer.from(value)]))}`);
+  steps.push(`unset ${Object.keys(sealed).join(' ')}`);
+  if (umask !== undefined) steps.push(`umask ${umask.toString(8)}`);
+  const shell = ['/bin/sh', '-c', `${steps.join('; ')}; ${before}${oneLine(ENTER_HOME)}`, 'sh', ...argv];
   const isRoot = localUser().uid === 0;
   const helper = isRoot && groups.some((group) => group !== gid) ? setpriv() : undefined;
   const [program = '', ...args] = helper

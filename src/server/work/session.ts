@@ -1,4 +1,3 @@
-import { isUtf8 } from 'node:buffer';
 import { constants } from 'node:os';
 import type { Channel, ChannelEvents } from '../../ssh/channel.js';
 import type { ExitStatus, Pressure } from '../../ssh/session.js';
@@ -6,44 +5,27 @@ import type { WireReader } from '../../ssh/wire.js';
 import { startTimer } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
 import { matchesPatternList } from '../../support/wildcard.js';
-import type { Note } from '../audit/audit.js';
-import type { Config } from '../config/config.js';
-import { parseScp, type ScpRequest } from '../files/scp-request.js';
-import type { Identity } from '../login/authentication.js';
-import { startCommand } from './command.js';
+import { exactText } from '../audit/exact-text.js';
 import { libc } from './libc.js';
-import { startOnTerminal, type TerminalRequest } from './terminal.js';
-import { startTransfer } from './transfer.js';
+import { commandFor, type Setting, SFTP_COMMAND, startWork } from './start.js';
+import type { TerminalRequest } from './terminal.js';
 import type { Send, Work } from './work.js';
-
-export interface Setting {
-  readonly identity: Identity;
-  readonly config: Config;
-  /** The client's address and port, then ours. */
-  readonly endpoints: readonly string[];
-  note(event: Note): void;
-  /** The session is not idle. */
-  touch(): void;
-}
 
 const MOST_VARIABLES = 64;
 const [TIMED_OUT, REFUSED] = [124, 126];
-const PATHS = {
-  root: '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin',
-  others: '/usr/local/bin:/usr/bin:/bin',
-};
 
 /** A session channel: its requests, and the one piece of work that they may start. */
 export class Session implements ChannelEvents {
   /** The channel has closed, and its work has ended. */
   readonly ended: Promise<unknown>;
   readonly #channel: Channel;
-  readonly #variables = new Map<string, string>();
+  readonly #variables = new Map<string, Buffer>();
   #terminal: TerminalRequest | undefined;
   #work: Work | undefined;
   #finished: Promise<void> | undefined;
   #isRunning = false;
   #hasInputEnded = false;
+  #owesClose = false;
   #markStarted = (): void => {};
   readonly #started = new Promise<void>((resolve) => {
     this.#markStarted = resolve;
@@ -51,6 +33,8 @@ export class Session implements ChannelEvents {
 
   constructor(
     private readonly setting: Setting,
+    /** Says that the session is not idle. */
+    private readonly touch: () => void,
     accept: (events: ChannelEvents) => Channel,
   ) {
     this.#channel = accept(this);
@@ -58,13 +42,24 @@ export class Session implements ChannelEvents {
   }
 
   data(_: unknown, bytes: Buffer): Pressure {
-    this.setting.touch();
+    this.touch();
     return this.#finished ? this.#work?.write(bytes) : this.#started.then(() => this.#work?.write(bytes));
   }
 
   end(): void {
     this.#hasInputEnded = true;
     if (this.#work) void this.#started.then(() => this.#work?.endInput());
+  }
+
+  /** Some clients close a channel as soon as both directions have ended, and still expect the exit status. */
+  delaysClose(): boolean {
+    this.#owesClose = this.#isRunning && !this.#channel.writable;
+    return this.#owesClose;
+  }
+
+  /** The link is gone. */
+  disconnect(): void {
+    if (this.#owesClose) this.#channel.finish();
   }
 
   abandoned(): void {
@@ -85,14 +80,19 @@ export class Session implements ChannelEvents {
       return true;
     }
     if (name === 'signal') return this.#signal(`SIG${fields.text()}`);
+    if (name === 'eow@openssh.com') {
+      this.#work?.endOutput?.();
+      return true;
+    }
     if (this.#finished) return false;
-    if (name === 'env') return this.#setVariable(fields.text(), fields.text());
+    if (name === 'env') return this.#setVariable(fields.text(), Buffer.from(fields.field()));
     if (name === 'pty-req') return this.#askForTerminal(fields);
     if (name === 'shell') return this.#start(undefined);
-    if (name === 'exec') return this.#start(fields.field());
+    // Some libraries send a C string with its terminator.
+    if (name === 'exec') return this.#start(fields.field().toString('latin1').replace(/\0$/, ''));
     if (name !== 'subsystem') return false;
     const subsystem = fields.text();
-    if (subsystem === 'sftp' && this.setting.config.sftp.enabled) return this.#start('sftp');
+    if (subsystem === 'sftp' && this.setting.config.sftp.enabled) return this.#start(SFTP_COMMAND);
     this.setting.note({
       event_type: 'command_blocked',
       result: 'denied',
@@ -107,7 +107,7 @@ export class Session implements ChannelEvents {
     return isKnown;
   }
 
-  #setVariable(name: string, value: string): boolean {
+  #setVariable(name: string, value: Buffer): boolean {
     // A locale with a slash is a path, from which the C library would load files.
     const isSafe =
       /^[A-Za-z_]\w*$/.test(name) &&
@@ -138,23 +138,17 @@ export class Session implements ChannelEvents {
     return true;
   }
 
-  /** `asked` is a command, the subsystem, or with neither a shell. A refusal is told as a failed command, so that it has words. */
-  #start(asked: Buffer | 'sftp' | undefined): true {
+  /** A refusal is told as a failed command, so that it has words. */
+  #start(asked: string | undefined): true {
     const { identity, config, note } = this.setting;
-    const original = asked === 'sftp' ? 'internal-sftp' : asked?.toString();
-    const command = identity.command ?? original;
-    const details = command ?? '(a shell)';
-    let limit = 0;
+    const command = commandFor(identity, asked);
+    const details = exactText(command ?? '(a shell)');
     try {
-      if (asked instanceof Buffer && (!isUtf8(asked) || asked.includes(0)))
-        throw new InputError('the command is not UTF-8 text');
-      const scp = command === undefined ? undefined : parseScp(command);
-      if (scp || command === 'internal-sftp') this.#work = this.#transfer(scp);
-      else {
-        this.#work = this.#run(command, identity.command === undefined ? undefined : original);
-        limit = command === undefined ? 0 : config.shell.command_timeout;
-        note({ event_type: 'command_executed', result: 'success', details });
-      }
+      const request = { command: asked, variables: this.#variables, terminal: this.#terminal };
+      const work = startWork(this.setting, request, this.#send);
+      if (!work.isTransfer) note({ event_type: 'command_executed', result: 'success', details });
+      const limit = command === undefined || work.isTransfer ? 0 : config.shell.command_timeout;
+      this.#work = work;
       this.#finished = this.#supervise(this.#work, limit, details);
     } catch (error) {
       const why = describeError(error);
@@ -174,53 +168,9 @@ export class Session implements ChannelEvents {
   }
 
   readonly #send: Send = (stream, bytes) => {
-    this.setting.touch();
+    this.touch();
     return this.#channel.write(bytes, stream);
   };
-
-  #transfer(scp: ScpRequest | undefined): Work {
-    const { identity, config, note } = this.setting;
-    const { name, account, settings } = identity;
-    if (!config[scp ? 'scp' : 'sftp'].enabled)
-      throw new InputError(`${scp ? 'scp' : 'SFTP'} is turned off on this server`);
-    const root = config.sftp.root?.replaceAll('{user}', () => name) ?? '/';
-    return startTransfer(
-      { user: name, account, home: settings?.home ?? account.home, root, filter: config.filter, scp },
-      this.#send,
-      note,
-    );
-  }
-
-  #run(command: string | undefined, original: string | undefined): Work {
-    const { identity, config, endpoints } = this.setting;
-    const { account, settings } = identity;
-    // Even a key's own command: its holder may be able to write that file.
-    if (!config.shell.enabled) throw new InputError('this server only transfers files');
-    if (!identity.mayRunCommands) throw new InputError('this account has no login shell');
-    const shell = settings?.shell ?? config.shell.default;
-    const env = {
-      ...Object.fromEntries(this.#variables),
-      PATH: PATHS[account.uid === 0 ? 'root' : 'others'],
-      HOME: settings?.home ?? account.home,
-      USER: account.name,
-      LOGNAME: account.name,
-      SHELL: shell,
-      ...config.shell.env,
-      ...settings?.env,
-      SSH_CONNECTION: endpoints.join(' '),
-      SSH_CLIENT: endpoints.toSpliced(2, 1).join(' '),
-      ...(original !== undefined && { SSH_ORIGINAL_COMMAND: original }),
-    };
-    // The space keeps a command that starts with a dash from being the shell's flag.
-    const what = {
-      account,
-      env,
-      argv: command === undefined ? [shell, '-l'] : [shell, '-c', command.replace(/^(?=[-+])/, ' ')],
-    };
-    return this.#terminal
-      ? startOnTerminal(what, this.#terminal, this.#send)
-      : startCommand(what, this.#send);
-  }
 
   async #supervise(work: Work, limit: number, details: string): Promise<void> {
     let stopping: Promise<void> | undefined;
@@ -230,7 +180,14 @@ export class Session implements ChannelEvents {
       stopping = work.stop();
     });
     this.#isRunning = true;
+    void work.silenced?.then(() => stopping ?? this.#channel.end());
     const exit = await work.done;
+    if (exit.error)
+      this.setting.note({
+        event_type: 'command_blocked',
+        result: 'error',
+        details: `${exit.error}: ${details}`,
+      });
     this.#isRunning = false;
     clearTimeout(timer);
     await stopping;
@@ -247,6 +204,7 @@ export class Session implements ChannelEvents {
     this.#channel.end();
     if (signal) this.#channel.tell('exit-signal', signal.slice('SIG'.length), false, '', '');
     else this.#channel.tell('exit-status', exitCode ?? REFUSED);
-    this.#channel.close();
+    if (this.#owesClose) this.#channel.finish();
+    else this.#channel.close();
   }
 }

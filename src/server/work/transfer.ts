@@ -5,7 +5,8 @@ import { delay } from '../../support/abort.js';
 import { builtFile } from '../../support/built-file.js';
 import { quietly } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
-import type { Assignment } from '../files/assignment.js';
+import type { Assignment, Question } from '../files/assignment.js';
+import { lookUpEntries } from '../login/accounts.js';
 import { exitOf, feed, pump } from './streams.js';
 import type { Send, Work } from './work.js';
 
@@ -23,11 +24,14 @@ export function startTransfer(assignment: Assignment, send: Send, note: (event: 
   const { stdin, stdout, stderr } = child;
   const control = child.stdio?.[3] as Socket | undefined;
   stdin?.on('error', () => {});
-  control?.on('error', () => {}).end(JSON.stringify(assignment));
+  const tell = (value: unknown): unknown => control?.write(`${JSON.stringify(value)}\n`);
+  control?.on('error', () => {});
+  tell(assignment);
   const record = async (): Promise<void> => {
     for await (const line of control ? createInterface({ input: control }) : []) {
-      const event = quietly((): Note => JSON.parse(line));
-      if (event) note({ ...event, user: assignment.user, protocol: assignment.scp ? 'scp' : 'sftp' });
+      const said = quietly((): Note | Question => JSON.parse(line));
+      if (said && 'database' in said) tell(await lookUpEntries(said.database, said.keys));
+      else if (said) note({ ...said, user: assignment.user, protocol: assignment.scp ? 'scp' : 'sftp' });
     }
   };
   const done = Promise.all([
@@ -47,8 +51,8 @@ export function startTransfer(assignment: Assignment, send: Send, note: (event: 
     hangUp,
     async stop() {
       hangUp();
+      // It is not killed, since it may be moving an upload into its file.
       await Promise.race([done, delay(FAREWELL_MS)]);
-      child.kill('SIGKILL');
     },
   };
 }
