@@ -42,6 +42,7 @@ const openssh = (release) => ({
 
 const NEEDS = {
   sandbox: { isHere: () => process.env.FANSH_LAB_SANDBOX === '1' },
+  'loop devices': { isHere: () => existsSync('/dev/loop-control') && isInstalled('mke2fs') },
   sshd: program('sshd'),
   'OpenSSH 9.2': openssh('9.2'),
   'OpenSSH 10.0': openssh('10.0'),

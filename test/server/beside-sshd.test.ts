@@ -165,6 +165,21 @@ describe('paths', () => {
   });
 });
 
+test.runIf(has('sandbox'))(
+  'a file system that gives no types with its names, as NFS may, is listed',
+  async () => {
+    need('loop devices');
+    const top = scratch({ 'files/café': '', 'mounted/': '' });
+    await must(['mke2fs', '-q', '-O', '^filetype', '-d', 'files', 'image', '1M'], { cwd: top });
+    const mount = `mount -o loop,ro ${top}/image ${top}/mounted && exec "$@"`;
+    await expectOfBoth(
+      await startBoth({ wrap: (argv) => ['unshare', '--mount', 'sh', '-c', mount, 'sh', ...argv] }),
+      async (lab) => lines((await lab.sftp([`cd ${top}/mounted`, 'ls -1'])).stdout).slice(2),
+      ['café', 'lost+found'],
+    );
+  },
+);
+
 describe('commands', () => {
   async function exec({ server }, command) {
     const channel = await (await loggedIn(server, server.key)).session();

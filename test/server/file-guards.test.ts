@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, rmSync, statSync, symlinkSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { parseInternalSftp } from '../../src/server/files/internal-sftp.js';
 import { serveScp } from '../../src/server/files/scp.js';
 import { parseScp } from '../../src/server/files/scp-request.js';
 import { serveSftp } from '../../src/server/files/sftp.js';
@@ -155,6 +156,14 @@ describe('SFTP', () => {
     expect(served(serveSftp, input, { root: scratch() }).error?.message).toBe('this is not SFTP');
   });
 });
+
+test.each([
+  ['internal-sftp -P remove', 'takes only -R'],
+  ['internal-sftp -d %h', 'does not know'],
+  ['internal-sftp -u 9', 'not a umask'],
+])('the forced command %j is refused', (command, why) =>
+  expect(() => parseInternalSftp(command, 'u', '/')).toThrow(why),
+);
 
 describe('rules', () => {
   test('a size limit holds for a size that is set, by name or by handle', () => {

@@ -1,14 +1,18 @@
 // What a connection, a login and a session refuse.
+import { once } from 'node:events';
 import { chmodSync, chownSync, readFileSync, rmSync, symlinkSync, truncateSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
+import { Duplex } from 'node:stream';
 import { hashSync } from 'bcryptjs';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { Client } from '../../src/server/client.js';
+import { readConfig } from '../../src/server/config/config.js';
 import { MESSAGE } from '../../src/ssh/messages.js';
 import { message } from '../../src/ssh/wire.js';
 import { has } from '../lab/needs.js';
 import { withEtc } from '../lab/run.js';
-import { PASSWORD, waitFor, writeFiles } from '../lab/scratch.js';
+import { PASSWORD, writeFiles } from '../lab/scratch.js';
 import { startServer } from '../lab/server.js';
 import { makeKey } from '../lab/sshd.js';
 import { attempt, loggedIn, rawClient, SERVICE } from './raw-client.js';
@@ -250,24 +254,41 @@ describe('after a login', () => {
     expect((await channel.result()).stdout).toBe('dumb\r\n');
   });
 
-  test.each([
-    ['internal-sftp -u 0', 'SFTP connections only'],
-    ['internal-sftp -P remove', 'takes only -R'],
-    ['internal-sftp -d %h', 'does not know'],
-  ])('the command %j is refused', async (command, why) => {
+  test.each(['internal-sftp -u 0', ' internal-sftp\t-P remove'])(
+    'the command %j is refused',
+    async (command) => {
+      const channel = await session();
+      channel.tell('exec', command);
+      expect(await channel.result()).toMatchObject({
+        exit: 126,
+        stderr: expect.stringContaining('SFTP connections only'),
+      });
+    },
+  );
+
+  test("a variable is exported under its own name, and can take no other's place", async () => {
     const channel = await session();
-    channel.tell('exec', command);
-    expect(await channel.result()).toMatchObject({ exit: 126, stderr: expect.stringContaining(why) });
+    for (let at = 0; at < 12; at++) channel.tell('env', `FANSH_${at + 12}`, 'SMUGGLED=1');
+    channel.tell('exec', 'echo "$SMUGGLED" $USER');
+    expect((await channel.result()).stdout).toBe(` ${ME}\n`);
   });
 
-  test('a client that asks and never reads is dropped', async () => {
-    const client = await loggedIn(server, server.key);
-    client.socket.pause();
-    const requests = Array(5000).fill(message(MESSAGE.CHANNEL_OPEN, 'session', 0, 1, 1));
-    await waitFor(async () => {
-      if (!client.socket.writableNeedDrain) client.send(...requests);
-      return server.events().some(({ details }) => details === 'the client does not read');
-    });
+  // Answers are so small that a real client would need 200,000 requests to get there.
+  test('a client that leaves 8 MiB unread is dropped', async () => {
+    const socket = new Duplex({ read() {}, write() {} });
+    const events = [];
+    const config = readConfig(join(server.directory, 'server.yaml'), {}, () => {});
+    new Client(socket, '127.0.0.1', { config, record: (event) => events.push(event), forget() {} });
+    const reasonAfter = async (unread, text) => {
+      socket.write(Buffer.alloc(unread));
+      socket.push(text);
+      await once(socket, 'data');
+      return events[0]?.details;
+    };
+    expect([await reasonAfter(2 ** 23 - 9999, 'SSH-'), await reasonAfter(10_000, '2.0')]).toEqual([
+      undefined,
+      'the client does not read',
+    ]);
   });
 
   test('a client that answers no keepalive is dropped', async () => {

@@ -117,6 +117,26 @@ describe.each(MODES)('%s', (_, mode) => {
     expect(answers(root, requests, below(4), mode).slice(1)).toEqual(Array(3).fill('PERMISSION_DENIED'));
   });
 
+  test('the audit has a change by handle, and no upload of a file that was only read', () => {
+    const input = [
+      HELLO,
+      open('f', READ | WRITE),
+      request('READ', '0', ...long(0), 9),
+      CLOSE,
+      open('f', READ | WRITE),
+      write('1', 0, 'x'),
+      ...[0o600, 0o4600].map((bits) => request('FSETSTAT', '1', ...ATTRIBUTES.mode(bits))),
+      request('CLOSE', '1'),
+    ];
+    const { events } = served(serveSftp, input, { root: scratch({ f: 'old' }), ...mode });
+    expect(events.map((each) => `${each.event_type} ${each.result} ${each.path}`)).toEqual([
+      'file_downloaded success /f',
+      'attributes_changed success /f',
+      'attributes_changed failure /f',
+      'file_uploaded success /f',
+    ]);
+  });
+
   test('the old file stays when a copy onto itself fails, or the client cannot read its own', () => {
     const root = scratch({ f: 'old' });
     answers(
@@ -241,31 +261,31 @@ describe('atomic', () => {
 });
 
 describe.runIf(has('sandbox'))('on a disk of 11 MB', () => {
-  const SIZES = [1, 5, 7, 9, 12];
+  const SIZES = [1, 5, 7, 9, 10.5, 11.4, 12];
+  const contents = new Map(SIZES.map((size) => [size, randomBytes(size * 1e6)]));
 
   /** Puts one size and then another, and says whether that succeeded and which size the file then is. */
   async function tightDisk(start, options) {
-    const [disk, cwd] = [
-      scratch(),
-      scratch(Object.fromEntries(SIZES.map((size) => [size, randomBytes(size * 1e6)]))),
-    ];
+    const [disk, cwd] = [scratch(), scratch(Object.fromEntries(contents))];
     const wrap = (argv) => [
       'unshare',
       '--mount',
       'sh',
       '-c',
-      `mount -t tmpfs -o size=11000000 lab ${disk} && exec "$@"`,
+      `mount -t tmpfs -o size=11000000,mode=755 lab ${disk} && exec "$@"`,
       'sh',
       ...argv,
     ];
     const lab = await start({ wrap, ...options });
     const seen = `/proc/${lab.server.pid ?? lab.server.child.pid}/root${disk}`;
     const replace = async (old, next, how) => {
-      writeFileSync(`${seen}/f`, readFileSync(join(cwd, `${old}`)));
+      writeFileSync(`${seen}/f`, contents.get(old));
+      chmodSync(`${seen}/f`, 0o666);
       const { stderr } = await (how === 'put'
         ? lab.sftp([`put ${next} ${disk}/f`], { cwd })
         : lab.scp([how, `${next}`, `s:${disk}/f`], { cwd }));
-      const kept = SIZES.find((size) => readFileSync(`${seen}/f`).equals(readFileSync(join(cwd, `${size}`))));
+      const left = readFileSync(`${seen}/f`);
+      const kept = SIZES.find((size) => left.equals(contents.get(size)));
       return `${stderr ? 'failed' : 'done'} ${kept} ${readdirSync(seen)}`;
     };
     return { ...lab, replace };
@@ -294,6 +314,14 @@ describe.runIf(has('sandbox'))('on a disk of 11 MB', () => {
       expect(await replace(1, 12, 'put')).toBe('failed 1 f');
     },
   );
+
+  test('the old file stays too where the new one waits on another disk', async () => {
+    const { replace } = await tightDisk(startServerLab, { settings: { auth: { run_as: 'labplain' } } });
+    expect([await replace(10.5, 11.4, 'put'), await replace(5, 7, 'put')]).toEqual([
+      'failed 10.5 f',
+      'done 7 f',
+    ]);
+  });
 
   test('sshd needs no room for both, and loses both where the new one does not fit', async () => {
     const { replace } = await tightDisk(startSshdLab);

@@ -31,10 +31,12 @@ export function parseUmask(text: string): number {
   throw new InputError(`${quoted(text)} is not a umask such as 027`);
 }
 
+export const isInternalSftp = (command: string): boolean => /^[ \t]*internal-sftp(?:[ \t]|$)/.test(command);
+
 /** Undefined for any other command. In `-d`, `%u` is the user and `%d` the home. */
 export function parseInternalSftp(command: string, user: string, home: string): SftpRequest | undefined {
-  const [name, ...args] = command.split(/[ \t]+/).filter(Boolean);
-  if (name !== 'internal-sftp') return undefined;
+  if (!isInternalSftp(command)) return undefined;
+  const [, ...args] = command.split(/[ \t]+/).filter(Boolean);
   const { R = false, d, u } = flagsIn(args);
   const expand = (token: string): string => {
     const value = { '%u': user, '%d': home, '%%': '%' }[token];

@@ -22,7 +22,8 @@ export class Listing {
     this.#path = path;
     this.#fd = openSync(at, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
     try {
-      this.#directory = opendirSync(through(this.#fd), { encoding: 'latin1' });
+      // Where a file system gives no types, as NFS may, Node looks each name up, and would take text for UTF-8.
+      this.#directory = opendirSync(through(this.#fd), { encoding: 'buffer' as BufferEncoding });
     } catch (error) {
       closeSync(this.#fd);
       throw error;
@@ -33,7 +34,7 @@ export class Listing {
   *[Symbol.iterator](): Generator<Listed> {
     const { tree, guard } = this.around;
     for (let entry = this.#directory.readSync(); entry; entry = this.#directory.readSync()) {
-      const { name } = entry;
+      const name = Buffer.from(entry.name).toString('latin1');
       const stats = tree.hides(name) ? undefined : quietly(() => lstatSync(through(this.#fd, name)));
       if (stats && guard.allows('stat', posix.join(this.#path, name), stats)) yield { name, stats };
     }

@@ -18,6 +18,8 @@ export class OpenFile {
   #bytes = { read: 0, written: 0 };
   #failure: unknown;
   #mayRead: boolean;
+  /** False for a file that could have been written, but was only read. */
+  #isUpload: boolean;
 
   constructor(
     readonly contents: Contents,
@@ -25,6 +27,7 @@ export class OpenFile {
     private readonly around: Surroundings,
   ) {
     this.#mayRead = !access.writes;
+    this.#isUpload = access.writes && (!access.reads || Boolean(access.creates || access.truncates));
   }
 
   get stats(): Stats {
@@ -45,6 +48,7 @@ export class OpenFile {
   write(offset: number, data: Buffer): void {
     const { appends } = this.access;
     this.#modify(() => {
+      this.#isUpload = true;
       this.#checkGrowth((appends ? this.stats.size : offset) + data.length);
       this.contents.write(data, appends ? undefined : offset);
     });
@@ -57,6 +61,7 @@ export class OpenFile {
     checkMode(attributes.mode, this.stats);
     if (size !== undefined)
       this.#modify(() => {
+        this.#isUpload = true;
         this.#checkGrowth(size);
         this.contents.resize(size);
       });
@@ -102,7 +107,7 @@ export class OpenFile {
     if (this.#failure instanceof Denied) throw this.#failure;
     const details = this.#failure ? describeError(this.#failure) : unfinished;
     const common = { path, result: details ? 'failure' : 'success', details } as const;
-    if (access.writes)
+    if (this.#isUpload)
       this.around.note({ ...common, event_type: 'file_uploaded', bytes: this.#bytes.written });
     if (!access.writes || this.#bytes.read > 0)
       this.around.note({ ...common, event_type: 'file_downloaded', bytes: this.#bytes.read });

@@ -89,7 +89,9 @@ export class Overlay {
     const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
     for (const extent of this.#extents.toReversed())
       for (let { end } = extent; end > extent.start; ) {
-        const start = Math.max(extent.start, Math.floor((end - 1) / CHUNK_BYTES) * CHUNK_BYTES);
+        // No chunk both adds to the file and overwrites it.
+        const floor = end > reused ? reused : 0;
+        const start = Math.max(extent.start, floor, Math.floor((end - 1) / CHUNK_BYTES) * CHUNK_BYTES);
         const length = readSync(this.changes, buffer, 0, end - start, start);
         ftruncateSync(this.changes, start);
         writeFully(this.file, buffer.subarray(0, length), start);

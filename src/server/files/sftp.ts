@@ -75,7 +75,7 @@ class SftpServer {
     [SFTP.STAT, (fields) => [SFTP.ATTRS, attributesOf(this.store.stat(pathIn(fields), 'followed'))]],
     [SFTP.FSTAT, (fields) => [SFTP.ATTRS, attributesOf(this.#file(fields).stats)]],
     [SFTP.SETSTAT, (fields) => this.store.change(pathIn(fields), changesIn(fields), 'followed')],
-    [SFTP.FSETSTAT, (fields) => this.#file(fields).change(changesIn(fields))],
+    [SFTP.FSETSTAT, (fields) => this.store.changeOpen(this.#file(fields), changesIn(fields))],
     [SFTP.OPENDIR, (fields) => this.#keep(() => this.store.list(pathIn(fields)))],
     [SFTP.READDIR, (fields) => this.#readDirectory(fields.text())],
     [SFTP.REMOVE, (fields) => this.store.remove(pathIn(fields))],

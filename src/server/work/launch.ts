@@ -54,9 +54,11 @@ export function launch(
     return `"$${name}"`;
   };
   if (command) steps.push(`set -- "$@" ${seal(command)}`);
-  for (const [name, value] of Object.entries(env))
-    steps.push(`export ${seal(Buffer.concat([Buffer.from(`${name}=`), Buffer.from(value)]))}`);
-  steps.push(`unset ${Object.keys(sealed).join(' ')}`);
+  const assignments = Object.entries(env).map(([name, value]) =>
+    seal(Buffer.concat([Buffer.from(`${name}=`), Buffer.from(value)])),
+  );
+  // All in one step, or a client's variable with the name of a sealed one would choose what that exports.
+  steps.push(`export ${assignments.join(' ')}`, `unset ${Object.keys(sealed).join(' ')}`);
   if (umask !== undefined) steps.push(`umask ${umask.toString(8)}`);
   const shell = ['/bin/sh', '-c', `${steps.join('; ')}; ${before}${oneLine(ENTER_HOME)}`, 'sh', ...argv];
   const isRoot = localUser().uid === 0;

@@ -4,7 +4,7 @@ import { toBytes, toText } from '../../support/byte-paths.js';
 import { InputError } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
-import { parseInternalSftp, readOnly, type SftpRequest } from '../files/internal-sftp.js';
+import { isInternalSftp, parseInternalSftp, readOnly, type SftpRequest } from '../files/internal-sftp.js';
 import { parseScp, type ScpRequest } from '../files/scp-request.js';
 import type { Identity } from '../login/authentication.js';
 import { shellFor } from '../login/shells.js';
@@ -53,10 +53,10 @@ export function startWork(
   if (request.command?.includes('\0')) throw new InputError('the command has a zero byte in it');
   const command = commandFor(identity, request.command);
   const scp = parseScp(command ?? '');
-  const sftp = parseInternalSftp(toText(command ?? ''), identity.name, homeOf(identity));
   // Its flags are for the key's line to give, and not for the client.
-  if (sftp && request.command !== SFTP_COMMAND)
+  if (isInternalSftp(command ?? '') && request.command !== SFTP_COMMAND)
     throw new InputError('this service allows SFTP connections only');
+  const sftp = parseInternalSftp(toText(command ?? ''), identity.name, homeOf(identity));
   return scp || sftp
     ? { ...transfer(setting, scp, sftp, send), isTransfer: true }
     : run(setting, request, send);
