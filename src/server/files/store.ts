@@ -143,10 +143,11 @@ export class Store implements Surroundings {
   /** The same by a handle. A new size is part of the upload, which is audited when it is closed. */
   changeOpen(file: OpenFile, changes: Changes): void {
     const { details, event_type } = eventFor({ ...changes, size: undefined });
-    if (!details) return file.change(changes);
     const { path } = file.contents;
-    this.#noteFailure(event_type, path, undefined, () => file.change(changes));
-    this.note({ event_type, details, result: 'success', path: exactText(path) });
+    if (details) {
+      this.#noteFailure(event_type, path, undefined, () => file.change(changes));
+      this.note({ event_type, details, result: 'success', path: exactText(path) });
+    } else file.change(changes);
   }
 
   makeDirectory(path: string, mode = PERMISSIONS): void {

@@ -63,7 +63,7 @@ export class ControlSocket {
     const socket = path && existsSync(path) ? await connectUnix(path, signal) : undefined;
     const control = socket && new ControlSocket(socket);
     const release = onAbort(signal, () => control?.close());
-    const hello = await (control && control.#nextMessage());
+    const hello = control ? await control.#nextMessage() : undefined;
     release();
     if (hello?.subarray(0, 8).equals(HELLO) && !signal.aborted) return control;
     control?.close();
