@@ -45,6 +45,7 @@ on() {
   for each in $list; do set -- "$@" "./$each"; done
   "$@"
 }
+# shellcheck disable=SC2317
 move() { mv -f "$@" "$here/"; }
 
 # in_runs LIST COMMAND... where an item is `ARGUMENT NAME`. Neighbours with one argument share a process.
