@@ -46,6 +46,7 @@ describe.runIf(has('sandbox', 'slurm', 'slurmdbd'))('Slurm, as an ordinary user'
     return job;
   }
   afterEach(async () => {
+    for (const cluster of [slurm, other]) cluster.releaseAll();
     await slurm.run(['scancel', '--name=wrap']);
     await waitFor(async () => (await queue('-Mall')).join() === 'stays');
   });
@@ -234,7 +235,7 @@ describe.runIf(has('sandbox', 'slurm', 'slurmdbd'))('Slurm, as an ordinary user'
     const session = start([...RUN, '--connect-timeout', '40', 'a,b', 'echo in'], { env });
     await prolog.reached();
     await hurryLaunch(session);
-    await waitFor(session.stdout);
+    await waitFor(() => session.stdout().endsWith('\n'));
     expect(told({ stdout: session.stdout() })).toEqual({ a: 'in' });
     prolog.release();
     expect(told(await session.done)).toEqual({ a: 'in', b: 'in' });

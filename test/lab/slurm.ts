@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { lines, must, run, start } from './run.js';
 import { scratch, textSoFar, waitFor, writeFiles } from './scratch.js';
@@ -116,6 +116,11 @@ ${config}
       const hold = join(directory, `${script}.${node}`);
       writeFiles(directory, { [`${script}.${node}`]: '', [`${script}.${node}.reached`]: '' });
       return { reached: () => waitFor(() => textSoFar(`${hold}.reached`)), release: () => rmSync(hold) };
+    },
+    /** So that a test which has failed does not fail those after it. */
+    releaseAll() {
+      for (const name of readdirSync(directory))
+        if (/^(?:pro|epi)log\.\w+$/.test(name)) rmSync(join(directory, name));
     },
   };
   await waitFor(async () => (await slurm.run(['scontrol', 'ping'])).code === 0);

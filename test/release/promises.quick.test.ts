@@ -55,7 +55,7 @@ const FILES = {
   'fansh/config.yaml': 'clusters: { g: { nodes: [clustered] } }\n',
   'bin/ssh': '#!/bin/sh\necho "$@"\n',
   'bin/sinfo': '#!/bin/sh\n',
-  'bin/squeue': '#!/bin/sh\nfor last; do :; done; echo "job${last#*=}"\n',
+  'bin/squeue': '#!/bin/sh\nfor last; do :; done; id=${last#*=}; echo "$id $id job$id"\n',
 };
 
 test.each(Object.entries(released.variables))('%s has its effect', async (name, [value, line, effect]) => {

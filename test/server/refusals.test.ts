@@ -281,8 +281,7 @@ describe('after a login', () => {
     new Client(socket, '127.0.0.1', { config, record: (event) => events.push(event), forget() {} });
     const reasonAfter = async (unread, text) => {
       socket.write(Buffer.alloc(unread));
-      socket.push(text);
-      await once(socket, 'data');
+      await Promise.all([once(socket, 'data'), socket.push(text)]);
       return events[0]?.details;
     };
     expect([await reasonAfter(2 ** 23 - 9999, 'SSH-'), await reasonAfter(10_000, '2.0')]).toEqual([
