@@ -1,23 +1,20 @@
 import { randomBytes } from 'node:crypto';
-import { statSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { join } from 'node:path';
-import { addRuntime } from '../../scripts/package/runtime.js';
-import { copyTree } from '../../scripts/package/tree.js';
 import { startAgent } from '../lab/agent.js';
 import { client } from '../lab/lab.js';
 import { delayed, startProxy } from '../lab/proxy.js';
 import { must } from '../lab/run.js';
 import { atCleanup, scratch } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES } from '../lab/sshd.js';
-import { addresses, clush, ours, pdsh, pssh, startBenchLab } from './contenders.js';
+import { addresses, allOfOurs, clush, ours, pdsh, pssh, startBenchLab } from './contenders.js';
 import { compare } from './measure.js';
 
-const everyone = (lab, hosts) =>
-  [ours, pssh, pdsh, clush].map((contender) => contender(lab, hosts, ['true']));
+const everyone = async (lab, hosts) => [
+  ...(await allOfOurs(lab, hosts, ['true'])),
+  ...[pssh, pdsh, clush].map((contender) => contender(lab, hosts, ['true'])),
+];
 const againstPssh = (lab, hosts, args = ['true']) => [ours(lab, hosts, args), pssh(lab, hosts, args)];
 const MANY = addresses(200);
-const MIB = 2 ** 20;
 
 /** A hashed known_hosts of 5,000 lines, an ssh_config of 50 Host blocks, and the key only in an agent. */
 async function realisticLab(hosts, config = '') {
@@ -44,19 +41,14 @@ async function realisticLab(hosts, config = '') {
 
 export const scenarios = {
   async hosts200() {
-    await compare('true on 200 hosts', everyone(await startBenchLab(), MANY));
+    await compare('true on 200 hosts', await everyone(await startBenchLab(), MANY));
   },
   async sntrup() {
-    await compare('true on 200 hosts, OpenSSH 9.2', everyone(await startBenchLab({ release: '9.2' }), MANY));
-  },
-  /** The directory that every package holds: Node 24, its bytecode, and libntruprime. */
-  async packages() {
-    const tree = scratch();
-    copyTree(tree);
-    await addRuntime(tree);
-    const lab = await startBenchLab({ release: '9.2' });
-    const fromPackage = ours(lab, MANY, ['true'], { label: "fansh's package", from: join(tree, 'bin') });
-    await compare('true on 200 hosts, OpenSSH 9.2, from a package', [fromPackage, pssh(lab, MANY, ['true'])]);
+    await compare(
+      'true on 200 hosts, OpenSSH 9.2',
+      await everyone(await startBenchLab({ release: '9.2' }), MANY),
+      3,
+    );
   },
   async curve25519() {
     const lab = await startBenchLab({ config: 'KexAlgorithms curve25519-sha256' });
@@ -108,25 +100,6 @@ export const scenarios = {
     const { port } = await startProxy(server.port, delayed(50));
     const lab = client({ ...server, port }, { key, config: 'HostName 127.0.0.1' });
     await compare('true on 200 hosts, 50 ms round trip', againstPssh(lab, MANY), 3);
-  },
-  async output() {
-    const [lab, hosts] = [await startBenchLab(), addresses(8)];
-    const checking = (contenders, whole) =>
-      contenders.map((one) => ({ ...one, check: (output) => whole(output) && one.check(output) }));
-    const saving = againstPssh(lab, hosts, ['-o', 'out', `head -c ${64 * MIB} /dev/zero`]);
-    await compare(
-      '64 MiB from each of 8 hosts into -o',
-      checking(saving, ({ cwd }) =>
-        hosts.every((host) => statSync(join(cwd, 'out', host)).size === 64 * MIB),
-      ),
-      3,
-    );
-    const printing = againstPssh(lab, hosts, ['-i', `head -c ${32 * MIB} /dev/zero`]);
-    await compare(
-      'pssh -i, 32 MiB from each of 8 hosts',
-      checking(printing, ({ cwd }) => statSync(join(cwd, 'stdout')).size > 8 * 32 * MIB),
-      3,
-    );
   },
   async openssh() {
     const lab = await startBenchLab();

@@ -1,7 +1,10 @@
 import { join } from 'node:path';
+import { addRuntime } from '../../scripts/package/runtime.js';
+import { copyTree } from '../../scripts/package/tree.js';
 import { startLab } from '../lab/lab.js';
 import { bin, lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+import { settings } from './measure.js';
 
 export const startBenchLab = (options = {}) =>
   startLab({
@@ -9,6 +12,9 @@ export const startBenchLab = (options = {}) =>
     ...options,
     sshd: { ...options.sshd, config: `LogLevel INFO\n${options.sshd?.config ?? ''}` },
   });
+
+/** The cipher that native takes. Left alone, ssh takes ChaCha20, which costs it more. */
+export const EQUAL_CIPHERS = 'Ciphers aes128-gcm@openssh.com';
 
 export const addresses = (count) =>
   Array.from({ length: count }, (_, index) => `127.1.${Math.floor(index / 250)}.${(index % 250) + 1}`);
@@ -27,6 +33,19 @@ export function ours(lab, hosts, args, { name = 'pssh', label = `fansh ${name}`,
     env: { ...lab.env, ...env },
     check: allReported(hosts),
   };
+}
+
+/** Ours as this checkout runs it, as a package does (Node 24, its bytecode, libntruprime), and as `--earlier` did. */
+export async function allOfOurs(lab, hosts, args, options) {
+  const tree = scratch();
+  copyTree(tree);
+  await addRuntime(tree);
+  const from = (top, label) => ours(lab, hosts, args, { ...options, label, from: join(top, 'bin') });
+  return [
+    ours(lab, hosts, args, options),
+    { ...from(tree, "fansh's package"), isPackage: true },
+    ...(settings.earlier ? [from(settings.earlier, 'earlier fansh')] : []),
+  ];
 }
 
 export function pssh(lab, hosts, args, { name = 'parallel-ssh' } = {}) {

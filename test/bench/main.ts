@@ -1,5 +1,5 @@
 // `make bench` runs every scenario, and `make bench BENCH='a b --rounds 3'` only those.
-// With `--earlier`, the pings also run the pingz of another checkout, which must be built.
+// With `--earlier`, the main scenarios also run the commands of another checkout, which must be built.
 
 import { cpus } from 'node:os';
 import { resolve } from 'node:path';
@@ -11,6 +11,7 @@ import * as copies from './copies.js';
 import * as engines from './engines.js';
 import * as live from './live.js';
 import { settings } from './measure.js';
+import * as output from './output.js';
 import * as pings from './pings.js';
 import * as scale from './scale.js';
 import * as server from './server.js';
@@ -18,6 +19,7 @@ import * as server from './server.js';
 const scenarios = {
   ...commands.scenarios,
   ...scale.scenarios,
+  ...output.scenarios,
   ...copies.scenarios,
   ...pings.scenarios,
   ...live.scenarios,

@@ -1,7 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { quietly } from '../../src/support/errors.js';
 import { SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
@@ -11,8 +12,27 @@ export const settings = { rounds: undefined, earlier: undefined };
 export const median = (values) =>
   values.toSorted((left, right) => left - right)[Math.floor(values.length / 2)];
 
+/** Follows the threads of a process's child. What it returns stops that, and gives the busiest one's CPU seconds. */
+function watchThreads(parent) {
+  let busiest = 0;
+  const timer = setInterval(() => {
+    quietly(() => {
+      const tasks = `/proc/${readFileSync(`/proc/${parent}/task/${parent}/children`, 'utf8').trim()}/task`;
+      for (const thread of readdirSync(tasks))
+        busiest = Math.max(
+          busiest,
+          Number.parseInt(readFileSync(`${tasks}/${thread}/schedstat`, 'utf8'), 10) / 1e9,
+        );
+    });
+  }, 20);
+  return () => {
+    clearInterval(timer);
+    return busiest;
+  };
+}
+
 /** One run. CPU covers the client and the children it waited for; memory is the largest of those processes. */
-async function measureOnce({ argv, env, input, before, check, wrong, label }) {
+async function measureOnce({ argv, env, input, before, check, wrong, label, countsThreads }) {
   await before?.();
   const cwd = scratch();
   const stdio = [
@@ -25,7 +45,9 @@ async function measureOnce({ argv, env, input, before, check, wrong, label }) {
     stdio,
     env: { PATH: SYSTEM_PATH, HOME: cwd, ...env },
   });
+  const threads = countsThreads && watchThreads(child.pid);
   const [code] = await once(child, 'exit');
+  const busiest = threads?.();
   const wall = (performance.now() - started) / 1000;
   for (const fd of stdio) closeSync(fd);
   const read = (name) => readFileSync(join(cwd, name), 'latin1');
@@ -37,10 +59,11 @@ async function measureOnce({ argv, env, input, before, check, wrong, label }) {
   const [user, system, kilobytes] = read('usage').trim().split(' ').map(Number);
   const wrongVerdicts = wrong?.({ read });
   rmSync(cwd, { recursive: true });
-  return { wrongVerdicts, wall, cpu: user + system, megabytes: (kilobytes * 1024) / 1e6 };
+  const cpu = user + system;
+  return { wrongVerdicts, wall, cpu, megabytes: (kilobytes * 1024) / 1e6, busiest: busiest / cpu };
 }
 
-/** Runs the contenders in turn, round after round, and prints their medians. The first one is ours. */
+/** Runs the contenders in turn, round after round, and prints their medians. The first one is ours, and so is a package. */
 export async function compare(title, contenders, usualRounds = 5) {
   const rounds = settings.rounds ?? usualRounds;
   const samples = contenders.map(() => []);
@@ -48,7 +71,9 @@ export async function compare(title, contenders, usualRounds = 5) {
     for (const [index, contender] of contenders.entries()) samples[index].push(await measureOnce(contender));
   }
   const medians = samples.map((runs) =>
-    Object.fromEntries(['wall', 'cpu', 'megabytes'].map((key) => [key, median(runs.map((run) => run[key]))])),
+    Object.fromEntries(
+      ['wall', 'cpu', 'megabytes', 'busiest'].map((key) => [key, median(runs.map((run) => run[key]))]),
+    ),
   );
   console.log(`\n${title} (median of ${rounds})`);
   const row = (label, ...cells) =>
@@ -57,11 +82,10 @@ export async function compare(title, contenders, usualRounds = 5) {
   const wrong = (index) => Math.max(...samples[index].map((run) => run.wrongVerdicts));
   const ifJudged = (cell) => (contenders[0].wrong ? [String(cell)] : []);
   row('', ...ifJudged('most wrong'), 'CPU s', 'wall s', 'peak MB', 'our CPU', 'our wall');
+  const own = medians.filter((_, index) => index === 0 || contenders[index].isPackage);
   for (const [index, { wall, cpu, megabytes }] of medians.entries()) {
-    const shares =
-      index === 0
-        ? []
-        : [medians[0].cpu / cpu, medians[0].wall / wall].map((share) => `${share.toFixed(2)}x`);
+    const shareOf = (key) => own.map((mine) => (mine[key] / medians[index][key]).toFixed(2)).join('/');
+    const shares = own.includes(medians[index]) ? [] : ['cpu', 'wall'].map((key) => `${shareOf(key)}x`);
     row(
       contenders[index].label,
       ...ifJudged(wrong(index)),
@@ -71,5 +95,8 @@ export async function compare(title, contenders, usualRounds = 5) {
       ...shares,
     );
   }
+  for (const [index, { busiest }] of medians.entries())
+    if (busiest)
+      console.log(`  ${contenders[index].label}: its busiest thread has ${busiest.toFixed(2)} of its CPU`);
   return medians;
 }
