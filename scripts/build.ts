@@ -71,6 +71,7 @@ const builds = await Promise.all([
       ...Object.fromEntries(Object.entries(TOOLS).map(([module, [name]]) => [name, `program:${module}`])),
       askpass: 'src/transport/openssh/askpass-client.ts',
       'sntrup-worker': 'src/ssh/kem/sntrup-worker.ts',
+      'link-worker': 'src/ssh/workers/link-worker.ts',
       'hash-worker': 'src/server/login/hash-worker.ts',
       'file-worker': 'src/server/files/worker.ts',
       'past-greeting': 'src/jobs/copy/past-greeting.ts',

@@ -28,6 +28,10 @@ export const TRANSPORT_ENVIRONMENT: readonly Entry[] = [
     'FANSH_TRANSPORT',
     '`auto` (the default) speaks SSH in-process wherever that logs in exactly as OpenSSH would, and runs `ssh` for every other host. `native` and `openssh` force one of the two.',
   ],
+  [
+    'FANSH_WORKERS',
+    'How many threads carry the connections. With `auto` (the default) they start once a run has moved 640 MiB. `0` keeps all on one thread.',
+  ],
   ['FANSH_SSH_CONFIG', 'A configuration file for ssh, as with its `-F`.'],
 ];
 

@@ -1,9 +1,9 @@
 import { MESSAGE } from './messages.js';
 import type { Packets } from './packets.js';
+import type { ReceiveWindow } from './receive-window.js';
 import type { Pressure, StreamName } from './session.js';
 import { message, type WireReader, type WireValue } from './wire.js';
 
-export const WINDOW_BYTES = 2 * 1024 * 1024;
 export const PACKET_BYTES = 32 * 1024;
 const STDERR = 1;
 
@@ -40,8 +40,6 @@ export class Channel {
   #passedEnd = false;
   #held = false;
   #throttled = true;
-  #unconfirmed = 0;
-  #passed = 0;
   readonly #received: [StreamName, Buffer][] = [];
   readonly #replies: ((granted: boolean) => void)[] = [];
   readonly #writers: (() => void)[] = [];
@@ -49,6 +47,7 @@ export class Channel {
   constructor(
     private readonly packets: Packets,
     private readonly peer: Peer,
+    private readonly window: ReceiveWindow,
     private events: ChannelEvents,
   ) {
     this.closed = new Promise((resolve) => {
@@ -141,10 +140,9 @@ export class Channel {
   }
 
   #take(stream: StreamName | undefined, bytes: Buffer): void {
-    this.#unconfirmed += bytes.length;
-    if (this.#unconfirmed > 2 * WINDOW_BYTES) throw new Error('the other side ignores flow control');
+    this.window.arrived(bytes.length);
     if (stream && bytes.length > 0) this.#received.push([stream, bytes]);
-    else this.#passed += bytes.length;
+    else this.window.passedOn(bytes.length, false);
     this.#passOn();
   }
 
@@ -152,8 +150,8 @@ export class Channel {
     while (!this.#held) {
       const next = this.#received.shift();
       if (!next) break;
-      this.#passed += next[1].length;
       const pressure = this.events.data(...next);
+      this.window.passedOn(next[1].length, pressure !== undefined);
       if (!pressure || !this.#throttled) continue;
       this.#held = true;
       void pressure.then(() => {
@@ -161,17 +159,16 @@ export class Channel {
         this.#passOn();
       });
     }
-    if (this.#passed >= WINDOW_BYTES / 4) {
-      this.#send(MESSAGE.CHANNEL_WINDOW_ADJUST, this.#passed);
-      this.#unconfirmed -= this.#passed;
-      this.#passed = 0;
-    }
+    const credit = this.window.credit();
+    if (credit > 0) this.#send(MESSAGE.CHANNEL_WINDOW_ADJUST, credit);
     if (this.#received.length > 0) return;
     if (this.receivedEnd && !this.#passedEnd) {
       this.#passedEnd = true;
       this.events.end?.();
     }
-    if (this.#over) this.#markClosed();
+    if (!this.#over) return;
+    this.window.close();
+    this.#markClosed();
   }
 
   #wakeWriters(): void {

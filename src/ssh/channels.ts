@@ -1,6 +1,7 @@
-import { Channel, type ChannelEvents, PACKET_BYTES, type Peer, WINDOW_BYTES } from './channel.js';
+import { Channel, type ChannelEvents, PACKET_BYTES, type Peer } from './channel.js';
 import { MESSAGE } from './messages.js';
 import type { Packets } from './packets.js';
+import { ReceiveWindow } from './receive-window.js';
 import { message, WireReader, type WireValue } from './wire.js';
 
 /** The other side would not open a channel. The message is its own, and so not safe to print as it is. */
@@ -11,6 +12,7 @@ export type ChannelListener = (type: string, accept: (events: ChannelEvents) => 
 
 interface Opening {
   readonly events: ChannelEvents;
+  readonly window: ReceiveWindow;
   resolve(channel: Channel): void;
   reject(error: unknown): void;
 }
@@ -28,13 +30,16 @@ export class Channels {
   #nextId = 0;
   #ended: { cause: unknown } | undefined;
 
-  constructor(private readonly packets: Packets) {}
+  constructor(
+    private readonly packets: Packets,
+    private readonly windows: 'fixed' | 'elastic' = 'fixed',
+  ) {}
 
   open(type: string, events: ChannelEvents, ...fields: WireValue[]): Promise<Channel> {
     if (this.#ended) return Promise.reject(this.#ended.cause);
-    const id = this.#nextId++;
-    this.packets.send(message(MESSAGE.CHANNEL_OPEN, type, id, WINDOW_BYTES, PACKET_BYTES, ...fields));
-    return new Promise((resolve, reject) => this.#opening.set(id, { events, resolve, reject }));
+    const [id, window] = [this.#nextId++, new ReceiveWindow(this.windows === 'elastic')];
+    this.packets.send(message(MESSAGE.CHANNEL_OPEN, type, id, window.size, PACKET_BYTES, ...fields));
+    return new Promise((resolve, reject) => this.#opening.set(id, { events, window, resolve, reject }));
   }
 
   /** Takes any message of the connection protocol. It throws if that is malformed. */
@@ -67,7 +72,7 @@ export class Channels {
     const id = fields.uint32();
     const opening = this.#opening.get(id);
     if (type === MESSAGE.CHANNEL_OPEN_CONFIRMATION)
-      opening?.resolve(this.#add(id, peerOf(fields), opening.events));
+      opening?.resolve(this.#add(id, peerOf(fields), opening.window, opening.events));
     else {
       fields.uint32();
       opening?.reject(new ChannelRefused(fields.text()));
@@ -79,18 +84,17 @@ export class Channels {
     const id = this.#nextId++;
     if (this.#channels.size < MOST_ACCEPTED) {
       this.onOpen(type, (events) => {
-        this.packets.send(
-          message(MESSAGE.CHANNEL_OPEN_CONFIRMATION, peer.id, id, WINDOW_BYTES, PACKET_BYTES),
-        );
-        return this.#add(id, peer, events);
+        const window = new ReceiveWindow(this.windows === 'elastic');
+        this.packets.send(message(MESSAGE.CHANNEL_OPEN_CONFIRMATION, peer.id, id, window.size, PACKET_BYTES));
+        return this.#add(id, peer, window, events);
       });
     }
     if (!this.#channels.has(id))
       this.packets.send(message(MESSAGE.CHANNEL_OPEN_FAILURE, peer.id, PROHIBITED, 'open failed', ''));
   }
 
-  #add(id: number, peer: Peer, events: ChannelEvents): Channel {
-    const channel = new Channel(this.packets, peer, events);
+  #add(id: number, peer: Peer, window: ReceiveWindow, events: ChannelEvents): Channel {
+    const channel = new Channel(this.packets, peer, window, events);
     this.#channels.set(id, channel);
     return channel;
   }

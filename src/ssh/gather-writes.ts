@@ -1,17 +1,20 @@
 import type { Duplex } from 'node:stream';
 
+/** `done` is called once the bytes have been written, or cannot be. */
+export type Write = (bytes: Uint8Array, done?: () => void) => void;
+
 /**
- * ssh2 writes each packet in two or three pieces. This joins all that one turn writes, which saves system
- * calls, and keeps a chain of jump hosts from tripling the number of packets at every hop.
+ * Joins all that one turn writes, which saves system calls. ssh2 writes a packet in two or three pieces, so it also
+ * keeps a chain of jump hosts from tripling the number of packets at every hop.
  */
-export function gatherWrites(stream: Duplex): (bytes: Uint8Array) => void {
+export function gatherWrites(stream: Duplex): Write {
   const uncork = (): void => stream.uncork();
-  return (bytes) => {
-    if (!stream.writable) return;
+  return (bytes, done) => {
+    if (!stream.writable) return done?.();
     if (stream.writableCorked === 0) {
       stream.cork();
       setImmediate(uncork);
     }
-    stream.write(bytes);
+    stream.write(bytes, done);
   };
 }

@@ -30,5 +30,8 @@ export const MESSAGE = {
   CHANNEL_FAILURE: 100,
 } as const;
 
+/** Apart, since only a key exchange may hold it. */
+export const NEWKEYS = 21;
+
 /** The reason that we give for a DISCONNECT. */
 export const BY_APPLICATION = 11;

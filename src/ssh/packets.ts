@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { startTimer } from '../support/abort.js';
 import { BannerReader } from './banner.js';
-import { gatherWrites } from './gather-writes.js';
+import { Carrier } from './carrier.js';
 import type { KeyExchange } from './key-exchange.js';
 import { SIGNATURE_ALGORITHMS } from './keys.js';
 import { BY_APPLICATION, MESSAGE } from './messages.js';
@@ -47,6 +47,8 @@ export interface PacketEvents {
   disconnected(reason: number, description: string): void;
   /** The other side broke the protocol, or one of our own callbacks threw this. */
   failed(error: unknown): void;
+  /** Some bytes have come, though perhaps no whole message. */
+  heard?(): void;
 }
 
 /** A client throws unless the host is proven and trusted. A server has its keys, by algorithm. */
@@ -83,8 +85,10 @@ const USUAL_SIGNATURES = SIGNATURE_ALGORITHMS.filter((name) => name !== 'ssh-rsa
 
 /** SSH's transport layer over a stream. */
 export class EncryptedPackets implements Packets {
+  readonly carrier: Carrier;
   readonly #protocol: InstanceType<typeof Protocol>;
   readonly #banner: BannerReader;
+  #hasBanner = false;
   #ended = false;
   #congestion: Pressure;
   #relieve = (): void => {};
@@ -93,7 +97,7 @@ export class EncryptedPackets implements Packets {
   #rekeyTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly stream: Duplex,
+    stream: Duplex,
     handshake: Handshake,
     private readonly events: PacketEvents,
   ) {
@@ -101,6 +105,13 @@ export class EncryptedPackets implements Packets {
     const { kex, hostKey, cipher, mac, compress } = algorithms;
     const direction = { cipher, mac, compress, lang: [] };
     this.#banner = new BannerReader(hostKeys === undefined);
+    this.carrier = new Carrier(stream, {
+      bytes: (bytes) => this.#parse(bytes),
+      heard: () => events.heard?.(),
+      drained: () => this.#relieve(),
+      failed: events.failed,
+      isExchangingKeys: () => this.#protocol.isExchangingKeys,
+    });
     this.#protocol = new Protocol({
       ident: 'fansh',
       offer: { kex, serverHostKey: hostKey, cs: direction, sc: direction },
@@ -109,12 +120,14 @@ export class EncryptedPackets implements Packets {
       server: hostKeys !== undefined,
       hostKeys,
       signatureAlgorithms: handshake.signatureAlgorithms ?? USUAL_SIGNATURES,
-      onWrite: gatherWrites(stream),
+      ciphers: this.carrier.ciphers,
+      onWrite: this.carrier.write,
       onError: events.failed,
       onHeader: ({ versions }) => identified(versions.software),
       onOffer: ({ kex, serverHostKey: hostKey, cs, sc }) =>
         offered?.({ kex, hostKey, ...cs }, { kex, hostKey, ...sc }),
-      onHandshakeComplete: () => {
+      onHandshakeComplete: ({ cs, sc }) => {
+        this.carrier.secured(cs.compress !== 'none' || sc.compress !== 'none');
         this.#used = { sent: 0, received: 0, packets: 0, queued: 0 };
         this.#rekeyTimer?.refresh();
         this.#relieve();
@@ -124,18 +137,6 @@ export class EncryptedPackets implements Packets {
       messageHandlers: { DISCONNECT: (_, reason, description) => events.disconnected(reason, description) },
     });
     this.#protocol.start();
-    stream.on('drain', () => this.#relieve());
-    let hasBanner = false;
-    stream.on('data', (chunk: Buffer) => {
-      try {
-        const bytes = this.#ended ? undefined : hasBanner ? chunk : this.#banner.take(chunk);
-        if (!bytes) return;
-        hasBanner = true;
-        this.#protocol.parse(bytes, 0, bytes.length);
-      } catch (error) {
-        events.failed(error);
-      }
-    });
   }
 
   /** The first line that a server sent before its banner. */
@@ -166,7 +167,7 @@ export class EncryptedPackets implements Packets {
   }
 
   congestion(): Pressure {
-    if (this.#ended || !(this.stream.writableNeedDrain || this.#protocol.isExchangingKeys)) return undefined;
+    if (this.#ended || !(this.carrier.isBackedUp || this.#protocol.isExchangingKeys)) return undefined;
     this.#congestion ??= new Promise((resolve) => {
       this.#relieve = () => {
         this.#congestion = undefined;
@@ -182,9 +183,17 @@ export class EncryptedPackets implements Packets {
     clearTimeout(this.#rekeyTimer);
     this.#rekeyTimer = undefined;
     if (politely) this.#protocol.disconnect(BY_APPLICATION);
+    this.carrier.end();
     // Not at once, since this may be called from inside the parser.
     process.nextTick(() => this.#protocol.cleanup());
     this.#relieve();
+  }
+
+  #parse(chunk: Buffer): void {
+    const bytes = this.#hasBanner ? chunk : this.#banner.take(chunk);
+    if (!bytes) return;
+    this.#hasBanner = true;
+    this.#protocol.parse(bytes, 0, bytes.length);
   }
 
   #receive(payload: Buffer, sequenceNumber: number): void {
@@ -197,6 +206,7 @@ export class EncryptedPackets implements Packets {
   #count(way: 'sent' | 'received', bytes: number): void {
     const used = this.#used;
     used[way] += bytes;
+    this.carrier.count(bytes);
     const isDue = ++used.packets > MOST_PACKETS_FOR_A_KEY || used[way] > this.#mostBytes;
     if (isDue && !this.#ended) this.#protocol.rekey();
   }

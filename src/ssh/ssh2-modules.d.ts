@@ -7,6 +7,45 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     lang: readonly string[];
   }
 
+  export interface Outbound {
+    seqno: number;
+    cipherInfo: { sslName: string };
+    cipherKey: Buffer;
+    cipherIV: Buffer;
+  }
+
+  export interface Inbound {
+    seqno: number;
+    decipherInfo: { sslName: string };
+    decipherKey: Buffer;
+    decipherIV: Buffer;
+    /** False once new keys are in use, and a number after a fatal error. */
+    onPayload(payload: Buffer): false | number | undefined;
+  }
+
+  export interface Cipher {
+    outSeqno: number;
+    /** A whole packet, whose payload starts at its sixth byte. */
+    allocPacket(payloadBytes: number): Buffer;
+    encrypt(packet: Buffer): void;
+    free(): void;
+  }
+
+  export interface Decipher {
+    inSeqno: number;
+    /** ssh2 replaces this for the time of a key exchange. */
+    _onPayload: Inbound['onPayload'];
+    /** Returns how far it read. */
+    decrypt(bytes: Buffer, from: number, to: number): number;
+    free(): void;
+  }
+
+  /** Undefined leaves the cipher to ssh2. */
+  export interface Ciphers {
+    cipher(keys: Outbound): Cipher | undefined;
+    decipher(keys: Inbound): Decipher | undefined;
+  }
+
   export interface ProtocolConfig {
     ident: string;
     server: boolean;
@@ -15,7 +54,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     onWrite(bytes: Buffer): void;
     onError(error: unknown): void;
     onHeader(header: { versions: { software: string } }): void;
-    onHandshakeComplete(): void;
+    onHandshakeComplete(chosen: Record<'cs' | 'sc', { compress: string }>): void;
     onOffer(theirs: ProtocolConfig['offer']): void;
     onMessage(payload: Buffer, sequenceNumber: number): void;
     messageHandlers: { DISCONNECT(protocol: Protocol, reason: number, description: string): void };
@@ -23,6 +62,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     keyExchange(name: string): import('./key-exchange.js').KeyExchange | undefined;
     verifyHost: ((proof: import('./packets.js').HostProof) => true) | undefined;
     signatureAlgorithms: readonly string[];
+    ciphers: Ciphers;
   }
 
   export default class Protocol {

@@ -9,6 +9,7 @@ export function builtFile(
     | `../runtime/${string}`
     | 'lookup-helper.cjs'
     | 'sntrup-worker.cjs'
+    | 'link-worker.cjs'
     | 'hash-worker.cjs'
     | 'file-worker.cjs'
     | 'past-greeting.cjs'

@@ -1,12 +1,18 @@
 import { createConnection, type Socket } from 'node:net';
 import { onAbort, startTimer } from './abort.js';
 import { errorCode } from './errors.js';
+import { lendingSocket } from './lent-reads.js';
 
 const LOCAL_SHORTAGES = ['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS'];
 
 /** The fault is with this machine, and says nothing about the host. */
 export function isLocalShortage(error: unknown): boolean {
   return LOCAL_SHORTAGES.includes(errorCode(error) ?? '');
+}
+
+/** Node has no public way to ask for it. It is -1 once the socket is closed. */
+export function descriptorOf(socket: Socket): number {
+  return (socket as unknown as { _handle: { fd: number } | null })._handle?.fd ?? -1;
 }
 
 export function connectTcp(
@@ -17,7 +23,9 @@ export function connectTcp(
 ): Promise<Socket> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const socket = createConnection({ host: address, port, noDelay: true });
+    const socket = lendingSocket((onread) =>
+      createConnection({ host: address, port, noDelay: true, onread }),
+    );
     const settle = (error?: unknown): void => {
       clearTimeout(timer);
       release();

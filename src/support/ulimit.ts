@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { once } from './memo.js';
 
 // As /proc/self/limits and Node's report name them.
 const NAMES = {
@@ -19,3 +20,6 @@ export function ulimit(resource: keyof typeof NAMES): number {
     return Number(report.userLimits?.[inReport]?.soft) || Infinity;
   }
 }
+
+/** Each further thread takes 72 MiB of addresses or more, and Node aborts when they run out. */
+export const mayStartThreads: () => boolean = once(() => ulimit('addressSpace') === Infinity);

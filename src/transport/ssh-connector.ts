@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Target } from '../hosts/target.js';
+import { parseWorkerCount } from '../ssh/workers/link-workers.js';
 import { onAbort, untilAborted } from '../support/abort.js';
 import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
@@ -72,6 +73,7 @@ export function parseTransportChoice(text: string | undefined, source = 'FANSH_T
 export class SshConnector<T extends Target> implements Connector<T> {
   readonly descriptors: number;
   readonly #choice: TransportChoice;
+  readonly #workers = parseWorkerCount(process.env.FANSH_WORKERS);
   readonly #logins: Logins;
   readonly #openssh: OpensshDialer;
   readonly #closed = new AbortController();
@@ -226,6 +228,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
     this.#closed.signal.throwIfAborted();
     this.#native = new native.NativeDialer({
       resolveSettings,
+      workers: this.#workers,
       password: this.options.password,
       canHandOver: hasSsh && this.#choice === 'auto',
       askpassEnvironment: () => this.#openssh.askpassEnvironment(),

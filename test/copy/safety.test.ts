@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
-import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { client, startLab, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy, throttled } from '../lab/proxy.js';
 import { must, verdicts } from '../lab/run.js';
@@ -24,7 +24,7 @@ import { checksum, smallDisk } from './trees.js';
 const data = randomBytes(2_000_000);
 const source = join(scratch({ source: data }), 'source');
 
-describe.each(TRANSPORTS)('over %s', (transport) => {
+describe.each(WAYS)('over %s', (transport) => {
   let lab;
   beforeAll(async () => {
     lab = await startLab({ transport });

@@ -5,6 +5,10 @@ import { scratch } from './scratch.js';
 import { makeKey, rootOf, startSshd } from './sshd.js';
 
 export const TRANSPORTS = ['native', 'openssh'];
+/** For tests of faults: the transports, and native once more with its worker threads forced on. */
+export const WAYS = [...TRANSPORTS, 'workers'];
+export const envOfWay = (way) =>
+  way === 'workers' ? { FANSH_TRANSPORT: 'native', FANSH_WORKERS: '2' } : { FANSH_TRANSPORT: way };
 export const ADDRESSES = { a: '127.0.0.11', b: '127.0.0.12', c: '127.0.0.13', d: '127.0.0.14' };
 
 // In a test, sntrup761 would be most of what a login costs. The benchmarks want that cost.
@@ -52,7 +56,7 @@ Host *
 /** A new sshd and a client that can log in to it. */
 export async function startLab({ transport, release, sshd, key = makeKey(), ...options } = {}) {
   const server = await startSshd({ keys: [key], release, ...sshd });
-  return client(server, { key, ...options, env: { FANSH_TRANSPORT: transport, ...options.env } });
+  return client(server, { key, ...options, env: { ...envOfWay(transport), ...options.env } });
 }
 
 /** sshd settings that give each address a home of its own below `homes`, for tests of copying. */

@@ -1,6 +1,8 @@
 // What tests need besides Node. A test whose need this machine lacks is skipped, and the run lists it. CI lacks nothing.
+
 import { spawnSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -43,6 +45,7 @@ const openssh = (release) => ({
 const NEEDS = {
   sandbox: { isHere: () => process.env.FANSH_LAB_SANDBOX === '1' },
   'loop devices': { isHere: () => existsSync('/dev/loop-control') && isInstalled('mke2fs') },
+  'two cores': { isHere: () => availableParallelism() > 1 },
   sshd: program('sshd'),
   'OpenSSH 9.2': openssh('9.2'),
   'OpenSSH 10.0': openssh('10.0'),

@@ -4,7 +4,7 @@ import { test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
 import { watchLeftovers } from '../lab/faults.js';
-import { client, TRANSPORTS } from '../lab/lab.js';
+import { client, envOfWay, WAYS } from '../lab/lab.js';
 import { BEHAVIOURS, isHanging, REFUSALS, SAID, SUCCEEDING } from '../lab/misbehaving.js';
 import { sleep } from '../lab/proxy.js';
 import { verdicts } from '../lab/run.js';
@@ -18,7 +18,7 @@ const fates = new Map(
   fc.sample(fc.noBias(fate), 500).map((name, index) => [`127.6.${index >> 7}.${(index & 127) + 1}`, name]),
 );
 
-test.concurrent.for(TRANSPORTS)(
+test.concurrent.for(WAYS)(
   '500 hosts with random faults keep the five rules over %s',
   async (transport, { expect }) => {
     const key = embeddedKey();
@@ -48,8 +48,8 @@ test.concurrent.for(TRANSPORTS)(
     // The input is more than a channel holds, and no host reads it.
     const options = {
       cwd,
-      input: Buffer.alloc(transport === 'native' ? 2_200_000 : 1000),
-      env: { ...leftovers.env, ...clock.env, FANSH_TRANSPORT: transport },
+      input: Buffer.alloc(transport === 'openssh' ? 1000 : 2_200_000),
+      env: { ...leftovers.env, ...clock.env, ...envOfWay(transport) },
     };
     const { code, stdout } = await client(server, { key }).run(
       ['pssh', '-h', 'hosts', '-p', '64', '-t', `${HELD_SECONDS}`, '-o', 'out', '-I', 'work'],

@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startDns } from '../lab/dns.js';
 import { HANGS, LINK_FAULTS, STAGES, startFaultyLink, watchLeftovers } from '../lab/faults.js';
-import { client, startLab, TRANSPORTS } from '../lab/lab.js';
+import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines, verdicts, withEtc } from '../lab/run.js';
@@ -34,7 +34,7 @@ async function faultyFleet(stages) {
   return { names: ports.map(([name]) => name), hanging, links, lab: client(server, { key, config }) };
 }
 
-describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
+describe.each(WAYS)('over %s', (way) => {
   test('a fault at any stage fails its host alone, keeps its output, and repeats no command', async () => {
     const cwd = scratch({ 'out/': '', 'runs/': '' });
     const midCommand = (_, name) => existsSync(join(cwd, 'out', name));
@@ -45,7 +45,7 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
       ['pssh', '-H', names.join(' '), '-t', `${HELD_SECONDS}`, '-o', 'out', command],
       {
         cwd,
-        env: { ...leftovers.env, ...clock.env, FANSH_TRANSPORT },
+        env: { ...leftovers.env, ...clock.env, ...envOfWay(way) },
       },
     );
     const unreported = () =>
@@ -67,6 +67,49 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     await leftovers.expectNone();
   });
 
+  test('a bastion that dies fails the hosts behind it, and later ones get a new connection', async () => {
+    const bastion = await startProxy(server.port);
+    const lab = client(server, {
+      key,
+      config: `Host a b c\n  ProxyJump 127.0.0.1:${bastion.port}`,
+      env: envOfWay(way),
+    });
+    const session = lab.start([
+      'pdsh',
+      '-S',
+      '-f',
+      '2',
+      '-w',
+      'a,b,c',
+      'echo begun; test %h = c || sleep 20',
+    ]);
+    await waitFor(() => lines(session.stdout()).length === 2);
+    for (const socket of bastion.sockets) socket.resetAndDestroy();
+    const { code, stdout, stderr } = await session.done;
+    expect([code, sortedLines(stdout)]).toEqual([255, ['a: begun', 'b: begun', 'c: begun']]);
+    expect(stderr.match(/.(?=: ssh exited with exit code 255)/g).sort()).toEqual(['a', 'b']);
+  });
+
+  test('a host with endless output does not starve the others', async () => {
+    const lab = client(server, { key, env: envOfWay(way) });
+    const session = lab.start([
+      'pssh',
+      '-t',
+      '0',
+      '-p',
+      '3',
+      '-H',
+      'a 127.0.7.[1-20]',
+      'test $PSSH_HOST != a || exec yes',
+    ]);
+    await waitFor(() => verdicts(session.stdout()).length === 20);
+    session.child.kill('SIGINT');
+    expect(verdicts((await session.done).stdout)[0]).toBe('[FAILURE] a Interrupted');
+  });
+});
+
+// No link moves to a worker before its login.
+describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
   const psshLike = (...args) => ({
     argv: (names, seconds) => ['-H', names.join(' '), '-t', seconds, ...args],
     codes: { failed: 4, timedOut: 3 },
@@ -148,46 +191,6 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
       await leftovers.expectNone();
     },
   );
-
-  test('a bastion that dies fails the hosts behind it, and later ones get a new connection', async () => {
-    const bastion = await startProxy(server.port);
-    const lab = client(server, {
-      key,
-      config: `Host a b c\n  ProxyJump 127.0.0.1:${bastion.port}`,
-      env: { FANSH_TRANSPORT },
-    });
-    const session = lab.start([
-      'pdsh',
-      '-S',
-      '-f',
-      '2',
-      '-w',
-      'a,b,c',
-      'echo begun; test %h = c || sleep 20',
-    ]);
-    await waitFor(() => lines(session.stdout()).length === 2);
-    for (const socket of bastion.sockets) socket.resetAndDestroy();
-    const { code, stdout, stderr } = await session.done;
-    expect([code, sortedLines(stdout)]).toEqual([255, ['a: begun', 'b: begun', 'c: begun']]);
-    expect(stderr.match(/.(?=: ssh exited with exit code 255)/g).sort()).toEqual(['a', 'b']);
-  });
-
-  test('a host with endless output does not starve the others', async () => {
-    const lab = client(server, { key, env: { FANSH_TRANSPORT } });
-    const session = lab.start([
-      'pssh',
-      '-t',
-      '0',
-      '-p',
-      '3',
-      '-H',
-      'a 127.0.7.[1-20]',
-      'test $PSSH_HOST != a || exec yes',
-    ]);
-    await waitFor(() => verdicts(session.stdout()).length === 20);
-    session.child.kill('SIGINT');
-    expect(verdicts((await session.done).stdout)[0]).toBe('[FAILURE] a Interrupted');
-  });
 
   test.runIf(has('sandbox'))('fifty names whose lookup stalls do not hold up a good one', async () => {
     const { address } = await startDns(['host-record=good.lab.test,127.0.0.1'], {

@@ -2,7 +2,7 @@ import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
-import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { envOfWay, startLab, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, run, verdicts, withEtc } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch, waitFor } from '../lab/scratch.js';
@@ -10,7 +10,7 @@ import { makeKey, startSshd } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
 
-describe.each(TRANSPORTS)('over %s', (transport) => {
+describe.each(WAYS)('over %s', (transport) => {
   let lab;
   beforeAll(async () => {
     lab = await startLab({ transport, sshd: { config: 'PasswordAuthentication yes' } });
@@ -99,7 +99,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       return unprivilegedClient(await startSshd({ keys: [key] }), {
         key,
         config,
-        env: { FANSH_TRANSPORT: transport === 'native' ? 'auto' : transport },
+        env: { ...envOfWay(transport), FANSH_TRANSPORT: transport === 'openssh' ? transport : 'auto' },
       });
     };
 

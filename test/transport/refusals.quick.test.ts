@@ -2,10 +2,11 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { BannerReader } from '../../src/ssh/banner.js';
-import { PACKET_BYTES, WINDOW_BYTES } from '../../src/ssh/channel.js';
+import { PACKET_BYTES } from '../../src/ssh/channel.js';
 import { Channels } from '../../src/ssh/channels.js';
 import { publicKeyOf, signWith, typeOf } from '../../src/ssh/keys.js';
 import { MESSAGE } from '../../src/ssh/messages.js';
+import { WINDOW_BYTES } from '../../src/ssh/receive-window.js';
 import { encode, message, uint64, WireReader } from '../../src/ssh/wire.js';
 import { Authentication } from '../../src/transport/native/authenticate.js';
 import { Dialogue } from '../../src/transport/native/dialogue.js';

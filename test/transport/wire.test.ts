@@ -235,6 +235,7 @@ describe('the patched ssh2', () => {
         offer: offer(),
         verifyHost,
         keyExchange() {},
+        ciphers: { cipher() {}, decipher() {} },
         onOffer() {},
         onMessage() {},
         onWrite: (bytes) => socket.write(bytes),

@@ -44,7 +44,15 @@ export interface DirectoryEntry {
 /** `create` fails if the file exists. `touch` opens an existing file for writing, and changes nothing. */
 export type OpenMode = 'read' | 'create' | 'overwrite' | 'touch';
 
+/** Part of a file. Once it is released, its memory may hold other data. */
+export interface Loan {
+  readonly data: Buffer;
+  release(): void;
+}
+
 export interface OpenFile {
+  /** As `read`, but cheaper. Where it gives nothing, `read` has the answer. */
+  lend?: ((offset: number, length: number) => Loan | undefined) | undefined;
   /** It may give less than was asked for. Nothing means the end. */
   read(offset: number, length: number): Promise<Buffer>;
   write(offset: number, data: Buffer): Promise<void>;

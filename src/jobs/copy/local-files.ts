@@ -3,6 +3,7 @@ import { below } from '../../support/byte-paths.js';
 import { describeError, errorCode, quietly } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
 import { FileError, type FileStatus, type FileSystem, type OpenFile, roomIn } from './file-system.js';
+import type { Lender } from './shared-reads.js';
 
 const { O_CREAT, O_EXCL, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } = fs.constants;
 // Without O_NONBLOCK, opening a named pipe would stop the whole process.
@@ -34,8 +35,14 @@ function statusOf({ mode, size, blocks, nlink, uid, gid, atimeMs, mtimeMs }: fs.
   return { mode, size, links: nlink, diskBytes: 512 * blocks, owner: { uid, gid }, times };
 }
 
-function openFile(fd: number): OpenFile {
+function opener(lender?: Lender): FileSystem['open'] {
+  return (path, how, mode) =>
+    call(() => openFile(fs.openSync(raw(path), FLAGS[how] | O_NONBLOCK, mode), lender));
+}
+
+function openFile(fd: number, lender: Lender | undefined): OpenFile {
   return {
+    lend: lender?.(fd),
     read: (offset, length) =>
       call(() => {
         const data = Buffer.allocUnsafe(length);
@@ -66,7 +73,7 @@ export const localFiles: FileSystem = {
         .readdirSync(raw(path), 'latin1')
         .map((name) => ({ name, status: statusOf(fs.lstatSync(raw(below(path, name)))) })),
     ),
-  open: (path, how, mode) => call(() => openFile(fs.openSync(raw(path), FLAGS[how] | O_NONBLOCK, mode))),
+  open: opener(),
   change: (path, { mode, times }) =>
     call(() => {
       if (mode !== undefined) fs.chmodSync(raw(path), mode);
@@ -77,3 +84,5 @@ export const localFiles: FileSystem = {
   remove: (path) => call(() => fs.unlinkSync(raw(path))),
   roomAt: async (path) => quietly(() => roomIn(fs.statfsSync(raw(path)))),
 };
+
+export const localFilesLentBy = (lender: Lender): FileSystem => ({ ...localFiles, open: opener(lender) });

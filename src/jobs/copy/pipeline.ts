@@ -1,34 +1,36 @@
-import pLimit, { type LimitFunction } from 'p-limit';
 import { FileError, type OpenFile } from './file-system.js';
+import { type Direction, InFlight, MOST_IN_FLIGHT } from './in-flight.js';
 
-// As much as an SSH channel's window. More would only wait in our memory.
-const BYTES_IN_FLIGHT = 2 * 1024 * 1024;
-const FEWEST_REQUESTS = 32;
+const SMALL_FILE_BYTES = 64 * 1024;
 const FIRST_LOOK_BYTES = 4096;
 
 /** Moves the data of one host's files, with many requests under way at once and a bound on their total. */
 export class Pipeline {
   readonly #lanes: number;
-  readonly #limit: LimitFunction;
+  readonly #inFlight: InFlight;
 
   constructor(
+    direction: Direction,
     private readonly chunkBytes: number,
     private readonly signal: AbortSignal,
     private readonly onBytes: (bytes: number) => void,
   ) {
-    this.#lanes = BYTES_IN_FLIGHT / chunkBytes;
-    this.#limit = pLimit(Math.max(this.#lanes, FEWEST_REQUESTS));
+    this.#lanes = Math.floor(MOST_IN_FLIGHT[direction] / chunkBytes);
+    this.#inFlight = new InFlight(direction);
   }
 
   /** Resolves to the length. `size` is only a hint: files in /proc claim to be empty, and logs grow. */
   async copy(from: OpenFile, to: OpenFile, size: number): Promise<number> {
     let [next, end, furthest] = [0, size, 0];
     const move = (offset: number, length: number): Promise<number> =>
-      this.#limit(async () => {
+      this.#inFlight.run(length, async () => {
         this.signal.throwIfAborted();
-        const data = await from.read(offset, length);
+        const loan = size > SMALL_FILE_BYTES ? from.lend?.(offset, length) : undefined;
+        const data = loan?.data ?? (await from.read(offset, length));
         if (data.length === 0) return 0;
         await to.write(offset, data);
+        // Not after a failure, when the data may still be on its way.
+        loan?.release();
         this.onBytes(data.length);
         furthest = Math.max(furthest, offset + data.length);
         return data.length;

@@ -36,7 +36,7 @@ export function resumeJob<T extends Target>(
         const to = await about(path, remote.open(path, 'touch'));
         await closing(to, async () => {
           if (fileMode !== undefined) await to.change({ mode: fileMode });
-          await new Pipeline(remote.chunkBytes, signal, onBytes).copy(
+          await new Pipeline('upload', remote.chunkBytes, signal, onBytes).copy(
             { ...from, read: (at, length) => from.read(offset + at, length) },
             { ...to, write: (at, data) => to.write(offset + at, data) },
             ours.size - offset,

@@ -11,6 +11,7 @@ import {
   NO_SPACE,
 } from './file-system.js';
 import type { Inspector } from './inspector.js';
+import { localFiles } from './local-files.js';
 import { allSettled, Pipeline } from './pipeline.js';
 import { about, Problem } from './problems.js';
 import { cannotFit, fitsBeside, fitsInPlace } from './room.js';
@@ -86,7 +87,12 @@ export class TreeCopy {
     },
   ) {
     this.#turns = new Turns(rules.filesAtOnce, rules.signal);
-    this.#pipeline = new Pipeline(Math.min(from.chunkBytes, to.chunkBytes), rules.signal, rules.onBytes);
+    this.#pipeline = new Pipeline(
+      to === localFiles ? 'download' : 'upload',
+      Math.min(from.chunkBytes, to.chunkBytes),
+      rules.signal,
+      rules.onBytes,
+    );
   }
 
   async copy(items: readonly Item[]): Promise<void> {

@@ -7,10 +7,11 @@ import type { Host } from '../../transport/connection.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
 import { ANY_FAILURE, FileError, type FileSystem, unless } from './file-system.js';
 import { remoteInspector } from './inspector.js';
-import { localFiles } from './local-files.js';
+import { localFilesLentBy } from './local-files.js';
 import { nameOf, place } from './placement.js';
 import { about } from './problems.js';
 import { escapeForShell, runScp } from './scp.js';
+import { SharedReads } from './shared-reads.js';
 import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
 import { TreeCopy } from './tree-copy.js';
@@ -19,6 +20,7 @@ export function uploadJob<T extends Target>(
   pathsFor: (host: Host<T>) => Paths,
   options: CopyOptions<T>,
 ): Job<T> {
+  const reads = new SharedReads();
   return copyJob(options, (task, expand) => {
     const { sources, destination: written } = pathsFor(task);
     const directoryOf = (path: string): string =>
@@ -33,7 +35,8 @@ export function uploadJob<T extends Target>(
           sources.map((path) => ({ path: toBytes(path) })),
           target,
         );
-        await new TreeCopy(localFiles, remote, rules, {
+        const local = localFilesLentBy(reads.lenderFor(sources.join('\0')));
+        await new TreeCopy(local, remote, rules, {
           confine: false,
           inspector: remoteInspector(connection, rules.signal),
         }).copy(items);

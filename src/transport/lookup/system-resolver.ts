@@ -3,8 +3,7 @@ import pLimit from 'p-limit';
 import { builtFile } from '../../support/built-file.js';
 import { ipFamily } from '../../support/ip.js';
 import { MIB } from '../../support/limits.js';
-import { once } from '../../support/memo.js';
-import { ulimit } from '../../support/ulimit.js';
+import { mayStartThreads, ulimit } from '../../support/ulimit.js';
 import { hostsDatabase } from './hosts-database.js';
 import { type Answer, answerTo, type Family, type Question } from './question.js';
 
@@ -45,9 +44,6 @@ const IN_PROCESS: Capacity = { helpers: 0, lookupsEach: 2 };
 const THREADS_EACH = 2;
 const STACKS_EACH = THREADS_EACH * 8 * MIB;
 const NODE_ITSELF = { addressSpace: 768 * MIB, data: 128 * MIB };
-
-// Each thread that we start here takes 72 MiB of addresses, and Node aborts when they run out.
-const mayStartThreads = once(() => ulimit('addressSpace') === Infinity);
 
 const capacityOf = (helpers: number, lookups: number): Capacity =>
   lookups > IN_PROCESS.lookupsEach ? { helpers, lookupsEach: Math.floor(lookups) } : IN_PROCESS;

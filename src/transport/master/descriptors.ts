@@ -3,6 +3,7 @@ import { closeSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { delay } from '../../support/abort.js';
 import { once } from '../../support/memo.js';
+import { descriptorOf } from '../../support/tcp.js';
 
 export type SocketPair = readonly [ours: number, theirs: number];
 
@@ -67,8 +68,7 @@ function throughLibc(koffi: typeof import('koffi').default): DescriptorPassing {
         flags: 0,
       };
       while (!over.destroyed) {
-        const { _handle: handle } = over as unknown as { _handle: { fd: number } };
-        if (sendmsg(handle.fd, header, MSG_NOSIGNAL) === 1) return true;
+        if (sendmsg(descriptorOf(over), header, MSG_NOSIGNAL) === 1) return true;
         if (koffi.errno() !== koffi.os.errno.EAGAIN) break;
         await delay(1);
       }

@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Duplex } from 'node:stream';
+import { LinkWorkers } from '../../ssh/workers/link-workers.js';
 import { onAbort, startTimer, untilAborted } from '../../support/abort.js';
 import { remember } from '../../support/memo.js';
 import { retryWhileBusy } from '../busy-retry.js';
@@ -21,6 +22,8 @@ import { openTunnel } from './tunnel.js';
 const NO_OUTPUT: Output = { write: () => undefined, notice: () => {} };
 
 export interface DialerOptions extends Omit<PlannerOptions, 'closed'> {
+  /** Undefined starts them when there is enough to move. */
+  readonly workers: number | undefined;
   /** What a ProxyCommand needs beside the host's environment, to get at the password. */
   askpassEnvironment(): Promise<NodeJS.ProcessEnv | undefined>;
 }
@@ -28,6 +31,7 @@ export interface DialerOptions extends Omit<PlannerOptions, 'closed'> {
 /** Opens native links. Keys, known hosts and jump hosts are shared among all of them. */
 export class NativeDialer {
   readonly planner: Planner;
+  readonly #workers: LinkWorkers;
   readonly #resolver = new SystemResolver();
   readonly #memory = new HandoverMemory();
   readonly #jumpLinks = new Map<Destination, Promise<Link>>();
@@ -36,6 +40,7 @@ export class NativeDialer {
 
   constructor(private readonly options: DialerOptions) {
     setMaxListeners(0, this.#closed.signal);
+    this.#workers = new LinkWorkers(options.workers);
     this.planner = new Planner({ ...options, closed: this.#closed.signal });
   }
 
@@ -67,6 +72,7 @@ export class NativeDialer {
         (link) => link.close(),
         () => {},
       );
+    this.#workers.close();
   }
 
   async #open(destination: Destination, attempt: Attempt): Promise<Link> {
@@ -85,7 +91,9 @@ export class NativeDialer {
       const stream = await (jump
         ? this.#tunnel(jump, route, attempt.signal)
         : dial(settings, this.#resolver, attempt.signal));
-      return logIn(stream, route, attempt, scout);
+      const link = await logIn(stream, route, attempt, scout);
+      await this.#workers.watch(link.packets.carrier);
+      return link;
     }
     const proxy = await startProxy(
       proxyCommand,

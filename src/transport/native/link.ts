@@ -1,4 +1,3 @@
-import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { type ChannelListener, Channels } from '../../ssh/channels.js';
 import { MESSAGE } from '../../ssh/messages.js';
@@ -35,6 +34,8 @@ export class Link {
   readonly channels: Channels;
   /** Takes the messages of the login while that lasts. */
   onLoginMessage: ((payload: Buffer) => void) | undefined;
+  /** Told of any data, since bulk output delays the replies to keepalives. */
+  onHeard: (() => void) | undefined;
   /** Set by the login, if the host may use an agent. */
   agentForwarder: ChannelListener | undefined;
   /** Why the link is gone, once it is. */
@@ -63,6 +64,7 @@ export class Link {
     });
     this.packets = new EncryptedPackets(stream, handshake, {
       message: (payload) => this.#receive(payload),
+      heard: () => this.onHeard?.(),
       disconnected: (reason, description) =>
         this.fail(
           new LinkDown(
@@ -76,7 +78,7 @@ export class Link {
           error instanceof Handover ? error : new LinkDown('protocol', printableLine(describeError(error))),
         ),
     });
-    this.channels = new Channels(this.packets);
+    this.channels = new Channels(this.packets, 'elastic');
   }
 
   get alive(): boolean {
@@ -113,17 +115,17 @@ export class Link {
     if (!this.alive) return;
     const { stream } = this;
     this.#end(CLOSED_BY_US, true);
-    while (stream.writableCorked) stream.uncork();
-    if (stream.writableLength > 0 && stream instanceof Socket) {
+    const flushed = this.packets.carrier.flush();
+    if (flushed) {
       const timer = setTimeout(() => stream.destroy(), CLOSE_GRACE_MS);
-      await new Promise((resolve) => stream.end().once('finish', resolve).once('close', resolve));
+      await flushed;
       clearTimeout(timer);
     }
     stream.destroy();
   }
 
-  /** Any data counts as a sign of life, since bulk output delays the replies. */
   startKeepalive(): void {
+    this.onHeard = undefined;
     const intervalMs = this.settings.number('serveraliveinterval') * 1000;
     if (!this.alive || (!intervalMs && !this.settings.isOn('tcpkeepalive'))) return;
     let unanswered = 0;
@@ -138,10 +140,10 @@ export class Link {
       else this.packets.send(KEEPALIVE);
     };
     this.#keepalive = setInterval(probe, Math.min(intervalMs || IDLE_PROBE_MS, 2 ** 31 - 1)).unref();
-    this.stream.on('data', () => {
+    this.onHeard = () => {
       unanswered = 0;
       this.#keepalive?.refresh();
-    });
+    };
   }
 
   #byPeer(brief: string, preposition: 'by' | 'to'): Failure {

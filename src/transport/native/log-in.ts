@@ -58,8 +58,7 @@ export async function logIn(
     settings.number('serveraliveinterval') * settings.number('serveralivecountmax') * 1000,
     timeOut,
   );
-  const heard = (): void => void silenceTimer?.refresh();
-  stream.on('data', heard);
+  link.onHeard = () => void silenceTimer?.refresh();
   const release = onAbort(signal, () => link.fail(signal.reason));
   let authentication: Authentication | undefined;
   const authenticate = async (): Promise<void> => {
@@ -97,7 +96,6 @@ export async function logIn(
     throw error;
   } finally {
     for (const timer of [handshakeTimer, loginTimer, silenceTimer]) clearTimeout(timer);
-    stream.off('data', heard);
     link.onLoginMessage = undefined;
     release();
     if (dialogue.banner && showsInfo(settings)) output.notice(dialogue.banner);

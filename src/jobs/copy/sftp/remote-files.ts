@@ -15,6 +15,7 @@ import {
   roomIn,
   unless,
 } from '../file-system.js';
+import { BLOCK_BYTES } from '../shared-reads.js';
 import type { SftpSession } from './session.js';
 
 const { OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR } = SFTP;
@@ -44,7 +45,7 @@ export class RemoteFiles implements FileSystem {
     const files = new RemoteFiles(session);
     const limits = await unless(ANY_FAILURE, files.#extension('limits@openssh.com'));
     const [, read = 0, write = 0] = limits ? [limits.uint64(), limits.uint64(), limits.uint64()] : [];
-    if (Math.min(read, write) >= 128 * 1024) files.chunkBytes = 128 * 1024;
+    if (Math.min(read, write) >= BLOCK_BYTES) files.chunkBytes = BLOCK_BYTES;
     if (!session.extensions.has('posix-rename@openssh.com')) {
       // A server that forbids renaming may forbid removing too, so that is found out before any file is made.
       const absent = `.fansh-${randomUUID()}`;

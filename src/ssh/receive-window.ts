@@ -1,0 +1,58 @@
+export const WINDOW_BYTES = 2 * 1024 * 1024;
+const NARROW_BYTES = 256 * 1024;
+const WIDEST_BYTES = 16 * 1024 * 1024;
+const ALL_WINDOWS_BYTES = 64 * 1024 * 1024;
+const LARGEST_STEP = WINDOW_BYTES / 4;
+
+/** The windows that have grown, and by how much in all. It is the most that slow readers can make us hold. */
+const grown = { windows: new Set<ReceiveWindow>(), bytes: 0 };
+
+/**
+ * How much the other side may send on one channel before we ask for more. A fixed window is as large as ssh's. An
+ * elastic one starts narrow, and grows once data flows: as far as its share of one bound for the whole process, and
+ * past ssh's size only while the reader keeps up. That fills a long link.
+ */
+export class ReceiveWindow {
+  size: number;
+  #unconfirmed = 0;
+  #passed = 0;
+  #wasHeld = false;
+
+  constructor(private isElastic: boolean) {
+    this.size = isElastic ? NARROW_BYTES : WINDOW_BYTES;
+  }
+
+  arrived(bytes: number): void {
+    this.#unconfirmed += bytes;
+    if (this.#unconfirmed > this.size + WINDOW_BYTES) throw new Error('the other side ignores flow control');
+  }
+
+  passedOn(bytes: number, isHeld: boolean): void {
+    this.#passed += bytes;
+    this.#wasHeld ||= isHeld;
+  }
+
+  /** The room to give the other side now, which may be none. */
+  credit(): number {
+    const passed = this.#passed;
+    if (passed < Math.min(this.size / 4, LARGEST_STEP)) return 0;
+    // What has been given cannot be taken back, so a window shrinks by giving less.
+    const change = this.isElastic ? Math.max(this.#wantedSize() - this.size, -passed) : 0;
+    this.size += change;
+    grown.bytes += change;
+    this.#unconfirmed -= passed;
+    [this.#passed, this.#wasHeld] = [0, false];
+    return passed + change;
+  }
+
+  close(): void {
+    if (grown.windows.delete(this)) grown.bytes -= this.size - NARROW_BYTES;
+    this.isElastic = false;
+  }
+
+  #wantedSize(): number {
+    const share = Math.floor(ALL_WINDOWS_BYTES / grown.windows.add(this).size);
+    const useful = this.#wasHeld ? WINDOW_BYTES : Math.min(8 * this.size, WIDEST_BYTES);
+    return Math.max(NARROW_BYTES, Math.min(useful, share, this.size + ALL_WINDOWS_BYTES - grown.bytes));
+  }
+}

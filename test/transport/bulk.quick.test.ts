@@ -1,0 +1,176 @@
+// The parts that move bulk data: AES-GCM packets, windows, and reads that hosts share.
+import { closeSync, openSync, truncateSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { InFlight } from '../../src/jobs/copy/in-flight.js';
+import { BLOCK_BYTES, SharedReads } from '../../src/jobs/copy/shared-reads.js';
+import { GcmCiphers } from '../../src/ssh/gcm/ciphers.js';
+import { frame, framedLength, PacketOpener, seal, TAG_BYTES } from '../../src/ssh/gcm/format.js';
+import { ReceiveWindow } from '../../src/ssh/receive-window.js';
+import { ROOT } from '../lab/run.js';
+import { atCleanup, scratch } from '../lab/scratch.js';
+
+const MIB = 2 ** 20;
+
+describe('AES-GCM packets', () => {
+  // The counter is about to carry into the next bytes.
+  const newKey = () => ({
+    algorithm: 'aes-128-gcm',
+    key: Buffer.alloc(16, 7),
+    nonce: Buffer.from('0102030405060708fffffffe', 'hex'),
+  });
+  const sealed = (key, payload, change = () => {}) => {
+    const packet = frame(Buffer.alloc(framedLength(payload.length)), payload.length);
+    packet.set(payload, 5);
+    change(packet);
+    const bytes = Buffer.alloc(packet.length + TAG_BYTES);
+    seal(key, packet, bytes);
+    return bytes;
+  };
+  const opened = (...chunks) => {
+    const [opener, payloads] = [new PacketOpener(newKey()), []];
+    for (const chunk of chunks) {
+      opener.read(chunk, (payload) => payloads.push(payload) > 0);
+      // The socket's buffer is used again.
+      chunk.fill(0);
+    }
+    return payloads;
+  };
+  const payloads = fc.array(fc.uint8Array({ minLength: 1, maxLength: 99 }).map(Buffer.from), {
+    minLength: 3,
+  });
+
+  test("ssh2's own decipher reads ours, and ours reads them in any pieces", () => {
+    const { createDecipher, CIPHER_INFO } = Object.assign(
+      {},
+      ...['crypto', 'constants'].map((name) => createRequire(ROOT)(`ssh2/lib/protocol/${name}.js`)),
+    );
+    fc.assert(
+      fc.property(payloads, fc.integer({ min: 1, max: 200 }), (sent, step) => {
+        const [key, theirs] = [newKey(), []];
+        const stream = Buffer.concat(sent.map((payload) => sealed(key, payload)));
+        const inbound = {
+          seqno: 0,
+          decipherInfo: CIPHER_INFO['aes128-gcm@openssh.com'],
+          decipherKey: newKey().key,
+          decipherIV: newKey().nonce,
+          onPayload: (payload) => void theirs.push(Buffer.from(payload)),
+        };
+        createDecipher({ inbound }).decrypt(Buffer.from(stream), 0, stream.length);
+        const pieces = Array.from({ length: Math.ceil(stream.length / step) }, (_, at) =>
+          stream.subarray(at * step, (at + 1) * step),
+        );
+        expect([theirs, opened(...pieces)]).toEqual([sent, sent]);
+      }),
+    );
+  });
+
+  test('no bit can be changed, and no packet sent twice', () => {
+    const packet = sealed(newKey(), Buffer.from('hello'));
+    for (let at = 4; at < packet.length; at++)
+      expect(() => opened(Buffer.from(packet).fill(packet[at] ^ 1, at, at + 1))).toThrow('authenticate');
+    expect(() => opened(Buffer.from(packet), Buffer.from(packet))).toThrow('authenticate');
+  });
+
+  test.each([0, 17, 256 * 1024 + 16])('a length of %d is refused before more is read', (length) => {
+    const bytes = Buffer.alloc(4);
+    bytes.writeUInt32BE(length);
+    expect(() => opened(bytes)).toThrow('Bad packet length');
+  });
+
+  test('padding may not be longer than its packet', () => {
+    expect(() => opened(sealed(newKey(), Buffer.of(1), (packet) => packet.fill(16, 4, 5)))).toThrow(
+      'padding',
+    );
+  });
+
+  test('a thread that gave its keys away has none, and takes no other kind of cipher', () => {
+    const local = { key: undefined, useKey: (key) => Object.assign(local, { key }) };
+    const ciphers = new GcmCiphers(local);
+    const keys = (way, sslName) => ({ [`${way}Info`]: { sslName }, [`${way}Key`]: [1], [`${way}IV`]: [2] });
+    ciphers.cipher(keys('cipher', 'aes-128-gcm'));
+    ciphers.decipher(keys('decipher', 'aes-128-gcm'));
+    ciphers.move(() => ({}));
+    expect([local.key, ciphers.canMove]).toEqual([undefined, false]);
+    expect(() => ciphers.cipher(keys('cipher', 'aes-128-ctr'))).toThrow('kind of cipher changed');
+  });
+});
+
+describe('windows', () => {
+  function flow(windows, isHeld) {
+    for (let round = 0; round < 200; round++)
+      for (const window of windows) {
+        window.arrived(MIB / 4);
+        window.passedOn(MIB / 4, isHeld);
+        window.credit();
+      }
+    return windows.reduce((sum, { size }) => sum + size, 0) / MIB;
+  }
+
+  test('one grows to 16 MiB while its reader keeps up, and all share one bound', () => {
+    const [first, ...others] = Array.from({ length: 40 }, () => new ReceiveWindow(true));
+    expect([flow([first], true), flow([first], false)]).toEqual([2, 16]);
+    expect(flow([first, ...others], false)).toBeCloseTo(64, 1);
+    for (const window of others) window.close();
+    expect(flow([first], false)).toBe(16);
+    first.close();
+  });
+
+  test('a peer that sends far past its window is refused', () => {
+    expect(() => new ReceiveWindow(true).arrived(3 * MIB)).toThrow('flow control');
+  });
+
+  test('uploads share one bound on what is under way, and each can send a chunk', async () => {
+    const started = Array(400).fill(0);
+    for (const host of started.keys()) {
+      const inFlight = new InFlight('upload');
+      for (let chunk = 0; chunk < 11; chunk++)
+        void inFlight.run(BLOCK_BYTES, () => new Promise(() => started[host]++));
+    }
+    await new Promise(setImmediate);
+    expect([started[0], started[399]]).toEqual([11, 1]);
+  });
+});
+
+describe('shared reads', () => {
+  function opened(blocks) {
+    const path = join(scratch({ file: 'begin' }), 'file');
+    truncateSync(path, blocks * BLOCK_BYTES);
+    const fd = openSync(path, 'r');
+    atCleanup(() => closeSync(fd));
+    return { path, fd };
+  }
+  const readAll = (lend, from, to) =>
+    Array.from({ length: to - from }, (_, at) => {
+      const loan = lend((from + at) * BLOCK_BYTES, BLOCK_BYTES);
+      loan.release();
+      return loan.data.buffer;
+    });
+
+  test('hosts that keep pace get one read, and memory is bounded', () => {
+    const [{ fd }, reads] = [opened(400), new SharedReads()];
+    const [one, other] = [reads.lenderFor('x')(fd), reads.lenderFor('x')(fd)];
+    expect(readAll(one, 0, 1)[0]).toBe(readAll(other, 0, 1)[0]);
+    expect(new Set(readAll(one, 0, 400)).size).toBe(150);
+    expect(other(0, 5).data.toString()).toBe('begin');
+  });
+
+  test('memory is not used again while it is lent, or for other hosts', () => {
+    const [{ fd }, reads] = [opened(400), new SharedReads()];
+    const lend = reads.lenderFor('x')(fd);
+    const held = lend(0, 5);
+    const ours = new Set(readAll(lend, 1, 400));
+    expect(held.data.toString()).toBe('begin');
+    expect(readAll(reads.lenderFor('y')(fd), 0, 400).filter((memory) => ours.has(memory))).toEqual([]);
+  });
+
+  test('a file that has shrunk lends nothing stale', () => {
+    const [{ path, fd }, reads] = [opened(2), new SharedReads()];
+    const lend = reads.lenderFor('x')(fd);
+    lend(0, 5);
+    truncateSync(path, BLOCK_BYTES + 1);
+    expect(lend(BLOCK_BYTES, 5)).toBeUndefined();
+  });
+});
