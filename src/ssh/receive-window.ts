@@ -10,13 +10,18 @@ const grown = { windows: new Set<ReceiveWindow>(), bytes: 0 };
 /**
  * How much the other side may send on one channel before we ask for more. A fixed window is as large as ssh's. An
  * elastic one starts narrow, and grows once data flows: as far as its share of one bound for the whole process, and
- * past ssh's size only while the reader keeps up. That fills a long link.
+ * past ssh's size only while the reader keeps up and the link is long. On a short link, sshd would fill the room with
+ * a buffer that it copies again and again.
  */
 export class ReceiveWindow {
   size: number;
   #unconfirmed = 0;
   #passed = 0;
   #wasHeld = false;
+  /** A credit on its way: when it was given, and how much may still come without it. */
+  #trial: { readonly at: number; left: number } | undefined;
+  #roundTripMs = Infinity;
+  #needed = WINDOW_BYTES;
 
   constructor(private isElastic: boolean) {
     this.size = isElastic ? NARROW_BYTES : WINDOW_BYTES;
@@ -25,6 +30,14 @@ export class ReceiveWindow {
   arrived(bytes: number): void {
     this.#unconfirmed += bytes;
     if (this.#unconfirmed > this.size + WINDOW_BYTES) throw new Error('the other side ignores flow control');
+    if (!this.#trial) return;
+    this.#trial.left -= bytes;
+    if (this.#trial.left >= 0) return;
+    // A credit is used after one round trip if the window holds the sender back, and later if it does not.
+    const ms = performance.now() - this.#trial.at + 1;
+    this.#roundTripMs = Math.min(this.#roundTripMs, ms);
+    this.#needed = Math.round((2 * this.size * this.#roundTripMs) / ms);
+    this.#trial = undefined;
   }
 
   passedOn(bytes: number, isHeld: boolean): void {
@@ -36,6 +49,7 @@ export class ReceiveWindow {
   credit(): number {
     const passed = this.#passed;
     if (passed < Math.min(this.size / 4, LARGEST_STEP)) return 0;
+    if (this.isElastic) this.#trial ??= { at: performance.now(), left: this.size - this.#unconfirmed };
     // What has been given cannot be taken back, so a window shrinks by giving less.
     const change = this.isElastic ? Math.max(this.#wantedSize() - this.size, -passed) : 0;
     this.size += change;
@@ -52,7 +66,7 @@ export class ReceiveWindow {
 
   #wantedSize(): number {
     const share = Math.floor(ALL_WINDOWS_BYTES / grown.windows.add(this).size);
-    const useful = this.#wasHeld ? WINDOW_BYTES : Math.min(8 * this.size, WIDEST_BYTES);
+    const useful = this.#wasHeld ? WINDOW_BYTES : Math.min(Math.max(this.#needed, WINDOW_BYTES), WIDEST_BYTES);
     return Math.max(NARROW_BYTES, Math.min(useful, share, this.size + ALL_WINDOWS_BYTES - grown.bytes));
   }
 }

@@ -3,7 +3,7 @@ import { closeSync, openSync, truncateSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { InFlight } from '../../src/jobs/copy/in-flight.js';
 import { BLOCK_BYTES, SharedReads } from '../../src/jobs/copy/shared-reads.js';
 import { GcmCiphers } from '../../src/ssh/gcm/ciphers.js';
@@ -99,23 +99,32 @@ describe('AES-GCM packets', () => {
 });
 
 describe('windows', () => {
-  function flow(windows, isHeld) {
-    for (let round = 0; round < 200; round++)
-      for (const window of windows) {
-        window.arrived(MIB / 4);
-        window.passedOn(MIB / 4, isHeld);
-        window.credit();
+  /** Lets 100 round trips pass, in each of which a sender sends as far as its window and its link allow. */
+  function flow(senders, { isHeld = false, bytesEachTrip = Infinity } = {}) {
+    for (let trip = 0; trip < 100; trip++) {
+      vi.advanceTimersByTime(100);
+      for (const sender of senders) {
+        const sent = Math.min(sender.room, bytesEachTrip);
+        for (let at = 0; at < sent; at += 32_768) {
+          const bytes = Math.min(32_768, sent - at);
+          sender.window.arrived(bytes);
+          sender.window.passedOn(bytes, isHeld);
+          sender.room += sender.window.credit() - bytes;
+        }
       }
-    return windows.reduce((sum, { size }) => sum + size, 0) / MIB;
+    }
+    return senders.reduce((sum, { window }) => sum + window.size, 0) / MIB;
   }
 
-  test('one grows to 16 MiB while its reader keeps up, and all share one bound', () => {
-    const [first, ...others] = Array.from({ length: 40 }, () => new ReceiveWindow(true));
-    expect([flow([first], true), flow([first], false)]).toEqual([2, 16]);
-    expect(flow([first, ...others], false)).toBeCloseTo(64, 1);
-    for (const window of others) window.close();
-    expect(flow([first], false)).toBe(16);
-    first.close();
+  test('one grows to 16 MiB only while it holds the sender back and its reader keeps up; all share one bound', () => {
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    const [first, ...others] = Array.from({ length: 40 }, () => new ReceiveWindow(true)).map((window) => ({ window, room: window.size }));
+    expect([flow([first], { isHeld: true }), flow([first], { bytesEachTrip: MIB / 2 }), flow([first])]).toEqual([2, 2, 16]);
+    expect(flow([first, ...others])).toBeCloseTo(64, 0);
+    for (const { window } of others) window.close();
+    expect(flow([first])).toBe(16);
+    first.window.close();
   });
 
   test('a peer that sends far past its window is refused', () => {

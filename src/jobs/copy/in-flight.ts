@@ -9,8 +9,6 @@ export type Direction = 'upload' | 'download';
 export const MOST_IN_FLIGHT: Readonly<Record<Direction, number>> = { upload: 2.5 * MIB, download: 16 * MIB };
 const ALL_UPLOADS_BYTES = 40 * MIB;
 const FIRST_DOWNLOAD_BYTES = 2 * MIB;
-// On a narrow link, many requests would only keep the others waiting: those that close a file, say.
-const LONGEST_WAIT_MS = 1000;
 
 const uploads = new Set<InFlight>();
 
@@ -18,6 +16,7 @@ const uploads = new Set<InFlight>();
 export class InFlight {
   #bytes = 0;
   #mostDownloaded = FIRST_DOWNLOAD_BYTES;
+  #quickestMs = Infinity;
   readonly #waiting: { bytes: number; start(): void }[] = [];
 
   constructor(private readonly direction: Direction) {}
@@ -31,8 +30,10 @@ export class InFlight {
     try {
       return await work();
     } finally {
-      const most =
-        this.#mostDownloaded + (performance.now() - started < LONGEST_WAIT_MS ? 3 * bytes : -bytes);
+      const ms = performance.now() - started;
+      this.#quickestMs = Math.min(this.#quickestMs, ms);
+      // Once requests wait for each other, more would only fill the server's memory, and delay those that close a file.
+      const most = this.#mostDownloaded + (ms < 3 * this.#quickestMs ? 2 * bytes : -bytes);
       this.#mostDownloaded = Math.min(Math.max(most, FIRST_DOWNLOAD_BYTES), MOST_IN_FLIGHT.download);
       this.#bytes -= bytes;
       this.#admit();
