@@ -29,11 +29,16 @@ export const FAMILIES: Readonly<Record<string, Tools>> = {
     'compat/massh/ambit.ts': ['ambit'],
   },
   'bayesian-ssh': { 'src/fansh/book/main.ts': ['bayesian-ssh'] },
-  bssh: { 'src/server/main.ts': ['bssh-server'] },
+  bssh: { 'compat/bssh/bssh.ts': ['bssh'], 'src/server/main.ts': ['bssh-server'] },
+  mash: { 'compat/mash/mash.ts': ['mash'] },
+  bdsh: { 'compat/bdsh/bdsh.ts': ['bdsh'] },
 };
 
 /** Names that unrelated programs have too, with their Debian packages. Our packages leave these out of /usr/bin. */
 export const UNRELATED: Readonly<Record<string, string>> = { pscp: 'putty-tools' };
+
+/** Likewise, but a tool has no other name. So we take one where it is free, and never from another program. */
+export const WHERE_FREE: Readonly<Record<string, string>> = { bssh: 'avahi-ui-utils', mash: 'mash' };
 
 /** Every tool with all its names, of whichever family. Its bundle is called by the first. */
 export const TOOLS: Tools = Object.values(FAMILIES)

@@ -114,6 +114,7 @@ writeFileSync(
 );
 execFileSync('node_modules/.bin/tsc', ['--project', 'scripts/tsconfig.types.json'], { stdio: 'inherit' });
 copyFileSync('src/transport/openssh/askpass.sh', 'dist/askpass.sh');
+copyFileSync('src/transport/exec/no-answer.sh', 'dist/no-answer.sh');
 copyFileSync('src/transport/openssh/proxy-shell.sh', 'dist/proxy-shell.sh');
 copyFileSync('src/jobs/copy/scp-shell.sh', 'dist/scp-shell.sh');
 writeFileSync(

@@ -1,8 +1,8 @@
 // `make install`: copies the build to PREFIX/lib/fansh, and links the chosen families' files into PREFIX.
 import { spawnSync } from 'node:child_process';
-import { lstatSync, mkdirSync, realpathSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { lstatSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { delimiter, dirname, join, relative, resolve } from 'node:path';
-import { FAMILIES } from '../compat/commands.js';
+import { FAMILIES, WHERE_FREE } from '../compat/commands.js';
 import { InputError, quietly } from '../src/support/errors.js';
 import { findProgram } from '../src/support/programs.js';
 import { runScript } from './package/script.js';
@@ -13,9 +13,10 @@ const root = DESTDIR + PREFIX;
 const tree = `${root}/${TREE}`;
 
 await runScript(() => {
-  const names = chosenFamilies().flatMap(namesOf);
+  const wanted = chosenFamilies().flatMap(namesOf);
   process.umask(0o022);
   if (spawnSync('sh', ['scripts/uninstall.sh', root], { stdio: 'inherit' }).status !== 0) process.exit(1);
+  const names = wanted.filter((name) => FORCE || !(name in WHERE_FREE) || isFree(name));
   copyTree(tree);
   evenModes(tree);
   symlinkSync(process.execPath, join(tree, 'runtime/node'));
@@ -32,6 +33,18 @@ function chosenFamilies(): string[] {
   const unknown = wanted.find((family) => !known.includes(family));
   if (unknown) throw new InputError(`there is no family "${unknown}"; FAMILIES can have ${known.join(', ')}`);
   return known.filter((family) => wanted.length === 0 || family === OWN_FAMILY || wanted.includes(family));
+}
+
+/** By its name alone, the original cannot be told from an unrelated program. */
+function isFree(name: string): boolean {
+  const isOurs = (path: string): boolean =>
+    statSync(path).size < 4096 && readFileSync(path, 'latin1').includes('launcher.cjs');
+  const other = [...PATH.split(delimiter), `${DESTDIR}/usr/bin`, `${root}/bin`]
+    .map((directory) => findProgram(name, directory))
+    .find((path) => path && !isOurs(path));
+  if (other)
+    console.error(`skipped ${name}, since ${other} may be an unrelated program (FORCE=1 installs it)`);
+  return !other;
 }
 
 function link(source: string, place: string): boolean {

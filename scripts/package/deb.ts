@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { execa } from 'execa';
+import { WHERE_FREE } from '../../compat/commands.js';
 import { type Build, gzipped, type Part, stage, wrapped } from './parts.js';
 import { platform } from './runtime.js';
 import { filesBelow, TREE, write } from './tree.js';
@@ -8,21 +9,31 @@ import { filesBelow, TREE, write } from './tree.js';
 // The project has no address. Whoever publishes the packages can give theirs.
 const MAINTAINER = process.env.MAINTAINER || 'The fansh authors <>';
 
+const ZSH_DIRECTORY = 'vendor-completions';
+
 const own = (name: string): string => readFileSync(new URL(name, import.meta.url), 'utf8');
 
 export async function buildDeb(part: Part, build: Build): Promise<void> {
   const root = join(build.work, 'deb', part.name);
-  const paths = await stage(part, build.tree, root, 'vendor-completions');
+  const named = (isShared: boolean): Part => ({
+    ...part,
+    isMain: part.isMain && !isShared,
+    commands: part.commands.filter((name) => name in WHERE_FREE === isShared),
+  });
+  const paths = await stage(named(false), build.tree, root, ZSH_DIRECTORY);
+  const aside = `/usr/lib/${part.name}`;
+  const links = await stage(named(true), build.tree, root, ZSH_DIRECTORY, aside);
   writeDocuments(part, build.version, root);
   const sums = await execa({ cwd: root })`md5sum ${filesBelow(root)}`;
   const size = Number.parseInt((await execa`du -sk --apparent-size ${root}`).stdout, 10);
   write(join(root, 'DEBIAN/md5sums'), `${sums.stdout}\n`);
   write(join(root, 'DEBIAN/control'), control(part, build.version, size));
-  for (const script of part.isMain ? [] : ['preinst', 'postinst', 'postrm']) {
-    const text = own('diversions.sh')
+  for (const script of part.isMain ? [] : ['preinst', 'postinst', 'prerm', 'postrm']) {
+    const text = own('family.sh')
       .replace('@SCRIPT@', script)
       .replace('@PACKAGE@', part.name)
       .replace('@ORIGINAL@', part.family)
+      .replace('@LINKS@', links.map((path) => relative(aside, path)).join(' '))
       .replace('@FILES@', paths.join(' '));
     write(join(root, 'DEBIAN', script), text, 0o755);
   }

@@ -1,6 +1,6 @@
 // What the debs and the RPMs have in common: a package for each family, and the files of each below /usr.
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { execa } from 'execa';
 import { FAMILIES, UNRELATED } from '../../compat/commands.js';
@@ -45,15 +45,16 @@ export const wrapped = (text: string): string[] =>
 
 export const gzipped = (content: string | Buffer): Buffer => gzipSync(content, { level: 9 });
 
-/** Lays a package's files out below `root`. Returns the absolute paths of those outside the tree. */
+/** Lays a package's files out below `root`, and there below `prefix`. Returns the absolute paths of those outside the tree. */
 export async function stage(
   part: Part,
   tree: string,
   root: string,
   zshDirectory?: string,
+  prefix = '/usr',
 ): Promise<string[]> {
   const usr = join(root, 'usr');
-  mkdirSync(join(usr, 'bin'), { recursive: true });
+  if (part.commands.length > 0) mkdirSync(join(root, prefix, 'bin'), { recursive: true });
   if (part.isMain) {
     mkdirSync(join(usr, 'lib'));
     await execa`cp -al ${tree} ${join(usr, TREE)}`;
@@ -61,8 +62,9 @@ export async function stage(
   return placementsOf(part.commands, zshDirectory).map(({ source, place }) => {
     const content = readFileSync(join(tree, source));
     const isPage = source.startsWith('man/');
-    const path = join('/usr', isPage ? `${place}.gz` : place);
-    if (source.startsWith('bin/')) symlinkSync(join('..', TREE, source), join(root, path));
+    const path = join(prefix, isPage ? `${place}.gz` : place);
+    if (source.startsWith('bin/'))
+      symlinkSync(relative(dirname(path), join('/usr', TREE, source)), join(root, path));
     else write(join(root, path), isPage ? gzipped(content) : content);
     return path;
   });

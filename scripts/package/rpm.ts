@@ -1,5 +1,6 @@
 import { dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
+import { WHERE_FREE } from '../../compat/commands.js';
 import { type Build, type Part, stage, wrapped } from './parts.js';
 import { platform } from './runtime.js';
 import { TREE, write } from './tree.js';
@@ -27,6 +28,8 @@ export async function buildRpm(part: Part, build: Build): Promise<void> {
 }
 
 function spec(part: Part, version: string, root: string, paths: readonly string[]): string {
+  // A package of that name may be an unrelated program's. rpm itself refuses to replace its files.
+  const conflicts = part.family in WHERE_FREE ? [] : [`Conflicts: ${part.family}`];
   const relations = part.isMain
     ? [
         `BuildArch: ${platform().gnu}`,
@@ -35,7 +38,7 @@ function spec(part: Part, version: string, root: string, paths: readonly string[
         'Suggests: rsync',
       ]
     : // rpm has no diversions, so the original has to be removed first.
-      ['BuildArch: noarch', `Requires: fansh = ${version}-1`, `Conflicts: ${part.family}`];
+      ['BuildArch: noarch', `Requires: fansh = ${version}-1`, ...conflicts];
   // A shell may not be installed. Its directories are then ours to remove.
   const directories = paths
     .filter((path) => /^\/usr\/share\/(?!man\/)/.test(path))

@@ -50,8 +50,11 @@ export interface Placement {
 export function placementsOf(names: readonly string[], zshDirectory = 'site-functions'): Placement[] {
   const into = (directory: string, from: string, files: readonly string[]): Placement[] =>
     files.map((file) => ({ source: `${from}/${file}`, place: `${directory}/${file}` }));
+  const commandPages = Object.values(TOOLS).flatMap((all) => all.map((name) => `${name}.1`));
   const pages = readdirSync('man').filter((page) =>
-    names.some((name) => page === `${name}.1` || page.startsWith(`${name}-`)),
+    names.some(
+      (name) => page === `${name}.1` || (page.startsWith(`${name}-`) && !commandPages.includes(page)),
+    ),
   );
   const forZsh = names.map((name) => `_${name}`);
   const forFish = names.map((name) => `${name}.fish`);

@@ -1,7 +1,8 @@
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { isatty, ReadStream } from 'node:tty';
 import { InputError } from '../support/errors.js';
-import { readPatiently } from '../support/text-file.js';
+import { MAX_SECRET_BYTES } from '../support/limits.js';
+import { decodeBytes, readLimited, readPatiently } from '../support/text-file.js';
 import { dieOf } from './cancellation.js';
 import type { Console } from './console.js';
 
@@ -30,6 +31,11 @@ export async function askSecret(prompt: string): Promise<string> {
   writeSync(fd, '\n');
   terminal.destroy();
   return secret ?? dieOf('SIGINT');
+}
+
+/** The first line of a file. */
+export function readPasswordFile(path: string): string {
+  return decodeBytes(readLimited(path, MAX_SECRET_BYTES)).replace(/^\ufeff|[\r\n].*/gs, '');
 }
 
 function typedLine(terminal: ReadStream): Promise<string | undefined> {

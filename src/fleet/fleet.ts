@@ -47,6 +47,8 @@ export interface Call extends Omit<CallOptions, 'hosts'> {
   /** Those that the call is for, in the fleet's order. All by default. */
   readonly members?: readonly Member[] | undefined;
   readonly onStall?: ((waiting: number, places: number) => void) | undefined;
+  /** For the hosts that neither the call nor the inventory gives a timeout. */
+  readonly usualTimeoutMs?: number | undefined;
   readonly sudo?: RunOptions['sudo'];
   /** For sudo on the hosts that have no password of their own, in place of the fleet's. */
   readonly sharedSudoPassword?: string | undefined;
@@ -213,7 +215,7 @@ export class Fleet {
       sinks: options.sinks,
       fanout: parallel && Math.floor(parallel),
       connectTimeoutMs,
-      commandTimeoutMs: (member) => options.timeoutMs ?? member.timeoutMs,
+      commandTimeoutMs: (member) => options.timeoutMs ?? member.timeoutMs ?? options.usualTimeoutMs,
       retries,
       batches: options.batches?.map((size) => Math.floor(size)),
       pauseMs: options.pauseMs,

@@ -25,13 +25,22 @@ export interface SelectionRequest {
 
 export async function selectNodes(
   reader: TargetReader,
-  { targets, commands, filters, exclusions, tags, user }: SelectionRequest,
+  request: SelectionRequest,
   warn: Warn,
 ): Promise<Node[]> {
-  const found = targets.map((each) => reader.read(each));
-  for (const command of commands) found.push(await reader.fromCommand(command));
+  const found = request.targets.map((each) => reader.read(each));
+  for (const command of request.commands) found.push(await reader.fromCommand(command));
+  return narrowNodes(found.flat(), reader, request, warn);
+}
 
-  const all = distinctHosts(found.flat(), user);
+/** Takes each host once, and applies the filters, the exclusions and the tags. */
+export function narrowNodes(
+  found: readonly Node[],
+  reader: TargetReader,
+  { filters, exclusions, tags, user }: Omit<SelectionRequest, 'targets' | 'commands'>,
+  warn: Warn,
+): Node[] {
+  const all = distinctHosts(found, user);
   const finder = new NodeFinder(all, reader.forNames(), user, warn);
   const termsOf = (values: readonly string[]): string[] =>
     values.flatMap((value) => (finder.labelled(value) ? value : splitTargets(withSquareBrackets(value))));
@@ -69,7 +78,7 @@ function bothReadings(term: string, asPattern: readonly Node[]): string {
 }
 
 /** `n[23]` as `n[2,3]`. */
-function withCommas(term: string): string {
+export function withCommas(term: string): string {
   return printableLine(term.replace(/\[(\d+)\]/g, (_, digits: string) => `[${[...digits]}]`));
 }
 

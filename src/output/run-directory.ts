@@ -22,6 +22,17 @@ export interface RunManifest {
   readonly hosts: readonly { readonly host: string; readonly directory: string }[];
 }
 
+/** The names in an output directory. Where both streams have one name, they share the file. */
+export type Layout = Readonly<Record<'hosts' | 'manifest' | 'summary' | 'stdout' | 'stderr', string>>;
+
+export const OWN_LAYOUT: Layout = {
+  hosts: 'hosts',
+  manifest: 'run.json',
+  summary: 'summary.json',
+  stdout: 'stdout',
+  stderr: 'stderr',
+};
+
 const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
 /** Writes each host's output and status as they arrive. */
@@ -34,18 +45,19 @@ export class RunDirectory implements Sink {
     private readonly path: string,
     command: string,
     names: readonly string[],
+    private readonly layout: Layout = OWN_LAYOUT,
   ) {
     this.#hosts = distinctNames(names).map((name, index) => ({
       host: names[index] ?? '',
-      directory: `hosts/${name}`,
+      directory: join(layout.hosts, name),
     }));
-    makeDirectory(join(path, 'hosts'));
+    makeDirectory(join(path, layout.hosts));
     // What an earlier run left for these hosts must not pass for this run's. Other hosts' files stay.
     const used = this.#hosts.filter(({ directory }) => existsSync(join(path, directory)));
     const stale = [
-      'summary.json',
+      layout.summary,
       ...used.flatMap(({ directory }) =>
-        ['status.json', 'stdout', 'stderr'].map((file) => join(directory, file)),
+        ['status.json', layout.stdout, layout.stderr].map((file) => join(directory, file)),
       ),
     ];
     for (const file of stale) aboutFile(join(path, file), () => rmSync(join(path, file), { force: true }));
@@ -57,12 +69,15 @@ export class RunDirectory implements Sink {
       writer,
       hosts: this.#hosts,
     };
-    replaceFile(join(path, 'run.json'), json(manifest));
+    replaceFile(join(path, layout.manifest), json(manifest));
   }
 
   open({ index }: { index: number }): HostSink {
     const directory = this.#makeDirectory(index);
-    const paths = { stdout: join(directory, 'stdout'), stderr: join(directory, 'stderr') };
+    const paths = {
+      stdout: join(directory, this.layout.stdout),
+      stderr: join(directory, this.layout.stderr),
+    };
     for (const path of Object.values(paths)) aboutFile(path, () => closeSync(openSync(path, 'w')));
     // Opened for each write, since an engine has more hosts under way than we can have files open.
     return {
@@ -82,7 +97,7 @@ export class RunDirectory implements Sink {
   finish(results: readonly Status[]): void {
     const hosts = results.map((result) => statusOf(result.host, result));
     const succeeded = hosts.filter(({ outcome }) => outcome === 'succeeded').length;
-    this.#store(() => join(this.path, 'summary.json'), {
+    this.#store(() => join(this.path, this.layout.summary), {
       version: RUN_FORMAT_VERSION,
       finishedAt: new Date().toISOString(),
       total: hosts.length,

@@ -6,7 +6,8 @@ import { parseTarget } from '../hosts/target.js';
 import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
 import { MAX_LARGE_FILE_BYTES } from '../support/limits.js';
 import { readAtMost } from '../support/text-file.js';
-import { RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
+import type { StreamName } from '../transport/connection.js';
+import { type Layout, OWN_LAYOUT, RUN_FORMAT_VERSION, type RunManifest } from './run-directory.js';
 import { storedCause } from './stored-cause.js';
 
 /** An output directory, as those who watch it need it. */
@@ -18,27 +19,38 @@ export interface RunOnDisk extends Pick<StoredRun, 'pathOf' | 'endedAt' | 'statu
 export class StoredRun {
   readonly manifest: RunManifest;
 
-  constructor(private readonly path: string) {
+  constructor(
+    private readonly path: string,
+    private readonly layout: Layout = OWN_LAYOUT,
+  ) {
     this.manifest = this.#readManifest();
   }
 
-  pathOf(index: number, file: 'stdout' | 'stderr' | 'status.json'): string {
+  /** Undefined for a stream that has no file of its own. */
+  pathOf(index: number, stream: StreamName): string | undefined {
+    const { layout } = this;
+    return stream === 'stderr' && layout.stderr === layout.stdout
+      ? undefined
+      : this.#fileOf(index, layout[stream]);
+  }
+
+  #fileOf(index: number, file: string): string {
     return join(this.path, this.manifest.hosts[index]?.directory ?? '', file);
   }
 
   /** Undefined while the run goes on. A run whose writer is gone ended when it last wrote. */
   endedAt(): number | undefined {
     const alive = isAlive(this.manifest.writer);
-    const summary = readJson<{ finishedAt?: string }>(join(this.path, 'summary.json'));
+    const summary = readJson<{ finishedAt?: string }>(join(this.path, this.layout.summary));
     if (this.#readManifest().startedAt !== this.manifest.startedAt)
       throw new InputError(`${this.path}: another run has started here`);
     if (summary) return Date.parse(summary.finishedAt ?? '') || Date.now();
-    return alive ? undefined : statSync(join(this.path, 'hosts')).mtimeMs;
+    return alive ? undefined : statSync(join(this.path, this.layout.hosts)).mtimeMs;
   }
 
   /** Once the run is over, a host with no status has one that says so. */
   statusOf(index: number, over: boolean): Report | undefined {
-    const path = this.pathOf(index, 'status.json');
+    const path = this.#fileOf(index, 'status.json');
     const stored = readJson<Partial<Status>>(path);
     if (!stored && !over) return undefined;
     if (stored && typeof stored.outcome !== 'string') throw new InputError(`${path}: there is no outcome`);
@@ -54,15 +66,16 @@ export class StoredRun {
   }
 
   #readManifest(): RunManifest {
-    const path = join(this.path, 'run.json');
+    const path = join(this.path, this.layout.manifest);
     const manifest = readJson<RunManifest>(path);
     if (!manifest)
       throw new InputError(`${this.path} is not an output directory of fansh run: it has no run.json`);
     if (manifest.version > RUN_FORMAT_VERSION)
       throw new InputError(`${path}: format version ${manifest.version} needs a newer fansh`);
     const { command, startedAt, writer, hosts } = manifest;
+    const inside = new RegExp(`^${this.layout.hosts && `${this.layout.hosts}/`}[^/.][^/]*$`);
     const isSound = (entry: RunManifest['hosts'][number] | null): boolean =>
-      typeof entry?.host === 'string' && /^hosts\/[^/.][^/]*$/.test(entry.directory);
+      typeof entry?.host === 'string' && inside.test(entry.directory);
     if (
       typeof command !== 'string' ||
       !Date.parse(startedAt) ||

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 export function builtFile(
   name:
     | 'askpass.sh'
+    | 'no-answer.sh'
     | 'proxy-shell.sh'
     | 'launcher.cjs'
     | `../runtime/${string}`

@@ -123,8 +123,8 @@ export class SshConnector<T extends Target> implements Connector<T> {
   /** For a program that runs ssh itself, such as rsync. No host is contacted. */
   async remoteShell(host: Host<T>): Promise<RemoteShell> {
     // With nothing to add to its arguments, there is no need to ask ssh about them.
-    const { fallbackJump, keptMasters, sshArguments } = this.options;
-    const login = keptMasters || fallbackJump?.(host) ? await this.#login(host) : undefined;
+    const { fallbackJump, keptMasters, trustsNewHosts, sshArguments } = this.options;
+    const login = keptMasters || trustsNewHosts || fallbackJump?.(host) ? await this.#login(host) : undefined;
     return this.#openssh.remoteShell(
       login?.words ?? this.#logins.plainWords(sshArguments(host)),
       this.#environmentOf(host),

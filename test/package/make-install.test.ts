@@ -129,3 +129,13 @@ describe('a Node older than 20', () => {
     });
   });
 });
+
+test('a name that an unrelated program may have is skipped, and said to be', async () => {
+  const [prefix, other] = [scratch(), scratch({ mash: PROGRAM })];
+  const env = { PATH: `${bin('')}:${other}:${SYSTEM_PATH}` };
+  const { stderr } = await make(['install', `PREFIX=${prefix}`, 'FAMILIES=mash bssh'], env);
+  expect([stderr, readdirSync(join(prefix, 'bin'))]).toEqual([
+    expect.stringContaining(`skipped mash, since ${other}/mash may be`),
+    ['bssh', 'bssh-server', 'fansh', 'fansh-server'],
+  ]);
+});

@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { FAMILIES, TOOLS } from '../../compat/commands.js';
+import { FAMILIES, TOOLS, WHERE_FREE } from '../../compat/commands.js';
 import { buildDeb } from '../../scripts/package/deb.js';
 import { PARTS } from '../../scripts/package/parts.js';
 import { addRuntime, NODE_ARCHIVE, NODE_VERSION } from '../../scripts/package/runtime.js';
@@ -191,7 +191,7 @@ describe.runIf(has(...NEEDS))('make package', () => {
         '--suppress-tags=uses-no-compression-for-control-tarball,uses-no-compression-for-data-tarball';
       // These two are half of lintian's time. The spelling is Node's, and generated.test.ts checks the man pages.
       const slow = '--dont-check-part=binaries/spelling,documentation/manual';
-      const debs = built(/^fansh(?:-pssh)?_/);
+      const debs = built(/^fansh(?:-pssh|-bssh)?_/);
       expect(await run(['lintian', '--allow-root', quick, slow, ...debs])).toMatchObject({
         code: 0,
         stdout: '',
@@ -255,6 +255,22 @@ describe.runIf(has(...NEEDS))('make package', () => {
       expect(await machine.must('ambit; dpkg -r other >/dev/null')).toBe('other\n');
     });
 
+    test('a name that an unrelated program has is left to it, whichever comes first', async () => {
+      const source = scratch({
+        'DEBIAN/control': 'Package: mash\nVersion: 1\nArchitecture: all\nMaintainer: x\nDescription: x\n',
+        'usr/bin/mash': '#!/bin/sh\necho other\n',
+      });
+      const [ours, theirs] = [`dpkg -i ${packages}/fansh-mash_*.deb`, 'dpkg -i mash.deb'];
+      const versionAfter = (...steps) => machine.must(`{ ${steps.join('; ')}; } >/dev/null; mash -V`);
+      expect(await versionAfter(`dpkg-deb -b ${source} mash.deb`, ours, 'man -w mash')).toContain('(fansh ');
+      expect([
+        await versionAfter(theirs),
+        await versionAfter('dpkg -r fansh-mash'),
+        await versionAfter(ours),
+      ]).toEqual(Array(3).fill('other\n'));
+      await machine.must('dpkg -r mash fansh-mash; rm mash.deb');
+    });
+
     test("the README's commands work", async () => {
       const makes = README.filter((line) => line.startsWith('make '));
       // These are what this file, install.test.ts and the suite itself run.
@@ -311,7 +327,9 @@ describe.runIf(has(...NEEDS))('make package', () => {
             ]),
           ),
         );
-        expect(await query(rpm, '--scripts', '--conflicts')).toEqual(isMain ? [] : [family]);
+        expect(await query(rpm, '--scripts', '--conflicts')).toEqual(
+          isMain || family in WHERE_FREE ? [] : [family],
+        );
         expect(await query(rpm, '--requires')).toContain(isMain ? 'glibc >= 2.28' : `fansh = ${VERSION}-1`);
       },
     );

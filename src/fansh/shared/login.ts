@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import type { Console } from '../../cli/console.js';
 import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
-import { askSecret } from '../../cli/prompt.js';
+import { askSecret, readPasswordFile } from '../../cli/prompt.js';
 import { Fleet, type FleetSettings } from '../../fleet/fleet.js';
 import type { Member } from '../../fleet/member.js';
 import { gentlestParallel, memberOfNode } from '../../fleet/nodes.js';
@@ -9,9 +9,8 @@ import type { HostSettings } from '../../fleet/options.js';
 import { parsePort } from '../../hosts/target.js';
 import type { Node } from '../../inventory/node.js';
 import { aboutFile, InputError, located } from '../../support/errors.js';
-import { MAX_SECRET_BYTES } from '../../support/limits.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
-import { decodeBytes, readLimited, STANDARD_INPUT } from '../../support/text-file.js';
+import { STANDARD_INPUT } from '../../support/text-file.js';
 import { parseVia } from '../../transport/engines/engine.js';
 import { describeRoute, parseTransportChoice } from '../../transport/ssh-connector.js';
 import { slowRouteNotice } from './slow-route.js';
@@ -143,10 +142,7 @@ export async function readPassword(options: LoginOptions): Promise<string | unde
   const source = oneOf(options, 'password', 'passwordFile');
   if (source !== 'passwordFile') return source && askSecret('Password: ');
   const path = options.last('passwordFile') ?? '';
-  return decodeBytes(readLimited(path === '-' ? STANDARD_INPUT : path, MAX_SECRET_BYTES)).replace(
-    /^\ufeff|[\r\n].*/gs,
-    '',
-  );
+  return readPasswordFile(path === '-' ? STANDARD_INPUT : path);
 }
 
 export function openFleet(

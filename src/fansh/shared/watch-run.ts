@@ -61,7 +61,7 @@ async function gather(run: RunOnDisk, statuses: readonly Report[]): Promise<Gath
     const sink = gathered.open({ index });
     for (const stream of ['stdout', 'stderr'] as const) {
       const path = run.pathOf(index, stream);
-      for await (const chunk of statSync(path, { throwIfNoEntry: false })?.isFile()
+      for await (const chunk of path && statSync(path, { throwIfNoEntry: false })?.isFile()
         ? createReadStream(path)
         : [])
         sink.write(stream, chunk);

@@ -14,6 +14,7 @@ export async function followDirectory(run: RunOnDisk, model: RunModel, signal: A
   const offsets = model.hosts.map(() => ({ stdout: 0, stderr: 0 }));
   const catchUp = (host: HostLog, index: number, stream: StreamName): void => {
     const [path, offset] = [run.pathOf(index, stream), offsets[index] as Record<StreamName, number>];
+    if (!path) return;
     const stats = aboutFile(path, () => statSync(path, { throwIfNoEntry: false }));
     if (!stats?.isFile()) return;
     host.state = 'running';

@@ -1,0 +1,39 @@
+import type { Entry } from '../../src/cli/manual.js';
+import { oneOf } from '../../src/cli/options.js';
+import type { Status } from '../../src/executor/status.js';
+import { ALL_SUCCEEDED, codeOf, type ExitPolicy } from '../../src/fansh/shared/exit-code.js';
+import type { Flags } from './options.js';
+
+export const EXIT_STATUS: readonly Entry[] = [
+  [
+    'by default',
+    'The status of the main rank, which is the first host or the main node of a Backend.AI session. A host that cannot be reached counts as 1, a timeout as 124, and a signal as 128 plus its number. The other hosts do not count: see `--require-all-success`.',
+  ],
+  [
+    '1',
+    'Some host failed in `ping`, `upload` or `download`. Or the hosts could not be read, or the output not be saved.',
+  ],
+  ['2', 'The command line is wrong.'],
+  ['130', 'Ctrl-C.'],
+  ['with one destination', "ssh's own."],
+];
+
+export function statusOf(result: Status): number {
+  const hasNone = result.exitCode === null && !result.signal && result.outcome !== 'timed-out';
+  return hasNone && result.outcome !== 'succeeded' ? 1 : codeOf(result);
+}
+
+/** `mainRank` is left out for work that has none, such as a copy. */
+export function exitPolicy(flags: Flags, mainRank?: number): ExitPolicy {
+  const ofMainRank: ExitPolicy = (results) => statusOf(results[mainRank ?? 0] as Status);
+  switch (oneOf(flags, 'requireAll', 'checkAll', 'anyFailure')) {
+    case 'checkAll':
+      return (results) => ofMainRank(results) || ALL_SUCCEEDED(results);
+    case 'anyFailure':
+      return (results) => results.reduce((largest, result) => Math.max(largest, statusOf(result)), 0);
+    case 'requireAll':
+      return ALL_SUCCEEDED;
+    default:
+      return mainRank === undefined ? ALL_SUCCEEDED : ofMainRank;
+  }
+}

@@ -1,0 +1,6 @@
+complete -c bdsh -s o -l output-dir -x -a '(__fish_complete_directories)' -d 'write each host\'s output to DIR/HOST/out.log'
+complete -c bdsh -s k -l keep -d 'keep the temporary output directory, and print its name'
+complete -c bdsh -l no-watch -d 'show no view; print the output when all hosts have ended'
+complete -c bdsh -l watch -x -a '(__fish_complete_directories)' -d 'show an output directory, and run nothing'
+complete -c bdsh -s h -l help -d 'print this summary'
+complete -c bdsh -s V -l version -d 'print the version'
