@@ -57,11 +57,11 @@ function typedLine(terminal: ReadStream): Promise<string | undefined> {
 const LONGEST_ANSWER = 64 * 1024;
 
 /** One line of standard input, read by the byte so that the rest stays for whoever reads next. */
-export function readLine(): string | undefined {
+export function readLine(fd = 0): string | undefined {
   const bytes: number[] = [];
   const byte = Buffer.alloc(1);
   for (;;) {
-    const ended = readPatiently(0, byte) === 0;
+    const ended = readPatiently(fd, byte) === 0;
     if (ended && bytes.length === 0) return undefined;
     if (ended || byte[0] === 0x0a) return Buffer.from(bytes).toString().replace(/\r$/, '');
     if (bytes.push(byte.readUInt8()) > LONGEST_ANSWER)
@@ -78,5 +78,18 @@ export function canAsk(io: Console): boolean {
 export async function confirm(question: string, io: Console): Promise<boolean> {
   await io.stderr.write(`${question} [y/N] `);
   await io.stderr.flushed();
-  return /^y(?:es)?$/i.test(readLine()?.trim() ?? '');
+  return isYes(readLine());
 }
+
+/** The same on the terminal itself, whatever the streams are. */
+export function confirmOnTerminal(question: string): boolean {
+  const fd = openSync('/dev/tty', 'r+');
+  try {
+    writeSync(fd, `${question} [y/N] `);
+    return isYes(readLine(fd));
+  } finally {
+    closeSync(fd);
+  }
+}
+
+const isYes = (answer = ''): boolean => /^y(?:es)?$/i.test(answer.trim());

@@ -2,7 +2,7 @@ import type { Target } from '../hosts/target.js';
 import { describeError } from '../support/errors.js';
 import type { Host, Output, Pressure, StreamName } from '../transport/connection.js';
 import type { HostResult } from './result.js';
-import type { HostSink, Sink } from './sink.js';
+import type { Awaited, HostSink, Sink } from './sink.js';
 
 /** One host's side of every sink. A sink that fails gets no more output; the others carry on. */
 export class HostSinks<T extends Target> implements Output {
@@ -28,6 +28,10 @@ export class HostSinks<T extends Target> implements Output {
 
   connected(): void {
     this.#each((sink) => sink.connected?.());
+  }
+
+  awaits(what: Awaited): void {
+    this.#each((sink) => sink.awaits?.(what));
   }
 
   write(stream: StreamName, chunk: Buffer): Pressure {

@@ -1,5 +1,5 @@
 import type { Target } from '../hosts/target.js';
-import { delay, startTimer } from '../support/abort.js';
+import { delay, onAbort, startTimer } from '../support/abort.js';
 import { describeError, InputError } from '../support/errors.js';
 import {
   type Connection,
@@ -13,7 +13,7 @@ import {
   Unreachable,
 } from '../transport/connection.js';
 import { HostSinks } from './host-sinks.js';
-import type { Job } from './job.js';
+import type { Job, Task } from './job.js';
 import type { HostResult } from './result.js';
 import type { Sink } from './sink.js';
 import type { Outcome } from './status.js';
@@ -56,7 +56,6 @@ export class HostRun<T extends Target> {
   readonly #timers: (NodeJS.Timeout | undefined)[] = [];
   readonly #started = performance.now();
   readonly #sinks: HostSinks<T>;
-  #connecting: AbortController | undefined;
   #connection: Connection | undefined;
   #connectMs: number | null = null;
 
@@ -73,13 +72,12 @@ export class HostRun<T extends Target> {
 
   stop(reason: Stop): void {
     this.#controller.abort(reason);
-    this.#connecting?.abort(reason);
   }
 
   /** `decided` hears of the result before the sinks, which may be slow to take it. */
   async run(decided: (result: HostResult<T>) => void): Promise<HostResult<T>> {
     const verdict = await this.#work();
-    for (const timer of this.#timers) clearTimeout(timer);
+    this.#stopClocks();
     const durationMs = performance.now() - this.#started;
     const flushed = this.#sinks.flush();
     const { failure } = this.#sinks;
@@ -111,12 +109,26 @@ export class HostRun<T extends Target> {
       if (this.#sinks.failure) throw new InputError(this.#sinks.failure);
       this.#limit(this.plan.timeoutMs);
       const { target, index } = this.host;
-      const connect = (purpose?: Purpose): Promise<Connection> => this.#connect(purpose);
-      const task = { target, index, signal, output: this.#sinks, connect };
+      const task: Task<T> = {
+        target,
+        index,
+        signal,
+        output: this.#sinks,
+        connect: (purpose) => this.#connect(purpose),
+        connectAnew: (until) => this.#attemptConnection(undefined, until),
+        awaits: (what) => {
+          this.#stopClocks();
+          this.#sinks.awaits(what);
+        },
+      };
       return judgeExit(await this.plan.job(task));
     } catch (error) {
       return this.#judgeError(signal.aborted ? signal.reason : error);
     }
+  }
+
+  #stopClocks(): void {
+    for (const timer of this.#timers) clearTimeout(timer);
   }
 
   #limit(ms: number | undefined): void {
@@ -126,9 +138,13 @@ export class HostRun<T extends Target> {
       );
   }
 
+  #connector(): Connector<T> {
+    if (!this.plan.connector) throw new Error('this job needs a connector');
+    return this.plan.connector;
+  }
+
   async #connect(purpose: Purpose | undefined): Promise<Connection> {
-    const { connector, retries = 0 } = this.plan;
-    if (!connector) throw new Error('this job needs a connector');
+    const [connector, retries] = [this.#connector(), this.plan.retries ?? 0];
     const { signal } = this.#controller;
     // An engine's hosts are many, and reached only later.
     if (connector.launchesBatches) {
@@ -140,10 +156,11 @@ export class HostRun<T extends Target> {
       });
       return this.#connection;
     }
+    if (this.#connection) return signal.throwIfAborted() ?? this.#connection;
     for (let attempt = 0; !this.#connection; attempt++) {
       signal.throwIfAborted();
       try {
-        this.#connection = await this.#attemptConnection(connector, purpose);
+        this.#connection = await this.#attemptConnection(purpose, signal);
       } catch (error) {
         if (attempt >= retries || !(error instanceof Unreachable) || error.options.denied) throw error;
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
@@ -167,18 +184,22 @@ export class HostRun<T extends Target> {
     return typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs;
   }
 
-  async #attemptConnection(connector: Connector<T>, purpose: Purpose | undefined): Promise<Connection> {
+  async #attemptConnection(purpose: Purpose | undefined, until: AbortSignal): Promise<Connection> {
     const attempt = new AbortController();
     const ms = this.plan.connectTimeoutMs;
     const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
-    this.#connecting = attempt;
+    const release = onAbort(until, () => attempt.abort(until.reason));
     try {
-      return await connector.connect(this.host, { signal: attempt.signal, output: this.#sinks, purpose });
+      return await this.#connector().connect(this.host, {
+        signal: attempt.signal,
+        output: this.#sinks,
+        purpose,
+      });
     } catch (error) {
       throw attempt.signal.aborted ? attempt.signal.reason : error;
     } finally {
       clearTimeout(timer);
-      this.#connecting = undefined;
+      release();
     }
   }
 

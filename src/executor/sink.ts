@@ -12,8 +12,12 @@ export interface Sink<T extends Target = Target> {
   skipped?(result: HostResult<T>): void;
 }
 
+/** What a host is being waited for, after its command. */
+export type Awaited = 'restart' | 'check';
+
 export interface HostSink<T extends Target = Target> {
   connected?(): void;
+  awaits?(what: Awaited): void;
   write?(stream: StreamName, chunk: Buffer): Pressure | void;
   /** No more output will come. This is the last chance to fail the host. */
   flush?(): Pressure | void;

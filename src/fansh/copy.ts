@@ -4,6 +4,14 @@ import type { Options, OptionTable } from '../cli/options.js';
 import type { Report } from '../executor/status.js';
 import type { CopyCall, Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
+import {
+  AS_TEXT,
+  IN_LOCAL_PATTERN,
+  IN_REMOTE_PATTERN,
+  namesEachHost,
+  templateFiller,
+  UNFILLED,
+} from '../fleet/template.js';
 import { NoSuchGroup, type TargetReader } from '../inventory/targets.js';
 import { UsageError } from '../support/errors.js';
 import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
@@ -11,7 +19,7 @@ import { UNTIMED } from './shared/login.js';
 import { JSON_OPTION, present } from './shared/present.js';
 import { select } from './shared/selection.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
-import { TEMPLATE, templateFiller } from './shared/template.js';
+import { TEMPLATE } from './shared/template-option.js';
 
 const OPTIONS = {
   preserve: { short: 'p', long: 'preserve', help: 'keep modes and times' },
@@ -70,17 +78,17 @@ async function transfer(
     throw new UsageError('give at least one source, and a destination');
   const prepare = async (fleet: Fleet): Promise<Work> => {
     if (verb === 'fetch') fleet.needSsh('a fetch');
-    const fill = options.has('template')
-      ? await templateFiller(fleet, paths, String)
-      : (text: string) => text;
-    const sources = (host: Host): string[] => paths.slice(0, -1).map((path) => fill(path, host));
-    const isOwn = verb === 'copy' || (options.has('template') && /\{(?:host|rank)\}/.test(written));
+    const fill = options.has('template') ? await templateFiller(fleet, paths) : UNFILLED;
+    const inPattern = verb === 'copy' ? IN_LOCAL_PATTERN : IN_REMOTE_PATTERN;
+    const destinationOf = (host: Host): string => fill(written, host, AS_TEXT);
+    const sources = (host: Host): string[] => paths.slice(0, -1).map((path) => fill(path, host, inPattern));
+    const isOwn = verb === 'copy' || (options.has('template') && namesEachHost(written));
     // Only a destination that all hosts share is given as text, which makes a fetch add a directory for each.
-    const destination = isOwn ? (host: Host) => fill(written, host) : fill(written, { host: '', rank: 0 });
+    const destination = isOwn ? destinationOf : destinationOf({ host: '', rank: 0 });
     const view = options.has('json') ? 'json' : 'gather';
     const names = fleet.members.map(({ name }) => name);
     return {
-      describe: (host) => `${verb} ${sources(host).join(' ')} to ${fill(written, host)}`,
+      describe: (host) => `${verb} ${sources(host).join(' ')} to ${destinationOf(host)}`,
       perform: (call, ended) =>
         present({ view, names, title: verb, io }, async (sinks, tally) =>
           ended(
@@ -97,7 +105,8 @@ async function transfer(
         ),
     };
   };
-  return runCampaign({ selection, settings: UNTIMED, prepare }, options, io);
+  const title = `${verb} ${paths.slice(0, -1).join(' ')} to ${written}`;
+  return runCampaign({ selection, title, settings: UNTIMED, prepare }, options, io);
 }
 
 export const copy: Subcommand = subcommand({
@@ -122,7 +131,7 @@ export const fetch: Subcommand = subcommand({
   usage: ['[options] TARGETS SOURCE... DIR'],
   description: [
     'Fetches files and directories from many hosts into `DIR/HOST/`. A source may be a shell pattern.',
-    'With `--template` and `{host}` or `{rank}` in DIR, they go into that directory itself.',
+    'With `--template` and `{host}`, `{rank}` or a variable in DIR, they go into that directory itself.',
   ],
   examples: [['Fetch logs', "fansh fetch @web '/var/log/nginx/*.log' logs"]],
   options: OPTIONS,

@@ -86,7 +86,7 @@ const manual: Manual = {
   files: [
     [
       '~/.config/fansh/config.yaml',
-      'The inventory: `defaults`, `default_cluster`, `inventory` for Ansible sources, and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max`, `jump_host` and `via`.',
+      'The inventory: `defaults`, `default_cluster`, `confirm_above`, `inventory` for Ansible sources, and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max`, `jump_host` and `via`. A node and a cluster may have `tags` and `vars`.',
     ],
     ['~/.config/bssh/config.yaml', 'Read in its place if it is missing.'],
   ],

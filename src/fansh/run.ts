@@ -2,21 +2,23 @@ import { type Options, type OptionTable, oneOf } from '../cli/options.js';
 import { standardInput } from '../cli/standard-input.js';
 import type { Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
+import { AS_TEXT, FOR_SHELL, templateFiller, UNFILLED } from '../fleet/template.js';
 import { remoteScript, withoutScriptDirectory } from '../jobs/script.js';
 import { RunDirectory } from '../output/run-directory.js';
 import { spoolAll } from '../output/spool.js';
 import { UsageError } from '../support/errors.js';
 import { durationMs } from '../support/numbers.js';
-import { shellQuote } from '../support/programs.js';
 import type { Input } from '../transport/connection.js';
 import { plural } from '../views/style.js';
 import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
 import { exitPolicy } from './shared/exit-code.js';
 import { present, VIEW_OPTIONS, type View } from './shared/present.js';
+import { RECOVERY_OPTIONS, readRecovery } from './shared/recovery-options.js';
 import { select } from './shared/selection.js';
 import { confirmSlips, refuseSshOption } from './shared/slips.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
-import { TEMPLATE, templateFiller } from './shared/template.js';
+import { sudoPrefix } from './shared/sudo-options.js';
+import { TEMPLATE } from './shared/template-option.js';
 
 const OPTIONS = {
   ...VIEW_OPTIONS,
@@ -37,6 +39,7 @@ const OPTIONS = {
   stdin: { long: 'stdin', help: 'send standard input to every host' },
   pty: { long: 'pty', help: 'give the command a terminal' },
   ...TEMPLATE,
+  ...RECOVERY_OPTIONS,
   exit: {
     long: 'exit',
     value: 'first|largest',
@@ -71,6 +74,10 @@ export const run: Subcommand = subcommand({
       'Roll out with care',
       'fansh run --batch 1,10%,50% --max-failures 0 --failed-to todo @web --sudo ./deploy',
     ],
+    [
+      'Restart a cluster, and stop if a host does not come back',
+      "fansh run --sudo --batch 1,10% --max-failures 0 --reboots --check 'systemctl is-system-running' @web reboot",
+    ],
     ['Try again where it did not succeed', 'fansh run ^todo --sudo ./deploy'],
   ],
   options: OPTIONS,
@@ -82,6 +89,7 @@ export const run: Subcommand = subcommand({
     // A terminal would echo the input, change its bytes and never pass on its end.
     for (const input of ['script', 'stdin'] as const) oneOf(options, 'pty', input);
     const policy = exitPolicy(options.last('exit'));
+    const recovery = readRecovery(options);
     const keepMs = durationMs(options.find('keep'));
     if (keepMs === 0) throw new UsageError('--keep needs a time above 0, such as 10m');
     const settings = keepMs ? { keptMasters: Math.ceil(keepMs / 1000) } : {};
@@ -92,11 +100,12 @@ export const run: Subcommand = subcommand({
       throw new UsageError('^- and --stdin both need standard input');
     await refuseSshOption(options.last('outputDirectory'));
     await confirmSlips(options, OPTIONS, selection, io);
+    const title = [options.last('script'), ...words].filter(Boolean).join(' ');
     const prepare = async (fleet: Fleet): Promise<Work> => {
+      if (recovery) fleet.needSsh(recovery.reboots ? '--reboots' : '--check');
       if (options.has('pty')) fleet.needSsh('a terminal');
-      const { commandFor, describe, readInput } = await prepareCommands(options, words, fleet);
+      const { commandFor, checkFor, describe, readInput } = await prepareCommands(options, words, fleet);
       const names = fleet.members.map(({ name }) => name);
-      const title = [options.last('script'), ...words].filter(Boolean).join(' ');
       const path = options.last('outputDirectory');
       const tidyErrors = options.has('script') ? withoutScriptDirectory : undefined;
       const onStall = (waiting: number, places: number): void =>
@@ -105,6 +114,8 @@ export const run: Subcommand = subcommand({
         );
       return {
         describe,
+        recovery:
+          recovery && ((host) => ({ ...recovery, check: checkFor && sudoPrefix(options) + checkFor(host) })),
         perform(call, ended) {
           const directory = path === undefined ? undefined : new RunDirectory(path, title, names);
           return present(
@@ -112,6 +123,9 @@ export const run: Subcommand = subcommand({
             async (sinks) => {
               const statuses = await fleet.run(commandFor, {
                 ...call,
+                ...recovery,
+                check: checkFor,
+                isWrapped: options.has('script'),
                 readInput,
                 pty: options.has('pty'),
                 onStall: view === 'stream' ? onStall : undefined,
@@ -125,28 +139,36 @@ export const run: Subcommand = subcommand({
         },
       };
     };
-    return runCampaign({ selection, settings, policy, prepare }, options, io);
+    return runCampaign({ selection, title, settings, policy, prepare }, options, io);
   },
 });
 
 interface Commands {
   readonly commandFor: (host: Host) => string;
+  readonly checkFor: ((host: Host) => string) | undefined;
   readonly describe: (host: Host) => string;
   readonly readInput: (() => Input) | undefined;
 }
 
 async function prepareCommands(options: RunFlags, words: readonly string[], fleet: Fleet): Promise<Commands> {
   const path = options.last('script');
-  const fill = options.has('template')
-    ? await templateFiller(fleet, words, path === undefined ? shellQuote : String)
-    : (text: string) => text;
-  const wordsFor = (host: Host): string[] => words.map((word) => fill(word, host));
+  const check = options.last('check');
+  // A shell reads the words as one line, so a quote may open in one and close in another.
+  const texts = path === undefined ? [words.join(' ')] : words;
+  const fill = options.has('template') ? await templateFiller(fleet, [...texts, check ?? '']) : UNFILLED;
+  const wordsFor = (host: Host): string[] =>
+    texts.map((text) => fill(text, host, path === undefined ? FOR_SHELL : AS_TEXT));
+  const checkFor = check === undefined ? undefined : (host: Host): string => fill(check, host, FOR_SHELL);
+  // A value that cannot be quoted must be found before the output directory is made.
+  for (const host of options.has('template') ? fleet.hostsOf({}) : [])
+    void [wordsFor(host), checkFor?.(host)];
   const spool = options.has('stdin') && !options.has('dryRun') ? await spoolAll(standardInput()) : undefined;
   const readInput = spool && (() => spool.read());
   const script = path === undefined ? undefined : remoteScript(path, readInput);
   const describe = (host: Host): string => [path, ...wordsFor(host)].filter(Boolean).join(' ');
   return {
     describe,
+    checkFor,
     commandFor: (host) => script?.command(wordsFor(host)) ?? wordsFor(host).join(' '),
     readInput: script?.input ?? readInput,
   };

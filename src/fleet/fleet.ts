@@ -58,20 +58,23 @@ export interface Call extends Omit<CallOptions, 'hosts'> {
   readonly sinks: readonly Sink<Member>[];
 }
 
-export interface RunCall extends Call, Omit<RunOptions, 'hosts'> {
+export interface RunCall extends Call, Omit<RunOptions, 'hosts' | 'template'> {
+  /** The command runs inside a shell of ours, which turns a signal into a status. */
+  readonly isWrapped?: boolean | undefined;
   /** Input that need not fit in memory. */
   readonly readInput?: (() => Input) | undefined;
 }
 
 export interface CopyCall
   extends Call,
-    Omit<CopyOptions, 'hosts'>,
+    Omit<CopyOptions, 'hosts' | 'template'>,
     Pick<CopyJobOptions<Member>, 'onBytes' | 'inPlace' | 'inPlaceFlag'> {}
 
+export const DEFAULT_WAIT_MS = 300_000;
 const DEFAULT_CONNECT_TIMEOUT_MS = 30_000;
 const PLAIN_TERMINAL = { type: 'xterm', columns: 80, rows: 24 };
 
-function forHost<Value extends string | readonly string[]>(value: PerHost<Value>, host: Host): Value {
+export function forHost<Value extends string | readonly string[]>(value: PerHost<Value>, host: Host): Value {
   return typeof value === 'function' ? value(host) : value;
 }
 
@@ -124,13 +127,27 @@ export class Fleet {
 
   async run(command: PerHost<string>, options: RunCall): Promise<Report[]> {
     if (options.pty) this.needSsh('a terminal');
-    return this.perform(this.#commandJob(command, options), options);
+    const { check, reboots = false, waitMs = DEFAULT_WAIT_MS, isWrapped = false } = options;
+    const job = this.#commandJob(command, options);
+    if (check === undefined && !reboots) return this.perform(job, options);
+    this.needSsh(reboots ? 'waiting for a restart' : 'a check');
+    const asUser = this.#asUser(options);
+    const checkJob =
+      check === undefined
+        ? undefined
+        : asUser(this.#commandJob(check, { members: options.members, sinks: [] }));
+    const { withRecovery } = await import('../jobs/recovery/recovery.js');
+    return this.#execute(
+      withRecovery(asUser(job), { check: checkJob, reboots, waitMs, isWrapped }),
+      options,
+      this.ssh.descriptors,
+    );
   }
 
   /** Copies local files and directories to the hosts, by scp's rules. */
   async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Report[]> {
     const { checkSources, expandSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
-    const written = this.#hostsOf(options).map((host) => ({
+    const written = this.hostsOf(options).map((host) => ({
       sources: [forHost(sources, host)].flat(),
       destination: forHost(destination, host),
     }));
@@ -157,7 +174,7 @@ export class Fleet {
   async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Report[]> {
     this.needSsh('a fetch');
     const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
-    const hosts = this.#hostsOf(options);
+    const hosts = this.hostsOf(options);
     const shared =
       typeof directory === 'string'
         ? hostDirectories(
@@ -258,7 +275,7 @@ export class Fleet {
   }
 
   /** The hosts of a call. Each keeps its rank in the whole fleet. */
-  #hostsOf({ members }: Call): Host[] {
+  hostsOf({ members }: Pick<Call, 'members'>): Host[] {
     const chosen = members && new Set(members);
     return this.members.flatMap((member, rank) =>
       !chosen || chosen.has(member) ? { host: member.name, rank } : [],
@@ -267,7 +284,7 @@ export class Fleet {
 
   /** Every host's command is worked out first, so that a function which throws stops the call before it starts. */
   #commandJob(command: PerHost<string>, options: RunCall): Job<Member> {
-    const commands = this.#hostsOf(options).map((host) => forHost(command, host));
+    const commands = this.hostsOf(options).map((host) => forHost(command, host));
     if (!commands.every((line) => typeof line === 'string' && line.trim() && !line.includes('\0'))) {
       throw new InputError('a command must be text, not empty and with no NUL');
     }

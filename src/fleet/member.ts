@@ -1,5 +1,6 @@
 import { checkUser, parsePort, type Target } from '../hosts/target.js';
 import type { Passwords } from '../inventory/settings.js';
+import type { Vars } from '../inventory/variables.js';
 import { checkChain, type Jump } from '../transport/jump.js';
 import { sshTimeoutOption } from '../transport/ssh-connector.js';
 import type { FleetOptions, HostSettings } from './options.js';
@@ -12,6 +13,7 @@ export interface MemberSettings extends HostSettings {
   /** The caller, and not the inventory, gave a key, a password, a jump host or an option. */
   readonly hasOwnLogin?: boolean | undefined;
   readonly passwords?: Passwords | undefined;
+  readonly vars?: Vars | undefined;
   /** Further flags for ssh, which all other settings win over. */
   readonly sshArguments?: readonly string[] | undefined;
 }
@@ -37,6 +39,7 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
     via: settings.via,
     hasOwnLogin: settings.hasOwnLogin,
     passwords: settings.passwords,
+    vars: settings.vars,
     host: written.host,
     user: written.user ?? user,
     port: written.port ?? port,

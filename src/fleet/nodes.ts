@@ -44,6 +44,7 @@ export function memberOfNode(
         ? [...sshArguments, '-F', given.sshConfig]
         : sshArguments,
     via: settings.via,
+    vars: node.vars,
     hasOwnLogin:
       Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length) ||
       given.password !== undefined,

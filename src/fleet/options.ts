@@ -76,6 +76,14 @@ export interface RunOptions extends CallOptions {
   /** Gives the command a terminal, which merges its stderr into stdout, and whose input never ends. */
   readonly pty?: boolean | undefined;
   readonly sudo?: SudoOptions | undefined;
+  /** Runs after the command, again and again. The host succeeds only once this has. */
+  readonly check?: PerHost<string> | undefined;
+  /** The command restarts the host, which succeeds only once it is back. */
+  readonly reboots?: boolean | undefined;
+  /** For the restart and the check together. 5 minutes by default. */
+  readonly waitMs?: number | undefined;
+  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the command and the check, quoted for the shell. */
+  readonly template?: boolean | undefined;
 }
 
 export interface CopyOptions extends CallOptions {
@@ -83,5 +91,7 @@ export interface CopyOptions extends CallOptions {
   readonly preserve?: boolean | undefined;
   /** For an upload, makes the destination's directory if it is missing. */
   readonly parents?: boolean | undefined;
+  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the paths. */
+  readonly template?: boolean | undefined;
   readonly sudo?: SudoOptions | undefined;
 }

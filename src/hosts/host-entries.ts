@@ -58,7 +58,7 @@ export function readHostEntries(
     );
   const header = format === 'table' ? statedHeader(text) : !format && findHeader(source, text);
   if (header) {
-    readRows(source, text, header, rules.warn, (row) => read(entryIn(row)));
+    readRows(source, text, header, rules.warn, (row, cellsUnder) => read({ ...entryIn(row), cellsUnder }));
     for (const warning of header.warnings ?? []) rules.warn(warning);
     for (const word of header.unsure ?? []) rules.passOver?.(word);
     return;

@@ -12,6 +12,8 @@ export interface HostEntry {
   readonly address?: string | undefined;
   /** Other names of the same machine. */
   readonly aliases?: readonly string[] | undefined;
+  /** The cells that a table's row fills under a heading. */
+  readonly cellsUnder?: ((heading: string) => string[]) | undefined;
 }
 
 /** An empty value is none. A spreadsheet may write a port as `22.0`. */

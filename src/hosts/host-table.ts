@@ -27,7 +27,7 @@ export function readRows(
   text: string,
   header: TableHeader,
   warn: (message: string) => void,
-  read: (row: Cells) => void,
+  read: (row: Cells, cellsUnder: HostEntry['cellsUnder']) => void,
 ): void {
   const { headings, delimiter } = header;
   const columns = new Map<RegExp, number[]>();
@@ -74,7 +74,11 @@ export function readRows(
         throw new InputError(
           `${quoted(host)} could be a row of totals, or a host. Put # before it, or write ssh://${host}`,
         );
-      read(row);
+      const cellsUnder = (written: string): string[] => {
+        const wanted = headingOf(written);
+        return headings.flatMap((heading, at) => (wanted && heading === wanted && cells[at]?.trim()) || []);
+      };
+      read(row, headings.length > 1 ? cellsUnder : undefined);
     });
   }
 }

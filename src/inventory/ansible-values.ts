@@ -1,6 +1,7 @@
 // What fansh takes from a host's variables besides its login. No message here shows a value.
 import { recordOf, unwrapped, type Variables } from './ansible-login.js';
 import { type Passwords, Unusable } from './settings.js';
+import type { Vars } from './variables.js';
 
 // Of each list, Ansible obeys the first that is set.
 const FOR_LOGIN = ['ansible_ssh_password', 'ansible_ssh_pass', 'ansible_password'];
@@ -23,6 +24,18 @@ function textOf(variables: Variables, name: string): string | Unusable | undefin
   if (value === written && /\{[{%#]/.test(String(value)))
     return new Unusable(`${name} is a template that only Ansible can render`);
   return String(value);
+}
+
+/** A password that Ansible takes from another variable is one there too. */
+export function varsIn(variables: Variables): Vars {
+  return (name) => {
+    const value = textOf(variables, name);
+    const isPassword = [...FOR_LOGIN, ...FOR_SUDO].some((key) => {
+      const password = unwrapped(variables[key]);
+      return typeof password === 'string' && /\{\{/.test(password) && password.split(/\W+/).includes(name);
+    });
+    return isPassword && value !== undefined ? new Unusable(`${name} is a password`) : value;
+  };
 }
 
 /** `user` is the one that the same variables name. */

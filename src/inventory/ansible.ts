@@ -7,7 +7,7 @@ import { findProgram } from '../support/programs.js';
 import { readTextFile } from '../support/text-file.js';
 import { complaintOf, configuredVariables, runAnsible } from './ansible-config.js';
 import { loginOf, recordOf, unwrapped, type Variables } from './ansible-login.js';
-import { passwordsIn } from './ansible-values.js';
+import { passwordsIn, varsIn } from './ansible-values.js';
 import type { Node } from './node.js';
 import { type Layer, Unusable, type Warn } from './settings.js';
 
@@ -146,6 +146,7 @@ function nodeOf(
     name,
     target: { host: address ?? name },
     tags,
+    vars: varsIn(variables),
     ownSettings,
     settings: { ...defaults, ...settings, ...(passwords && { passwords }) },
   };

@@ -7,6 +7,7 @@ import { InputError, quoted } from '../support/errors.js';
 import { userDirectory } from '../support/local-user.js';
 import { once } from '../support/memo.js';
 import { didYouMean } from '../support/nearest.js';
+import { wholeNumber } from '../support/numbers.js';
 import { printableLine } from '../support/printable.js';
 import { readAnsible } from './ansible.js';
 import { type Entry, fieldsOf, isEmpty, itemsOf, readDocument } from './document.js';
@@ -22,6 +23,7 @@ import {
   type Unusable,
   type Warn,
 } from './settings.js';
+import { layered, readVars, type Vars } from './variables.js';
 
 /** Other clusters or groups among a cluster's nodes, and what the cluster adds to them. */
 export interface Inclusion {
@@ -29,6 +31,7 @@ export interface Inclusion {
   readonly where: string;
   readonly settings: Layer;
   readonly tags: readonly string[];
+  readonly vars: Vars | undefined;
 }
 
 export type Clusters = ReadonlyMap<string, readonly (Node | Inclusion | Unusable)[]>;
@@ -37,15 +40,17 @@ export interface Inventory {
   readonly path: string | undefined;
   readonly defaults: Layer;
   readonly defaultCluster: string | undefined;
+  /** A run on more hosts than this must be confirmed. */
+  readonly confirmAbove: number | undefined;
   /** Each is read when it is first needed. The first that has a name decides what it means. */
   readonly sources: readonly (() => Clusters)[];
   /** bssh's settings for its interactive mode: under the empty name for all clusters, and under each cluster's own. */
   readonly interactive: ReadonlyMap<string, Entry>;
 }
 
-const TOP_KEYS = ['defaults', 'default_cluster', 'clusters', 'inventory', 'interactive'];
-const CLUSTER_KEYS = ['nodes', 'tags', 'interactive', ...SETTING_KEYS];
-const NODE_KEYS = ['host', 'tags', ...SETTING_KEYS];
+const TOP_KEYS = ['defaults', 'default_cluster', 'clusters', 'inventory', 'interactive', 'confirm_above'];
+const CLUSTER_KEYS = ['nodes', 'tags', 'vars', 'interactive', ...SETTING_KEYS];
+const NODE_KEYS = ['host', 'tags', 'vars', ...SETTING_KEYS];
 
 /** Never from the current directory, where anyone may have left one. */
 export function findInventory(): string | undefined {
@@ -72,7 +77,13 @@ export function readInventory(
   for (const [cluster, entry] of fieldsOf(top.get('clusters'))) {
     const fields = knownFields(entry, CLUSTER_KEYS, warn);
     const ownSettings = readLayer(fields, warn);
-    const shared = { cluster, tags: tagsIn(fields), ownSettings, settings: { ...defaults, ...ownSettings } };
+    const shared = {
+      cluster,
+      tags: tagsIn(fields),
+      vars: readVars(fields.get('vars')),
+      ownSettings,
+      settings: { ...defaults, ...ownSettings },
+    };
     clusters.set(
       cluster,
       itemsOf(required(fields, 'nodes', entry)).flatMap<Node | Inclusion | Unusable>((item) =>
@@ -98,7 +109,12 @@ export function readInventory(
   const chosen = top.get('default_cluster');
   const ownDefault = chosen && !isEmpty(chosen) ? readText(chosen, existing) : undefined;
   const defaultCluster = ansible.length > 0 ? 'all' : ownDefault;
-  return { path, defaults, defaultCluster, sources, interactive };
+  const limit = top.get('confirm_above');
+  const confirmAbove =
+    limit && !isEmpty(limit)
+      ? readText(limit, (value) => wholeNumber({ value, source: 'it' }, 0))
+      : undefined;
+  return { path, defaults, defaultCluster, confirmAbove, sources, interactive };
 }
 
 function tagsIn(fields: ReadonlyMap<string, Entry>): string[] {
@@ -117,6 +133,7 @@ function readNodes(
     ? {
         cluster: shared.cluster,
         tags: [...new Set([...tagsIn(fields), ...shared.tags])],
+        vars: layered(readVars(fields.get('vars')), shared.vars),
         ownSettings: { ...shared.ownSettings, ...own },
         settings: { ...shared.settings, ...own },
       }
@@ -124,7 +141,15 @@ function readNodes(
   const host = fields ? required(fields, 'host', entry) : entry;
   return readText<(Node | Inclusion)[]>(host, (text) => {
     if (/(?:^|[\s,!&])@/.test(text))
-      return [{ targets: text, where: host.where, settings: common.ownSettings ?? {}, tags: common.tags }];
+      return [
+        {
+          targets: text,
+          where: host.where,
+          settings: common.ownSettings ?? {},
+          tags: common.tags,
+          vars: common.vars,
+        },
+      ];
     return expander
       .combine(withSquareBrackets(text), (message) => warn(`${printableLine(host.where)}: ${message}`))
       .map((written) => {

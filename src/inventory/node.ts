@@ -1,5 +1,6 @@
 import { parseTarget, type Target } from '../hosts/target.js';
 import { type Layer, Unusable } from './settings.js';
+import { agreeing, type Vars } from './variables.js';
 
 /** A host as some source names it, and what that source says about it. */
 export interface Node {
@@ -12,6 +13,7 @@ export interface Node {
   readonly settings: Layer;
   /** Without them. */
   readonly ownSettings?: Layer | undefined;
+  readonly vars?: Vars | undefined;
   readonly cluster?: string | undefined;
   /** Its settings are partly those of a cluster that includes its own, so its name alone does not give them. */
   readonly isIncluded?: boolean | undefined;
@@ -33,14 +35,17 @@ export function identityOf(node: Node): string {
   return `${namedHost(node)} ${target.host} ${target.port ?? settings.port ?? ''} ${jump} ${settings.sshArguments ?? ''}`;
 }
 
-/** Keeps the first of each, with the tags of all. */
+/** Keeps the first of each, with the tags and variables of all. */
 export function distinct(nodes: readonly Node[], keyOf: (node: Node) => string): Node[] {
   const first = new Map<string, Node>();
   for (const node of nodes) {
     const key = keyOf(node);
     const kept = first.get(key);
     const more = kept ? node.tags.filter((tag) => !kept.tags.includes(tag)) : [];
-    if (!kept || more.length > 0) first.set(key, kept ? { ...kept, tags: [...kept.tags, ...more] } : node);
+    const vars = agreeing(kept?.vars, node.vars);
+    if (!kept) first.set(key, node);
+    else if (more.length > 0 || vars !== kept.vars)
+      first.set(key, { ...kept, vars, tags: [...kept.tags, ...more] });
   }
   return [...first.values()];
 }

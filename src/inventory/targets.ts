@@ -23,6 +23,7 @@ import { KnownNodes } from './known-nodes.js';
 import { NodeFinder } from './matching.js';
 import { distinctHosts, identityOf, type Node } from './node.js';
 import { Unusable, type Warn } from './settings.js';
+import { layered, oneValueOf } from './variables.js';
 
 /** There is no group of that name. */
 export class NoSuchGroup extends InputError {}
@@ -239,8 +240,9 @@ export class TargetReader {
   }
 
   /** What is closer to a node wins: its own cluster, then the one that includes that, then the defaults. */
-  #include({ targets, where, settings, tags }: Inclusion, cluster: string): Node[] {
-    return located(where, () => this.read(targets)).map((node) => {
+  #include({ targets, where, settings, tags, vars }: Inclusion, cluster: string): Node[] {
+    return located(where, () => this.read(targets)).map((inner) => {
+      const node = vars ? { ...inner, vars: layered(inner.vars, vars) } : inner;
       const ownSettings = { ...settings, ...node.ownSettings };
       const isChanged = Object.keys(settings).some((key) => !node.ownSettings || !(key in node.ownSettings));
       const tagged = tags.length > 0 ? { ...node, tags: [...new Set([...node.tags, ...tags])] } : node;
@@ -256,7 +258,8 @@ export class TargetReader {
     });
   }
 
-  #entry({ terms, tags, user, port, address, aliases }: HostEntry, cluster?: string): Node[] {
+  #entry({ terms, tags, user, port, address, aliases, cellsUnder }: HostEntry, cluster?: string): Node[] {
+    const vars = cellsUnder && ((name: string) => oneValueOf(name, cellsUnder(name)));
     const names = terms.flatMap((term) => this.#expander.combine(withSquareBrackets(term), this.warn));
     if (address !== undefined && names.length > 1)
       throw new InputError(`${names.length} hosts cannot all be at ${address}`);
@@ -268,12 +271,14 @@ export class TargetReader {
         this.principal || (address !== undefined && !cluster)
           ? undefined
           : this.#onlyCandidate(name, cluster);
-      if (known) return { ...known, name, aliases, tags: [...known.tags, ...tags] };
+      if (known)
+        return { ...known, name, aliases, vars: layered(vars, known.vars), tags: [...known.tags, ...tags] };
       return {
         name,
         target: { ...target, host: address ?? target.host },
         tags,
         aliases,
+        vars,
         settings: this.inventory.defaults,
       };
     });

@@ -72,6 +72,10 @@ const KINDS = {
   pauseMs: atLeast(0),
   input: ['text or bytes', (value) => isText(value) || value instanceof Uint8Array],
   pty: SWITCH,
+  check: ['text, or a function', (value) => isText(value) || typeof value === 'function'],
+  reboots: SWITCH,
+  waitMs: atLeast(1),
+  template: SWITCH,
   preserve: SWITCH,
   parents: SWITCH,
 } as const satisfies Record<keyof AnyOptions, Kind>;
@@ -105,6 +109,9 @@ const RESTRAINTS = [
   'batches',
   'maxFailures',
   'failFast',
+  'check',
+  'reboots',
+  'template',
 ] as const satisfies (keyof AnyOptions)[];
 // Null leaves a target's setting to the fleet, as in the lines of `fansh hosts --json`.
 const OF_A_TARGET = {
@@ -112,6 +119,12 @@ const OF_A_TARGET = {
   password: orNull([
     'one line of text',
     (value) => typeof value === 'string' && !/[\r\n\0]/.test(value.replace(/\r?\n$/, '')),
+  ]),
+  vars: orNull([
+    'an object of texts, numbers and booleans',
+    (value) =>
+      isRecord(value) &&
+      Object.values(value).every((each) => /^(?:string|number|boolean)$/.test(typeof each)),
   ]),
   ...Object.fromEntries([...OF_A_HOST, 'timeoutMs' as const].map((name) => [name, orNull(KINDS[name])])),
 };
@@ -165,6 +178,12 @@ export function checkedPaths(sources: Paths, destination: PerHost<string>): [Pat
     checkedForEach('the sources', sources, TEXT_OR_TEXTS),
     checkedForEach('the destination', destination, TEXT),
   ];
+}
+
+/** What follows a command would be dropped by a copy. */
+export function checkCopyOptions({ check, reboots }: AnyOptions): void {
+  if (check !== undefined || reboots)
+    throw new InputError('check and reboots go with a command, not with a copy');
 }
 
 export function checkFleetOptions(options: FleetOptions): void {

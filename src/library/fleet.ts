@@ -3,7 +3,8 @@ import { type Call, Fleet as InnerFleet } from '../fleet/fleet.js';
 import type { CallOptions, CopyOptions, FleetOptions, Paths, PerHost, RunOptions } from '../fleet/options.js';
 import { onAbort } from '../support/abort.js';
 import { Queue } from '../support/queue.js';
-import { checkCallOptions, checkedPaths, checkFleetOptions } from './checks.js';
+import { copyCall, runCall } from './calls.js';
+import { checkCallOptions, checkFleetOptions } from './checks.js';
 import { Collector, eventSink } from './collect.js';
 import type { FleetEvent, Result } from './results.js';
 import { Roster } from './roster.js';
@@ -27,7 +28,7 @@ export class Fleet {
   }
 
   run(command: PerHost<string>, options: RunOptions = {}): Promise<Result[]> {
-    return collected(this.#roster, options, (call) => this.#inner.run(command, call));
+    return collected(this.#roster, options, (call) => runCall(this.#inner, command, call));
   }
 
   /** Runs a command and yields its events as they come. Leaving the loop early cancels the run. */
@@ -41,9 +42,12 @@ export class Fleet {
     const left = new AbortController();
     const release = onAbort(options.signal, () => left.abort());
     const sinks = [eventSink(events)];
-    const running = this.#inner
-      .run(command, { ...options, members, signal: left.signal, sinks })
-      .finally(() => events.end());
+    const running = runCall(this.#inner, command, {
+      ...options,
+      members,
+      signal: left.signal,
+      sinks,
+    }).finally(() => events.end());
     running.catch(() => {});
     try {
       yield* events;
@@ -58,14 +62,14 @@ export class Fleet {
   /** Copies local files and directories to the hosts, by scp's rules. */
   upload(sources: Paths, destination: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
     return collected(this.#roster, options, (call) =>
-      this.#inner.upload(...checkedPaths(sources, destination), call),
+      copyCall(this.#inner, 'upload', [sources, destination], call),
     );
   }
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   download(sources: Paths, directory: PerHost<string>, options: CopyOptions = {}): Promise<Result[]> {
     return collected(this.#roster, options, (call) =>
-      this.#inner.download(...checkedPaths(sources, directory), call),
+      copyCall(this.#inner, 'download', [sources, directory], call),
     );
   }
 
@@ -84,7 +88,9 @@ export async function run(
   const [roster, fleet] = open(targets, options, false);
   try {
     // The fleet already has the timeout, as a default that a host's own overrides.
-    return await collected(roster, { ...options, timeoutMs: undefined }, (call) => fleet.run(command, call));
+    return await collected(roster, { ...options, timeoutMs: undefined }, (call) =>
+      runCall(fleet, command, call),
+    );
   } finally {
     await fleet.close();
   }

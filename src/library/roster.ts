@@ -8,10 +8,11 @@ import { findInventory, readInventory } from '../inventory/inventory.js';
 import { NodeFinder } from '../inventory/matching.js';
 import { distinctHosts, type Node, namedHost } from '../inventory/node.js';
 import { TargetReader } from '../inventory/targets.js';
+import { agreeing, layered, type Vars } from '../inventory/variables.js';
 import { InputError, quoted } from '../support/errors.js';
 import { remember } from '../support/memo.js';
 import { checkTargets } from './checks.js';
-import type { Targets } from './targets.js';
+import type { OwnTarget, Targets } from './targets.js';
 
 /** A host that a file loses, or a `!` that spares none, must not go unsaid. */
 const warn = (message: string): void => process.emitWarning(message, 'FanshWarning');
@@ -46,17 +47,18 @@ export class Roster {
         : expander
             .combine(hostlist, warn)
             .map((name) => ({ name, target: parseTarget(name), tags: [], settings: {} }));
-    const logins = new Set<string>();
+    const logins = new Map<string, [Node, Member]>();
     for (const own of checkTargets(targets)) {
       const password = own.password?.replace(/\r?\n$/, '');
       const settings = { ...settingsOf(own, shared), sshConfig: shared.sshConfig, password };
       for (const node of nodesOf(own.host)) {
-        const member = memberOfNode(node, settings);
+        const member = memberOfNode({ ...node, vars: layered(varsOf(own), node.vars) }, settings);
         const login = JSON.stringify({ ...member, ...NO_OTHER_LOGIN, name: namedHost(node) });
-        if (!logins.has(login)) this.#byNode.set({ ...node, target: member }, member);
-        logins.add(login);
+        const [firstNode, first] = logins.get(login) ?? [node, member];
+        logins.set(login, [firstNode, { ...first, vars: agreeing(first.vars, member.vars) }]);
       }
     }
+    for (const [node, member] of logins.values()) this.#byNode.set({ ...node, target: member }, member);
     this.members = [...this.#byNode.values()];
     this.parallel = gentlestParallel(this.#byNode.keys());
   }
@@ -79,6 +81,11 @@ export class Roster {
     );
     return [...this.#byNode].flatMap(([node, member]) => (chosen.has(node) ? member : []));
   }
+}
+
+function varsOf({ vars }: OwnTarget): Vars | undefined {
+  const values = vars && new Map(Object.entries(vars));
+  return values ? (name) => values.get(name)?.toString() : undefined;
 }
 
 function settingsOf(own: HostSettings, shared: HostSettings): HostSettings {

@@ -1,4 +1,5 @@
-import type { HostSink, Sink } from '../executor/sink.js';
+import type { Awaited, HostSink, Sink } from '../executor/sink.js';
+import { awaitedText } from './awaited.js';
 
 /** Counts hosts and copied bytes, for a progress line. */
 export class Tally implements Sink {
@@ -8,16 +9,23 @@ export class Tally implements Sink {
   #failed = 0;
   readonly #started = performance.now();
 
-  constructor(private readonly total: number) {}
+  readonly #awaited = new Map<number, { name: string; awaited: Awaited }>();
+
+  constructor(
+    private readonly total: number,
+    private readonly names: readonly string[] = [],
+  ) {}
 
   readonly addBytes = (bytes: number): void => {
     this.#bytes += bytes;
   };
 
-  open(): HostSink {
+  open({ index }: { index: number }): HostSink {
     this.#running++;
     return {
+      awaits: (awaited) => void this.#awaited.set(index, { name: this.names[index] ?? '', awaited }),
       end: ({ outcome }) => {
+        this.#awaited.delete(index);
         this.#running--;
         this.#done++;
         if (outcome !== 'succeeded') this.#failed++;
@@ -30,7 +38,9 @@ export class Tally implements Sink {
     const megabytes = this.#bytes / 1e6;
     return [
       `${this.#done}/${this.total} hosts done`,
-      `${this.#running} running`,
+      ...awaitedText([...this.#awaited.values()]),
+      (this.#awaited.size === 0 || this.#running > this.#awaited.size) &&
+        `${this.#running - this.#awaited.size} running`,
       this.#done + this.#running < this.total && `${this.total - this.#done - this.#running} waiting`,
       this.#failed > 0 && `${this.#failed} failed`,
       this.#bytes > 0 && `${megabytes.toFixed(1)} MB at ${(megabytes / seconds).toFixed(1)} MB/s`,

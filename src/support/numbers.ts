@@ -20,6 +20,10 @@ export function wholeNumber(
 
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
+export function durationText(ms: number): string {
+  return ms >= 120_000 && ms % 60_000 === 0 ? `${ms / 60_000} min` : `${ms / 1000} s`;
+}
+
 /** Seconds, or a number with the unit `ms`, `s`, `m` or `h`. */
 export function durationMs(option: Written | undefined): number | undefined {
   if (!option) return undefined;

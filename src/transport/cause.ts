@@ -12,6 +12,8 @@ type PlainKind =
   | 'too-many-keys'
   | 'link-lost'
   | 'sudo-password'
+  /** sudo was given a password, and then would not run the command. */
+  | 'sudo-refused'
   | 'no-such-file'
   | 'other';
 

@@ -86,10 +86,19 @@ export interface Connection {
   readonly onlyFor?: Purpose | undefined;
   /** False once the link is known to be gone. */
   readonly alive: boolean;
+  /** A status of 255 is the command's own, and stands for no signal or lost link. */
+  readonly tellsSignals?: boolean;
   run(request: RunRequest): Promise<Exit>;
   /** How another program, such as scp, can reach this host. */
   remoteShell(): Promise<RemoteShell>;
   close(): Promise<void>;
+  /** Set where `close` would keep it for a later job. */
+  discard?(): Promise<void>;
+}
+
+/** Closes a connection for good, since its host may have gone without a word. */
+export function discard(connection: Connection): Promise<void> {
+  return connection.discard ? connection.discard() : connection.close();
 }
 
 export interface Connector<T extends Target = Target> {

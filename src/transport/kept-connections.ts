@@ -31,7 +31,7 @@ export class KeptConnections<T extends Target> implements Connector<T> {
     };
     return new Proxy(connection, {
       get(real, key: keyof Connection) {
-        const member = key === 'close' ? close : real[key];
+        const member = key === 'close' ? close : real[key === 'discard' ? 'close' : key];
         return typeof member === 'function' ? member.bind(real) : member;
       },
     });

@@ -1,6 +1,6 @@
 import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
 import { lines, must, ROOT, run, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -40,32 +40,45 @@ test('the packed package runs when installed with --ignore-scripts and without i
   expect(existsSync(join(prefix, 'lib/node_modules/fansh/man/pdsh.1'))).toBe(true);
 });
 
-test('an install from a git URL builds itself, with its optional parts, globally or into a project', async () => {
-  const [repository, prefix] = [scratch(), scratch()];
-  const git = (...args) =>
-    must(['git', '-c', 'core.compression=0', `--git-dir=${repository}`, `--work-tree=${checkout}`, ...args], {
-      cwd: checkout,
-    });
-  await must(['git', 'init', '--bare', repository]);
-  await git('add', '--', '.', ':!node_modules');
-  await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--message=test');
-  // The packages come from npm's cache, which `npm ci` has filled.
-  const own = { ...process.env, PATH: env.PATH, npm_config_offline: 'true', npm_config_audit: 'false' };
-  await must(['npm', 'install', '-g', '--prefix', prefix, `git+file://${repository}`], {
-    env: own,
-    cwd: prefix,
+describe('an install from a git URL builds itself', () => {
+  const repository = scratch();
+  beforeAll(async () => {
+    const places = [`--git-dir=${repository}`, `--work-tree=${checkout}`];
+    const git = (...args) => must(['git', '-c', 'core.compression=0', ...places, ...args], { cwd: checkout });
+    await must(['git', 'init', '--bare', repository]);
+    await git('add', '--', '.', ':!node_modules', ':!test');
+    await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--message=test');
   });
-  expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
-    'a: installed\n',
-  );
-  await must(['node', '-e', 'require("koffi"), require("libsql")'], {
-    cwd: join(prefix, 'lib/node_modules/fansh'),
+  // The packages come from npm's cache, which `npm ci` has filled. With no compiler, as on most head nodes, npm passes
+  // over ssh2's optional binaries, which we do not use.
+  const own = {
+    ...process.env,
+    PATH: env.PATH,
+    npm_config_offline: 'true',
+    npm_config_audit: 'false',
+    CC: 'false',
+    CXX: 'false',
+  };
+  const install = (cwd, ...flags) =>
+    must(['npm', 'install', ...flags, `git+file://${repository}`], { env: own, cwd });
+
+  test('globally, with its optional parts', async () => {
+    const prefix = scratch();
+    await install(prefix, '-g', '--prefix', prefix);
+    expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
+      'a: installed\n',
+    );
+    await must(['node', '-e', 'require("koffi"), require("libsql")'], {
+      cwd: join(prefix, 'lib/node_modules/fansh'),
+    });
   });
 
-  const cwd = scratch({ 'package.json': '{}' });
-  await must(['npm', 'install', `git+file://${repository}`], { env: own, cwd });
-  const program = 'require("fansh").run("a", "echo ran").then(([{ stdout }]) => console.log(stdout))';
-  expect((await lab.run(['node', '-e', program], { cwd })).stdout).toBe('ran\n\n');
+  test('into a project', async () => {
+    const cwd = scratch({ 'package.json': '{}' });
+    await install(cwd);
+    const program = 'require("fansh").run("a", "echo ran").then(([{ stdout }]) => console.log(stdout))';
+    expect((await lab.run(['node', '-e', program], { cwd })).stdout).toBe('ran\n\n');
+  });
 });
 
 test('a TypeScript project elsewhere compiles against the packed package, and runs', async () => {

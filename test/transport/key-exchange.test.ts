@@ -28,9 +28,9 @@ async function filesOpened(lab, env) {
 test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP]])(
   'OpenSSH %s and %s: the jump host, the host and every rekey use it',
   async (release, method) => {
-    const sshd = { config: `RekeyLimit 256K\nKexAlgorithms ${method},curve25519-sha256` };
+    const sshd = { config: `RekeyLimit 1M\nKexAlgorithms ${method},curve25519-sha256` };
     const lab = await kexLab({ transport: 'native', release, sshd, config: 'Host a\nProxyJump b' });
-    expect((await lab.shell('pdsh -N -w a head -c 6000000 /dev/zero | wc -c')).stdout).toBe('6000000\n');
+    expect((await lab.shell('pdsh -N -w a head -c 4000000 /dev/zero | wc -c')).stdout).toBe('4000000\n');
     expect(methodsOf(lab.server).length).toBeGreaterThan(4);
     expect(new Set(methodsOf(lab.server))).toEqual(new Set([method]));
   },

@@ -3,12 +3,14 @@ import type { Console } from '../../cli/console.js';
 import { batchesOf } from '../../executor/execute.js';
 import type { Fleet } from '../../fleet/fleet.js';
 import type { Member } from '../../fleet/member.js';
-import type { Host } from '../../fleet/options.js';
+import type { CallOptions, Host } from '../../fleet/options.js';
 import { formatTarget } from '../../hosts/target.js';
 import { describeError } from '../../support/errors.js';
+import { durationText } from '../../support/numbers.js';
 import { printableLine } from '../../support/printable.js';
 import { jsonLine } from '../../views/json.js';
 import { plural } from '../../views/style.js';
+import type { Recovery } from './recovery-options.js';
 
 interface Step {
   readonly host: string;
@@ -18,13 +20,21 @@ interface Step {
   readonly transport: string | null;
   readonly reason: string;
   readonly action: string;
+  readonly check?: string | null;
+  readonly reboots?: boolean;
+  readonly waitMs?: number;
+}
+
+export interface Plan {
+  readonly rollout: CallOptions;
+  action(host: Host): string;
+  readonly recovery?: ((host: Host) => Recovery) | undefined;
 }
 
 /** Prints what would be done, and contacts no host. */
 export async function dryRun(
   fleet: Fleet,
-  sizes: readonly number[] | undefined,
-  action: (host: Host) => string,
+  { rollout, action, recovery }: Plan,
   json: boolean,
   io: Console,
 ): Promise<number> {
@@ -64,12 +74,40 @@ export async function dryRun(
       action: step.action,
     };
   };
-  const hosts = [...batchesOf(fleet.members, sizes)].flatMap((batch, number) =>
+  const hosts = [...batchesOf(fleet.members, rollout.batches)].flatMap((batch, number) =>
     batch.map((host) => ({ host, batch: number + 1 })),
   );
-  const steps = await pMap(hosts, ({ host, batch }) => describe(host, batch), { concurrency: 16 });
-  await io.stdout.write(json ? steps.map(jsonLine) : table(steps, sizes !== undefined));
+  const whole = async ({ host, batch }: (typeof hosts)[number]): Promise<Step> => {
+    const after = recovery?.({ host: host.target.name, rank: host.index });
+    return { ...(await describe(host, batch)), ...(after && { ...after, check: after.check ?? null }) };
+  };
+  const steps = await pMap(hosts, whole, { concurrency: 16 });
+  await io.stdout.write(
+    json
+      ? steps.map(jsonLine)
+      : [...table(steps, rollout.batches !== undefined), ...recoveryLines(steps, rollout)],
+  );
   return 0;
+}
+
+function* recoveryLines(
+  steps: readonly Step[],
+  { pauseMs, maxFailures, failFast }: CallOptions,
+): Generator<string> {
+  const { check, reboots, waitMs } = steps[0] as Step;
+  if (waitMs === undefined) return;
+  const isSame = steps.every((step) => step.check === check);
+  const aims = [
+    reboots && 'to restart',
+    check && `to pass ${isSame ? `this check: ${printableLine(check)}` : 'its check:'}`,
+  ];
+  yield `After the command, each host has ${durationText(waitMs)} ${aims.filter(Boolean).join(' and ')}\n`;
+  for (const step of isSame ? [] : steps) yield `  ${printableLine(`${step.host}  ${step.check}`)}\n`;
+  if (pauseMs) yield `There is a pause of ${durationText(pauseMs)} between batches\n`;
+  if (failFast) yield 'The first failure cancels all other hosts\n';
+  else if (maxFailures === undefined)
+    yield 'Failures stop nothing; --max-failures 0 would stop at the first\n';
+  else yield `No host starts after ${plural(maxFailures + 1, 'failure')}\n`;
 }
 
 function* table(steps: readonly Step[], inBatches: boolean): Generator<string> {

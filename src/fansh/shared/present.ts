@@ -62,7 +62,7 @@ export async function present(
   work: (sinks: Sink[], tally: Tally) => Promise<Report[]>,
 ): Promise<Report[]> {
   const { view, labelled = true, names, tidyErrors, io } = presentation;
-  const tally = new Tally(names.length);
+  const tally = new Tally(names.length, names);
   const gather = new Gather(names);
   const shown =
     view === 'json'

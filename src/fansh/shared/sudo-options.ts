@@ -34,6 +34,6 @@ export async function readSudo(
   return {
     sudo: { user: options.last('sudoUser') },
     sharedSudoPassword: isLacking && hasTerminal() ? await askSecret('Password for sudo: ') : undefined,
-    askSudoPassword: readLine,
+    askSudoPassword: () => readLine(),
   };
 }

@@ -7,10 +7,10 @@ import type { Cause } from '../../transport/cause.js';
 import { type Connection, ConnectionLost, type Exit, SUCCESS } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
 import { Problems } from './problems.js';
+import { expandVariables } from './remote-variables.js';
 import type { ScpRun } from './scp.js';
 import { RemoteFiles } from './sftp/remote-files.js';
 import { NoSftp, SftpSession } from './sftp/session.js';
-import { expandVariables } from './shell-output.js';
 import type { CopyRules } from './tree-copy.js';
 
 export interface CopyOptions<T extends Target> {

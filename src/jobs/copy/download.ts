@@ -8,6 +8,7 @@ import { isGlob } from '../../support/glob.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { makeDirectory } from '../../support/make-directory.js';
 import { type Exit, type Host, SUCCESS } from '../../transport/connection.js';
+import { shellOutput } from '../shell-output.js';
 import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
 import type { FileSystem } from './file-system.js';
 import { localInspector } from './inspector.js';
@@ -16,7 +17,6 @@ import { downloadNames, nameOf, place, type Source } from './placement.js';
 import { about } from './problems.js';
 import { expandGlob } from './remote-glob.js';
 import { escapeForShell, runScp, type ScpRun } from './scp.js';
-import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
 import { type CopyRules, TreeCopy } from './tree-copy.js';
 

@@ -4,7 +4,7 @@ import { remember } from '../../support/memo.js';
 import { shellQuote } from '../../support/programs.js';
 import { capture } from '../../transport/capture.js';
 import { type Connection, SessionRefused } from '../../transport/connection.js';
-import { shellOutput } from './shell-output.js';
+import { shellOutput } from '../shell-output.js';
 
 /** Asks a shell what neither SFTP nor Node can tell. */
 export interface Inspector {

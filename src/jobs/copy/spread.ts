@@ -11,7 +11,7 @@ import { commandJob } from '../command.js';
 import type { CopyOptions } from './copy-job.js';
 import { packed } from './pack.js';
 import { Problems } from './problems.js';
-import { withVariables } from './shell-output.js';
+import { withVariables } from './remote-variables.js';
 import type { Paths } from './sources.js';
 import UNPACK from './unpack.sh';
 

@@ -4,6 +4,7 @@ import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
 import { toBytes } from '../../support/byte-paths.js';
 import type { Host } from '../../transport/connection.js';
+import { shellOutput } from '../shell-output.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
 import { ANY_FAILURE, FileError, type FileSystem, unless } from './file-system.js';
 import { remoteInspector } from './inspector.js';
@@ -12,7 +13,6 @@ import { nameOf, place } from './placement.js';
 import { about } from './problems.js';
 import { escapeForShell, runScp } from './scp.js';
 import { SharedReads } from './shared-reads.js';
-import { shellOutput } from './shell-output.js';
 import { localOperand, type Paths } from './sources.js';
 import { TreeCopy } from './tree-copy.js';
 

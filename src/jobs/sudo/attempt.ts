@@ -30,6 +30,7 @@ export interface SudoOutcome {
   readonly exit: Exit;
   /** If not, the command is certain not to have run, and its input is untouched. */
   readonly started: boolean;
+  readonly wasAsked: boolean;
   /** What sudo said, if the command did not start. `release` passes it on as output. */
   readonly said: string;
   release(): void;
@@ -66,6 +67,7 @@ export async function attemptSudo(
   const outcome = (exit: Exit): SudoOutcome => ({
     exit,
     started,
+    wasAsked: prompts > 0,
     said: Object.values(held).join(''),
     release,
   });

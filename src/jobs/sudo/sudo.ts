@@ -132,7 +132,9 @@ async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): P
   if (!password && WANTS_PASSWORD.test(outcome.said))
     return { exitCode: 1, signal: null, error: NO_PASSWORD, cause: { kind: 'sudo-password' } };
   outcome.release();
-  return outcome.exit;
+  return outcome.wasAsked && isRefused(outcome)
+    ? { cause: { kind: 'sudo-refused' }, ...outcome.exit }
+    : outcome.exit;
 }
 
 /** sudo reads one line. Anything after it would reach the command as input. */

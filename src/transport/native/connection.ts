@@ -6,6 +6,7 @@ import { runSession } from './session.js';
 
 export class NativeConnection implements Connection {
   readonly transport = 'native';
+  readonly tellsSignals = true;
   #lendingSessions = 0;
 
   constructor(

@@ -1,3 +1,4 @@
+import { awaitedText } from '../../output/awaited.js';
 import { type Paint, plural } from '../../views/style.js';
 import { fitTo, type Span, screenLines, spread } from '../text.js';
 import { clock } from './hosts-pane.js';
@@ -45,7 +46,7 @@ export function frameLines({ model, navigator, columns, rows, paint, isBehind, q
   ];
   const lines = [
     spread([[' fansh ', 'bold'], [model.title]], tallyOf(model, isBehind), columns),
-    spread(tabsOf(navigator), position, columns),
+    spread([...tabsOf(navigator), [`  ${awaitedText(model.hosts).join(', ')}`, 'yellow']], position, columns),
     ...(heading ? [[[' '] as Span, ...heading]] : []),
     ...body,
     footerOf(navigator, question, columns),

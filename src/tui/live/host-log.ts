@@ -1,4 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
+import type { Awaited } from '../../executor/sink.js';
 import type { Report } from '../../executor/status.js';
 import { printable } from '../../support/printable.js';
 import type { StreamName } from '../../transport/connection.js';
@@ -12,6 +13,7 @@ const ALL_CHARACTERS = 48_000_000;
 /** What the view knows of one host. Of a long output it keeps the end, within this host's share of memory. */
 export class HostLog {
   state: 'waiting' | 'connecting' | 'running' | 'ended' = 'waiting';
+  awaited: Awaited | undefined;
   status: Report | undefined;
   startedAt: number | undefined;
   /** Only ever added to, or replaced by a new array, so a reader may hold on to it. */
@@ -69,7 +71,7 @@ export class HostLog {
   end(status: Report): void {
     for (const stream of ['stdout', 'stderr'] as const)
       if (this.#open[stream]) this.append(stream, Buffer.from('\n'));
-    this.state = 'ended';
+    [this.state, this.awaited] = ['ended', undefined];
     this.status = status;
   }
 

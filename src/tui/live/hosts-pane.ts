@@ -1,3 +1,4 @@
+import { AWAITING } from '../../output/awaited.js';
 import { globMatcher } from '../../support/glob.js';
 import { reasonOf } from '../../views/causes.js';
 import { fitTo, type Span } from '../text.js';
@@ -6,7 +7,8 @@ import { Pane } from './pane.js';
 
 const BAR_CELLS = 10;
 
-export function stateOf({ state, status }: HostLog): Span {
+export function stateOf({ state, status, awaited }: HostLog): Span {
+  if (awaited) return [AWAITING[awaited], 'yellow'];
   if (!status) return state === 'running' ? [state, 'cyan'] : [state, 'dim'];
   if (status.outcome === 'succeeded') return ['ok', 'green'];
   return status.outcome === 'failed' && status.exitCode

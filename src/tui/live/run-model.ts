@@ -52,6 +52,9 @@ export class RunModel implements Sink {
         host.state = 'running';
         this.onHostEvent?.();
       },
+      awaits: (what) => {
+        host.awaited = what;
+      },
       write: (stream, chunk) => {
         host.append(stream, chunk);
         this.revision++;
