@@ -260,7 +260,7 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
     ];
     const result = await clientWith().run(argv, { input: 'sudo-one' });
     writeFileSync(judge, text);
-    expect([byHost(result).one.error, one.take('passwords')]).toEqual([
+    expect([byHost(result)['labsudoer@one'].error, one.take('passwords')]).toEqual([
       expect.stringContaining('sudo refused the check'),
       ['sudo-one', 'sudo-one'],
     ]);
