@@ -66,7 +66,9 @@ export class ReceiveWindow {
 
   #wantedSize(): number {
     const share = Math.floor(ALL_WINDOWS_BYTES / grown.windows.add(this).size);
-    const useful = this.#wasHeld ? WINDOW_BYTES : Math.min(Math.max(this.#needed, WINDOW_BYTES), WIDEST_BYTES);
+    const useful = this.#wasHeld
+      ? WINDOW_BYTES
+      : Math.min(Math.max(this.#needed, WINDOW_BYTES), WIDEST_BYTES);
     return Math.max(NARROW_BYTES, Math.min(useful, share, this.size + ALL_WINDOWS_BYTES - grown.bytes));
   }
 }

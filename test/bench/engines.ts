@@ -122,10 +122,19 @@ export const scenarios = {
       ],
     ),
   slurmBigFile: () =>
-    copying('200 MB of random bytes to one node', { big: randomBytes(200e6) }, ({ ours, job }, from, to) => [
-      ['--via slurm', 'big', ours('copy', 'a', `${from}/big`, to)],
-      ['sbcast', 'big', ['sbcast', `--jobid=${job}`, `${from}/big`, `${to}/big`]],
-    ]),
+    copying(
+      '200 MB of random bytes to one node',
+      { big: randomBytes(200e6) },
+      ({ ours, job, srun }, from, to) => [
+        ['--via slurm', 'big', ours('copy', 'a', `${from}/big`, to)],
+        ['sbcast', 'big', ['sbcast', `--jobid=${job}`, `${from}/big`, `${to}/big`]],
+        [
+          'cat through srun',
+          'big',
+          ['sh', '-c', `${srun('dd', 'bs=1M', `of=${to}/big`).join(' ')} <${from}/big`],
+        ],
+      ],
+    ),
   async simulated() {
     const directory = scratch({ clush: STAND_IN, topology: '[routes]\nhere: gw\ngw: n[1-100000]\n' });
     const flags = ['--via', 'gateways', '--topology', join(directory, 'topology')];

@@ -119,8 +119,15 @@ describe('windows', () => {
   test('one grows to 16 MiB only while it holds the sender back and its reader keeps up; all share one bound', () => {
     vi.useFakeTimers();
     onTestFinished(() => vi.useRealTimers());
-    const [first, ...others] = Array.from({ length: 40 }, () => new ReceiveWindow(true)).map((window) => ({ window, room: window.size }));
-    expect([flow([first], { isHeld: true }), flow([first], { bytesEachTrip: MIB / 2 }), flow([first])]).toEqual([2, 2, 16]);
+    const [first, ...others] = Array.from({ length: 40 }, () => new ReceiveWindow(true)).map((window) => ({
+      window,
+      room: window.size,
+    }));
+    expect([
+      flow([first], { isHeld: true }),
+      flow([first], { bytesEachTrip: MIB / 2 }),
+      flow([first]),
+    ]).toEqual([2, 2, 16]);
     expect(flow([first, ...others])).toBeCloseTo(64, 0);
     for (const { window } of others) window.close();
     expect(flow([first])).toBe(16);

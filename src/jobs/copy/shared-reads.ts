@@ -5,7 +5,7 @@ import type { Loan } from './file-system.js';
 
 /** Seven of SSH's packets, and within what OpenSSH's SFTP server takes in one request. */
 export const BLOCK_BYTES = 224 * 1024;
-const MOST_BLOCKS = 150;
+const [MOST_BLOCKS, MOST_WITH_LENT] = [150, 400];
 
 export type Lender = (fd: number) => (offset: number, length: number) => Loan | undefined;
 
@@ -60,6 +60,8 @@ export class SharedReads {
   #freeMemory(audience: string): Buffer {
     for (const [name, oldest] of this.#blocks) {
       if (this.#blocks.size < MOST_BLOCKS) break;
+      // A host that fails never gives its blocks back, so not all that are lent can stay.
+      if (oldest.readers > 0 && this.#blocks.size < MOST_WITH_LENT) continue;
       this.#blocks.delete(name);
       if (oldest.readers === 0 && oldest.audience === audience) return oldest.memory;
     }
