@@ -68,12 +68,23 @@ export function findHeader(source: string, text: string): TableHeader | undefine
     const verdict = weigh(header, lines);
     return verdict ? { header, verdict } : [];
   });
+  if (weighed.length === 0) refuseHostlessTable(source, lines);
   const { header, verdict } = weighed.find((each) => each.verdict === 'sure') ?? weighed[0] ?? {};
   return (
     header &&
     verdict &&
     judged(source, header, verdict, lines, `To say which, ${howToState('list', 'table')}`)
   );
+}
+
+/** Read as a list, `User,Port` above `ops,22` would be four hosts. */
+function refuseHostlessTable(source: string, [first, second]: readonly Line[]): void {
+  const words = wordsOf(first?.content ?? '');
+  const headings = words.filter((word) => !/\w[.:@]\w|^:/.test(word) && isOnlyAHeading(headingOf(word)));
+  if (first && second && headings.length > 1 && !words.some(looksLikeMachine))
+    throw new InputError(
+      `${source}:${first.line}: ${quoted(first.written.trim())} could be hosts, or the header of a table that has no column of hosts. Call that column "hostname", or ${howToState('list')}`,
+    );
 }
 
 /** The header of a text that is stated to be a table. */

@@ -1,4 +1,4 @@
-const MOST_SPARE_BYTES = 8 * 1024 * 1024;
+const MOST_SPARE_BYTES = 16 * 1024 * 1024;
 
 /** Buffers of one size that are used again. A new one for each packet costs more in page faults than its cipher does. */
 export class BufferPool {

@@ -41,6 +41,7 @@ test.each([
   ['router\nnas\nhost\npi\n', silently('router nas host pi')],
   ['Router\nNAS\nHost\nPi\n', silently('Router NAS Host Pi')],
   ['dns,login,mail\n', silently('dns login mail')],
+  ['User,Port,Rack\nops,22,r1\n', refused('a table that has no column of hosts')],
   ['ip\nname\ndns\n', silently('ip name dns')],
   ['host\nweb1 web2\n', silently('host web1 web2')],
   ['a slots=8\nhost\nn1\n', silently('a host n1')],

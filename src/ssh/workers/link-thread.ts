@@ -13,7 +13,7 @@ export class LinkThread {
   readonly #worker = new Worker(builtFile('link-worker.cjs'), {
     execArgv: [],
     env: {},
-    resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    resourceLimits: { maxYoungGenerationSizeMb: 3 },
   });
   readonly #post: Post<ToWorker> = batching(this.#worker);
   readonly #links = new Map<number, MovedLink>();

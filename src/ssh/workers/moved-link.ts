@@ -12,7 +12,7 @@ export interface MovedLinkEvents {
   failed(error: unknown): void;
 }
 
-const blocks = new BufferPool(4 * FULL_PACKET_BYTES);
+const blocks = new BufferPool(2 * FULL_PACKET_BYTES);
 const COPIED_BYTES = 4096;
 
 /**
