@@ -10,15 +10,17 @@ import { INTERRUPTED, parseNaming } from '../../src/fansh/shared/subcommand.js';
 import { watchRun } from '../../src/fansh/shared/watch-run.js';
 import { Fleet } from '../../src/fleet/fleet.js';
 import { memberOfNode } from '../../src/fleet/nodes.js';
+import { fold } from '../../src/hosts/fold.js';
 import { RunDirectory } from '../../src/output/run-directory.js';
 import { UsageError } from '../../src/support/errors.js';
+import { printableLine } from '../../src/support/printable.js';
 import { inTemporaryPlace } from '../../src/support/temporary-directory.js';
 import { KEYS, type KeyHelp } from '../../src/tui/live/keys.js';
 import type { Keymap } from '../../src/tui/live/navigator.js';
 import { SSH_REMEDIES } from '../../src/views/causes.js';
 import { ABOUT_OPTIONS, plainCommand } from '../plain-command.js';
 import { selectHosts } from './hosts.js';
-import { LAYOUT, openLogs } from './log-directory.js';
+import { hostsWithLogs, LAYOUT, openLogs } from './log-directory.js';
 
 const OPTIONS = {
   directory: {
@@ -112,6 +114,9 @@ async function main(options: ParsedOptions<keyof typeof OPTIONS>, io: Console): 
   try {
     const names = nodes.map(({ name }) => name);
     const directory = new RunDirectory(path, title, names, LAYOUT);
+    const stale = hostsWithLogs(path);
+    if (stale.length > 0)
+      io.warn(`${path} also has the logs of an earlier run, for ${printableLine(fold(stale))}`);
     const view = options.has('noWatch') ? 'gather' : 'live';
     const keymap = keymapOf(named === undefined ? toggleKeeping : undefined);
     const results = await present(

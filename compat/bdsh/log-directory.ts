@@ -20,11 +20,15 @@ export function openLogs(path: string): RunOnDisk {
   return existsSync(join(path, LAYOUT.manifest)) ? new StoredRun(path, LAYOUT) : foreignLogs(path);
 }
 
-/** What another program wrote. A file `status` beside a log may say `running`, `success` or `failed`. */
-function foreignLogs(path: string): RunOnDisk {
-  const names = aboutFile(path, () => readdirSync(path))
+export function hostsWithLogs(path: string): string[] {
+  return aboutFile(path, () => readdirSync(path))
     .filter((name) => existsSync(join(path, name, LAYOUT.stdout)))
     .sort();
+}
+
+/** What another program wrote. A file `status` beside a log may say `running`, `success` or `failed`. */
+function foreignLogs(path: string): RunOnDisk {
+  const names = hostsWithLogs(path);
   if (names.length === 0) throw new InputError(`${path} has no HOST/${LAYOUT.stdout}`);
   const hosts = names.map((name) => ({ host: printableLine(name), directory: name }));
   const { mtime } = statSync(path);

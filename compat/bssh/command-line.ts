@@ -32,24 +32,33 @@ export function pdshArguments(argv: readonly string[]): readonly string[] | unde
   return /^(?:1|true)$/i.test(process.env.BSSH_PDSH_COMPAT ?? '') ? argv : undefined;
 }
 
-export function parseCommandLine(argv: readonly string[]): Flags & { readonly form: Form } {
-  const parse = (optionsAfter: number, more: OptionTable = {}): Flags =>
-    parseNaming(
-      { ...OPTIONS, ...more } as OptionTable as OptionTable<OptionName>,
-      argv,
-      { optionsAfter },
-      {},
-    );
-  const as = (form: Form, flags: Flags): Flags & { form: Form } => Object.assign(flags, { form });
-  const before = parse(0);
-  const [first = '', second = ''] = before.operands;
+type Parsed = Flags & { readonly form: Form };
+
+const as = (form: Form, flags: Flags): Parsed => Object.assign(flags, { form });
+const parse = (argv: readonly string[], optionsAfter: number, more: OptionTable = {}): Flags =>
+  parseNaming({ ...OPTIONS, ...more } as OptionTable as OptionTable<OptionName>, argv, { optionsAfter }, {});
+
+export function parseCommandLine(argv: readonly string[]): Parsed {
+  const before = parse(argv, 0);
+  const { operands } = before;
+  const [first = ''] = operands;
   const isFenced = before.fence === 0;
-  if (isSubcommand(first) && !isFenced) return as(first, parse(Infinity, SUBCOMMANDS[first]));
-  if (isFenced || /\s/.test(first)) {
-    const flags = isFenced ? before : parse(1);
-    return as(namesHosts(flags) || isForSession(first) ? 'command' : 'destination', flags);
-  }
-  if (!namesHosts(before) && !isForSession(first)) return as('destination', parse(1));
+  if (isSubcommand(first) && !isFenced) return as(first, parse(argv, Infinity, SUBCOMMANDS[first]));
+  // After a quoted command, -H may still come.
+  const flags = isFenced || !/\s/.test(first) ? before : parse(argv, 1);
+  if (!namesHosts(flags) && !isForSession(first))
+    return as('destination', isFenced ? before : parse(argv, 1));
+  // `exec` is an older way to give a command.
+  return commandOf(
+    first === 'exec' && !isFenced && operands.length > 1 ? argv.toSpliced(-operands.length, 1) : argv,
+  );
+}
+
+function commandOf(argv: readonly string[]): Parsed {
+  const before = parse(argv, 0);
+  const [first = '', second = ''] = before.operands;
+  if (before.fence === 0) return as('command', before);
+  if (/\s/.test(first) || second === '--') return as('command', parse(argv, 1));
   const isOwnFlag = Object.values<Option>(OPTIONS).some((option) =>
     longNames(option).some((long) => second.split('=')[0] === `--${long}`),
   );
@@ -57,7 +66,7 @@ export function parseCommandLine(argv: readonly string[]): Flags & { readonly fo
     throw new UsageError(
       `${second} could be for bssh or for ${quoted(first)}. Put it before the command, or put -- before the command`,
     );
-  return as('command', second === '--' ? parse(1) : before);
+  return as('command', before);
 }
 
 const namesHosts = (flags: Flags): boolean => flags.has('hosts') || flags.has('cluster');

@@ -38,6 +38,7 @@ export async function connect(flags: Flags, io: Console): Promise<number> {
     { name: destination, target: parseTarget(withoutScheme(destination)), tags: [], settings: {} },
   ];
   const logins = new Logins(flags, io);
+  // Otherwise ssh asks for a key's passphrase itself.
   if (flags.has('password')) await logins.askFor(nodes);
   const fleet = logins.open(nodes);
   try {

@@ -26,7 +26,9 @@ export function statusOf(result: Status): number {
 /** `mainRank` is left out for work that has none, such as a copy. */
 export function exitPolicy(flags: Flags, mainRank?: number): ExitPolicy {
   const ofMainRank: ExitPolicy = (results) => statusOf(results[mainRank ?? 0] as Status);
-  switch (oneOf(flags, 'requireAll', 'checkAll', 'anyFailure')) {
+  // A run that was stopped half way is no success.
+  const usual = flags.has('failFast') && mainRank !== undefined ? 'checkAll' : undefined;
+  switch (oneOf(flags, 'requireAll', 'checkAll', 'anyFailure') ?? usual) {
     case 'checkAll':
       return (results) => ofMainRank(results) || ALL_SUCCEEDED(results);
     case 'anyFailure':

@@ -16,8 +16,6 @@ import type { Remedies } from '../../src/views/causes.js';
 import type { Flags } from './options.js';
 
 const USUAL_PARALLEL = 10;
-// A key's passphrase must not be given to a host that asks for a password.
-const KEYS_ONLY = ['PasswordAuthentication=no', 'KbdInteractiveAuthentication=no'];
 
 export const REMEDIES: Remedies = {
   login: '-l and -i',
@@ -60,11 +58,12 @@ function checkHops({ name, jumpHost, fallbackJump }: Member): void {
     throw new InputError(`${name} has more jump hosts than the ${most} that BSSH_MAX_JUMP_HOSTS allows`);
 }
 
-/** Makes the fleets of one call of bssh, with its flags and the secret that was asked for. */
+/** Makes the fleets of one call of bssh, with its flags and the secrets that were asked for. */
 export class Logins {
   /** By each host's name, once ssh has said who logs in there. */
   readonly #resolved = new Map<string, Target>();
-  #secret: { readonly password: string; readonly sshOptions: readonly string[] } | undefined;
+  #password: string | undefined;
+  #passphrase: string | undefined;
 
   constructor(
     private readonly flags: Flags,
@@ -74,17 +73,13 @@ export class Logins {
       if (path !== undefined && path !== 'none') aboutFile(path, () => accessSync(path, constants.R_OK));
   }
 
-  /** Asks for the password, or for the passphrase of the key that these nodes would need. */
+  /** Asks for the password, and for the passphrase of the key that these nodes would need. */
   async askFor(nodes: readonly Node[]): Promise<void> {
     const keys = new Set(this.#membersOf(nodes).flatMap(({ identityFile }) => identityFile ?? []));
-    if (this.flags.has('password'))
-      this.#secret = { password: await askSecret('Password: '), sshOptions: [] };
+    if (this.flags.has('password')) this.#password = await askSecret('Password: ');
     for (const key of hasTerminal() ? keys : [])
-      if (!this.#secret && (await needsPassphrase(key)))
-        this.#secret = {
-          password: await askSecret(`Passphrase for ${printableLine(key)}: `),
-          sshOptions: KEYS_ONLY,
-        };
+      if (this.#passphrase === undefined && (await needsPassphrase(key)))
+        this.#passphrase = await askSecret(`Passphrase for ${printableLine(key)}: `);
   }
 
   /** The user and the port are left out where they are not known. */
@@ -99,7 +94,8 @@ export class Logins {
         parallel ?? wholeNumber(flags.find('parallel'), 1) ?? gentlestParallel(nodes) ?? USUAL_PARALLEL,
       connectTimeoutMs: secondsAsMs(flags, 'connectTimeout', 1),
       sshConfig: flags.last('sshConfig'),
-      password: this.#secret?.password,
+      password: this.#password,
+      passphrase: this.#passphrase,
       trustsNewHosts: true,
       onSettings: ({ target: { name, host } }, settings) =>
         void this.#resolved.set(name, { host, user: settings.get('user'), port: settings.number('port') }),
@@ -117,7 +113,7 @@ export class Logins {
       identityFile: flags.last('identity'),
       jumpHost: flags.last('jump'),
       sshConfig: flags.last('sshConfig'),
-      sshOptions: [...(this.#secret?.sshOptions ?? []), ...sshOptionsOf(flags)],
+      sshOptions: sshOptionsOf(flags),
     };
     const members = nodes.map((node) => memberOfNode(node, given));
     for (const member of members) checkHops(member);

@@ -32,7 +32,7 @@ export const MANUAL: Manual = {
   ],
   description: [
     'With `-H` or `-C`, runs a command on many hosts. With one destination in their place, it runs your `ssh`, and takes forwards as that does.',
-    'Into a pipe it prints `✓` or `✗` for each host, its output, and a summary. On a terminal it first shows the run on the full screen, unless `CI` is set. The command gets no input.',
+    'Into a pipe it prints `✓` or `✗` for each host, its output, and a summary. On a terminal it first shows the run on the full screen, unless `CI` is set. The command gets no input; with `-t` or `-S`, one that reads its terminal waits until the timeout.',
     "Flags go before the command, or after a command that is one quoted word with a space in it. In a Backend.AI session, a command needs no `-H` or `-C`: it runs on the session's nodes, on port 2200.",
     ...KEYS.map(([keys, effect]) => `\`${keys}\`: ${effect}.`),
   ],

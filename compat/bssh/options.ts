@@ -108,7 +108,12 @@ export const RUN_OPTIONS = {
     help: "limit each host's command; 0 for no limit (default 300)",
     detail: 'A copy, and a command on one destination, have a limit only if this is given.',
   },
-  failFast: { short: 'k', long: 'fail-fast', help: 'at the first failure, cancel the other hosts' },
+  failFast: {
+    short: 'k',
+    long: 'fail-fast',
+    help: 'at the first failure, cancel the other hosts',
+    detail: 'The exit code is then that of `--check-all-nodes`, unless another is chosen.',
+  },
   requireAll: { long: 'require-all-success', help: 'exit 0 if every host succeeded, and else 1' },
   checkAll: { long: 'check-all-nodes', help: "exit with the main rank's status, or 1 if only others failed" },
   anyFailure: { long: 'any-failure', help: "exit with the largest of the hosts' statuses" },

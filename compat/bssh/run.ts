@@ -52,10 +52,7 @@ export async function runCommand(
     RUN_OPTIONS,
     COMMAND_OPTIONS,
   );
-  const { operands } = flags;
-  const command = operands
-    .slice(Number(operands[0] === 'exec' && operands.length > 1 && flags.fence > 0))
-    .join(' ');
+  const command = flags.operands.join(' ');
   if (!command.trim()) throw new UsageError('say what to run, or give the subcommand interactive');
   oneOf(flags, 'sudoPassword', 'noTerminal');
   const cluster = new Cluster(flags, io);

@@ -35,6 +35,7 @@ export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | '
   readonly keepsConnections?: boolean | undefined;
   readonly keptMasters?: LoginRules['keptMasters'];
   readonly trustsNewHosts?: LoginRules['trustsNewHosts'];
+  readonly passphrase?: SshOptions<Member>['passphrase'];
   /** Reaches the hosts in ssh's place. */
   readonly connector?: Connector<Member> | undefined;
   /** Told what ssh's configuration makes of a host, before it is contacted. */
@@ -103,6 +104,7 @@ export class Fleet {
       trustsNewHosts: options.trustsNewHosts,
       fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
       password: options.password,
+      passphrase: options.passphrase,
       ownPassword: ({ target }) => loginPasswordOf(target),
       configFile: options.sshConfig,
       transport: options.transport,
@@ -136,9 +138,11 @@ export class Fleet {
       check === undefined
         ? undefined
         : asUser(this.#commandJob(check, { members: options.members, sinks: [] }));
+    const hasPassword = (member: Member): boolean =>
+      (loginPasswordOf(member) ?? this.#options.password) !== undefined;
     const { withRecovery } = await import('../jobs/recovery/recovery.js');
     return this.#execute(
-      withRecovery(asUser(job), { check: checkJob, reboots, waitMs, isWrapped }),
+      withRecovery(asUser(job), { check: checkJob, reboots, waitMs, isWrapped, hasPassword }),
       options,
       this.ssh.descriptors,
     );

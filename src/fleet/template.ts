@@ -59,8 +59,12 @@ export async function templateFiller(
           : (users.get(member) ?? '');
     };
     return text.replace(FIELD, (written, field: string, at: number) => {
-      const value = quoting(textOf(field), text.slice(0, at).replace(FIELD, 'x'));
-      if (value !== undefined) return value;
+      const before = text.slice(0, at).replace(FIELD, 'x');
+      const value = quoting(textOf(field), before);
+      // After `$DIR`, a variable's value must not become part of that name.
+      const endsName = quoting === FOR_SHELL && field.startsWith(VARS) && /\$\w+$/.test(before);
+      const fence = endsName ? quoteAfter(before, '') : '';
+      if (value !== undefined && fence !== undefined) return fence + value;
       throw new InputError(
         `${printableLine(written)} cannot be quoted safely where it stands, and ${member.name} needs that. Start the command with v=${printableLine(written)}; and use "$v"`,
       );

@@ -4,8 +4,7 @@ import { Unusable } from './settings.js';
 /** Looks one of a host's variables up by its name. */
 export type Vars = (name: string) => string | Unusable | undefined;
 
-const PASSWORD =
-  /^(?:ansible|ssh|login|sudo|su|become|root|admin|user|key|[^a-z])*(?:pass(?:word|wd|phrase)?|pwd?)$/i;
+const PASSWORD = /pass(?:word|wd|phrase)$|(?:^|[^a-z]|ssh|sudo|root)(?:pass|pwd?)$/i;
 
 /** Its value would show in a dry run, and among the processes of the host. */
 export const namesPassword = (name: string): boolean => PASSWORD.test(name);

@@ -5,6 +5,9 @@ const TRANSLATIONS = `adgangskode|contrasenya|contrasigno|focal faire|geslo|has�
   |গুপ্তশব্দ|পাসওয়ার্ড|ਪਾਸਵਰਡ|પાસવર્ડ|ପ୍ରବେଶ ସଙ୍କେତ|கடவுச்சொல்|సంకేతపదము|ಗುಪ್ತಪದ|അടയാളവാക്ക്|රහස්පදය|პაროლი|ពាក្យសម្ងាត់|รหัสผ่าน
   |パスワード|密码|密碼|口令|암호|비밀번호`;
 
+/** What our askpass asks for when the prompt is for a key's passphrase. */
+export const FOR_A_KEY = 'key';
+
 /** Whether a prompt asks for the password we hold, and not for a one-time code, a new password or a yes. */
 export function asksForPassword(prompt: string): boolean {
   if (/^Enter passphrase for |'s password: ?$/.test(prompt)) return true;

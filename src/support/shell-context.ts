@@ -18,12 +18,15 @@ export function quoteAfter(line: string, value: string): string | undefined {
     else if (inside === '"') {
       if (char === '"') open.pop();
     } else if (rest.startsWith('<<<')) at += 2;
+    else if (/^\[\[\s/.test(rest)) open.push('[');
+    else if (inside === '[' && /^\s\]\]/.test(rest)) open.pop();
     // The patterns of a `case` close brackets that were never opened.
     else if (UNCLEAR.test(rest) || (inside && /^case\s/.test(rest))) return undefined;
     else if (char === '#' ? /^[\s;&|()]?$/.test(line.charAt(at - 1)) : `'"(`.includes(char)) open.push(char);
     else if (char === ')') open.pop();
   }
   const inside = open.at(-1);
-  if (inside === '#') return undefined;
+  // In `[[ ]]`, bash may take even a quoted value for arithmetic, and run what it holds.
+  if (inside === '#' || open.includes('[')) return undefined;
   return inside === "'" || inside === '"' ? inside + shellQuote(value) + inside : shellQuote(value);
 }

@@ -36,7 +36,9 @@ export interface SshOptions<T extends Target> extends LoginRules {
   readonly fallbackJump?: ((host: Host<T>) => Jump | undefined) | undefined;
   /** For password logins and encrypted keys alike. */
   readonly password?: string | undefined;
-  /** It takes that one's place at the host's own login, and nowhere else. */
+  /** It takes that one's place for keys, and goes to no host. */
+  readonly passphrase?: string | undefined;
+  /** It takes the password's place at the host's own login, and nowhere else. */
   readonly ownPassword?: ((host: Host<T>) => string | undefined) | undefined;
   /** To connect and log in, where neither the arguments nor ssh's configuration set a ConnectTimeout. */
   readonly usualTimeoutMs?: number | undefined;
@@ -83,7 +85,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
   constructor(private readonly options: SshOptions<T>) {
     this.#choice = options.transport ?? parseTransportChoice(process.env.FANSH_TRANSPORT);
     this.#logins = new Logins(options, this.#closed.signal);
-    this.#openssh = new OpensshDialer(options.password);
+    this.#openssh = new OpensshDialer(options.password, options.passphrase);
     this.descriptors =
       this.#choice === 'native' ? 1 : options.persistent ? OWN_MASTER_DESCRIPTORS : MASTER_DESCRIPTORS;
     setMaxListeners(0, this.#closed.signal);
@@ -230,6 +232,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
       resolveSettings,
       workers: this.#workers,
       password: this.options.password,
+      passphrase: this.options.passphrase,
       canHandOver: hasSsh && this.#choice === 'auto',
       askpassEnvironment: () => this.#openssh.askpassEnvironment(),
     });

@@ -65,6 +65,7 @@ test("--watch reads our directory, and another program's", async () => {
     code: 1,
     stdout: stdout.replace('[stderr]\n', ''),
   });
+  expect((await bdsh('-o out web1 -- true', { cwd })).stderr).toContain('an earlier run, for web2\n');
   const files = { 'd/x/out.log': 'text\n', 'd/x/status': 'success', 'd/y/out.log': 'text\n' };
   expect(await bdsh('--watch d', { files })).toMatchObject({
     code: 1,

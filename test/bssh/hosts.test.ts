@@ -17,6 +17,7 @@ const bssh = (words, options) => lab.line(`bssh ${words}`, { files: FILES, ...op
 test.each([
   [`-H ${ME}@web1,${ME}@db1 ${WHO}`, 'web1 db1'],
   [`-H '${ME}@web[1-2]:PORT,rack[A-B]-node[1]' exec ${WHO}`, 'web1 web2 rackA-node1 rackB-node1'],
+  [`-H web1,web2 exec ${WHO} --exclude web2`, 'web1'],
   [`-H ^hosts --exclude 'db[2,5]' echo '$LAB_NAME'`, 'db1'],
   [`-C production -f 'web*' --exclude web1,db1 -- ${WHO}`, 'web2'],
   [`-A -b -x -4 -T -vv -C production --exclude 'web[12]' ${WHO}`, 'db1'],

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, separateHomes, TRANSPORTS } from '../lab/lab.js';
-import { has } from '../lab/needs.js';
+import { has, need } from '../lab/needs.js';
 import { lines, sortedLines } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { freePort, makeKey } from '../lab/sshd.js';
@@ -11,7 +11,7 @@ import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
 import { CONFIG, FILES, ME, startBsshLab } from './lab.js';
 
-const locked = makeKey('ed25519', { passphrase: 'open sesame' });
+const locked = makeKey('ed25519', { passphrase: PASSWORD });
 let [lab, homes, port] = [];
 beforeAll(async () => {
   homes = scratch();
@@ -89,6 +89,7 @@ test.concurrent.for([
   ['--require-all-success -H web1,db1', 0],
   ['--check-all-nodes -H web1,web2', 1],
   ['--check-all-nodes -H web2,web1', 3],
+  ['--fail-fast --require-all-success -H web2,web1', 1],
   ['--any-failure -H web1,down,web2', 3],
   ["-H web1 'kill -SEGV $$' #", 139],
   ["-H web1 --timeout 1 'sleep 600' #", 124],
@@ -101,7 +102,7 @@ test.concurrent.for([
 
 test('--fail-fast starts no host after a failure', async () => {
   const cwd = scratch();
-  const words = `-k --require-all-success --parallel 1 -H web1,web2,db1 'touch ${cwd}/$LAB_NAME; [ $LAB_NAME = web1 ]'`;
+  const words = `-k --parallel 1 -H web1,web2,db1 'touch ${cwd}/$LAB_NAME; [ $LAB_NAME = web1 ]'`;
   const { code, stdout } = await bssh(words);
   expect([code, readdirSync(cwd)]).toEqual([1, ['web1', 'web2']]);
   expect(stdout).toContain('✗ db1\n  not started: another host failed');
@@ -203,21 +204,27 @@ describe.runIf(has('sandbox', 'sudo'))('passwords', () => {
 });
 
 describe('on a terminal', () => {
-  test("a key's passphrase is asked for once, and given to no host", async () => {
-    const before = lab.server.log().length;
-    const words = `-i ${locked.path} -F ${client(lab.server).configFile} -H a,b --stream true`;
-    const terminal = await onTerminal(words);
-    await terminal.shows('Passphrase for');
-    await terminal.type('open sesame');
-    await terminal.shows('[exit 1');
-    expect(lab.server.log().slice(before)).not.toContain('method password');
+  test.each(TRANSPORTS)(
+    "a key's passphrase is asked for once, and given to no host, over %s",
+    async (transport) => {
+      need('sandbox');
+      const before = lab.server.log().length;
+      const words = `-i ${locked.path} -F ${client(lab.server).configFile} -J b -H a --stream true`;
+      const terminal = await openTerminal(`bssh -l labvictim ${words.replace('-J ', '-J labvictim@')}`, {
+        env: { FANSH_TRANSPORT: transport },
+      });
+      await terminal.shows('Passphrase for');
+      await terminal.type(PASSWORD);
+      await terminal.shows('[exit 1');
+      expect(lab.server.log().slice(before)).not.toContain('Accepted password');
 
-    const own = await startBsshLab({ key: locked });
-    const second = await openTerminal(`bssh -i ${locked.path} -H a,b --stream true`, { env: own.env });
-    await second.shows('Passphrase for');
-    await second.type('open sesame');
-    await second.shows('2 successful');
-  });
+      const own = await startBsshLab({ key: locked, transport });
+      const second = await openTerminal(`bssh -i ${locked.path} -H a,b --stream true`, { env: own.env });
+      await second.shows('Passphrase for');
+      await second.type(PASSWORD);
+      await second.shows('2 successful');
+    },
+  );
 
   test("the view has bssh's keys, and the report follows it", async () => {
     const terminal = await onTerminal("-C production 'echo first of $LAB_NAME; echo last'");

@@ -12,6 +12,7 @@ const PLACES = [
   ['"$( (true); printf %s "', '")"'],
   ["\"$(true # it's\nprintf %s '", '\')"'],
   ['"$(true)', '"'],
+  ['"$(true [[ a ]])', '"'],
 ];
 
 test('a value is the same text to a real shell, wherever it stands', () => {
@@ -29,7 +30,16 @@ test('a value is the same text to a real shell, wherever it stands', () => {
   );
 });
 
-test.each(['`', '"`', 'cat <<E\n', "$'", '$((', '${x:-', '"${x:-', '\\', 'true # ', '"$(case a in a) '])(
-  'after %j it cannot be told',
-  (line) => expect(quoteAfter(line, 'a b')).toBeUndefined(),
-);
+test.each([
+  '`',
+  '"`',
+  'cat <<E\n',
+  "$'",
+  '$((',
+  '[[ 1 -gt "',
+  '${x:-',
+  '"${x:-',
+  '\\',
+  'true # ',
+  '"$(case a in a) ',
+])('after %j it cannot be told', (line) => expect(quoteAfter(line, 'a b')).toBeUndefined());

@@ -199,6 +199,37 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
       ]);
     });
 
+    test('a password that is refused after the command is tried twice, and no more', async () => {
+      const judge = join(one.directory, 'judge');
+      const text = textSoFar(judge);
+      const clock = manualClock();
+      const argv = [
+        'fansh',
+        'run',
+        '--json',
+        '--reboots',
+        '--wait',
+        '87',
+        '--password-file',
+        '-',
+        'one',
+        `${NOTE}; echo '; false' >>${judge}`,
+      ];
+      const config = 'PubkeyAuthentication no\nNumberOfPasswordPrompts 1';
+      const session = clientWith({ transport, config }).start(argv, {
+        input: 'login-one',
+        env: { ...clock.env, LAB_CLOCK_MS: '29000' },
+      });
+      const timer = setInterval(() => clock.expire(), 200);
+      const result = await session.done.finally(() => clearInterval(timer));
+      writeFileSync(judge, text);
+      expect([field(result, 'outcome'), count(one, 'passwords'), sent()]).toEqual([
+        { one: 'unreachable' },
+        3,
+        [1, 0],
+      ]);
+    });
+
     test('Ctrl-C ends the wait', async () => {
       const session = start(['--reboots', 'one', NOTE]);
       await hasRun(one);
@@ -228,6 +259,28 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
           .match(/Starting session/g),
       ).toHaveLength(1);
     });
+  });
+
+  test('a command goes on past the wait while only new logins fail', async () => {
+    const lab = clientWith();
+    const clock = manualClock();
+    const command = `${NOTE}; until [ -e $MACHINE/go ]; do sleep 0.1; done; rm $MACHINE/go; exit 3`;
+    const session = lab.start(
+      ['fansh', 'run', '--json', '--reboots', '--wait', `${HELD_SECONDS}`, 'one', command],
+      { env: clock.env },
+    );
+    await hasRun(one);
+    const keys = join(one.logFile, '../authorized_keys');
+    const [text, ended] = [textSoFar(keys), () => one.log().split('Close session').length];
+    const before = ended();
+    writeFileSync(keys, '');
+    // The second answer over the command's own link shows that the first has been taken.
+    await waitFor(() => ended() >= before + 2);
+    clock.expire(0);
+    await waitFor(() => ended() >= before + 3);
+    writeFileSync(keys, text);
+    writeFileSync(join(one.directory, 'go'), '');
+    expect(byHost(await session.done).one).toMatchObject({ exitCode: 3, error: null });
   });
 
   test("a command's own 255 fails at once, where it can be told from a lost link", async () => {

@@ -61,6 +61,7 @@ test.each([
     { b: `u 1 u 1 ${ODD}\n`, d: 'u2 u2 db\n' },
   ],
   [['--inventory', 'listing', '@all', 'echo {vars.port}'], { d: '80\n' }],
+  [['b', 'V=v; echo $V{vars.only} "$V{vars.only}"'], { b: 'vb vb\n' }],
   [['@outer', '--filter', 'c', 'echo {vars.role}'], { c: 'outer\n' }],
   [['--script', 'script', 'b', '{vars.role}'], { b: `${ODD}\n` }],
 ])('%j', async (args, printed) => {
@@ -79,6 +80,7 @@ test.concurrent.for([
   ['@web', 'echo {vars.password}', 'passwords are not variables'],
   ['^table.csv', 'echo {vars.Password}', 'passwords are not variables'],
   ['@all', 'echo {vars.ansible_become_pass}', 'passwords are not variables'],
+  ['@all', 'echo {vars.vault_become_password}', 'passwords are not variables'],
   ['@all', 'echo {vars.hidden}', 'hidden is a password'],
   ['@all', 'echo {vars.later}', 'only Ansible can render'],
 ])('on %s, %j runs nowhere', async ([targets, command, why], { expect }) => {

@@ -85,15 +85,16 @@ export async function dryRun(
   await io.stdout.write(
     json
       ? steps.map(jsonLine)
-      : [...table(steps, rollout.batches !== undefined), ...recoveryLines(steps, rollout)],
+      : [
+          ...table(steps, rollout.batches !== undefined),
+          ...recoveryLines(steps),
+          ...limitLines(rollout, Boolean(recovery)),
+        ],
   );
   return 0;
 }
 
-function* recoveryLines(
-  steps: readonly Step[],
-  { pauseMs, maxFailures, failFast }: CallOptions,
-): Generator<string> {
+function* recoveryLines(steps: readonly Step[]): Generator<string> {
   const { check, reboots, waitMs } = steps[0] as Step;
   if (waitMs === undefined) return;
   const isSame = steps.every((step) => step.check === check);
@@ -103,11 +104,13 @@ function* recoveryLines(
   ];
   yield `After the command, each host has ${durationText(waitMs)} ${aims.filter(Boolean).join(' and ')}\n`;
   for (const step of isSame ? [] : steps) yield `  ${printableLine(`${step.host}  ${step.check}`)}\n`;
+}
+
+function* limitLines({ pauseMs, maxFailures, failFast }: CallOptions, waits: boolean): Generator<string> {
   if (pauseMs) yield `There is a pause of ${durationText(pauseMs)} between batches\n`;
   if (failFast) yield 'The first failure cancels all other hosts\n';
-  else if (maxFailures === undefined)
-    yield 'Failures stop nothing; --max-failures 0 would stop at the first\n';
-  else yield `No host starts after ${plural(maxFailures + 1, 'failure')}\n`;
+  else if (maxFailures !== undefined) yield `No host starts after ${plural(maxFailures + 1, 'failure')}\n`;
+  else if (waits) yield 'Failures stop nothing; --max-failures 0 would stop at the first\n';
 }
 
 function* table(steps: readonly Step[], inBatches: boolean): Generator<string> {

@@ -15,14 +15,15 @@ export interface Recovery<T extends Target> {
   readonly waitMs: number;
   /** The command runs inside a shell of ours, which turns a signal into a status. */
   readonly isWrapped: boolean;
+  hasPassword(target: T): boolean;
 }
 
 export function withRecovery<T extends Target>(
   command: Job<T>,
-  { reboots, check, waitMs, isWrapped }: Recovery<T>,
+  { reboots, check, waitMs, isWrapped, hasPassword }: Recovery<T>,
 ): Job<T> {
   return async (task) => {
-    const wait = new Wait(task, waitMs);
+    const wait = new Wait(task, waitMs, hasPassword(task.target));
     let connection = await task.connect();
     const first = connection;
     try {

@@ -6,6 +6,7 @@ import {
   discard,
   type Exit,
   HostError,
+  type Output,
   SessionRefused,
 } from '../../transport/connection.js';
 import { SSH_FAILURE } from '../../transport/openssh/connection.js';
@@ -49,7 +50,18 @@ export async function restart<T extends Target>(
   const release = onAbort(task.signal, () => stop.abort(task.signal.reason));
   let exit = CUT;
   let failure: unknown;
-  const running = command({ ...task, signal: stop.signal })
+  // While the command's own link lives, the host has not gone down, even if it takes no new login.
+  const isStillUp = (): void => void (ended.signal.aborted || wait.reset());
+  const output: Output = {
+    notice: (text) => task.output.notice(text),
+    write: (stream, chunk) => isStillUp() ?? task.output.write(stream, chunk),
+  };
+  let asking: Promise<unknown> | undefined;
+  const askFirst = async (): Promise<void> => {
+    if ((await bootIdOf(first, stop.signal).catch(() => {})) === before) isStillUp();
+    asking = undefined;
+  };
+  const running = command({ ...task, output, signal: stop.signal })
     .then((own) => {
       exit = own;
       if (!mayBeRestart(own)) throw new GaveUp(own);
@@ -65,7 +77,12 @@ export async function restart<T extends Target>(
       await delay(LOOK_AGAIN_MS, ended.signal);
       if (failure) throw failure;
       if (ended.signal.aborted) task.awaits('restart');
-      const seen = await look(task, wait, before, ended.signal);
+      else if (!first.lazy) asking ??= askFirst();
+      const seen = await look(task, wait, before, ended.signal).catch((error: unknown) => {
+        if (ended.signal.aborted || wait.signal.aborted) throw error;
+        // The command is left to end, but no more logins are tried.
+        return running.then(() => Promise.reject(error));
+      });
       if (failure && typeof seen === 'object') await discard(seen);
       if (failure) throw failure;
       if (typeof seen === 'object') return seen;
@@ -79,7 +96,7 @@ export async function restart<T extends Target>(
   } finally {
     stop.abort(new Error('the host has restarted'));
     release();
-    await running;
+    await Promise.all([running, asking]);
     await discard(first);
   }
 }
@@ -107,7 +124,6 @@ async function look(
     return now ? UNCHANGED : 'its boot id cannot be read';
   } catch (error) {
     if (connection) await discard(connection);
-    task.awaits('restart');
     return wait.passing(error);
   } finally {
     release();

@@ -1,9 +1,12 @@
 import type { Task } from '../../executor/job.js';
 import { delay, onAbort, startTimer } from '../../support/abort.js';
 import { durationText } from '../../support/numbers.js';
+import { takesPassword } from '../../transport/cause.js';
 import { type Exit, HostError } from '../../transport/connection.js';
 
 const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 2000];
+// A host that is starting may refuse every login for a moment. Three refused passwords often lock an account.
+const [MOST_DENIALS, PAUSE_AFTER_DENIAL_MS] = [2, 30_000];
 
 /** The host has failed, and this is how. */
 export class GaveUp extends Error {
@@ -18,10 +21,12 @@ export class Wait {
   readonly #release: () => void;
   #timer: NodeJS.Timeout | undefined;
   #pauseMs = FIRST_PAUSE_MS;
+  #denials = 0;
 
   constructor(
     private readonly task: Task,
     private readonly ms: number,
+    private readonly hasPassword: boolean,
   ) {
     this.#release = onAbort(task.signal, () => this.#over.abort(task.signal.reason));
   }
@@ -63,6 +68,10 @@ export class Wait {
   passing(error: unknown): string | undefined {
     if (this.signal.aborted) return undefined;
     if (!(error instanceof HostError) || /^(?:changed|revoked)-host-key$/.test(error.cause.kind)) throw error;
+    if (this.hasPassword && takesPassword(error.cause)) {
+      if (++this.#denials >= MOST_DENIALS) throw error;
+      this.#pauseMs = Math.min(PAUSE_AFTER_DENIAL_MS, this.ms / 3);
+    }
     return error.cause.brief ?? error.message;
   }
 }

@@ -19,7 +19,7 @@ import { HostKeys } from './host-keys.js';
 import { mayHaveTicket } from './kerberos.js';
 import { Keyring } from './keyring.js';
 import type { LoginPlan } from './log-in.js';
-import { prompterFor } from './prompter.js';
+import { type Prompter, prompterFor } from './prompter.js';
 
 /** A login as ssh would be asked for it. */
 export interface Destination {
@@ -40,6 +40,7 @@ export interface NativeRoute extends LoginPlan {
 }
 
 export interface PlannerOptions {
+  readonly passphrase: string | undefined;
   readonly resolveSettings: ResolveSettings;
   readonly password: string | undefined;
   /** OpenSSH can take a host. Otherwise native tries whatever may work. */
@@ -58,7 +59,7 @@ export class Planner {
   readonly #jumpPlans = new Map<Destination, Promise<unknown>>();
 
   constructor(private readonly options: PlannerOptions) {
-    this.#keyring = new Keyring(options.password, options.canHandOver);
+    this.#keyring = new Keyring(options.passphrase ?? options.password, options.canHandOver);
   }
 
   /** A connection to the living master that ssh would use, if there is one. The caller closes it. */
@@ -84,13 +85,14 @@ export class Planner {
     if (performance.now() - this.#knowledge.since > KNOWLEDGE_LIFE_MS) this.#knowledge = freshKnowledge();
     const { hostKeys, ticket } = this.#knowledge;
     const hostKey = hostKeys.checkFor(settings, mayGuess);
-    const prompter = prompterFor(this.options.password, settings, env, this.options.closed);
+    const prompterWith = (own: string | undefined): Prompter | undefined =>
+      prompterFor(own ?? this.options.password, settings, env, this.options.closed);
     const route = {
       settings,
       hostKey,
       algorithms: { ...offeredAlgorithms(settings), hostKey: hostKey.algorithms },
-      keys: await this.#keyring.planFor(settings, prompter),
-      prompter: password === undefined ? prompter : prompterFor(password, settings, env, this.options.closed),
+      keys: await this.#keyring.planFor(settings, prompterWith(this.options.passphrase)),
+      prompter: prompterWith(password),
       mayHaveTicket: ticket,
       canHandOver: this.options.canHandOver,
       jump,

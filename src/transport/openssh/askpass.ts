@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { builtFile } from '../../support/built-file.js';
 import { remember } from '../../support/memo.js';
-import { usersAskpass } from '../../support/password-prompt.js';
+import { FOR_A_KEY, usersAskpass } from '../../support/password-prompt.js';
 import { makePrivateDirectory } from '../../support/private-directory.js';
 
 export interface Askpass {
@@ -17,10 +17,11 @@ export interface Askpass {
  * Serves passwords on a socket in a directory that only this user can enter. A client sends a ticket, and gets the
  * password that it stands for, or else the shared one.
  */
-export async function startAskpass(shared: string | undefined): Promise<Askpass> {
+export async function startAskpass(shared: string | undefined, passphrase?: string): Promise<Askpass> {
   const directory = makePrivateDirectory();
   const path = join(directory.path, 'askpass');
   const [tickets, passwords] = [new Map<string, string>(), new Map<string, string>()];
+  if (passphrase !== undefined) passwords.set(FOR_A_KEY, passphrase);
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     let ticket = '';
     socket.on('error', () => {});

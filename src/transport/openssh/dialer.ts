@@ -14,7 +14,10 @@ export class OpensshDialer {
   #directory: PrivateDirectory | undefined;
   #paths = 0;
 
-  constructor(private readonly password: string | undefined) {}
+  constructor(
+    private readonly password: string | undefined,
+    private readonly passphrase?: string,
+  ) {}
 
   async remoteShell(
     args: readonly string[],
@@ -37,8 +40,8 @@ export class OpensshDialer {
     env: NodeJS.ProcessEnv = {},
     own?: string,
   ): Promise<NodeJS.ProcessEnv | undefined> {
-    if ((own ?? this.password) === undefined) return undefined;
-    this.#askpass ??= startAskpass(this.password);
+    if ((own ?? this.password ?? this.passphrase) === undefined) return undefined;
+    this.#askpass ??= startAskpass(this.password, this.passphrase);
     return (await this.#askpass).environment(env, own);
   }
 
