@@ -67,6 +67,13 @@ test('a flood is counted across the change of packer', async () => {
   expect([await whole.ending, await lost.ending]).toEqual(['exit 0', expect.stringContaining('was lost')]);
 });
 
+test('after a flood, the last 4 KiB may be cut anywhere, as slurmstepd does', async () => {
+  const [host, all] = [newHost('a', 'seq 9000'), join(scratch(), 'all')];
+  const cut = `{ head -c -4096 ${all}; tail -c 4096 ${all} | fold -b -w 7; }`;
+  await launch([host], `FANSH_NODE=a sh -c "$0" >${all}; ${cut} | sed 's/^/a: /'`);
+  expect(await host.ending).toBe('exit 0');
+});
+
 test("a kill for memory has that cause, though a cgroup's word of it comes after the status", async () => {
   const host = newHost('a', 'kill -KILL $$');
   await launch([host], "node a a; echo 'a: slurmstepd: error: Detected 1 oom-kill event(s)'");

@@ -54,6 +54,14 @@ describe.runIf(has('sandbox', 'slurm'))('through Slurm', () => {
     expect(field(await running, 'outcome')).toEqual({ a: 'timed-out', b: 'succeeded' });
   });
 
+  test('output that is backed up when the command ends comes whole', async () => {
+    // Small socket buffers and a shell's `read`, which takes a byte at a time, keep slurmstepd's own buffer full.
+    const script = `cd /proc/sys/net/ipv4; r=$(cat tcp_rmem) w=$(cat tcp_wmem)
+      trap 'echo $r >tcp_rmem; echo $w >tcp_wmem' EXIT; echo 4096 4096 4096 | tee tcp_rmem >tcp_wmem
+      set -o pipefail; fansh run --via slurm -N a 'seq -f %099g 20000' | while read -r line; do echo $line; done | wc -c`;
+    expect(await slurm.run(['bash', '-c', script])).toMatchObject({ code: 0, stdout: '2000000\n' });
+  });
+
   test('in a job only the named nodes run, and no step is left', async () => {
     const job = (
       await slurm.run(

@@ -45,6 +45,7 @@ pack() {
     done
     if [ $n -gt 20 ] && [ -z "$tried" ]; then
       tried=y
+      echo flood >&5
       ! perl -MMIME::Base64 -e 1 || exec perl -MMIME::Base64 -e "$perl_pack" $launch_id$piece $launch_id$end $n
     fi 2>/dev/null
   done
@@ -92,7 +93,11 @@ await_limit() {
   halt
 }
 
-# Its input has the command's process id, and ends with the command's output.
+# When our output ends, slurmstepd cuts what it still holds, up to 4 KiB, with no regard for lines. It holds any only
+# behind a flood. So after one, blank lines push the last reports through.
+pad() { printf '%999s\n' '' '' '' '' '' '' '' ''; }
+
+# Its input has the command's process id, then a line if there is a flood, and ends with the command's output.
 supervise() {
   read -r group
   send_heartbeats &
@@ -105,8 +110,10 @@ supervise() {
     await_limit >/dev/null &
     guards="$guards $!"
   fi
-  read -r k
+  flood=
+  while read -r k; do flood=y; done
   kill -VTALRM $guards
+  [ -z "$flood" ] || pad
 }
 
 # As under ssh and srun, the command leads a process group, which it may signal.
