@@ -6,27 +6,30 @@ import { ROOT } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 import { startServer } from '../lab/server.js';
 import { addresses, pssh, startBenchLab } from './contenders.js';
-import { compare } from './measure.js';
+import { compare, settings } from './measure.js';
 
 const ONE_PLACE = 'HostName 127.0.0.1';
+const ROOMY = {
+  server: { max_connections: 2000 },
+  security: { max_sessions_per_user: 2000 },
+  shell: { default: '/bin/bash' },
+};
 
 export const scenarios = {
   async server() {
     const sshd = await startBenchLab({ config: ONE_PLACE });
-    const settings = {
-      server: { max_connections: 2000 },
-      security: { max_sessions_per_user: 2000 },
-      shell: { default: '/bin/bash' },
+    const { key } = sshd;
+    const startOurs = async (checkout = ROOT) => {
+      const wrap = ([, ...args]) => [join(checkout, 'bin/fansh-server'), ...args];
+      const server = await startServer({ key, settings: ROOMY, wrap });
+      return client(server, { key, config: ONE_PLACE, release: '10.0' });
     };
-    const ours = client(await startServer({ key: sshd.key, settings }), {
-      key: sshd.key,
-      config: ONE_PLACE,
-      release: '10.0',
-    });
-    const both = (contender) => [
-      { ...contender(ours), label: 'fansh-server' },
-      { ...contender(sshd), label: 'sshd' },
-    ];
+    const labs = {
+      'fansh-server': await startOurs(),
+      ...(settings.earlier && { 'fansh-server, earlier': await startOurs(settings.earlier) }),
+      sshd,
+    };
+    const both = (contender) => Object.entries(labs).map(([label, lab]) => ({ ...contender(lab), label }));
     await compare(
       '200 logins with a command, by parallel-ssh',
       both((lab) => pssh(lab, addresses(200), ['true'])),
@@ -43,11 +46,7 @@ export const scenarios = {
     });
     await compare('an upload of 256 MiB, by scp', both(upload));
 
-    const idle = client(await startServer({ key: sshd.key, settings }), {
-      key: sshd.key,
-      config: ONE_PLACE,
-      release: '10.0',
-    });
+    const idle = await startOurs();
     const holder = idle.start([
       'node',
       '-e',
