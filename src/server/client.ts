@@ -85,6 +85,7 @@ export class Client implements Applicant, Waiting {
       },
       {
         message: (payload) => this.#receive(payload),
+        heard: () => this.#heard(),
         disconnected: () => this.drop(),
         failed: (error) =>
           this.drop(
@@ -94,12 +95,6 @@ export class Client implements Applicant, Waiting {
       },
     );
     socket.on('close', () => this.drop());
-    socket.on('data', () => {
-      [this.#heardAt, this.#keepalives] = [performance.now(), 0];
-      if (socket.writableLength > MOST_UNREAD_BYTES) this.drop('the client does not read');
-      else if (!this.#channels && socket.bytesRead > MOST_BYTES_BEFORE_LOGIN)
-        this.drop('too much was sent before a login');
-    });
   }
 
   get config(): Config {
@@ -167,6 +162,13 @@ export class Client implements Applicant, Waiting {
     const details =
       reason ?? (user && `the client tried none of the methods ${this.config.auth.methods.join(', ')}`);
     if (details) this.note({ event_type: 'connection_refused', result: 'denied', user, details });
+  }
+
+  #heard(): void {
+    [this.#heardAt, this.#keepalives] = [performance.now(), 0];
+    if (this.socket.writableLength > MOST_UNREAD_BYTES) this.drop('the client does not read');
+    else if (!this.#channels && this.socket.bytesRead > MOST_BYTES_BEFORE_LOGIN)
+      this.drop('too much was sent before a login');
   }
 
   #receive(payload: Buffer): void {

@@ -5,6 +5,7 @@ import { bracketed } from '../hosts/target.js';
 import type { Warn } from '../inventory/settings.js';
 import { type KeyExchange, serverExchanges } from '../ssh/key-exchange.js';
 import { describeError, InputError, quietly } from '../support/errors.js';
+import { lendingInPlaceOf } from '../support/lent-reads.js';
 import { readAtMost } from '../support/text-file.js';
 import { Audit, type AuditEvent } from './audit/audit.js';
 import { EventLog } from './audit/log.js';
@@ -103,7 +104,9 @@ export class Server implements ClientServices {
 
   async #listen(config: Config): Promise<void> {
     const { bind_address: host, port } = config.server;
-    const listener = createServer({ noDelay: true }, (socket) => this.#accept(socket));
+    const listener = createServer({ noDelay: true, pauseOnConnect: true }, (socket) =>
+      this.#accept(lendingInPlaceOf(socket)),
+    );
     await once(listener.listen({ host, port, backlog: 4096 }), 'listening').catch((error: unknown) => {
       throw new InputError(`cannot listen on ${placeOf(config)}: ${describeError(error)}`);
     });

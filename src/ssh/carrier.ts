@@ -113,8 +113,8 @@ export class Carrier {
   }
 
   #read(bytes: Buffer): void {
+    if (!this.#hasEnded) this.carried.heard();
     if (this.#hasEnded) return;
-    this.carried.heard();
     try {
       if (this.#moved) throw new Error('two threads read one link');
       this.carried.bytes(bytes);

@@ -1,5 +1,5 @@
 // Node allocates a buffer for each read of a socket. A reader that keeps none of it can borrow one that all share.
-import type { OnReadOpts, Socket } from 'node:net';
+import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { once } from './memo.js';
 
@@ -21,6 +21,14 @@ export function lendingSocket(create: (onread: OnReadOpts) => Socket): Socket {
   });
   borrowers.set(socket, undefined);
   return socket;
+}
+
+/** Node takes a buffer only when a socket is made, so the connection that a listener has accepted, paused, gets a new one. */
+export function lendingInPlaceOf(accepted: Socket): Socket {
+  const { _handle: handle } = accepted as { _handle?: object };
+  if (!handle) return accepted.resume();
+  Object.assign(accepted, { _handle: null }).destroy();
+  return lendingSocket((onread) => new Socket({ handle, onread } as SocketConstructorOpts));
 }
 
 export const lendsReads = (stream: Duplex): stream is Socket => borrowers.has(stream);
