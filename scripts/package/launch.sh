@@ -16,4 +16,9 @@ if [ -n "${NODE_OPTIONS+set}" ]; then
   export FANSH_HIDDEN_NODE_OPTIONS="$NODE_OPTIONS"
   unset NODE_OPTIONS
 fi
-exec "$node" "$home/dist/launcher.cjs" "$0" "$@"
+set -- "$home/dist/launcher.cjs" "$0" "$@"
+# A package's own Node has a flag, without which it would not take the stored bytecode.
+if [ -f "$home/runtime/node.flag" ] && read -r fansh_flag <"$home/runtime/node.flag"; then
+  set -- "$fansh_flag" "$@"
+fi
+exec "$node" "$@"

@@ -121,14 +121,16 @@ describe.runIf(has(...NEEDS))('make package', () => {
       });
     });
 
-    test('has bytecode that its own Node accepts', async () => {
+    test('has bytecode that its own Node accepts, as its commands start it', async () => {
       const program = `const { readdirSync, readFileSync } = require('fs');
         console.log(process.version);
         for (const name of readdirSync('.').filter((each) => each.endsWith('.bytecode'))) {
           const source = '(function (exports, require, module, __filename, __dirname) {' + readFileSync(name.slice(0, -9)) + '\\n})';
           console.log(new (require('vm').Script)(source, { cachedData: readFileSync(name) }).cachedDataRejected);
         }`;
-      const said = await machine.must('../runtime/node', { cwd: `${tree}/dist`, input: program });
+      const started = await asUser(`pdsh -N -R exec -w a sh -c 'tr "\\0" " " </proc/$PPID/cmdline'`);
+      const [node] = started.match(/runtime\/node --\S+/);
+      const said = await machine.must(`../${node}`, { cwd: `${tree}/dist`, input: program });
       expect([...new Set(lines(said))]).toEqual([`v${NODE_VERSION}`, 'false']);
     });
 
