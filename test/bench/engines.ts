@@ -129,7 +129,7 @@ export const scenarios = {
         ['--via slurm', 'big', ours('copy', 'a', `${from}/big`, to)],
         ['sbcast', 'big', ['sbcast', `--jobid=${job}`, `${from}/big`, `${to}/big`]],
         [
-          'cat through srun',
+          'dd through srun',
           'big',
           ['sh', '-c', `${srun('dd', 'bs=1M', `of=${to}/big`).join(' ')} <${from}/big`],
         ],
