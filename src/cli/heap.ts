@@ -4,3 +4,8 @@ const MANY_HOSTS = 20_000;
 export async function keepHeapTight(hosts: number): Promise<void> {
   if (hosts > MANY_HOSTS) (await import('node:v8')).setFlagsFromString('--heap-growing-percent=35');
 }
+
+/** V8 counts used buffers against a small heap's limit, and would then collect all of it ten times a second during a transfer. */
+export async function keepHeapRoomy(): Promise<void> {
+  (await import('node:v8')).setFlagsFromString('--heap-growing-percent=400');
+}

@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
+import { keepHeapRoomy } from '../cli/heap.js';
 import { describeError, InputError, quietly } from '../support/errors.js';
 import { localUser } from '../support/local-user.js';
 import { printableLine } from '../support/printable.js';
@@ -53,6 +54,7 @@ export async function runServer(
   });
   try {
     await settled;
+    await keepHeapRoomy();
     await stopped;
     await server.close();
   } finally {

@@ -28,6 +28,7 @@ export class Carrier {
   /** Told of each MiB or so that the link has carried. */
   onBulk: ((bytes: number) => void) | undefined;
   #uncounted = 0;
+  #isAes = false;
   #isCompressed = false;
   #hasEnded = false;
   #destination: LinkThread | undefined;
@@ -41,9 +42,9 @@ export class Carrier {
     this.ciphers = new GcmCiphers(sealer);
     this.write = sealer.write;
     stream.on('drain', carried.drained).on('data', (bytes: Buffer) => this.#read(bytes));
-    // ssh2's own ciphers keep the bytes that they are given, and a key exchange may choose one.
+    // With no cipher, or with ChaCha20, ssh2 keeps the bytes that it is given. A key exchange may change the cipher.
     borrowReads(stream, (bytes) =>
-      this.#read(this.ciphers.canMove && !carried.isExchangingKeys() ? bytes : Buffer.from(bytes)),
+      this.#read(this.#isAes && !carried.isExchangingKeys() ? bytes : Buffer.from(bytes)),
     );
   }
 
@@ -58,7 +59,9 @@ export class Carrier {
   }
 
   /** After each key exchange. */
-  secured(isCompressed: boolean): void {
+  secured(directions: readonly { cipher: string; compress: string }[]): void {
+    const isCompressed = directions.some(({ compress }) => compress !== 'none');
+    this.#isAes = directions.every(({ cipher }) => cipher.startsWith('aes'));
     if (isCompressed && this.#moved) throw new Error('compression began during a rekey');
     this.#isCompressed = isCompressed;
     if (this.#destination) setImmediate(() => this.#move());

@@ -127,7 +127,7 @@ export class EncryptedPackets implements Packets {
       onOffer: ({ kex, serverHostKey: hostKey, cs, sc }) =>
         offered?.({ kex, hostKey, ...cs }, { kex, hostKey, ...sc }),
       onHandshakeComplete: ({ cs, sc }) => {
-        this.carrier.secured(cs.compress !== 'none' || sc.compress !== 'none');
+        this.carrier.secured([cs, sc]);
         this.#used = { sent: 0, received: 0, packets: 0, queued: 0 };
         this.#rekeyTimer?.refresh();
         this.#relieve();

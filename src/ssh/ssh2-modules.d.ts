@@ -54,7 +54,7 @@ declare module 'ssh2/lib/protocol/Protocol.js' {
     onWrite(bytes: Buffer): void;
     onError(error: unknown): void;
     onHeader(header: { versions: { software: string } }): void;
-    onHandshakeComplete(chosen: Record<'cs' | 'sc', { compress: string }>): void;
+    onHandshakeComplete(chosen: Record<'cs' | 'sc', { cipher: string; compress: string }>): void;
     onOffer(theirs: ProtocolConfig['offer']): void;
     onMessage(payload: Buffer, sequenceNumber: number): void;
     messageHandlers: { DISCONNECT(protocol: Protocol, reason: number, description: string): void };
