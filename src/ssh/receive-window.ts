@@ -18,8 +18,8 @@ export class ReceiveWindow {
   #unconfirmed = 0;
   #passed = 0;
   #wasHeld = false;
-  /** A credit on its way: when it was given, and how much may still come without it. */
-  #trial: { readonly at: number; left: number } | undefined;
+  /** A credit on its way: when it was given, how much could still come without it, and how much of that is left. */
+  #trial: { readonly at: number; readonly room: number; left: number } | undefined;
   #roundTripMs = Infinity;
   #needed = WINDOW_BYTES;
 
@@ -36,7 +36,7 @@ export class ReceiveWindow {
     // A credit is used after one round trip if the window holds the sender back, and later if it does not.
     const ms = performance.now() - this.#trial.at + 1;
     this.#roundTripMs = Math.min(this.#roundTripMs, ms);
-    this.#needed = Math.round((2 * this.size * this.#roundTripMs) / ms);
+    this.#needed = Math.round((2 * this.#trial.room * this.#roundTripMs) / ms);
     this.#trial = undefined;
   }
 
@@ -49,7 +49,8 @@ export class ReceiveWindow {
   credit(): number {
     const passed = this.#passed;
     if (passed < Math.min(this.size / 4, LARGEST_STEP)) return 0;
-    if (this.isElastic) this.#trial ??= { at: performance.now(), left: this.size - this.#unconfirmed };
+    const room = this.size - this.#unconfirmed;
+    if (this.isElastic) this.#trial ??= { at: performance.now(), room, left: room };
     // What has been given cannot be taken back, so a window shrinks by giving less.
     const change = this.isElastic ? Math.max(this.#wantedSize() - this.size, -passed) : 0;
     this.size += change;

@@ -110,6 +110,7 @@ describe('windows', () => {
           sender.window.arrived(bytes);
           sender.window.passedOn(bytes, isHeld);
           sender.room += sender.window.credit() - bytes;
+          sender.widest = Math.max(sender.widest ?? 0, sender.window.size);
         }
       }
     }
@@ -132,6 +133,16 @@ describe('windows', () => {
     for (const { window } of others) window.close();
     expect(flow([first])).toBe(16);
     first.window.close();
+  });
+
+  test("one that a slow sender cannot fill is never wider than ssh's, not even at first", () => {
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    const window = new ReceiveWindow(true);
+    const sender = { window, room: window.size };
+    flow([sender], { bytesEachTrip: MIB / 4 });
+    window.close();
+    expect(sender.widest).toBe(2 * MIB);
   });
 
   test('a peer that sends far past its window is refused', () => {
