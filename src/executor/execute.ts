@@ -12,7 +12,7 @@ import { affordableHosts } from '../support/descriptors.js';
 import type { Host } from '../transport/connection.js';
 import { Pacer } from './pacer.js';
 import { type HostResult, skippedResult } from './result.js';
-import { type HostPlan, HostRun, Stop } from './run-host.js';
+import { type HostPlan, HostRun, type Observer, Stop } from './run-host.js';
 
 export const DEFAULT_FANOUT = 32;
 const STALL_MS = 3000;
@@ -42,7 +42,7 @@ export interface Plan<T extends Target> extends HostPlan<T> {
 export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResult<T>[]> {
   const running = new Set<HostRun<T>>();
   const isLaunched = plan.connector?.launchesBatches;
-  const pacer = isLaunched ? undefined : new Pacer();
+  const pacer = new Pacer();
   const halted = new AbortController();
   let [failures, waiting, goneOnPast] = [0, 0, 0];
   let stallTimer: NodeJS.Timeout | undefined;
@@ -51,23 +51,38 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
     halted.abort(`not started: ${why}`);
     for (const run of running) if (chosen(run)) run.stop(new Stop('cancelled', `cancelled: ${why}`));
   };
-  const decided = ({ outcome }: HostResult<T>): void => {
-    if (outcome === 'succeeded') return;
-    if (plan.failFast) cancel('another host failed');
-    else if (++failures > (plan.maxFailures ?? Infinity)) halted.abort('not started: too many failures');
+  const observer: Observer<T> = {
+    decided({ outcome }) {
+      if (outcome === 'succeeded') return;
+      if (plan.failFast) cancel('another host failed');
+      else if (++failures > (plan.maxFailures ?? Infinity)) halted.abort('not started: too many failures');
+    },
+    ended: (run) => void running.delete(run),
   };
-  const runHost = async (host: Host<T>): Promise<HostResult<T>> => {
-    waiting--;
-    stallTimer?.refresh();
-    if (!halted.signal.aborted) await pacer?.turn();
+  const startHost = (host: Host<T>): HostResult<T> | Promise<HostResult<T>> => {
     if (halted.signal.aborted) {
       const result = skippedResult(host, halted.signal.reason);
       for (const sink of plan.sinks ?? []) sink.skipped?.(result);
       return result;
     }
-    const run = new HostRun(host, plan);
+    const run = new HostRun(host, plan, observer);
     running.add(run);
-    return run.run(decided).finally(() => running.delete(run));
+    return run.run();
+  };
+  const startInTurn = async (host: Host<T>): Promise<HostResult<T>> => {
+    waiting--;
+    stallTimer?.refresh();
+    if (!halted.signal.aborted) await pacer.turn();
+    return startHost(host);
+  };
+  const startTogether = async (hosts: readonly Host<T>[]): Promise<HostResult<T>[]> => {
+    const started: ReturnType<typeof startHost>[] = [];
+    for (const host of hosts) {
+      started.push(startHost(host));
+      // The hosts before it take their next step, still in this turn of the event loop, and so drop what starting took.
+      await undefined;
+    }
+    return Promise.all(started);
   };
 
   const releases = [
@@ -92,10 +107,10 @@ export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResu
       }
       waiting = batch.length;
       if (results.length > 0 && plan.pauseMs) await delay(plan.pauseMs, halted.signal);
-      if (!isLaunched) results.push(await pMap(batch, runHost, { concurrency }));
+      if (!isLaunched) results.push(await pMap(batch, startInTurn, { concurrency }));
       else
         for (let at = 0; at < batch.length; at += concurrency)
-          results.push(await Promise.all(batch.slice(at, at + concurrency).map(runHost)));
+          results.push(await startTogether(batch.slice(at, at + concurrency)));
     }
     return results.flat();
   } catch (error) {

@@ -30,8 +30,8 @@ export class HostSinks<T extends Target> implements Output {
     this.#each((sink) => sink.connected?.());
   }
 
-  awaits(what: Awaited): void {
-    this.#each((sink) => sink.awaits?.(what));
+  awaits(what: Awaited, index: number): void {
+    this.#each((sink) => sink.awaits?.(what, index));
   }
 
   write(stream: StreamName, chunk: Buffer): Pressure {

@@ -16,6 +16,7 @@ import { HostSinks } from './host-sinks.js';
 import type { Job, Task } from './job.js';
 import type { HostResult } from './result.js';
 import type { Sink } from './sink.js';
+import { SlimSignal } from './slim-signal.js';
 import type { Outcome } from './status.js';
 
 export interface HostPlan<T extends Target> {
@@ -50,10 +51,17 @@ type Verdict = Pick<HostResult, 'outcome' | 'exitCode' | 'signal' | 'error' | 'c
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 8000;
 
+/** What the executor learns of each of its hosts. */
+export interface Observer<T extends Target> {
+  /** This comes before the sinks hear of the result, since they may be slow to take it. */
+  decided(result: HostResult<T>): void;
+  ended(run: HostRun<T>): void;
+}
+
 /** One host from start to result. Whatever goes wrong becomes that result. */
 export class HostRun<T extends Target> {
-  readonly #controller = new AbortController();
-  readonly #timers: (NodeJS.Timeout | undefined)[] = [];
+  readonly #controller: AbortController;
+  #timers: (NodeJS.Timeout | undefined)[] | undefined;
   readonly #started = performance.now();
   readonly #sinks: HostSinks<T>;
   #connection: Connection | undefined;
@@ -62,7 +70,9 @@ export class HostRun<T extends Target> {
   constructor(
     private readonly host: Host<T>,
     private readonly plan: HostPlan<T>,
+    private readonly observer: Observer<T>,
   ) {
+    this.#controller = plan.connector?.launchesBatches ? new SlimSignal() : new AbortController();
     this.#sinks = new HostSinks(plan.sinks ?? [], host, plan.noticesAsOutput ?? false);
   }
 
@@ -74,9 +84,15 @@ export class HostRun<T extends Target> {
     this.#controller.abort(reason);
   }
 
-  /** `decided` hears of the result before the sinks, which may be slow to take it. */
-  async run(decided: (result: HostResult<T>) => void): Promise<HostResult<T>> {
-    const verdict = await this.#work();
+  /** It is not async, since a waiting async function holds twice as much memory as `then` does. */
+  run(): Promise<HostResult<T>> {
+    return this.#startJob().then(
+      (exit) => this.#conclude(judgeExit(exit)),
+      (error: unknown) => this.#conclude(this.#judgeError(error)),
+    );
+  }
+
+  async #conclude(verdict: Verdict): Promise<HostResult<T>> {
     this.#stopClocks();
     const durationMs = performance.now() - this.#started;
     const flushed = this.#sinks.flush();
@@ -96,13 +112,17 @@ export class HostRun<T extends Target> {
       durationMs,
       transport: this.#connection?.transport ?? null,
     };
-    decided(result);
-    await Promise.all([flushed, this.#connection?.close()]);
-    await this.#sinks.end(result);
-    return result;
+    this.observer.decided(result);
+    try {
+      await Promise.all([flushed, this.#connection?.close()]);
+      await this.#sinks.end(result);
+      return result;
+    } finally {
+      this.observer.ended(this);
+    }
   }
 
-  async #work(): Promise<Verdict> {
+  #startJob(): Promise<Exit> {
     const { signal } = this.#controller;
     try {
       // A command whose output has nowhere to go is better not run.
@@ -118,24 +138,23 @@ export class HostRun<T extends Target> {
         connectAnew: (until) => this.#attemptConnection(undefined, until),
         awaits: (what) => {
           this.#stopClocks();
-          this.#sinks.awaits(what);
+          this.#sinks.awaits(what, index);
         },
       };
-      return judgeExit(await this.plan.job(task));
+      return this.plan.job(task);
     } catch (error) {
-      return this.#judgeError(signal.aborted ? signal.reason : error);
+      return Promise.reject(error);
     }
   }
 
   #stopClocks(): void {
-    for (const timer of this.#timers) clearTimeout(timer);
+    for (const timer of this.#timers ?? []) clearTimeout(timer);
   }
 
   #limit(ms: number | undefined): void {
-    if (ms)
-      this.#timers.push(
-        startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`))),
-      );
+    if (!ms) return;
+    const timer = startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`)));
+    this.#timers = this.#timers?.concat(timer) ?? [timer];
   }
 
   #connector(): Connector<T> {
@@ -151,7 +170,7 @@ export class HostRun<T extends Target> {
       this.#connection ??= await connector.connect(this.host, {
         signal,
         output: this.#sinks,
-        onStart: () => this.#begin(),
+        onStart: this.#begin.bind(this),
         commandTimeoutMs: this.#commandTimeoutMs() || this.plan.timeoutMs,
       });
       return this.#connection;
@@ -203,7 +222,9 @@ export class HostRun<T extends Target> {
     }
   }
 
-  #judgeError(error: unknown): Verdict {
+  #judgeError(thrown: unknown): Verdict {
+    const { signal } = this.#controller;
+    const error = signal.aborted ? signal.reason : thrown;
     const cause = error instanceof HostError ? error.cause : null;
     const base = { exitCode: null, signal: null, error: describeError(error), cause, localFailure: false };
     if (error instanceof Stop) return { ...base, outcome: error.outcome };

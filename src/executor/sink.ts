@@ -17,7 +17,7 @@ export type Awaited = 'restart' | 'check';
 
 export interface HostSink<T extends Target = Target> {
   connected?(): void;
-  awaits?(what: Awaited): void;
+  awaits?(what: Awaited, index: number): void;
   write?(stream: StreamName, chunk: Buffer): Pressure | void;
   /** No more output will come. This is the last chance to fail the host. */
   flush?(): Pressure | void;

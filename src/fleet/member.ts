@@ -34,7 +34,7 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
     identityFile: settings.identityFile,
     fallbackJump: settings.fallbackJump,
     sshArguments: settings.sshArguments,
-    sshOptions: settings.sshOptions,
+    sshOptions: settings.sshOptions?.length ? settings.sshOptions : undefined,
     timeoutMs: settings.timeoutMs,
     via: settings.via,
     hasOwnLogin: settings.hasOwnLogin,

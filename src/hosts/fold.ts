@@ -8,7 +8,8 @@ import { compareText } from './order.js';
 export function fold(names: Iterable<string>): string {
   const shapes = new Map<string, string[][]>();
   for (const name of new Set(names)) {
-    remember(shapes, name.replace(NUMBER, '\0'), () => []).push(name.match(NUMBER) ?? []);
+    // The array of a match has spare room, four times its own size.
+    remember(shapes, name.replace(NUMBER, '\0'), () => []).push(name.match(NUMBER)?.slice() ?? []);
   }
   return [...shapes]
     .sort(([left], [right]) => compareText(left, right))

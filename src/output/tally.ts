@@ -20,18 +20,20 @@ export class Tally implements Sink {
     this.#bytes += bytes;
   };
 
-  open({ index }: { index: number }): HostSink {
+  open(): HostSink {
     this.#running++;
-    return {
-      awaits: (awaited) => void this.#awaited.set(index, { name: this.names[index] ?? '', awaited }),
-      end: ({ outcome }) => {
-        this.#awaited.delete(index);
-        this.#running--;
-        this.#done++;
-        if (outcome !== 'succeeded') this.#failed++;
-      },
-    };
+    return this.#ofAnyHost;
   }
+
+  readonly #ofAnyHost: HostSink = {
+    awaits: (awaited, index) => void this.#awaited.set(index, { name: this.names[index] ?? '', awaited }),
+    end: ({ index, outcome }) => {
+      this.#awaited.delete(index);
+      this.#running--;
+      this.#done++;
+      if (outcome !== 'succeeded') this.#failed++;
+    },
+  };
 
   toString(): string {
     const seconds = (performance.now() - this.#started) / 1000;

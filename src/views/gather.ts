@@ -1,4 +1,4 @@
-import type { Sink } from '../executor/sink.js';
+import type { HostSink, Sink } from '../executor/sink.js';
 import type { Outcome } from '../executor/status.js';
 import { fold } from '../hosts/fold.js';
 import { digestOf } from '../output/digest.js';
@@ -8,6 +8,8 @@ import { remember } from '../support/memo.js';
 import { PrintableStream } from '../support/printable.js';
 import type { StreamName } from '../transport/connection.js';
 import type { Paint } from './style.js';
+
+const MOST_BYTES_AS_TEXT = 1024;
 
 export interface Group {
   readonly hosts: string[];
@@ -21,27 +23,20 @@ export class Gather implements Sink {
 
   constructor(private readonly names: readonly string[]) {}
 
-  open({ index }: { index: number }): {
-    write(stream: StreamName, chunk: Buffer): void;
-    end(result: { outcome: Outcome }): void;
-  } {
-    const output = { stdout: new Spool(), stderr: new Spool() };
-    return {
-      write: (stream, chunk) => output[stream].append(chunk),
-      end: ({ outcome }) => {
-        // The summary tells of a host that never got to print anything.
-        if (outcome !== 'succeeded' && isSilent(output)) return;
-        const group = remember(this.#groups, digestOf(output.stdout) + digestOf(output.stderr), () => ({
-          hosts: [],
-          output,
-          firstIndex: index,
-        }));
-        group.hosts.push(this.names[index] ?? '');
-        group.firstIndex = Math.min(group.firstIndex, index);
-        if (group.output !== output) for (const spool of Object.values(output)) spool.clear();
-      },
-    };
+  open({ index }: { index: number }): HostOutput {
+    return new HostOutput(index, this.#add);
   }
+
+  readonly #add = (index: number, output: Held): void => {
+    const group = remember(this.#groups, digestOf(output.stdout) + digestOf(output.stderr), () => ({
+      hosts: [],
+      output,
+      firstIndex: index,
+    }));
+    group.hosts.push(this.names[index] ?? '');
+    group.firstIndex = Math.min(group.firstIndex, index);
+    if (group.output !== output) for (const spool of Object.values(output)) spool.clear();
+  };
 
   /** The text that `render` makes of the groups, after which their space is given back. */
   *drain(render: (groups: readonly Group[]) => Iterable<string>): Generator<string> {
@@ -55,6 +50,38 @@ export class Gather implements Sink {
       (left, right) => right.hosts.length - left.hosts.length || left.firstIndex - right.firstIndex,
     );
     return groups.every(({ output }) => isSilent(output)) ? [] : groups;
+  }
+}
+
+/** An engine has all its hosts under way at once, so this is small: a few bytes wait as text, and not in a spool. */
+class HostOutput implements HostSink {
+  private stdout: Spool | string = '';
+  private stderr: Spool | string = '';
+
+  constructor(
+    private readonly index: number,
+    private readonly onEnd: (index: number, output: Held) => void,
+  ) {}
+
+  write(stream: StreamName, chunk: Buffer): void {
+    const held = this[stream];
+    if (held === '' && chunk.length <= MOST_BYTES_AS_TEXT) this[stream] = chunk.toString('latin1');
+    else this.#spool(stream).append(chunk);
+  }
+
+  end({ outcome }: { outcome: Outcome }): void {
+    const output = { stdout: this.#spool('stdout'), stderr: this.#spool('stderr') };
+    // The summary tells of a host that never got to print anything.
+    if (outcome === 'succeeded' || !isSilent(output)) this.onEnd(this.index, output);
+  }
+
+  #spool(stream: StreamName): Spool {
+    const held = this[stream];
+    if (typeof held !== 'string') return held;
+    const spool = new Spool();
+    spool.append(Buffer.from(held, 'latin1'));
+    this[stream] = spool;
+    return spool;
   }
 }
 

@@ -2,7 +2,7 @@ import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
-import { lines, run } from '../lab/run.js';
+import { bin, lines, run, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
 /** Runs with a bounded heap and a bounded share of CPU time, and is killed past either. */
@@ -39,6 +39,20 @@ test.each([
   expect(await capped(['pdsh', '-q', '-w', '^hosts'], { cwd: scratch({ hosts }) })).toMatchObject({
     code: 1,
     ...refusal('than the limit'),
+  });
+});
+
+test('an engine keeps 30,000 hosts under way in a heap of 96 MB', async () => {
+  // It stands for clush, and lets no host end before all have printed.
+  const clush = `#!/bin/sh
+id=$(printf %s "$*" | grep -o 'launch_id=[0-9a-f]*') || exec echo 'gw: alive'
+for report in R S oZmluZQo= X0 O1 E0; do seq -f "n%g: \${id#*=}$report" 30000; done`;
+  const cwd = scratch({ clush, topology: '[routes]\nhere: gw\ngw: n[1-30000]\n' });
+  const argv = [bin('fansh'), 'run', '--via=gateways', '--topology=topology', 'n[1-30000]', 'echo fine'];
+  const env = { PATH: `${cwd}:${SYSTEM_PATH}`, NODE_OPTIONS: '--max-old-space-size=96' };
+  expect(await run(argv, { cwd, env })).toMatchObject({
+    code: 0,
+    stdout: '── n[1-30000] (30000) ──\nfine\n\n30000 of 30000 hosts succeeded\n',
   });
 });
 

@@ -1,7 +1,7 @@
 import type { Console } from '../../cli/console.js';
 import type { OptionTable } from '../../cli/options.js';
 import { withStatusLine } from '../../cli/status-line.js';
-import type { Sink } from '../../executor/sink.js';
+import type { HostSink, Sink } from '../../executor/sink.js';
 import type { Report } from '../../executor/status.js';
 import { Tally } from '../../output/tally.js';
 import type { Keymap } from '../../tui/live/navigator.js';
@@ -89,10 +89,13 @@ function tidied(sink: Sink, tidy: Presentation['tidyErrors']): Sink {
   if (!tidy) return sink;
   return {
     skipped: (result) => sink.skipped?.(result),
-    open(host) {
+    open(host): Required<HostSink> {
       const own = sink.open(host);
       return {
-        ...own,
+        connected: () => own.connected?.(),
+        awaits: (what, index) => own.awaits?.(what, index),
+        flush: () => own.flush?.(),
+        end: (result) => own.end?.(result),
         write: (stream, chunk) => own.write?.(stream, stream === 'stderr' ? tidy(chunk) : chunk),
       };
     },

@@ -42,9 +42,13 @@ export function withSudo<T extends Target>(job: Job<T>, sudo: Sudo): Job<T> {
 export function withPlainSudo<T extends Target>(job: Job<T>, user: string | undefined): Job<T> {
   const words = ['sudo', '-n', ...(user ? ['-u', user] : []), '--', 'sh', '-c', oneLine(OWN_SHELL), 'sh'];
   const through = (connection: Connection): Connection => ({
-    ...connection,
+    transport: connection.transport,
+    lazy: true,
+    alive: true,
     run: (request) =>
       connection.run({ ...request, command: [commandLine([...words, request.command.join(' ')])] }),
+    remoteShell: () => connection.remoteShell(),
+    close: () => connection.close(),
   });
   return (task) => job({ ...task, connect: async (purpose) => through(await task.connect(purpose)) });
 }

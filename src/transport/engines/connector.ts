@@ -1,17 +1,10 @@
-import { onAbort } from '../../support/abort.js';
 import { InputError, quoted } from '../../support/errors.js';
 import { makePrivateDirectory, type PrivateDirectory } from '../../support/private-directory.js';
-import {
-  type ConnectAttempt,
-  type Connection,
-  type Connector,
-  type Exit,
-  type Host,
-  SessionRefused,
-} from '../connection.js';
+import type { ConnectAttempt, Connection, Connector, Host } from '../connection.js';
+import { EngineConnection } from './connection.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Engine, EngineName, EngineSettings } from './engine.js';
-import { EngineHost, isOpen, onceAllHaveEnded } from './engine-host.js';
+import { type EngineHost, isOpen, onceAllHaveEnded } from './engine-host.js';
 import { gatewaysEngine } from './gateways.js';
 import { slurmEngine } from './slurm/engine.js';
 import { storeInput } from './stored-input.js';
@@ -41,16 +34,8 @@ export class EngineConnector implements Connector {
     this.#engine = name === 'slurm' ? slurmEngine(settings) : gatewaysEngine(settings);
   }
 
-  async connect({ target }: Host, { onStart, commandTimeoutMs }: ConnectAttempt): Promise<Connection> {
-    const { name } = this.#engine;
-    return {
-      transport: name,
-      lazy: true,
-      alive: true,
-      run: (request) => this.#run(new EngineHost(target.host, request, onStart, commandTimeoutMs)),
-      remoteShell: () => Promise.reject(new SessionRefused(`${name} only runs commands`)),
-      close: async () => {},
-    };
+  async connect({ target }: Host, attempt: ConnectAttempt): Promise<Connection> {
+    return new EngineConnection(this.#engine.name, target.host, attempt, this.#gather);
   }
 
   /** Resolves once nothing of any launch is left. */
@@ -58,19 +43,14 @@ export class EngineConnector implements Connector {
     return this.#launches;
   }
 
-  #run(host: EngineHost): Promise<Exit> {
-    const { signal, terminal, subsystem } = host.request;
-    if (terminal || subsystem)
-      return Promise.reject(new SessionRefused(`${this.#engine.name} only runs commands, with no terminal`));
+  readonly #gather = (host: EngineHost): void => {
     if (this.#gathered.push(host) === 1)
       setImmediate(() => {
         const batch = this.#gathered.splice(0);
         // A launch that is being stopped may still be running commands, and holds its nodes.
         this.#launches = this.#launches.then(() => this.#launchAll(batch));
       });
-    onAbort(signal, () => host.fail(signal.reason));
-    return host.done;
-  }
+  };
 
   async #launchAll(batch: readonly EngineHost[]): Promise<void> {
     let directory: PrivateDirectory | undefined;
@@ -78,7 +58,7 @@ export class EngineConnector implements Connector {
       const [first] = batch.filter(isOpen);
       if (!first) return;
       directory = makePrivateDirectory();
-      const source = first.request.input;
+      const source = first.input;
       const dispatcher = new Dispatcher({
         engine: this.#engine,
         input: source && (await storeInput(source, directory.path, onceAllHaveEnded(batch))),

@@ -1,5 +1,14 @@
+import { onAbort } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
-import { ConnectionLost, type Exit, type Pressure, type RunRequest, Unreachable } from '../connection.js';
+import {
+  ConnectionLost,
+  type Exit,
+  type Input,
+  type Output,
+  type Pressure,
+  type RunRequest,
+  Unreachable,
+} from '../connection.js';
 import { reported } from '../openssh/messages.js';
 
 const LONGEST_MESSAGE = 300;
@@ -18,22 +27,32 @@ export class EngineHost {
   killedBecause: string | undefined;
   /** The engine tells why it killed a command only after the wrapper has told of its death. So that result waits for `lose`. */
   awaitsCauseOfKill = false;
+  readonly command: string;
+  readonly input: Input | undefined;
+  readonly signal: AbortSignal;
   readonly done: Promise<Exit>;
-  #settle!: { resolve(exit: Exit): void; reject(error: unknown): void };
+  readonly #output: Output;
+  #resolve!: (exit: Exit | Promise<never>) => void;
   #status: number | undefined;
-  #lines = { o: 0, e: 0 };
+  #stdoutLines = 0;
+  #stderrLines = 0;
   #openStreams = 2;
   onEnd: ((host: EngineHost) => unknown) | undefined;
 
   constructor(
     readonly name: string,
-    readonly request: RunRequest,
+    { command, input, signal, output }: RunRequest,
     private readonly onStart: (() => void) | undefined,
     readonly timeoutMs: number | undefined,
   ) {
-    this.done = new Promise((resolve, reject) => {
-      this.#settle = { resolve, reject };
+    this.command = command.join(' ');
+    this.input = input;
+    this.signal = signal;
+    this.#output = output;
+    this.done = new Promise((resolve) => {
+      this.#resolve = resolve;
     });
+    onAbort(signal, this.#abandon.bind(this));
   }
 
   /** The wrapper has told all. */
@@ -53,9 +72,10 @@ export class EngineHost {
         this.onStart?.();
       }
     } else if (kind === 'o' || kind === 'e') {
-      this.#lines[kind]++;
+      if (kind === 'o') this.#stdoutLines++;
+      else this.#stderrLines++;
       if (text.length % 4 === 0)
-        return this.request.output.write(kind === 'o' ? 'stdout' : 'stderr', Buffer.from(text, 'base64'));
+        return this.#output.write(kind === 'o' ? 'stdout' : 'stderr', Buffer.from(text, 'base64'));
       this.lose('its output was damaged on the way');
     } else this.#conclude(kind, /^\d+$/.test(text) ? Number(text) : Number.NaN);
     return undefined;
@@ -78,12 +98,19 @@ export class EngineHost {
   }
 
   fail(error: unknown): void {
-    if (this.#end()) this.#settle.reject(error);
+    if (this.#end()) this.#resolve(Promise.reject(error));
+  }
+
+  #abandon(): void {
+    this.fail(this.signal.reason);
   }
 
   #conclude(kind: string, number: number): void {
     if (kind === 'X' && number >= 0 && this.#status === undefined) this.#status = number;
-    else if ((kind === 'O' || kind === 'E') && number === this.#lines[kind === 'O' ? 'o' : 'e'])
+    else if (
+      (kind === 'O' || kind === 'E') &&
+      number === (kind === 'O' ? this.#stdoutLines : this.#stderrLines)
+    )
       this.#openStreams--;
     else this.lose('some of its output was lost on the way');
     if (this.isComplete && !(this.#status === KILLED && this.awaitsCauseOfKill)) this.#exit();
@@ -91,7 +118,7 @@ export class EngineHost {
 
   #exit(): void {
     if (this.#end())
-      this.#settle.resolve({ exitCode: this.#status ?? KILLED, signal: null, error: this.killedBecause });
+      this.#resolve({ exitCode: this.#status ?? KILLED, signal: null, error: this.killedBecause });
   }
 
   #end(): boolean {

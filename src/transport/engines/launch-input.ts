@@ -20,10 +20,11 @@ export class LaunchInput {
     private readonly stored: StoredInput | undefined,
     takesStops: boolean,
   ) {
-    const commands = new Map(hosts.map(({ name, request }) => [name, request.command.join(' ')]));
-    const [command = '', other] = new Set(commands.values());
-    this.needsNames = other !== undefined;
-    this.#commands = this.needsNames ? commands : new Map([['*', command]]);
+    const command = hosts[0]?.command ?? '';
+    this.needsNames = hosts.some((host) => host.command !== command);
+    this.#commands = new Map(
+      this.needsNames ? hosts.map((host) => [host.name, host.command]) : [['*', command]],
+    );
     const fitsInline = !this.needsNames && !stored && Buffer.byteLength(command) < LONGEST_INLINE_COMMAND;
     this.delivery = takesStops ? 'order-then-stops' : fitsInline ? { command } : 'order';
   }

@@ -42,7 +42,7 @@ const STOP_MS = 1500;
 export class Launch {
   #phase: 'enrolling' | 'called-off' | 'sent' | 'draining' = 'enrolling';
   readonly #id = randomBytes(4).toString('hex');
-  readonly #byName: ReadonlyMap<string, EngineHost>;
+  readonly #byName: Map<string, EngineHost>;
   readonly #byLabel: Map<string, EngineHost>;
   readonly #input: LaunchInput;
   readonly #watchdog: Watchdog;
@@ -62,7 +62,7 @@ export class Launch {
   ) {
     const { engine, input, patienceSeconds } = plan;
     this.#byName = new Map(hosts.map((host) => [host.name, host]));
-    this.#byLabel = new Map(engine.startsAllAtOnce ? [] : this.#byName);
+    this.#byLabel = engine.startsAllAtOnce ? new Map() : this.#byName;
     this.#input = new LaunchInput(hosts, input, engine.startsAllAtOnce);
     this.#watchdog = new Watchdog(hosts, { patienceSeconds, inputBytes: input?.size ?? 0 });
     this.#openHosts = hosts.length;
@@ -137,7 +137,7 @@ export class Launch {
 
   #hostEnded(host: EngineHost): void {
     this.#watchdog.progressed();
-    if (host.request.signal.aborted) {
+    if (host.signal.aborted) {
       this.#toStop.push(host.name);
       this.#abandonedHosts++;
     }
