@@ -2,14 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { client } from './lab.js';
-import { lines, start } from './run.js';
+import { childrenOf, lines, start } from './run.js';
 import { atCleanup, scratch, textSoFar, waitFor } from './scratch.js';
 import { makeKey, startSshd } from './sshd.js';
 
 const BOOT_ID = '/proc/sys/kernel/random/boot_id';
-
-const childrenOf = (pid) =>
-  textSoFar(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 
 /** Stops each process before it looks for its children, so that none slips away. */
 function freeze(pid) {

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { needWhatIsUsedBy } from './needs.js';
-import { atCleanup, scratch } from './scratch.js';
+import { atCleanup, scratch, textSoFar } from './scratch.js';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const SYSTEM_PATH = `${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin:/sbin`;
@@ -46,6 +46,9 @@ export async function must(argv, options) {
   if (result.code !== 0) throw new Error(`${argv.join(' ')} failed: ${result.stderr}${result.stdout}`);
   return result.stdout;
 }
+
+export const childrenOf = (pid) =>
+  textSoFar(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 
 export const lines = (text) => text.split('\n').filter(Boolean);
 export const sortedLines = (text) => lines(text).sort();

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { has, need, systemRelease, unpackedOpenssh } from './needs.js';
-import { start } from './run.js';
+import { childrenOf, start } from './run.js';
 import { scratch, textSoFar, waitFor } from './scratch.js';
 
 const WANTED = ['9.2', '10.0'];
@@ -85,8 +85,10 @@ ${/^Subsystem|^#no sftp/m.test(config) ? '' : `Subsystem sftp ${SFTP_SERVER}`}
 `;
   writeFileSync(join(directory, 'config'), settings);
   if (process.getuid() === 0) mkdirSync('/run/sshd', { recursive: true });
+  // Before 9.8, -r spares each connection a new start of sshd. The benchmarks want that cost.
+  const foreground = process.env.VITEST && release === '9.2' ? ['-D', '-r'] : ['-D'];
   const server = start(
-    wrap([`${root}/usr/sbin/sshd`, '-D', '-f', join(directory, 'config'), '-E', logFile]),
+    wrap([`${root}/usr/sbin/sshd`, ...foreground, '-f', join(directory, 'config'), '-E', logFile]),
     { env },
   );
   const log = () => textSoFar(logFile);
@@ -99,6 +101,11 @@ ${/^Subsystem|^#no sftp/m.test(config) ? '' : `Subsystem sftp ${SFTP_SERVER}`}
     release,
     hostKeys,
     log,
+    /** The log once every connection has ended. sshd answers a login first, and logs its failure afterwards. */
+    async finalLog() {
+      await waitFor(() => childrenOf(server.child.pid).length === 0, 'the connections to end');
+      return log();
+    },
     logFile,
     pid: server.child.pid,
     stop: server.stop,

@@ -198,7 +198,7 @@ async function compare(release, setUp) {
     });
     const before = server.log().length;
     const result = await runner(lab);
-    return { ...seenIn(server.log().slice(before), result), said: result.stderr };
+    return { ...seenIn((await server.finalLog()).slice(before), result), said: result.stderr };
   };
   const askpass = {
     SSH_ASKPASS: `${scratch({ ask: `#!/bin/sh\ncase $1 in *yes/no*) exit 1;; esac; echo '${PASSWORD}'` })}/ask`,

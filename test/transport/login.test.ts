@@ -104,7 +104,7 @@ test.runIf(has('sandbox'))('a wrong password is tried once, and not again throug
   const lab = client(await startSshd({ config: 'PasswordAuthentication yes\nGSSAPIAuthentication yes' }));
   expect((await logIn(lab, ['-A', '-l', 'labbash'], { input: 'wrong\n' })).code).toBe(4);
   expect(lab.server.clients()).toEqual(['native', 'native']);
-  expect(lab.server.log().match(/Failed password/g)).toHaveLength(2);
+  expect((await lab.server.finalLog()).match(/Failed password/g)).toHaveLength(2);
 });
 
 test('a key in a format that native lacks logs in through OpenSSH', async () => {
