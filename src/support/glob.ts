@@ -1,6 +1,7 @@
 import { matchesWildcard, type Token } from './wildcard.js';
 
-const TOKEN = /\[([!^]?)(\]?[^\]]{0,64})\]|\\?./gs;
+const CLASS = /\[([!^]?)(\]?[^\]]{0,64})\]/;
+const TOKEN = new RegExp(`${CLASS.source}|\\\\?.`, 'gs');
 
 export function isGlob(text: string): boolean {
   return /[*?[]/.test(text);
@@ -8,10 +9,10 @@ export function isGlob(text: string): boolean {
 
 /** A test for a shell glob (`*`, `?`, `[a-c]`, `[!a-c]`, `\*`) against a whole name. Nothing else is special. */
 export function globMatcher(glob: string): (name: string) => boolean {
-  const tokens = [...glob.matchAll(TOKEN)].flatMap(([text, negated, members]): Token[] => {
-    if (text === '*') return ['*'];
-    if (text === '?') return [() => true];
-    if (!members) return [...text.replace(/^\\(?=.)/s, '')].map((literal) => (char) => char === literal);
+  const tokens = (glob.match(TOKEN) ?? []).flatMap((text): Token | Token[] => {
+    if (text.length === 1) return text;
+    const [, negated, members] = CLASS.exec(text) ?? [];
+    if (!members) return [...text.replace(/^\\/, '')].map((literal) => (char) => char === literal);
     const ranges = [...members.matchAll(/(.)(?:-(.))?/gs)].map(([, first = '', last = first]) => ({
       first,
       last,

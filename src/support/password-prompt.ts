@@ -14,13 +14,13 @@ export function asksForPassword(prompt: string): boolean {
   // OpenSSH puts `(user@host)` before a server's own prompt.
   const question = prompt.replace(/^\([^()]+@\S+\) /, '').replace(/ for \S+$|\S+@\S+/, '');
   const word = question
-    .replace(/[\s:：៖]+$/, '')
+    .replace(/[\s:\uff1a\u17d6]+$/, '')
     .trim()
     .toLowerCase()
     .normalize();
   if (TRANSLATIONS.normalize().split(/\s*\|/).includes(word)) return true;
   return (
-    /pass(?:word|wort|phrase)|mot de passe|contraseña/i.test(question) &&
+    /pass(?:word|wort|phrase)|mot de passe|contrase\xf1a/i.test(question) &&
     !/\b(?:new|neues|nouveau|nueva|retype|one-time|otp)\b|yes\/no/i.test(question)
   );
 }

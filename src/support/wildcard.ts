@@ -1,5 +1,5 @@
-/** `*`, or a test for one character. */
-export type Token = '*' | ((char: string) => boolean);
+/** `*`, `?`, any other character as itself, or a test for one character. */
+export type Token = string | ((char: string) => boolean);
 
 /** Matches `*` and `?` as OpenSSH does. No regular expression, so no pattern can take exponential time. */
 export function matchesWildcard(text: string, pattern: string | readonly Token[]): boolean {

@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
@@ -59,6 +60,12 @@ test('zsh completes options', async () => {
   await terminal.shows('ready');
   await terminal.press('pssh --outd', 'Tab');
   expect(await terminal.shows('--outdir')).toContain('ready pssh --outdir=');
+});
+
+// The build escapes such characters in strings, but not in regular expressions or comments.
+test('the bundles are ASCII, since Node reads any other text several times as slowly', () => {
+  const bundles = readdirSync(join(ROOT, 'dist')).filter((name) => name.endsWith('.cjs'));
+  expect(bundles.filter((name) => !isAscii(readFileSync(join(ROOT, 'dist', name))))).toEqual([]);
 });
 
 test('a command loads only the code it uses', async () => {

@@ -83,10 +83,12 @@ export function readFiles(directory, encoding = 'utf8') {
 
 /** The deadline only ends a hang, a little before the test's own. */
 export async function waitFor(condition, what = String(condition)) {
-  for (const deadline = Date.now() + 100_000; Date.now() < deadline; ) {
+  for (const began = Date.now(); Date.now() < began + 100_000; ) {
     const value = await condition();
     if (value) return value;
-    await new Promise((resolve) => setTimeout(resolve, 20));
+    // Many conditions start a program, so a long wait asks less often.
+    const pauseMs = Math.min(10 + (Date.now() - began) / 5, 200);
+    await new Promise((resolve) => setTimeout(resolve, pauseMs));
   }
   throw new Error(`gave up waiting for ${what}`);
 }
