@@ -11,6 +11,7 @@ test.each([
   ['fansh run --password-file - a true </dev/zero', 'the limit of 1 MiB'],
   ['fansh hosts --config /dev/zero a', 'the limit of 32 MiB'],
   ['fansh hosts --from-command yes', 'the limit of 64 MiB'],
+  ['pdsh -F /dev/zero -a true', '/dev/zero: larger than the limit of 64 MiB'],
   ['fansh book import /dev/zero', 'the limit of 64 MiB'],
   ['fansh run --script /dev/zero a', 'the limit of 256 MiB'],
   ['fansh book restore /dev/zero', 'the limit of 256 MiB'],

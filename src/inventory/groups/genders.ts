@@ -32,6 +32,7 @@ export class Genders {
       if (!(error instanceof InputError)) throw error;
       if (error.cause)
         throw new InputError(`${path}: error opening genders file: ${describeError(error.cause)}`);
+      if (error.message.startsWith(`${path}: `)) throw error;
       throw new InputError(
         `${path}: genders file parse error: ${error.message.replace(`${path}:`, 'line ')}`,
       );
