@@ -10,7 +10,7 @@ export interface Target {
 
 // Names become file names and ssh arguments, and ssh may put them into a ProxyCommand.
 const HOST_NAME = /^\w[\w.+=-]{0,254}$/;
-const USER_NAME = /^[\p{L}\p{N}_](?:\\?[\p{L}\p{N}_.@+=%#:-]| [\p{L}\p{N}_])*\$?$/u;
+const USER_NAME = /^[\p{L}\p{N}_](?:\\?[\p{L}\p{M}\p{N}_.@+=%#:-]| [\p{L}\p{N}_])*\$?$/u;
 
 /** Reads `[user@]host[:port]`, where the host may be an IPv6 address, in brackets if a port follows. */
 export function parseTarget(text: string): Target {

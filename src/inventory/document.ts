@@ -13,6 +13,8 @@ export class Entry {
   text?: string;
   items?: Entry[];
   fields?: Map<string, Entry>;
+  /** Nothing at all is written there, not even `null`. */
+  isBlank?: boolean;
 
   constructor(
     private readonly locate: (offset: number) => string,
@@ -52,6 +54,7 @@ export function readDocument(path: string): Entry {
     if (event.type === EVENT_ID.SCALAR) {
       const text = getScalarValue(source, event);
       if (event.style !== SCALAR_STYLE.PLAIN || !/^(?:|~|null)$/i.test(text)) entry.text = text;
+      else entry.isBlank = text === '';
     } else if (event.type === EVENT_ID.SEQUENCE) {
       for (entry.items = []; events[at]?.type !== EVENT_ID.POP; )
         entry.items.push(read(entry, entry.items.length));

@@ -94,6 +94,12 @@ const READERS: {
 export const SETTING_KEYS: readonly string[] = Object.keys(READERS);
 
 export function readLayer(fields: ReadonlyMap<string, Entry>, warn: Warn): Layer {
+  // A template that was not filled in leaves these, and the login is then another.
+  for (const entry of ['user', 'port', 'ssh_key', 'jump_host'].map((key) => fields.get(key)))
+    if (entry?.isBlank)
+      warn(
+        `${printableLine(entry.where)}: it has no value, so the default applies. If you mean that, write null`,
+      );
   const present = Object.entries(READERS).flatMap(([key, read]) => {
     const entry = fields.get(key);
     return entry && !isEmpty(entry) ? [[key, orUnusable(() => read(entry, warn))]] : [];

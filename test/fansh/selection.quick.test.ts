@@ -4,6 +4,7 @@ import { expand } from '../../src/hosts/expand.js';
 import { readInventory } from '../../src/inventory/inventory.js';
 import { TargetReader } from '../../src/inventory/targets.js';
 import { lines, run } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
 import { fansh, INVENTORY } from './helpers.js';
 
 const files = {
@@ -120,4 +121,16 @@ test('more ! terms look at the hosts no more often', () => {
     return looks;
   };
   expect(looksFor(50)).toBeLessThan(2 * looksFor(1));
+});
+
+test('a login that is left blank in the inventory gets a warning, and null does not', async () => {
+  const cwd = scratch({ file: 'clusters:\n  c:\n    user:\n    port: null\n    nodes: [a]\n' });
+  expect(await run(['fansh', 'hosts', '--config', 'file', '@c'], { cwd })).toMatchObject({
+    stdout: 'a\n',
+    stderr: expect.stringMatching(/^fansh: file:3: clusters.c.user: it has no value, [^\n]*\n$/),
+  });
+});
+
+test("a user's name may have combining accents, as macOS writes them", async () => {
+  expect((await run(['fansh', 'hosts', 'rene\u0301@a'])).stdout).toBe('rene\u0301@a\n');
 });
