@@ -1,8 +1,8 @@
-import { isIP } from 'node:net';
 import { type Found, NameLookup } from '../../src/jobs/lookup/name-lookup.js';
 import type { SystemLookup } from '../../src/jobs/lookup/system-lookup.js';
 import type { Pinger, Prober } from '../../src/jobs/ping/prober.js';
 import { untilAborted } from '../../src/support/abort.js';
+import { ipFamily } from '../../src/support/ip.js';
 import { printableLine } from '../../src/support/printable.js';
 import { type Family, isUnanswered, LookupFailed } from '../../src/transport/lookup/system-resolver.js';
 import type { Named } from './family.js';
@@ -56,11 +56,11 @@ export function lookupCheck(lookup: NameLookup): Check {
       const lines = [
         ...aliases.map((target, index) => `${chain[index]} is an alias for ${target}.`),
         ...addresses.map(
-          (address) => `${chain.at(-1)} has ${isIP(address) === 6 ? 'IPv6 ' : ''}address ${address}`,
+          (address) => `${chain.at(-1)} has ${ipFamily(address) === 6 ? 'IPv6 ' : ''}address ${address}`,
         ),
         ...names.map((owner) => `${chain.at(-1)} domain name pointer ${owner}.`),
         ...(error
-          ? [`Host ${chain[0]}${isIP(host) && found.code === 'ENOTFOUND' ? '.' : ''} not found: ${error}`]
+          ? [`Host ${chain[0]}${ipFamily(host) && found.code === 'ENOTFOUND' ? '.' : ''} not found: ${error}`]
           : []),
       ];
       const resolverFailed = isUnanswered(found.code) || undefined;
@@ -85,9 +85,9 @@ export interface PingParts {
 
 export function pingCheck({ prober, pinger, lookup, family, showsLoss }: PingParts): Check {
   const resolve = async (host: string): Promise<readonly string[] | LookupFailed> => {
-    if (isIP(host) && family && isIP(host) !== family)
+    if (ipFamily(host) && family && ipFamily(host) !== family)
       throw new Error(`${host} is not an IPv${family} address`);
-    if (isIP(host)) return [host];
+    if (ipFamily(host)) return [host];
     if (!(lookup instanceof NameLookup)) return lookup.addresses(host);
     const found = await lookup.find(host);
     return found.code ? new LookupFailed(found.code, failureOf(found)) : found.addresses;

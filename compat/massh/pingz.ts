@@ -107,6 +107,7 @@ export const command: Command = familyCommand({
       descriptors: check.descriptors,
       sinks: [report],
       signal: io.cancellation.signal,
+      takesSlimSignal: true,
       async job({ target, index, signal }) {
         findings.set(index, await check.examine(target, signal));
         return SUCCESS;

@@ -1,6 +1,7 @@
 import type { Target } from '../hosts/target.js';
 import { delay, onAbort, startTimer } from '../support/abort.js';
 import { describeError, InputError } from '../support/errors.js';
+import { SlimSignal } from '../support/slim-signal.js';
 import {
   type Connection,
   ConnectionLost,
@@ -16,7 +17,6 @@ import { HostSinks } from './host-sinks.js';
 import type { Job, Task } from './job.js';
 import type { HostResult } from './result.js';
 import type { Sink } from './sink.js';
-import { SlimSignal } from './slim-signal.js';
 import type { Outcome } from './status.js';
 
 export interface HostPlan<T extends Target> {
@@ -34,6 +34,8 @@ export interface HostPlan<T extends Target> {
   readonly retries?: number | undefined;
   /** Writes what ssh itself would print into the host's stderr, as a tool that runs ssh would see it. */
   readonly noticesAsOutput?: boolean | undefined;
+  /** A SlimSignal will do for the job, as it does for any on an engine. */
+  readonly takesSlimSignal?: boolean | undefined;
 }
 
 /** Why a host was stopped: the reason of its abort signal. */
@@ -72,7 +74,8 @@ export class HostRun<T extends Target> {
     private readonly plan: HostPlan<T>,
     private readonly observer: Observer<T>,
   ) {
-    this.#controller = plan.connector?.launchesBatches ? new SlimSignal() : new AbortController();
+    const isSlim = plan.takesSlimSignal || plan.connector?.launchesBatches;
+    this.#controller = isSlim ? new SlimSignal() : new AbortController();
     this.#sinks = new HostSinks(plan.sinks ?? [], host, plan.noticesAsOutput ?? false);
   }
 

@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { isIPv6 } from 'node:net';
 import { delay, onAbort } from '../../support/abort.js';
 import { describeError, errorCode } from '../../support/errors.js';
-import { canonicalAddress } from '../../support/ip.js';
+import { canonicalAddress, isIPv6 } from '../../support/ip.js';
 import { type IcmpSocket, openIcmpSocket } from './icmp-socket.js';
 import type { Prober, Reply } from './prober.js';
 

@@ -5,8 +5,8 @@
  * the next. Once there is any sign of loss, a host is asked until it is most unlikely that all its probes were
  * lost. No host is called down while another is still being asked, since that one's answer could be the sign.
  */
-import { setMaxListeners } from 'node:events';
 import { delay, onAbort } from '../../support/abort.js';
+import { SlimSignal } from '../../support/slim-signal.js';
 import { RateLimit } from '../pace/rate-limit.js';
 import { Congestion } from './congestion.js';
 import {
@@ -73,7 +73,8 @@ export class Sweep implements Pinger {
     let release = (): void => {};
     return new Promise<PingOutcome>((resolve, reject) => {
       const counts = { sent: 0, sentGently: 0, firstAt: 0, lastAt: -Infinity, doubt: 1 };
-      const host = { address, place: this.#hosts++, over: new AbortController(), resolve, reject, ...counts };
+      const over = this.prober.isCheap ? new SlimSignal() : new AbortController();
+      const host = { address, place: this.#hosts++, over, resolve, reject, ...counts };
       this.#silent.add(host);
       release = onAbort(signal, () => this.#remove(host).reject(signal.reason));
       if (!this.#isRunning) void this.#run();
@@ -170,7 +171,6 @@ export class Sweep implements Pinger {
   /** Resolves when the probe has left, which is when its clock starts. */
   async #probe(host: SilentHost): Promise<void> {
     const isRepeat = host.sent++ > 0;
-    if (host.sent === 8) setMaxListeners(0, host.over.signal);
     if (isRepeat && !this.prober.isCheap) {
       host.repeat?.abort(true);
       host.repeat = new AbortController();

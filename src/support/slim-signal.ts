@@ -1,8 +1,8 @@
 const NONE: readonly (() => void)[] = [];
 
 /**
- * As much of an AbortController and its signal as a job needs on an engine. Node's own take 1.5 KB, and an engine has
- * all hosts under way at once, which may be 100,000.
+ * As much of an AbortController and its signal as abort.ts needs. It is for work on thousands of hosts at once, where
+ * Node's own are slow to make and take 1.5 KB each. Never give it to one of Node's functions.
  */
 export class SlimSignal {
   aborted = false;
