@@ -19,7 +19,8 @@ export async function hurry(session) {
 export async function hurryLaunch(session) {
   const sruns = async () => (await run(['pgrep', '-P', `${session.child.pid}`, '-x', 'srun'])).stdout;
   const first = await waitFor(sruns);
-  await waitFor(async () => tick(session) && (await sruns()) !== first);
+  // The whole command may end between two looks.
+  await waitFor(async () => !tick(session) || (await sruns()) !== first);
 }
 
 /** Waits until the wrapper on each of these nodes has reported, and so begun to wait for its first heartbeat. */

@@ -83,12 +83,10 @@ export function readFiles(directory, encoding = 'utf8') {
 
 /** The deadline only ends a hang, a little before the test's own. */
 export async function waitFor(condition, what = String(condition)) {
-  for (const began = Date.now(); Date.now() < began + 100_000; ) {
+  for (const deadline = Date.now() + 100_000; Date.now() < deadline; ) {
     const value = await condition();
     if (value) return value;
-    // Many conditions start a program, so a long wait asks less often.
-    const pauseMs = Math.min(10 + (Date.now() - began) / 5, 200);
-    await new Promise((resolve) => setTimeout(resolve, pauseMs));
+    await new Promise((resolve) => setTimeout(resolve, 20));
   }
   throw new Error(`gave up waiting for ${what}`);
 }
