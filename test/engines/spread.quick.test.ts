@@ -1,6 +1,6 @@
 // A copy through an engine, with this machine as the host.
 import { randomBytes } from 'node:crypto';
-import { readdirSync, statSync, symlinkSync, truncateSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync, statSync, symlinkSync, truncateSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join, relative } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -82,8 +82,11 @@ test.each([
 
 test("~user is that user's home, and a variable must be set", async () => {
   const [source, there] = [`${scratch({ f: 'fresh' })}/f`, scratch()];
-  const { username, homedir } = userInfo();
-  await spread(source, `~${username}/${relative(homedir, there)}`);
+  // An account that runs builds may have no home. Every Linux has this one.
+  const { username, homedir } = existsSync(userInfo().homedir)
+    ? userInfo()
+    : { username: 'bin', homedir: '/bin' };
+  await spread(source, `~${username}/${relative(realpathSync(homedir), there)}`);
   const unset = await spread(source, `${there}/$UNSET/g`, { expandsVariables: true });
   expect([readFiles(there), unset.error]).toEqual([{ f: 'fresh' }, expect.stringContaining('UNSET')]);
 });
