@@ -10,6 +10,7 @@ import {
   withoutScheme,
 } from './grammar.js';
 import { Combination, matchesNothing, operationsOf } from './operators.js';
+import { TooManyHosts } from './target.js';
 
 // Enough to list a million numbers in one bracket.
 const LONGEST_TERM = 8 * 1024 * 1024;
@@ -48,7 +49,8 @@ export class Expander {
     const names = new Combination<string>();
     for (const { operator, term } of operationsOf(hostlists)) {
       const others = (operator === ',' ? this : new Expander(this.dialect)).expand(term);
-      if (operator === '!' && !others.some((name) => names.hasSeen(name))) warn(matchesNothing(`!${term}`));
+      if (operator !== ',' && !others.some((name) => names.hasSeen(name)))
+        warn(matchesNothing(operator + term));
       names.apply(operator, others);
     }
     return names.items();
@@ -59,7 +61,7 @@ export class Expander {
     this.#total += hosts;
     if (this.#total <= MAX_HOSTS) return;
     const [total, limit] = [this.#total, MAX_HOSTS].map((value) => value.toLocaleString('en-US'));
-    throw new InputError(`${total} hosts are more than the limit of ${limit}`);
+    throw new TooManyHosts(`${total} hosts are more than the limit of ${limit}`);
   }
 }
 

@@ -44,18 +44,20 @@ function foldColumns(sortedRows: string[][], columns: number): string[][] {
       );
     }
     rows = [...groups.values()].map(({ row, values }) =>
-      row.with(column, values.length > 1 ? `[${foldNumbers(values)}]` : values.join()),
+      row.with(column, values.length > 1 ? `[${foldNumbers(values, 'keeps its width')}]` : values.join()),
     );
   }
   return rows;
 }
 
-/** `1,2,3,07,08` as `1-3,07-08`, in the order given. */
-export function foldNumbers(numbers: readonly string[]): string {
+/** `1,2,3,07,08` as `1-3,07-08`, in the order given. pdsh writes a padded range such as `01-128`, which ClusterShell refuses. */
+export function foldNumbers(numbers: readonly string[], padded: 'keeps its width' | 'may grow'): string {
   const runs: { first: string; last: string }[] = [];
   for (const digits of numbers) {
     const run = runs.at(-1);
-    if (run && digits === String(Number(run.last) + 1).padStart(run.first.length, '0')) run.last = digits;
+    const follows = run && digits === String(Number(run.last) + 1).padStart(run.first.length, '0');
+    const outgrows = follows && /^0\d/.test(run.first) && digits.length > run.first.length;
+    if (follows && (!outgrows || padded === 'may grow')) run.last = digits;
     else runs.push({ first: digits, last: digits });
   }
   return runs.map(({ first, last }) => (first === last ? first : `${first}-${last}`)).join(',');

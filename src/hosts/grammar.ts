@@ -78,28 +78,29 @@ export function splitOutsideBrackets(text: string, separators: string): string[]
 
 export function parsePattern(term: string, dialect: Dialect): Pattern {
   const parts: (string | Choice)[] = [];
-  let depth = 0;
   let start = 0;
   for (let at = 0; at < term.length; at++) {
-    if (term[at] === '[') {
-      if (++depth > MAX_BRACKET_DEPTH) {
-        throw new InputError(
-          `brackets nest deeper than the limit of ${MAX_BRACKET_DEPTH} in ${quoted(term)}`,
-        );
-      }
-      if (depth > 1) continue;
-      parts.push(term.slice(start, at));
-      start = at + 1;
-    } else if (term[at] === ']') {
-      if (--depth < 0) throw new InputError(`"]" without "[" in ${quoted(term)}`);
-      if (depth > 0) continue;
-      parts.push(parseBracket(term.slice(start, at), dialect));
-      start = at + 1;
-    }
+    if (term[at] === ']') throw new InputError(`"]" without "[" in ${quoted(term)}`);
+    if (term[at] !== '[') continue;
+    const close = closingBracket(term, at);
+    parts.push(term.slice(start, at), parseBracket(term.slice(at + 1, close), dialect));
+    start = close + 1;
+    at = close;
   }
-  if (depth > 0) throw new InputError(`"[" without "]" in ${quoted(term)}`);
   parts.push(term.slice(start));
   return parts.filter((part) => part !== '');
+}
+
+function closingBracket(term: string, open: number): number {
+  let depth = 0;
+  for (let at = open; at < term.length; at++) {
+    if (term[at] === '[') depth++;
+    else if (term[at] === ']') depth--;
+    if (depth === 0) return at;
+    if (depth > MAX_BRACKET_DEPTH)
+      throw new InputError(`brackets nest deeper than the limit of ${MAX_BRACKET_DEPTH} in ${quoted(term)}`);
+  }
+  throw new InputError(`"[" without "]" in ${quoted(term)}`);
 }
 
 function parseBracket(inside: string, dialect: Dialect): Choice {
@@ -115,11 +116,17 @@ function parseItem(item: string, dialect: Dialect): Range | Pattern {
   if (sequence) return sequence;
   const range = parseRange(item.replace(COLONS, (_, first, last, step = 1) => `${first}-${last}/${step}`));
   if (range) {
-    if (range.first <= range.last && range.step > 0) return range;
-  } else if (/^(?:\d+|[a-zA-Z])$/.test(item)) return [item];
-  else if (dialect.words && !item.includes('..')) return parsePattern(item, dialect);
-  else if (dialect.words && item.includes('[')) return parsePattern(item, dialect);
-  throw new InputError(`Invalid range: \`${quoted(item).slice(1, -1)}'`);
+    if (range.first > range.last || range.step <= 0) throw invalidRange(item);
+    return range;
+  }
+  if (/^(?:\d+|[a-zA-Z])$/.test(item)) return [item];
+  const isFailedRange = item.includes('..') && !item.includes('[');
+  if (!dialect.words || isFailedRange) throw invalidRange(item);
+  return parsePattern(item, dialect);
+}
+
+function invalidRange(item: string): InputError {
+  return new InputError(`Invalid range: \`${quoted(item).slice(1, -1)}'`);
 }
 
 /** bash counts down as well as up, and pads to the longer end if either has a leading zero. */

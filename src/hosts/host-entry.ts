@@ -12,8 +12,10 @@ export interface HostEntry {
   readonly address?: string | undefined;
   /** Other names of the same machine. */
   readonly aliases?: readonly string[] | undefined;
-  /** The cells that a table's row fills under a heading. */
+  /** The cells that a table's row fills under a heading, exactly as written. Throws if a cell cannot be read. */
   readonly cellsUnder?: ((heading: string) => string[]) | undefined;
+  /** `file:line` */
+  readonly where?: string | undefined;
 }
 
 /** An empty value is none. A spreadsheet may write a port as `22.0`. */

@@ -2,6 +2,7 @@ import { realpathSync } from 'node:fs';
 import { InputError, located } from '../support/errors.js';
 import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
 import { readTextFile } from '../support/text-file.js';
+import { tidyNames } from './tidy.js';
 
 export interface Includes {
   /** The file that `#include NAME` stands for. */
@@ -15,8 +16,17 @@ export interface Includes {
  * Hands each line of a host file to `read`, without its comment and the space around it. A complaint
  * from `read` gets the file and line. Without `includes`, `#include` is a comment like any other.
  */
-export function readHostFile(path: string, read: (line: string) => void, includes?: Includes): void {
-  visitHostFiles(path, (file, text, include) => readHostLines(file, text, read, include), includes);
+export function readHostFile(
+  path: string,
+  read: (line: string, where: string) => void,
+  includes?: Includes,
+): void {
+  visitHostFiles(
+    path,
+    (file, text, include) =>
+      readHostLines(file, text, (line, number) => read(line, `${file}:${number}`), include),
+    includes,
+  );
 }
 
 /** Hands the text of a host file to `parse`, and that of another whenever `parse` passes on an `#include` line. */
@@ -42,19 +52,34 @@ export function visitHostFiles(
   visit(path, 0);
 }
 
+/** As `forEachHostLine`, and a complaint from `read` gets the source and line. */
 export function readHostLines(
   source: string,
-  text: string,
+  written: string,
   read: (line: string, number: number) => void,
   include?: (line: string) => void,
 ): void {
+  forEachHostLine(
+    written,
+    (line, number) => located(`${source}:${number}`, () => read(line, number)),
+    include,
+  );
+}
+
+/** Hands each filled line to `read`, without its comment and the space around it. */
+export function forEachHostLine(
+  written: string,
+  read: (line: string, number: number) => void,
+  include?: (line: string) => void,
+): void {
+  const text = tidyNames(written).replace(/[\u2028\u2029]/g, '\n');
   for (let start = 0, number = 1; start < text.length; number++) {
     const newline = text.indexOf('\n', start);
     const raw = text.slice(start, newline < 0 ? undefined : newline);
     start += raw.length + 1;
     const comment = raw.indexOf('#');
     const line = (comment < 0 ? raw : raw.slice(0, comment)).trim();
-    if (line) located(`${source}:${number}`, () => read(line, number));
+    if (line) read(line, number);
     else if (include && raw.startsWith('#include')) include(raw);
   }
 }

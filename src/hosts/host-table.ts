@@ -1,6 +1,7 @@
 import { parse } from 'csv-parse/sync';
 import { describeError, InputError, located, quoted } from '../support/errors.js';
 import { remember } from '../support/memo.js';
+import { isUndecoded, NOT_DECODED } from '../support/text-file.js';
 import {
   bare,
   columnsOf,
@@ -17,70 +18,130 @@ import {
 import { type HostEntry, loginOf, looksLikeMachine } from './host-entry.js';
 import { howToState } from './host-format.js';
 import type { TableHeader } from './table-header.js';
+import { tidyNames } from './tidy.js';
 
 /** The cells that a row fills under such headings, in the order of the patterns. */
 export type Cells = (...headings: RegExp[]) => string[];
 
-/** Hands each row that has a host to `read`. A complaint from it gets the file and line. */
+/** The cells of a row as values: exactly as written, or refused. */
+export interface Values extends Pick<HostEntry, 'cellsUnder' | 'where'> {
+  readonly exact: Cells;
+}
+
+interface Row {
+  readonly written: readonly string[];
+  readonly line: number;
+}
+
+/** Hands each row that has a host to `read`. A complaint from `read` gets the file and line. */
 export function readRows(
   source: string,
   text: string,
   header: TableHeader,
   warn: (message: string) => void,
-  read: (row: Cells, cellsUnder: HostEntry['cellsUnder']) => void,
+  read: (row: Cells, values: Values) => void,
 ): void {
-  const { headings, delimiter } = header;
-  const columns = new Map<RegExp, number[]>();
-  const columnsUnder = (pattern: RegExp): number[] =>
-    remember(columns, pattern, () =>
-      (pattern === USER_HEADING || pattern === PORT_HEADING ? loginColumnsOf : columnsOf)(headings, pattern),
-    );
-  if (headings[columnsUnder(USER_HEADING)[0] ?? -1] === 'account')
+  const table = new Table(header);
+  if (table.userHeading === 'account')
     warn(
       `${source}:${header.line}: the column "account" is taken as the user. Call it "user" if it is, and otherwise rename it`,
     );
-  const lastUsed = Math.max(
-    columnsOf(headings, ...HOST_HEADINGS)[0] ?? 0,
-    ...columnsOf(headings, USER_HEADING, PORT_HEADING, TAGS_HEADING),
-  );
-  for (const { cells, line } of rowsOf(source, text, header)) {
-    if (cells.every((cell) => /^[-:=+ ]*$/.test(cell))) continue;
-    if (cells.length === headings.length && cells.every((cell, at) => headingOf(cell) === headings[at])) {
-      if (cells.filter(bare).length === 1)
-        warn(
-          `${source}:${line}: ${quoted(cells.join(''))} is taken as the header again. For a host, ${howToState('list')}`,
-        );
+  for (const { written, line } of rowsOf(source, text, header)) {
+    const cells = written.map(tidyNames);
+    const where = `${source}:${line}`;
+    if (isRule(cells)) continue;
+    if (!table.isHeaderAgain(cells)) {
+      located(where, () => read(table.checkedRow(cells), table.valuesOf(written, where)));
       continue;
     }
-    located(`${source}:${line}`, () => {
-      const row: Cells = (...patterns) =>
-        patterns.flatMap(columnsUnder).flatMap((column) => cells[column]?.trim() || []);
-      // Where spaces separate the cells, an empty one shifts the rest.
-      const isShifted =
-        delimiter === ' '
-          ? cells.length !== headings.length && lastUsed > 0
-          : cells.slice(headings.length).some(Boolean);
-      if (isShifted)
-        throw new InputError(
-          `the row has ${cells.length} cells, and the header on line ${header.line} has ${headings.length}. If both are hosts, ${howToState('list')}`,
-        );
-      if (isHeader(cells))
-        throw new InputError(
-          `this could be a row, or the header of a second table. Give each table a file of its own, or write ssh:// before the host`,
-        );
-      const [host] = row(...HOST_HEADINGS);
-      if (host === undefined) throw new InputError('the row has no host');
-      if (/^(?:(?:grand |sub-?)?totals?|sum|count):?$/i.test(host))
-        throw new InputError(
-          `${quoted(host)} could be a row of totals, or a host. Put # before it, or write ssh://${host}`,
-        );
-      const cellsUnder = (written: string): string[] => {
-        const wanted = headingOf(written);
-        return headings.flatMap((heading, at) => (wanted && heading === wanted && cells[at]?.trim()) || []);
-      };
-      read(row, headings.length > 1 ? cellsUnder : undefined);
-    });
+    if (cells.filter(bare).length === 1)
+      warn(
+        `${where}: ${quoted(cells.join(''))} is taken as the header again. For a host, ${howToState('list')}`,
+      );
   }
+}
+
+/** Reads rows under one header. */
+class Table {
+  readonly #columns = new Map<RegExp, number[]>();
+  /** The last column that says who a host is. */
+  readonly #lastUsed: number;
+
+  constructor(private readonly header: TableHeader) {
+    this.#lastUsed = Math.max(
+      columnsOf(header.headings, ...HOST_HEADINGS)[0] ?? 0,
+      ...columnsOf(header.headings, USER_HEADING, PORT_HEADING, TAGS_HEADING),
+    );
+  }
+
+  get userHeading(): string | undefined {
+    const [column = -1] = this.#columnsUnder(USER_HEADING);
+    return this.header.headings[column];
+  }
+
+  isHeaderAgain(cells: readonly string[]): boolean {
+    const { headings } = this.header;
+    return cells.length === headings.length && cells.every((cell, at) => headingOf(cell) === headings[at]);
+  }
+
+  /** Refuses a row that has no host, or that could be something other than a host's row. */
+  checkedRow(cells: readonly string[]): Cells {
+    const { headings, line } = this.header;
+    if (this.#isShifted(cells))
+      throw new InputError(
+        `the row has ${cells.length} cells, and the header on line ${line} has ${headings.length}. If both are hosts, ${howToState('list')}`,
+      );
+    if (isHeader(cells))
+      throw new InputError(
+        'this could be a row, or the header of a second table. Give each table a file of its own, or write ssh:// before the host',
+      );
+    const row: Cells = (...patterns) =>
+      patterns.flatMap(this.#columnsUnder).flatMap((column) => cells[column]?.trim() || []);
+    const [host] = row(...HOST_HEADINGS);
+    if (host === undefined) throw new InputError('the row has no host');
+    if (/^(?:(?:grand |sub-?)?totals?|sum|count):?$/i.test(host))
+      throw new InputError(
+        `${quoted(host)} could be a row of totals, or a host. Put # before it, or write ssh://${host}`,
+      );
+    return row;
+  }
+
+  valuesOf(written: readonly string[], where: string): Values {
+    const { headings, delimiter } = this.header;
+    const valueAt = (column: number): string | never[] => {
+      const value = written[column] ?? '';
+      if (isUndecoded(value)) throw new InputError(NOT_DECODED);
+      if (delimiter === ' ' && written.length !== headings.length)
+        throw new InputError('spaces separate the cells, and the row has more or fewer than the header');
+      return value || [];
+    };
+    const cellsUnder = (name: string): string[] => {
+      const wanted = headingOf(name);
+      const columns = headings.flatMap((heading, at) => (wanted && heading === wanted ? at : []));
+      return located(where, () => columns.flatMap(valueAt));
+    };
+    const exact: Cells = (...patterns) => patterns.flatMap(this.#columnsUnder).flatMap(valueAt);
+    return { where, exact, cellsUnder: headings.length > 1 ? cellsUnder : undefined };
+  }
+
+  /** Where spaces separate the cells, an empty cell shifts the rest. */
+  #isShifted(cells: readonly string[]): boolean {
+    const { headings, delimiter } = this.header;
+    if (delimiter === ' ') return cells.length !== headings.length && this.#lastUsed > 0;
+    return cells.slice(headings.length).some(Boolean);
+  }
+
+  readonly #columnsUnder = (pattern: RegExp): number[] =>
+    remember(this.#columns, pattern, () => {
+      const { headings } = this.header;
+      const isLogin = pattern === USER_HEADING || pattern === PORT_HEADING;
+      return isLogin ? loginColumnsOf(headings, pattern) : columnsOf(headings, pattern);
+    });
+}
+
+/** An empty row, or a line of dashes under a header. */
+function isRule(cells: readonly string[]): boolean {
+  return cells.every((cell) => /^[-:=+ ]*$/.test(cell));
 }
 
 /** The rows below another header would be read under the wrong headings. */
@@ -111,33 +172,31 @@ export function entryIn(row: Cells): HostEntry {
   return { terms: [host], aliases, ...loginIn(row), tags: tagsIn(row) };
 }
 
-function rowsOf(
-  source: string,
-  text: string,
-  { line, delimiter, headings }: TableHeader,
-): { cells: string[]; line: number }[] {
+function rowsOf(source: string, text: string, { line, delimiter, headings }: TableHeader): Row[] {
   const body = text.split('\n').slice(line);
   if (delimiter === ' ')
     return body.map((content, index) => ({
-      cells: content
-        .replace(/(?:^|\s)#.*/, '')
-        .trim()
-        .split(/\s+/),
+      written: wordsOf(content, headings.length),
       line: line + index + 1,
     }));
-  const rows: { cells: string[]; line: number }[] = [];
+  const rows: Row[] = [];
   // Beside other cells, `#` may be part of a note.
   const kept = headings.length > 1 ? body : body.map((content) => content.replace(/#.*/, ''));
   try {
-    parse(kept.join('\n'), {
+    parse(guarded(kept.join('\n')), {
       delimiter,
       record_delimiter: '\n',
       comment: '#',
       comment_no_infix: true,
       relax_column_count: true,
       relax_quotes: true,
+      // csv-parse would also trim wide spaces, which belong to a value. `guarded` hides those from it.
       ltrim: delimiter !== '\t',
-      on_record: (cells: string[], { lines }) => void rows.push({ cells, line: line + lines }),
+      cast: (cell, { quoting }) => unguarded(quoting ? cell : cell.replace(/^[ \t]+|(?<![ \t])[ \t]+$/g, '')),
+      on_record: (written: string[], { lines }) => {
+        rows.push({ written, line: line + lines });
+        return undefined;
+      },
     });
   } catch (error) {
     throw new InputError(
@@ -146,3 +205,14 @@ function rowsOf(
   }
   return rows;
 }
+
+/** The cells of a row that is aligned with spaces. An odd space separates cells only if plain ones give the wrong count. */
+function wordsOf(content: string, count: number): string[] {
+  const split = (text: string): string[] => text.replace(/(?:^|[ \t])#.*/s, '').match(/[^ \t]+/g) ?? [];
+  const words = split(content);
+  return words.length === count ? words : split(tidyNames(content));
+}
+
+// No text that we read has a NUL.
+const guarded = (text: string): string => text.replace(/[^\S \t\n](?!\s*")/g, '\0$&');
+const unguarded = (cell: string): string => cell.replaceAll('\0', '');

@@ -7,6 +7,9 @@ export interface Operation {
   readonly term: string;
 }
 
+type Exists = (term: string) => boolean;
+
+const GROUP_OR_FILE = /^[@^]/;
 // Longer than any group's name, and than the paths that people type.
 const LONGEST_NAME = 1024;
 
@@ -14,36 +17,60 @@ const LONGEST_NAME = 1024;
  * Splits targets into operations, to be applied from left to right. `exists` knows a `@group` or a `^file` whose name has
  * an operator in it, and the longest such name wins.
  */
-export function operationsOf(targets: string, exists: (term: string) => boolean = () => false): Operation[] {
+export function operationsOf(targets: string, exists: Exists = () => false): Operation[] {
   const operations: Operation[] = [];
+  const dangling = (): InputError =>
+    new InputError(`${quoted(targets)}: ! and & each need hosts on both sides`);
   let operator: Operation['operator'] = ',';
-  const refuse = (): never => {
-    throw new InputError(`${quoted(targets)}: ! and & each need hosts on both sides`);
-  };
+  for (const { term, next } of termsIn(targets, exists)) {
+    if (term) {
+      operations.push({ operator, term });
+      operator = ',';
+    }
+    if (next === ',') continue;
+    if (operator !== ',' || operations.length === 0) throw dangling();
+    operator = next;
+  }
+  if (operator !== ',') throw dangling();
+  return operations;
+}
+
+/** Each term, which may be empty, with the operator that follows it. */
+function* termsIn(targets: string, exists: Exists): Generator<{ term: string; next: Operation['operator'] }> {
   for (const piece of splitTargets(targets)) {
     const parts = /[!&]/.test(piece) ? splitOutsideBrackets(piece, '!&') : [piece];
-    for (let index = 0, at = 0; ; index++) {
-      let written = parts[index] ?? '';
-      for (
-        let last = index + 1, end = at + written.length;
-        /^[@^]/.test(written) && last < parts.length;
-        last++
-      ) {
-        end += 1 + (parts[last] ?? '').length;
-        if (end - at > LONGEST_NAME || /^[@^]/.test(parts[last] ?? '')) break;
-        if (exists(piece.slice(at, end))) [written, index] = [piece.slice(at, end), last];
-      }
-      if (written.trim()) {
-        operations.push({ operator, term: written.trim() });
-        operator = ',';
-      }
-      at += written.length + 1;
-      if (at > piece.length) break;
-      if (operator !== ',' || operations.length === 0) refuse();
-      operator = piece[at - 1] === '!' ? '!' : '&';
+    let start = 0;
+    let index = 0;
+    while (index < parts.length) {
+      const { written, partCount } = longestTerm(piece, start, parts, index, exists);
+      const end = start + written.length;
+      const mark = piece[end];
+      yield { term: written.trim(), next: mark === '!' || mark === '&' ? mark : ',' };
+      start = end + 1;
+      index += partCount;
     }
   }
-  return operator === ',' ? operations : refuse();
+}
+
+/** The term that begins with the part `first`, which stands at `start` in the piece. */
+function longestTerm(
+  piece: string,
+  start: number,
+  parts: readonly string[],
+  first: number,
+  exists: Exists,
+): { written: string; partCount: number } {
+  let longest = { written: parts[first] ?? '', partCount: 1 };
+  if (!GROUP_OR_FILE.test(longest.written)) return longest;
+  let length = longest.written.length;
+  for (let last = first + 1; last < parts.length; last++) {
+    const part = parts[last] ?? '';
+    length += 1 + part.length;
+    if (length > LONGEST_NAME || GROUP_OR_FILE.test(part)) break;
+    const written = piece.slice(start, start + length);
+    if (exists(written)) longest = { written, partCount: last - first + 1 };
+  }
+  return longest;
 }
 
 export function matchesNothing(term: string): string {
@@ -62,16 +89,26 @@ export class Combination<Item> {
   }
 
   apply(operator: Operation['operator'], term: readonly Item[]): void {
-    if (operator === '&') {
-      const both = new Set(term);
-      this.#items = this.items().filter((item) => both.has(item));
-      this.#goneBefore.clear();
-    } else if (operator === '!') for (const item of term) this.#goneBefore.set(item, this.#items.length);
-    else
-      for (const item of term) {
-        this.#items.push(item);
-        this.#seen.add(item);
-      }
+    if (operator === ',') this.#add(term);
+    else if (operator === '!') this.#takeAway(term);
+    else this.#keepOnly(term);
+  }
+
+  #add(term: readonly Item[]): void {
+    for (const item of term) {
+      this.#items.push(item);
+      this.#seen.add(item);
+    }
+  }
+
+  #takeAway(term: readonly Item[]): void {
+    for (const item of term) this.#goneBefore.set(item, this.#items.length);
+  }
+
+  #keepOnly(term: readonly Item[]): void {
+    const kept = new Set(term);
+    this.#items = this.items().filter((item) => kept.has(item));
+    this.#goneBefore.clear();
   }
 
   items(): Item[] {

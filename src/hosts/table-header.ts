@@ -28,7 +28,7 @@ export interface TableHeader {
   readonly headings: readonly string[];
   /** What to tell the user, where the evidence is thin. */
   readonly warnings?: readonly string[];
-  /** The words of the lines that those are about. */
+  /** The words of the lines that the warnings are about. */
   readonly unsure?: readonly string[];
 }
 
@@ -41,9 +41,9 @@ interface Line {
 }
 
 interface Candidate extends TableHeader, Line {
-  /** It has a word that nobody calls a machine. */
+  /** The line has a word that nobody calls a machine. */
   readonly isTelling: boolean;
-  /** It would pass for a header even with nothing below it. */
+  /** The line would pass for a header even with nothing below it. */
   readonly isSuspect: boolean;
 }
 
@@ -61,20 +61,19 @@ const isNoList = (text: string): boolean => wordsOf(text).some((word) => !LIST_W
 /** In a row, a number or a CIDR block is a sign of a table. Beside a heading, it may be one more host. */
 const isNoHost = (cell: string): boolean => isNoList(cell) && !/^\d+$/.test(cell) && !BLOCK.test(cell);
 
-/** The header, if the text is a table. It throws where that line could as well be hosts. */
+/** The header, if the text is a table. Throws where that line could as well be hosts. */
 export function findHeader(source: string, text: string): TableHeader | undefined {
   const lines = filledLines(text);
   const weighed = candidatesIn(lines).flatMap((header) => {
     const verdict = weigh(header, lines);
     return verdict ? { header, verdict } : [];
   });
-  if (weighed.length === 0) refuseHostlessTable(source, lines);
-  const { header, verdict } = weighed.find((each) => each.verdict === 'sure') ?? weighed[0] ?? {};
-  return (
-    header &&
-    verdict &&
-    judged(source, header, verdict, lines, `To say which, ${howToState('list', 'table')}`)
-  );
+  const best = weighed.find((each) => each.verdict === 'sure') ?? weighed[0];
+  if (!best) {
+    refuseHostlessTable(source, lines);
+    return undefined;
+  }
+  return judged(source, best.header, best.verdict, lines, `To say which, ${howToState('list', 'table')}`);
 }
 
 /** Read as a list, `User,Port` above `ops,22` would be four hosts. */
@@ -92,15 +91,14 @@ export function statedHeader(text: string): TableHeader | undefined {
   return candidatesIn(filledLines(text))[0];
 }
 
-/** The header of a text that should be a table. It throws where hosts stand above it, since that may be a list after all. */
+/** The header of a text that should be a table. Throws where hosts stand above the header, since the text may be a list after all. */
 export function expectedHeader(source: string, text: string): TableHeader | undefined {
   const lines = filledLines(text);
   const [header] = candidatesIn(lines);
-  const isSure = header && (header.headings.length > 1 || weigh(header, lines) === 'sure');
-  return (
-    header &&
-    judged(source, header, isSure ? 'sure' : 'likely', lines, `If this is a table, ${howToState('table')}`)
-  );
+  if (!header) return undefined;
+  const isSure = header.headings.length > 1 || weigh(header, lines) === 'sure';
+  const advice = `If this is a table, ${howToState('table')}`;
+  return judged(source, header, isSure ? 'sure' : 'likely', lines, advice);
 }
 
 /** The header with what the user must be told, unless the file must be refused. */
@@ -134,7 +132,7 @@ function judged(
   };
 }
 
-/** Whether a line of a list could be taken for a header. Below other hosts, it takes more. */
+/** Whether a line of a list could be taken for a header. Below other hosts, that takes more evidence. */
 export function mayPassForHeader(content: string, isFirst: boolean): boolean {
   const header = candidateIn(lineOf(content, 1));
   return Boolean(isFirst ? header?.isSuspect : header?.isTelling);
@@ -142,7 +140,8 @@ export function mayPassForHeader(content: string, isFirst: boolean): boolean {
 
 function filledLines(text: string): Line[] {
   const lines: Line[] = [];
-  let [line, at] = [1, 0];
+  let line = 1;
+  let at = 0;
   for (const { 0: content, index } of text.matchAll(/^.+/gm)) {
     for (; at < index; at++) if (text[at] === '\n') line++;
     // `#` may be the heading of a column of numbers.
@@ -150,7 +149,8 @@ function filledLines(text: string): Line[] {
     const kept = isNumbered
       ? content
       : content.replace(/"[^"]*"|#.*/g, (part) => (part[0] === '#' ? '' : part));
-    if (/[^\s,;|"]/.test(kept) && lines.push(lineOf(kept, line)) === LINES_WEIGHED) break;
+    if (/[^\s,;|"]/.test(kept)) lines.push(lineOf(kept, line));
+    if (lines.length === LINES_WEIGHED) break;
   }
   return lines;
 }
@@ -242,7 +242,8 @@ function weigh(header: Candidate, lines: readonly Line[]): Verdict | undefined {
   const rows = lines.flatMap(({ content, line }) =>
     line > header.line ? [cellsOf(content, header.delimiter)] : [],
   );
-  const verdict = (header.headings.filter(Boolean).length > 1 ? weighColumns : weighColumn)(header, rows);
+  const hasColumns = header.headings.filter(Boolean).length > 1;
+  const verdict = hasColumns ? weighColumns(header, rows) : weighColumn(header, rows);
   const above = lines.filter(({ line }) => line < header.line);
   if (!verdict || verdict === 'sure' || above.length === 0) return verdict;
   // Among other hosts, an ordinary word is one more.
@@ -274,32 +275,41 @@ function weighColumn(header: Candidate, rows: readonly string[][]): Verdict | un
 function weighColumns(header: Candidate, rows: readonly string[][]): Verdict | undefined {
   const { content, delimiter, headings, isTelling, isSuspect } = header;
   if (cellsOf(content, delimiter).some(isNoHost)) return 'sure';
-  if (!rows.some((cells) => cells.length > 1))
-    return isTelling && rows.length === 0 && headings.every(isKnownHeading)
-      ? 'likely'
-      : isSuspect
-        ? 'doubtful'
-        : undefined;
-  const [hostColumn] = columnsOf(headings, ...HOST_HEADINGS);
-  const others = rows.flatMap((cells) => cells.filter((cell, column) => cell && column !== hostColumn));
-  const holds = (heading: RegExp, fits: (cell: string) => unknown): boolean =>
-    columnsOf(headings, heading).some((column) => rows.some((cells) => fits(cells[column] ?? '')));
-  const names = hostCells(header, rows);
-  // Names of machines in one column, and something else in the others.
-  const hasContrast =
-    names.every(looksLikeMachine) &&
-    !wordsOf(content).some((word) => looksLikeMachine(word) && !isKnownHeading(bare(word))) &&
-    (!others.every(looksLikeMachine) || new Set(others).size < others.length);
+  if (!rows.some((cells) => cells.length > 1)) return weighLoneHeader(header, rows);
+  const others = otherCells(header, rows);
   const isAligned = rows[0]?.length === headings.length;
-  if (
-    ((isAligned || isSuspect) && others.some(isNoList)) ||
-    holds(ADDRESS_HEADING, ipFamily) ||
-    holds(USER_HEADING, isUsualAccount) ||
-    (isTelling && hasContrast)
-  )
-    return 'sure';
+  const hasContrast = hostsStandOut(header, rows, others);
+  if ((isAligned || isSuspect) && others.some(isNoList)) return 'sure';
+  if (fitsItsHeadings(header, rows) || (isTelling && hasContrast)) return 'sure';
   // As in `host,region` above `web1,east`. A column `ip` has been seen to hold no address.
   const isWrittenOut = isSuspect && hasContrast && !headings.some((heading) => /^(?:dns|ip)$/.test(heading));
   if (/[;|]/.test(delimiter) || isTelling || (isAligned && isWrittenOut)) return 'likely';
   return isSuspect || (isAligned && delimiter !== ' ') ? 'doubtful' : undefined;
+}
+
+/** Several headings, with no row of several cells below them. */
+function weighLoneHeader(header: Candidate, rows: readonly string[][]): Verdict | undefined {
+  if (header.isTelling && rows.length === 0 && header.headings.every(isKnownHeading)) return 'likely';
+  return header.isSuspect ? 'doubtful' : undefined;
+}
+
+/** The filled cells outside the first column of hosts. */
+function otherCells({ headings }: Candidate, rows: readonly string[][]): string[] {
+  const [hostColumn] = columnsOf(headings, ...HOST_HEADINGS);
+  return rows.flatMap((cells) => cells.filter((cell, column) => cell && column !== hostColumn));
+}
+
+/** One column has names of machines, and the header and the other columns have something else. */
+function hostsStandOut(header: Candidate, rows: readonly string[][], others: readonly string[]): boolean {
+  if (!hostCells(header, rows).every(looksLikeMachine)) return false;
+  if (wordsOf(header.content).some((word) => looksLikeMachine(word) && !isKnownHeading(bare(word))))
+    return false;
+  return !others.every(looksLikeMachine) || new Set(others).size < others.length;
+}
+
+/** A column of addresses holds an address, or a column of users holds a usual account. */
+function fitsItsHeadings({ headings }: Candidate, rows: readonly string[][]): boolean {
+  const holds = (heading: RegExp, fits: (cell: string) => unknown): boolean =>
+    columnsOf(headings, heading).some((column) => rows.some((cells) => fits(cells[column] ?? '')));
+  return holds(ADDRESS_HEADING, ipFamily) || holds(USER_HEADING, isUsualAccount);
 }

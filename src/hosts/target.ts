@@ -1,12 +1,17 @@
 import { isIPv6 } from 'node:net';
 import { InputError, quoted } from '../support/errors.js';
 import { MAX_NAME_LENGTH } from '../support/limits.js';
+import { isUndecoded, NOT_DECODED } from '../support/text-file.js';
 
 export interface Target {
   readonly host: string;
   readonly user?: string | undefined;
   readonly port?: number | undefined;
+  /** Why `host` is no host, but a word that only stands in a legacy command's report. Such a `host` must never be contacted. */
+  readonly flaw?: string | undefined;
 }
+
+export class TooManyHosts extends InputError {}
 
 // Names become file names and ssh arguments, and ssh may put them into a ProxyCommand.
 const HOST_NAME = /^\w[\w.+=-]{0,254}$/;
@@ -24,14 +29,40 @@ export function parseTarget(text: string): Target {
   return { host: checkHost(parts?.[1] ?? address), user, port };
 }
 
+/** For the legacy commands, in which a word that is no host fails alone. */
+export function parseTargetOrWord(text: string): Target {
+  try {
+    return parseTarget(text);
+  } catch (error) {
+    return flawedWord(text, error);
+  }
+}
+
+/** The word is made fit for one field of a report. */
+export function flawedWord(text: string, error: unknown): Target {
+  if (!(error instanceof InputError) || error instanceof TooManyHosts) throw error;
+  return { host: text.slice(0, MAX_NAME_LENGTH).replace(/[\p{C}\s]/gu, '?'), flaw: error.message };
+}
+
+/** Adds to a word's flaw the file and line that it came from. */
+export function foundAt<T extends Target>(where: string, target: T): T {
+  return target.flaw === undefined ? target : { ...target, flaw: `${where}: ${target.flaw}` };
+}
+
 export function checkHost(host: string): string {
   if (HOST_NAME.test(host) || (host.length < 100 && isIPv6(host))) return host;
-  throw new InputError(`${quoted(host)} is not a valid host name`);
+  throw invalid(host, 'host name');
 }
 
 export function checkUser(user: string): string {
   if (user.length < 256 && USER_NAME.test(user)) return user;
-  throw new InputError(`${quoted(user)} is not a valid user name`);
+  throw invalid(user, 'user name');
+}
+
+function invalid(text: string, what: string): InputError {
+  return new InputError(
+    `${quoted(text)} is not a valid ${what}${isUndecoded(text) ? `: ${NOT_DECODED}` : ''}`,
+  );
 }
 
 export function parsePort(text: string): number {

@@ -18,7 +18,8 @@ export class BannerReader {
     for (let end = bytes.indexOf(LINE_FEED); end >= 0 && end < LONGEST_LINE; end = bytes.indexOf(LINE_FEED)) {
       if (bytes.toString('latin1', 0, 4) === 'SSH-') return bytes;
       if (!this.allowsGreeting) throw new Error('the first line is no SSH banner');
-      if (++this.#lines > MOST_LINES) throw new Error('too many lines come before the banner');
+      this.#lines += 1;
+      if (this.#lines > MOST_LINES) throw new Error('too many lines come before the banner');
       this.greeting ||= bytes.toString('latin1', 0, end);
       bytes = bytes.subarray(end + 1);
     }

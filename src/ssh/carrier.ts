@@ -10,7 +10,7 @@ import type { MovedLink } from './workers/moved-link.js';
 
 /** The transport layer, as its carrier sees it. */
 export interface Carried {
-  /** They are not yet decrypted. What this throws fails the link. */
+  /** Takes bytes that are not yet decrypted. An error from here fails the link. */
   bytes(bytes: Buffer): void;
   heard(): void;
   drained(): void;
@@ -74,7 +74,7 @@ export class Carrier {
     this.#uncounted = 0;
   }
 
-  /** It moves as soon as nothing is half done, or stays if it cannot. */
+  /** The link moves as soon as nothing is half done, or stays if it cannot. */
   moveTo(thread: LinkThread): void {
     this.#destination = thread;
     this.#move();
@@ -95,7 +95,8 @@ export class Carrier {
   }
 
   #move(): void {
-    const [stream, thread] = [this.stream, this.#destination];
+    const { stream } = this;
+    const thread = this.#destination;
     if (!thread || this.carried.isExchangingKeys()) return;
     const canMove = this.canMove && lendsReads(stream) && stream.writable && !thread.hasEnded;
     if (canMove && stream.writableLength > 0) {
@@ -131,8 +132,9 @@ export class Carrier {
     try {
       for (const payload of payloads) {
         if (this.#hasEnded) return;
-        // The worker waits for a key after each NEWKEYS.
-        if (this.ciphers.deliver(payload) !== false && payload[0] === NEWKEYS)
+        const tookNewKeys = this.ciphers.deliver(payload) === false;
+        // The worker waits for a key after each NEWKEYS, and would wait for ever.
+        if (payload[0] === NEWKEYS && !tookNewKeys)
           throw new Error('the other side changed keys without a key exchange');
       }
     } catch (error) {

@@ -23,22 +23,26 @@ const KEY_FIELDS: Readonly<Record<string, number>> = {
   'sk-ecdsa-sha2-nistp256@openssh.com': 3,
 };
 
-/** Undefined for a plain key. It throws if a certificate is malformed. */
+/** Undefined for a plain key. Throws if a certificate is malformed. */
 export function readCertificate(blob: Buffer): Certificate | undefined {
   if (!typeOf(blob).endsWith(CERTIFIED)) return undefined;
   const reader = new WireReader(blob);
-  const [type, _nonce] = [uncertified(reader.text()), reader.field()];
-  const key = encode(type, ...Array.from({ length: KEY_FIELDS[type] ?? 2 }, () => reader.field()));
-  const [_serial, kind, _id] = [reader.uint64(), reader.uint32(), reader.field()];
+  const type = uncertified(reader.text());
+  reader.field(); // nonce
+  const keyFields = Array.from({ length: KEY_FIELDS[type] ?? 2 }, () => reader.field());
+  const key = encode(type, ...keyFields);
+  reader.uint64(); // serial
+  const kind = reader.uint32();
+  reader.field(); // key id
+  const names = new WireReader(reader.field());
   const principals: string[] = [];
-  for (const names = new WireReader(reader.field()); !names.finished; ) principals.push(names.text());
-  const [validAfter, validBefore] = [reader.uint64(), reader.uint64()];
-  const [options, _extensions, _reserved, authority] = [
-    reader.field(),
-    reader.field(),
-    reader.field(),
-    reader.field(),
-  ];
+  while (!names.finished) principals.push(names.text());
+  const validAfter = reader.uint64();
+  const validBefore = reader.uint64();
+  const options = reader.field();
+  reader.field(); // extensions
+  reader.field(); // reserved
+  const authority = reader.field();
   const signed = reader.consumed;
   const signature = reader.field();
   if (!reader.finished) throw new RangeError('the certificate is too long');

@@ -7,19 +7,23 @@ export class ChannelStream extends Duplex {
   #resume: (() => void) | undefined;
 
   readonly events: ChannelEvents = {
-    data: (_, bytes) =>
-      this.destroyed || this.push(bytes)
-        ? undefined
-        : new Promise((resolve) => {
-            this.#resume = resolve;
-          }),
+    data: (_, bytes) => {
+      if (this.destroyed) return undefined;
+      const hasRoom = this.push(bytes);
+      if (hasRoom) return undefined;
+      return new Promise((resolve) => {
+        this.#resume = resolve;
+      });
+    },
     end: () => void this.push(null),
   };
 
   attach(channel: Channel): this {
     this.#channel = channel;
     if (this.destroyed) channel.close();
-    void channel.closed.then(() => channel.receivedEnd || this.push(null));
+    void channel.closed.then(() => {
+      if (!channel.receivedEnd) this.push(null);
+    });
     return this;
   }
 

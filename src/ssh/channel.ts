@@ -12,7 +12,7 @@ export interface ChannelEvents {
   data(stream: StreamName, bytes: Buffer): Pressure;
   /** All data has been passed on. */
   end?(): void;
-  /** The other side has closed it or the link is gone, though data may still wait to be passed on. */
+  /** The other side has closed the channel or the link is gone, though data may still wait to be passed on. */
   abandoned?(): void;
   /** Asked when the other side closes. True keeps our side open for an exit status, until `finish` is called. */
   delaysClose?(): boolean;
@@ -31,7 +31,7 @@ export interface Peer {
 export class Channel {
   /** The other side said that it has no more data. A lost link does not count. */
   receivedEnd = false;
-  /** The other side has closed it or the link is gone, and all data has been passed on. */
+  /** The other side has closed the channel or the link is gone, and all data has been passed on. */
   readonly closed: Promise<void>;
   #markClosed = (): void => {};
   #over = false;
@@ -104,30 +104,50 @@ export class Channel {
 
   /** Passes on what has been received, however slow the reader, and discards whatever comes later. */
   detach(): void {
-    this.#throttled = this.#held = false;
+    this.#throttled = false;
+    this.#held = false;
     this.#passOn();
     this.events = { data: () => undefined };
   }
 
   /** Takes a message for this channel, read up to its recipient. */
   receive(type: number, fields: WireReader): void {
-    if (type === MESSAGE.CHANNEL_DATA) this.#take('stdout', fields.field());
-    else if (type === MESSAGE.CHANNEL_EXTENDED_DATA)
-      this.#take(fields.uint32() === STDERR ? 'stderr' : undefined, fields.field());
-    else if (type === MESSAGE.CHANNEL_WINDOW_ADJUST) {
-      this.peer.window += fields.uint32();
-      this.#wakeWriters();
-    } else if (type === MESSAGE.CHANNEL_REQUEST) {
-      const [name, wantsReply] = [fields.text(), fields.byte()];
-      const granted = this.events.request?.(name, fields);
-      if (wantsReply) this.#send(granted ? MESSAGE.CHANNEL_SUCCESS : MESSAGE.CHANNEL_FAILURE);
-    } else if (type === MESSAGE.CHANNEL_SUCCESS || type === MESSAGE.CHANNEL_FAILURE) {
-      this.#replies.shift()?.(type === MESSAGE.CHANNEL_SUCCESS);
-    } else if (type === MESSAGE.CHANNEL_EOF || type === MESSAGE.CHANNEL_CLOSE) {
-      this.receivedEnd = true;
-      if (type === MESSAGE.CHANNEL_CLOSE && !this.events.delaysClose?.()) this.finish();
-      else this.#passOn();
+    switch (type) {
+      case MESSAGE.CHANNEL_DATA:
+        this.#take('stdout', fields.field());
+        break;
+      case MESSAGE.CHANNEL_EXTENDED_DATA: {
+        const stream = fields.uint32() === STDERR ? 'stderr' : undefined;
+        this.#take(stream, fields.field());
+        break;
+      }
+      case MESSAGE.CHANNEL_WINDOW_ADJUST:
+        this.peer.window += fields.uint32();
+        this.#wakeWriters();
+        break;
+      case MESSAGE.CHANNEL_REQUEST:
+        this.#answer(fields);
+        break;
+      case MESSAGE.CHANNEL_SUCCESS:
+      case MESSAGE.CHANNEL_FAILURE:
+        this.#replies.shift()?.(type === MESSAGE.CHANNEL_SUCCESS);
+        break;
+      case MESSAGE.CHANNEL_EOF:
+        this.receivedEnd = true;
+        this.#passOn();
+        break;
+      case MESSAGE.CHANNEL_CLOSE:
+        this.receivedEnd = true;
+        if (this.events.delaysClose?.()) this.#passOn();
+        else this.finish();
     }
+  }
+
+  #answer(request: WireReader): void {
+    const name = request.text();
+    const wantsReply = request.byte() !== 0;
+    const granted = this.events.request?.(name, request);
+    if (wantsReply) this.#send(granted ? MESSAGE.CHANNEL_SUCCESS : MESSAGE.CHANNEL_FAILURE);
   }
 
   /** Nothing more will be received. */

@@ -37,12 +37,13 @@ export class Channels {
 
   open(type: string, events: ChannelEvents, ...fields: WireValue[]): Promise<Channel> {
     if (this.#ended) return Promise.reject(this.#ended.cause);
-    const [id, window] = [this.#nextId++, new ReceiveWindow(this.windows === 'elastic')];
+    const id = this.#newId();
+    const window = new ReceiveWindow(this.windows === 'elastic');
     this.packets.send(message(MESSAGE.CHANNEL_OPEN, type, id, window.size, PACKET_BYTES, ...fields));
     return new Promise((resolve, reject) => this.#opening.set(id, { events, window, resolve, reject }));
   }
 
-  /** Takes any message of the connection protocol. It throws if that is malformed. */
+  /** Takes any message of the connection protocol, and throws if the message is malformed. */
   receive(payload: Buffer): void {
     const fields = new WireReader(payload);
     const type = fields.byte();
@@ -68,6 +69,12 @@ export class Channels {
     this.#channels.clear();
   }
 
+  #newId(): number {
+    const id = this.#nextId;
+    this.#nextId += 1;
+    return id;
+  }
+
   #settle(type: number, fields: WireReader): void {
     const id = fields.uint32();
     const opening = this.#opening.get(id);
@@ -81,7 +88,7 @@ export class Channels {
   }
 
   #offer(type: string, peer: Peer): void {
-    const id = this.#nextId++;
+    const id = this.#newId();
     if (this.#channels.size < MOST_ACCEPTED) {
       this.onOpen(type, (events) => {
         const window = new ReceiveWindow(this.windows === 'elastic');

@@ -5,7 +5,7 @@ import { mlKem, PUBLIC_KEY_BYTES } from './kem/ml-kem.js';
 import { sntrupPair } from './kem/sntrup.js';
 import { mpint } from './wire.js';
 
-/** One side's part in one exchange. It is never used again. */
+/** One side's part in one exchange. A share is never used again. */
 export interface Share {
   readonly publicKey: Buffer;
   /** The shared secret, as it stands in the exchange hash. */
@@ -49,7 +49,8 @@ function hybrid(hash: string, ciphertextBytes: number, generate: () => Promise<K
   return {
     hash,
     async offer() {
-      const [pair, curve] = [await generate(), x25519()];
+      const pair = await generate();
+      const curve = x25519();
       return {
         publicKey: Buffer.concat([pair.publicKey, curve.publicKey]),
         secretWith(theirs) {
@@ -88,7 +89,8 @@ export async function serverExchanges(): Promise<ReadonlyMap<string, KeyExchange
   const answer = (theirs: Buffer): Share => {
     if (theirs.length !== PUBLIC_KEY_BYTES + X25519_BYTES)
       throw new Error('the key exchange has the wrong length');
-    const [{ ciphertext, secret }, curve] = [kem.encapsulate(theirs.subarray(0, PUBLIC_KEY_BYTES)), x25519()];
+    const { ciphertext, secret } = kem.encapsulate(theirs.subarray(0, PUBLIC_KEY_BYTES));
+    const curve = x25519();
     return {
       publicKey: Buffer.concat([ciphertext, curve.publicKey]),
       secretWith: () =>

@@ -49,7 +49,8 @@ export function isTooSmall(publicKey: Buffer, requiredRsaBits: number): boolean 
 export function verifiedAlgorithm(publicKey: Buffer, data: Buffer, signature: Buffer): string | undefined {
   try {
     const reader = new WireReader(signature);
-    const [algorithm, value] = [reader.text(), reader.field()];
+    const algorithm = reader.text();
+    const value = reader.field();
     const digest = DIGESTS.get(algorithm);
     if (digest === undefined || keyTypeFor(algorithm) !== typeOf(publicKey) || !reader.finished)
       return undefined;
@@ -71,7 +72,7 @@ export function signWith(key: KeyObject, algorithm: string, data: Buffer): Buffe
   );
 }
 
-/** It throws for a kind of key that SSH does not have. */
+/** Throws for a kind of key that SSH does not have. */
 export function publicKeyOf(privateKey: KeyObject): Buffer {
   const { kty, crv, x = '', y = '', e = '', n = '' } = createPublicKey(privateKey).export({ format: 'jwk' });
   const bytes = (text: string): Buffer => Buffer.from(text, 'base64url');
@@ -89,7 +90,8 @@ function curveOf(type: string): (typeof CURVES)[number] | undefined {
 // OpenSSL 3 takes longer to pick a decoder for DER or PEM than to check a signature.
 function jwkOf(publicKey: Buffer): JsonWebKey {
   const reader = new WireReader(publicKey);
-  const [type, first] = [reader.text(), reader.field()];
+  const type = reader.text();
+  const first = reader.field();
   const second = type === 'ssh-ed25519' ? first : reader.field();
   const text = (bytes: Buffer): string => bytes.toString('base64url');
   const curve = curveOf(type);

@@ -30,7 +30,7 @@ export const MESSAGE = {
   CHANNEL_FAILURE: 100,
 } as const;
 
-/** Apart, since only a key exchange may hold it. */
+/** NEWKEYS is not in MESSAGE, since only a key exchange may hold it. */
 export const NEWKEYS = 21;
 
 /** The reason that we give for a DISCONNECT. */

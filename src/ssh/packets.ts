@@ -63,7 +63,7 @@ export type Handshake = Role & {
   identified(software: string): void;
   /** What the other side offers for sending to the server, and to the client, before each negotiation. */
   offered?(toServer: Algorithms, toClient: Algorithms): void;
-  /** Those that a server takes for logins. */
+  /** The algorithms that a server takes for logins. */
   readonly signatureAlgorithms?: readonly string[];
   /** After each key exchange. */
   secured(): void;
@@ -151,15 +151,18 @@ export class EncryptedPackets implements Packets {
 
   send(head: Buffer, data?: Uint8Array): void {
     if (this.#ended) return;
-    if (this.#protocol.isExchangingKeys && ++this.#used.queued > MOST_QUEUED_MESSAGES) {
-      this.events.failed(new Error('the other side does not end a key exchange'));
-      return;
+    if (this.#protocol.isExchangingKeys) {
+      this.#used.queued += 1;
+      if (this.#used.queued > MOST_QUEUED_MESSAGES) {
+        this.events.failed(new Error('the other side does not end a key exchange'));
+        return;
+      }
     }
     this.#protocol.sendMessage(head, data);
     this.#count('sent', head.length + (data?.length ?? 0));
   }
 
-  /** As in ssh, this is for after the login: some servers allow no rekey before. */
+  /** As in ssh, the limits hold only after the login: some servers allow no rekey before. */
   limitKeys({ bytes, seconds }: RekeyLimit): void {
     if (this.#ended) return;
     this.#mostBytes = Math.min(bytes || Infinity, MOST_BYTES_FOR_A_KEY);
@@ -184,7 +187,7 @@ export class EncryptedPackets implements Packets {
     this.#rekeyTimer = undefined;
     if (politely) this.#protocol.disconnect(BY_APPLICATION);
     this.carrier.end();
-    // Not at once, since this may be called from inside the parser.
+    // The clean-up waits, since `end` may be called from inside the parser.
     process.nextTick(() => this.#protocol.cleanup());
     this.#relieve();
   }
@@ -207,7 +210,8 @@ export class EncryptedPackets implements Packets {
     const used = this.#used;
     used[way] += bytes;
     this.carrier.count(bytes);
-    const isDue = ++used.packets > MOST_PACKETS_FOR_A_KEY || used[way] > this.#mostBytes;
+    used.packets += 1;
+    const isDue = used.packets > MOST_PACKETS_FOR_A_KEY || used[way] > this.#mostBytes;
     if (isDue && !this.#ended) this.#protocol.rekey();
   }
 }

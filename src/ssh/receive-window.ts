@@ -4,7 +4,7 @@ const WIDEST_BYTES = 16 * 1024 * 1024;
 const ALL_WINDOWS_BYTES = 64 * 1024 * 1024;
 const LARGEST_STEP = WINDOW_BYTES / 4;
 
-/** The windows that have grown, and by how much in all. It is the most that slow readers can make us hold. */
+/** The windows that have grown, and by how much in all. That sum is the most that slow readers can make us hold. */
 const grown = { windows: new Set<ReceiveWindow>(), bytes: 0 };
 
 /**
@@ -56,17 +56,20 @@ export class ReceiveWindow {
     this.size += change;
     grown.bytes += change;
     this.#unconfirmed -= passed;
-    [this.#passed, this.#wasHeld] = [0, false];
+    this.#passed = 0;
+    this.#wasHeld = false;
     return passed + change;
   }
 
   close(): void {
-    if (grown.windows.delete(this)) grown.bytes -= this.size - NARROW_BYTES;
+    const hadGrown = grown.windows.delete(this);
+    if (hadGrown) grown.bytes -= this.size - NARROW_BYTES;
     this.isElastic = false;
   }
 
   #wantedSize(): number {
-    const share = Math.floor(ALL_WINDOWS_BYTES / grown.windows.add(this).size);
+    grown.windows.add(this);
+    const share = Math.floor(ALL_WINDOWS_BYTES / grown.windows.size);
     const useful = this.#wasHeld
       ? WINDOW_BYTES
       : Math.min(Math.max(this.#needed, WINDOW_BYTES), WIDEST_BYTES);

@@ -1,11 +1,12 @@
-/** Reads the length-prefixed fields of SSH's binary formats. It throws when they run short. */
+/** Reads the length-prefixed fields of SSH's binary formats, and throws when they run short. */
 export class WireReader {
   #at = 0;
 
   constructor(private readonly bytes: Buffer) {}
 
   byte(): number {
-    return this.bytes.readUInt8(this.#at++);
+    this.#at += 1;
+    return this.bytes.readUInt8(this.#at - 1);
   }
 
   uint32(): number {
@@ -70,22 +71,29 @@ export function message(type: number, ...values: readonly WireValue[]): Buffer {
 
 function encodeAfter(offset: number, values: readonly WireValue[]): Buffer {
   let size = offset;
-  for (const value of values) {
-    if (typeof value === 'boolean') size += 1;
-    else size += typeof value === 'number' ? 4 : 4 + Buffer.byteLength(value);
-  }
+  for (const value of values) size += sizeOf(value);
   const bytes = Buffer.allocUnsafe(size);
   let at = offset;
-  for (const value of values) {
-    if (typeof value === 'boolean') bytes[at++] = Number(value);
-    else if (typeof value === 'number') at = bytes.writeUInt32BE(value, at);
-    else {
-      const length = typeof value === 'string' ? bytes.write(value, at + 4) : value.length;
-      if (typeof value !== 'string') bytes.set(value, at + 4);
-      at = bytes.writeUInt32BE(length, at) + length;
-    }
-  }
+  for (const value of values) at = writeValue(bytes, at, value);
   return bytes;
+}
+
+function sizeOf(value: WireValue): number {
+  if (typeof value === 'boolean') return 1;
+  if (typeof value === 'number') return 4;
+  return 4 + Buffer.byteLength(value);
+}
+
+/** Returns where the next value starts. */
+function writeValue(bytes: Buffer, at: number, value: WireValue): number {
+  if (typeof value === 'boolean') return bytes.writeUInt8(Number(value), at);
+  if (typeof value === 'number') return bytes.writeUInt32BE(value, at);
+  if (typeof value === 'string') {
+    const length = bytes.write(value, at + 4);
+    return bytes.writeUInt32BE(length, at) + length;
+  }
+  bytes.set(value, at + 4);
+  return bytes.writeUInt32BE(value.length, at) + value.length;
 }
 
 /** A big-endian number as an mpint has it: no leading zero, but for one that keeps the sign bit clear. */

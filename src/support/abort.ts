@@ -33,3 +33,11 @@ export function delay(ms: number, signal?: AbortSignal): Promise<void> {
     release = onAbort(signal, finish);
   });
 }
+
+/** Waits for some work, but no longer than so many milliseconds. Resolves to whether the work was done by then. */
+export function withinMs(work: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    const timer = startTimer(ms, () => resolve(false));
+    work.then(() => resolve(true), reject).finally(() => clearTimeout(timer));
+  });
+}

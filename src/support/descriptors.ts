@@ -10,7 +10,8 @@ const FEWEST = 9;
 /** How many hosts can be under way before the process runs out of file descriptors. */
 export function affordableHosts(descriptorsPerHost: number): number {
   if (descriptorsPerHost === 0) return Infinity;
-  const [limit, open] = [ulimit('descriptors'), openDescriptors()];
+  const limit = ulimit('descriptors');
+  const open = openDescriptors();
   if (limit < open + FEWEST)
     throw new InputError(
       `the open file limit (ulimit -n) is ${limit}, and even one host needs ${open + FEWEST}`,

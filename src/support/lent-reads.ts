@@ -13,7 +13,8 @@ export function lendingSocket(create: (onread: OnReadOpts) => Socket): Socket {
   const socket: Socket = create({
     buffer: shared(),
     callback(length) {
-      const [bytes, borrower] = [shared().subarray(0, length), borrowers.get(socket)];
+      const bytes = shared().subarray(0, length);
+      const borrower = borrowers.get(socket);
       if (!borrower || socket.readableLength > 0) return socket.push(Buffer.from(bytes));
       borrower(bytes);
       return true;

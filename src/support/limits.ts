@@ -14,3 +14,6 @@ export const MAX_INCLUDE_DEPTH = 32;
 export const MAX_JUMP_HOPS = 10;
 /** Room for a DNS name with its user and port. It keeps a million names within memory. */
 export const MAX_NAME_LENGTH = 512;
+
+/** How many hosts are under way at once, unless the user says otherwise. */
+export const DEFAULT_FANOUT = 32;

@@ -18,6 +18,19 @@ export function wholeNumber(
   throw new UsageError(`${option.source} needs a whole number ${range}, not ${quoted(option.value)}`);
 }
 
+/** A number of hosts, or a percentage of `total`. */
+export function shareOf(
+  { value, source }: Written,
+  total: number,
+  least: number,
+  round: (hosts: number) => number,
+): number {
+  if (!value.endsWith('%')) return wholeNumber({ value, source }, least) ?? least;
+  const percent = /^\d+(?:\.\d+)?%$/.test(value) ? Number.parseFloat(value) : Number.NaN;
+  if (percent <= 100 && (percent > 0 || least === 0)) return round((percent * total) / 100);
+  throw new UsageError(`${source} needs a percentage up to 100%, not ${quoted(value)}`);
+}
+
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 
 export function durationText(ms: number): string {

@@ -2,6 +2,9 @@ import { readFileSync } from 'node:fs';
 import { quietly } from './errors.js';
 
 export interface ProcessStatus {
+  /** The program's name, cut to 15 bytes. */
+  readonly name: string;
+  readonly parent: number;
   readonly group: number;
   readonly session: number;
   /** Clock ticks since the machine started. */
@@ -11,10 +14,13 @@ export interface ProcessStatus {
 /** From Linux's /proc/PID/stat. Undefined once the process has ended, even if nobody has reaped it. */
 export function processStatus(pid: number): ProcessStatus | undefined {
   const stat = quietly(() => readFileSync(`/proc/${pid}/stat`, 'latin1'));
-  // The name before these fields may hold anything.
-  const fields = stat?.slice(stat.lastIndexOf(')') + 2).split(' ') ?? [];
-  const [state, , group, session] = fields;
+  if (stat === undefined) return undefined;
+  // The name stands in brackets, and may hold anything.
+  const nameEnd = stat.lastIndexOf(')');
+  const name = stat.slice(stat.indexOf('(') + 1, nameEnd);
+  const fields = stat.slice(nameEnd + 2).split(' ');
+  const [state, parent, group, session] = fields;
   const startTime = fields[19];
   if (state === 'Z' || startTime === undefined) return undefined;
-  return { group: Number(group), session: Number(session), startTime };
+  return { name, parent: Number(parent), group: Number(group), session: Number(session), startTime };
 }

@@ -1,50 +1,43 @@
-import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, readSync } from 'node:fs';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { aboutFile, errorCode, InputError } from './errors.js';
 import { MAX_TEXT_FILE_BYTES, MIB } from './limits.js';
 
 export const STANDARD_INPUT = '/dev/stdin';
 
-const INVISIBLE = /[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]/g;
-const ODD_SPACE = /[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]/g;
+export const NOT_DECODED = 'this is not UTF-8. Save the file as UTF-8, or as UTF-16 with a byte-order mark';
 const DOS_END_OF_FILE = '\x1a';
 
-/** Reads a file that a person saved, in whatever encoding, as clean text with `\n` line ends. */
+/** UTF-8, or UTF-16 by its byte-order mark. Any other byte becomes U+FFFD, so a comment may be in any code page. */
+export function decodeText(bytes: Uint8Array): string {
+  return legacyHookDecode(bytes, 'utf-8');
+}
+
+/** Such a value must be refused where it is used. */
+export function isUndecoded(value: string): boolean {
+  return value.includes('\ufffd');
+}
+
+/** Reads a file that a person saved, with `\n` for its line ends. No other character is changed. */
 export function readTextFile(path: string, limit?: number): string {
-  return decodeText(readLimited(path, limit));
+  return textOf(path, readLimited(path, limit));
 }
 
-/** For files whose values may be any text. Nothing is tidied, and a legacy code page is refused outside `#` comments. */
-export function readExactText(path: string, bytes: Buffer = readLimited(path)): string {
-  const lines = bytes.includes(0) ? [] : bytes.toString('latin1').split(/\r\n?|\n/);
-  const at = lines.findIndex((line) => !isUtf8(Buffer.from(line.replace(/(?:^|[ \t])#.*/s, ''), 'latin1')));
-  if (at >= 0) throw new InputError(`${path}:${at + 1}: this is not UTF-8`);
-  return decodeBytes(bytes).replace(/^\ufeff/, '');
-}
-
-export function decodeText(bytes: Buffer): string {
-  const text = decodeBytes(bytes)
-    .replace(INVISIBLE, '')
-    .replace(ODD_SPACE, ' ')
-    .replace(/\r{1,2}\n|[\r\u2028\u2029]/g, '\n');
+export function textOf(source: string, bytes: Uint8Array): string {
+  const text = decodeText(bytes).replace(/\r{1,2}\n|\r/g, '\n');
+  // No text has a NUL, but UTF-16 that lacks its mark is read as if it had.
+  refuseAt(source, text, text.indexOf('\0'));
   return text.endsWith(DOS_END_OF_FILE) ? text.slice(0, -1) : text;
 }
 
-/** The text exactly, with any byte-order mark. */
-export function decodeBytes(bytes: Buffer): string {
-  const [first, second] = bytes;
-  const even = bytes.length % 2 === 0;
-  if (even && ((first === 0xff && second === 0xfe) || (first && second === 0)))
-    return bytes.toString('utf16le');
-  if (even && ((first === 0xfe && second === 0xff) || (first === 0 && second))) {
-    return Buffer.from(bytes).swap16().toString('utf16le');
-  }
-  if (isUtf8(bytes)) return bytes.toString();
-  // A legacy code page can only matter in comments, since names are ASCII. One such line must not spoil the rest.
-  return bytes.toString('latin1').replace(/[\x80-\xff]+/g, (run) => {
-    const raw = Buffer.from(run, 'latin1');
-    return isUtf8(raw) ? raw.toString() : run;
-  });
+/** For a file of which every character is used. */
+export function refuseUndecoded(source: string, text: string): void {
+  refuseAt(source, text, text.indexOf('\ufffd'));
+}
+
+function refuseAt(source: string, text: string, offset: number): void {
+  if (offset >= 0)
+    throw new InputError(`${source}:${text.slice(0, offset).split('\n').length}: ${NOT_DECODED}`);
 }
 
 /** As `readAtMost`, with a failure worded for the user. */

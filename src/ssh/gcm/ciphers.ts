@@ -57,7 +57,8 @@ export class GcmCiphers implements Ciphers {
 
   decipher({ seqno, onPayload, decipherInfo, decipherKey, decipherIV }: Inbound): Decipher | undefined {
     const key = this.#keyOf(decipherInfo.sslName, decipherKey, decipherIV);
-    this.#opener = this.#decipher = undefined;
+    this.#opener = undefined;
+    this.#decipher = undefined;
     if (!key) return undefined;
     const opener = new PacketOpener(key);
     if (this.#elsewhere) this.#elsewhere.openWith(key);
@@ -78,7 +79,7 @@ export class GcmCiphers implements Ciphers {
     return this.#decipher;
   }
 
-  /** Gives ssh2 a payload. It answers false once it has taken new keys into use. */
+  /** Gives ssh2 a payload. ssh2 answers false once it has taken new keys into use. */
   deliver(payload: Buffer): ReturnType<Inbound['onPayload']> {
     const decipher = this.#decipher;
     if (!decipher) throw new Error('a packet has no key');
@@ -92,11 +93,14 @@ export class GcmCiphers implements Ciphers {
 
   /** This thread forgets the keys, so that no nonce can be used twice. */
   move<Place extends Elsewhere>(take: (state: GcmState) => Place): Place {
-    const [sending, opener] = [this.local.key, this.#opener];
+    const sending = this.local.key;
+    const opener = this.#opener;
     if (!sending || !opener) throw new Error('this link cannot move');
-    this.local.key = this.#opener = undefined;
+    this.local.key = undefined;
+    this.#opener = undefined;
     const place = take({ sending, receiving: opener.key, unread: Uint8Array.from(opener.unread) });
-    this.#sealer = this.#elsewhere = place;
+    this.#sealer = place;
+    this.#elsewhere = place;
     return place;
   }
 

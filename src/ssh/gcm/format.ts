@@ -12,7 +12,9 @@ export interface GcmKey {
 }
 
 export const TAG_BYTES = 16;
-const [LENGTH_BYTES, BLOCK_BYTES, LEAST_PADDING] = [4, 16, 4];
+const LENGTH_BYTES = 4;
+const BLOCK_BYTES = 16;
+const LEAST_PADDING = 4;
 const LONGEST_PACKET = 256 * 1024;
 const TAGGED = { authTagLength: TAG_BYTES };
 
@@ -70,7 +72,7 @@ export class PacketOpener {
     return this.#part.subarray(0, this.#filled);
   }
 
-  /** Passes on each payload until `goesOn` says no, and returns how far it read. It throws if a packet is not genuine. */
+  /** Passes on each payload until `goesOn` says no, and returns how far it read. Throws if a packet is not genuine. */
   read(bytes: Buffer, goesOn: (payload: Buffer) => boolean): number {
     let at = 0;
     while (at < bytes.length) {
@@ -112,10 +114,10 @@ function open({ algorithm, key, nonce }: GcmKey, sealed: Buffer): Buffer {
   advance(nonce);
   decipher.setAAD(sealed.subarray(0, LENGTH_BYTES)).setAuthTag(sealed.subarray(-TAG_BYTES));
   const plain = decipher.update(sealed.subarray(LENGTH_BYTES, -TAG_BYTES));
-  // This checks the tag.
+  // final() checks the tag.
   decipher.final();
   const paddingBytes = plain[0] ?? 0;
-  if (paddingBytes >= plain.length) throw new Error('Bad padding length');
+  if (paddingBytes < LEAST_PADDING || paddingBytes >= plain.length) throw new Error('Bad padding length');
   return plain.subarray(1, plain.length - paddingBytes);
 }
 

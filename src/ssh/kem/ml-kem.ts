@@ -21,7 +21,8 @@ export const PUBLIC_KEY_BYTES = 1184;
 export const mlKem: () => Promise<MlKem> = once(async () => {
   const own = fromNode();
   if (own) return own;
-  const kem = await (await import('./liboqs-ml-kem.js')).createMLKEM768();
+  const { createMLKEM768 } = await import('./liboqs-ml-kem.js');
+  const kem = await createMLKEM768();
   return {
     generate: () => pairOf(kem, kem.generateKeyPair()),
     encapsulate(publicKey: Uint8Array) {

@@ -27,7 +27,8 @@ export class PairStock {
       this.#ready.shift() ??
       new Promise<RawPair>((resolve, reject) => this.#waiting.push({ resolve, reject }));
     // What is left over at the end was made in vain, so a small run orders little more than it needs.
-    const spare = Math.min(this.#taken++, 2 * this.#makers.length);
+    const spare = Math.min(this.#taken, 2 * this.#makers.length);
+    this.#taken += 1;
     const ordered = (): number => this.#makers.reduce((sum, maker) => sum + maker.ordered, 0);
     while (this.#ready.length + ordered() < this.#waiting.length + spare) {
       const maker = this.#leastBusy() ?? this.#start(threads.Worker);
@@ -66,6 +67,9 @@ export class PairStock {
   }
 
   #keepProcessAlive(): void {
-    for (const { thread } of this.#makers) thread[this.#waiting.length > 0 ? 'ref' : 'unref']();
+    for (const { thread } of this.#makers) {
+      if (this.#waiting.length > 0) thread.ref();
+      else thread.unref();
+    }
   }
 }

@@ -15,7 +15,7 @@ async function loadLibrary() {
   if (!isCarried && !process.env.LD_LIBRARY_PATH && !readFileSync('/etc/ld.so.cache').includes(LIBRARY))
     return undefined;
   const koffi = (await import('koffi')).default;
-  // The library asks for this one by name, and the loader would not look beside it.
+  // The library asks for librandombytes by name, and the loader would not look in our directory.
   if (isCarried) koffi.load(builtFile('../runtime/librandombytes-kernel.so.1'));
   return koffi.load(isCarried ? carried : LIBRARY);
 }
@@ -52,7 +52,8 @@ export async function sntrupPair(): Promise<KemPair> {
   const fast = await system();
   if (fast) return pairOf(fast, fast.generateKeyPair());
   // Starting a thread takes longer than making a pair, and a run on one host needs no second.
-  if (pairsMade++ === 0) return bundled().then((kem) => pairOf(kem, kem.generateKeyPair()));
+  pairsMade += 1;
+  if (pairsMade === 1) return bundled().then((kem) => pairOf(kem, kem.generateKeyPair()));
   const [pair, kem] = await Promise.all([stock().take(), bundled()]);
   return pairOf(kem, pair);
 }

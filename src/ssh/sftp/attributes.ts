@@ -15,7 +15,11 @@ interface DecodedAttributes extends Attributes {
   readonly hasSize: boolean;
 }
 
-const [SIZE, OWNER, MODE, TIMES, EXTENDED] = [1, 2, 4, 8, 0x80000000];
+const SIZE = 1;
+const OWNER = 2;
+const MODE = 4;
+const TIMES = 8;
+const EXTENDED = 0x80000000;
 
 export function encodeAttributes({ owner, mode, times }: Attributes): Buffer {
   const flags = (owner ? OWNER : 0) | (mode === undefined ? 0 : MODE) | (times ? TIMES : 0);
@@ -31,6 +35,8 @@ export function decodeAttributes(reader: WireReader): DecodedAttributes {
   const owner = flags & OWNER ? { uid: reader.uint32(), gid: reader.uint32() } : undefined;
   const mode = flags & MODE ? reader.uint32() : 0;
   const times = flags & TIMES ? { atime: reader.uint32(), mtime: reader.uint32() } : undefined;
-  for (let fields = flags & EXTENDED ? 2 * reader.uint32() : 0; fields > 0; fields--) reader.field();
+  const extensions = flags & EXTENDED ? reader.uint32() : 0;
+  // Each extension is a name and a value, and none is used.
+  for (let skipped = 0; skipped < 2 * extensions; skipped++) reader.field();
   return { size, owner, mode, times, hasSize: (flags & SIZE) !== 0, hasMode: (flags & MODE) !== 0 };
 }

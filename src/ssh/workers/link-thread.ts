@@ -40,7 +40,8 @@ export class LinkThread {
   }
 
   adopt(socket: Socket, fd: number, state: GcmState, events: MovedLinkEvents): MovedLink {
-    const id = this.#nextId++;
+    const id = this.#nextId;
+    this.#nextId += 1;
     this.#post(id, { kind: 'adopt', fd, state });
     const link = new MovedLink(socket, (...message) => this.#post(id, ...message), events);
     this.#links.set(id, link);
@@ -57,6 +58,7 @@ export class LinkThread {
   }
 
   #keepProcessAlive(): void {
-    this.#worker[this.#links.size > 0 ? 'ref' : 'unref']();
+    if (this.#links.size > 0) this.#worker.ref();
+    else this.#worker.unref();
   }
 }

@@ -20,7 +20,7 @@ const links = new Map<number, AdoptedLink>();
 class AdoptedLink {
   readonly #socket: Socket;
   readonly #sealer: StreamSealer;
-  /** Undefined between the other side's NEWKEYS and the key for what follows, which is then held. */
+  /** Undefined between the other side's NEWKEYS and the key for what follows. Bytes that come meanwhile are held. */
   #opener: PacketOpener | undefined;
   #held: Buffer = NOTHING;
   #waiting = 0;
@@ -64,7 +64,8 @@ class AdoptedLink {
   #read(arrived: Buffer): void {
     const bytes = this.#held.length > 0 ? Buffer.concat([this.#held, arrived]) : arrived;
     const payloads: Buffer[] = [];
-    let [read, fault] = [0, ''];
+    let read = 0;
+    let fault = '';
     try {
       read =
         this.#opener?.read(bytes, (payload) => {
@@ -73,7 +74,8 @@ class AdoptedLink {
           return this.#opener !== undefined;
         }) ?? 0;
     } catch (error) {
-      [this.#opener, fault] = [undefined, describeError(error)];
+      this.#opener = undefined;
+      fault = describeError(error);
     }
     this.#held = read < bytes.length ? Buffer.from(bytes.subarray(read)) : NOTHING;
     const weight = payloads.reduce((sum, { length }) => sum + length + WEIGHT_OF_A_PACKET, 0);

@@ -12,7 +12,7 @@ import { mayStartThreads } from '../../support/ulimit.js';
 import type { Carrier } from '../carrier.js';
 import type { LinkThread } from './link-thread.js';
 
-// By then, starting them adds less than a tenth to the run's CPU time.
+// By then, starting the workers adds less than a tenth to the run's CPU time.
 const BYTES_BEFORE_WORKERS = 640 * 1024 * 1024;
 // The main thread can feed no more than this.
 const MOST_WORKERS = 6;
@@ -45,7 +45,7 @@ const threadStarter = once(async (): Promise<(() => LinkThread) | undefined> => 
 });
 
 export class LinkWorkers {
-  /** How many links each has, or is about to get. */
+  /** How many links each thread has, or is about to get. */
   readonly #loads = new Map<LinkThread, number>();
   #most: number;
   #bytes = 0;
@@ -73,8 +73,11 @@ export class LinkWorkers {
   }
 
   async #move(link: Carrier): Promise<void> {
-    const start = link.canMove ? await threadStarter() : undefined;
-    const thread = start && link.canMove && this.#leastBusy(start);
+    if (!link.canMove) return;
+    const start = await threadStarter();
+    // The link may have ended meanwhile.
+    if (!start || !link.canMove) return;
+    const thread = this.#leastBusy(start);
     if (!thread) return;
     const add = (links: number): void => void this.#loads.set(thread, (this.#loads.get(thread) ?? 0) + links);
     add(1);
@@ -86,7 +89,9 @@ export class LinkWorkers {
   #leastBusy(start: () => LinkThread): LinkThread | undefined {
     if (this.#most === 0) return undefined;
     const living = [...this.#loads].filter(([{ hasEnded }]) => !hasEnded);
-    const [[thread, links] = []] = living.sort(([, left], [, right]) => left - right);
-    return (links !== 0 && living.length < this.#most ? quietly(start) : undefined) ?? thread;
+    living.sort(([, left], [, right]) => left - right);
+    const [thread, links] = living[0] ?? [];
+    if (links === 0 || living.length >= this.#most) return thread;
+    return quietly(start) ?? thread;
   }
 }

@@ -34,7 +34,8 @@ export function batching<Message>(port: MessagePort | Worker): Post<Message> {
   const transfers: ArrayBuffer[] = [];
   const flush = (): void => port.postMessage(batch.splice(0), transfers.splice(0));
   return (link, message, transferred = []) => {
-    if (batch.push([link, message]) === 1) setImmediate(flush);
+    if (batch.length === 0) setImmediate(flush);
+    batch.push([link, message]);
     for (const { buffer } of transferred) transfers.push(buffer as ArrayBuffer);
   };
 }

@@ -104,7 +104,8 @@ export class MovedLink implements Elsewhere {
     const whole = this.#block;
     if (!whole) return;
     const filled = whole.subarray(0, this.#filled);
-    [this.#block, this.#filled] = [undefined, 0];
+    this.#block = undefined;
+    this.#filled = 0;
     const isPooled = whole.length === blocks.size;
     const isKept = isPooled && (filled.length < COPIED_BYTES || this.socket.destroyed);
     const block = isKept ? new Uint8Array(filled) : filled;
