@@ -8,6 +8,7 @@ const LONGEST_WAIT_MS = 3000;
 const TURNED_AWAY_WITHIN_MS = 500;
 const BUSY_GREETING = /^(?:Exceeded MaxStartups|Not allowed at this time)/;
 
+/** How many connections of this process have got in after being turned away. */
 let admissions = 0;
 
 /** `greeting` is what a server sent before it closed the connection with no banner. */
@@ -21,8 +22,11 @@ export async function retryWhileBusy<Value>(
   signal: AbortSignal,
 ): Promise<Value> {
   let allowed = 0;
-  for (let retry = 0, seen = admissions; ; retry++) {
-    const admitted = (): void => void (retry > 0 && admissions++);
+  let seen = admissions;
+  for (let retry = 0; ; retry++) {
+    const admitted = (): void => {
+      if (retry > 0) admissions++;
+    };
     // Where `connect` runs the command too, a try that lasts has got in.
     const timer = retry > 0 ? setTimeout(admitted, TURNED_AWAY_WITHIN_MS) : undefined;
     try {
@@ -32,7 +36,7 @@ export async function retryWhileBusy<Value>(
     } catch (error) {
       if (!(error instanceof Unreachable) || !error.options.busy) throw error;
       allowed = Math.max(allowed, MOST_RETRIES[error.options.busy]);
-      // Others that were turned away have got in since, so it is a queue, and it moves.
+      // Others that were turned away have got in since, so the server is working off a queue.
       if (admissions > seen)
         allowed = Math.max(allowed, Math.min(retry + MOST_RETRIES.guessed, MOST_RETRIES.said));
       seen = admissions;

@@ -37,8 +37,10 @@ export const OTHER_CAUSE: Cause = { kind: 'other' };
 
 /** The login was denied, and the host would take a password. */
 export function takesPassword(cause: Cause | null): boolean {
-  return (
-    cause?.kind === 'denied' &&
-    cause.methods.some((method) => method === 'password' || method === 'keyboard-interactive')
-  );
+  return passwordMethodsIn(cause).length > 0;
+}
+
+export function passwordMethodsIn(cause: Cause | null): string[] {
+  const methods = cause?.kind === 'denied' ? cause.methods : [];
+  return methods.filter((method) => method === 'password' || method === 'keyboard-interactive');
 }

@@ -1,8 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { delay, untilAborted } from '../support/abort.js';
+import { untilAborted, withinMs } from '../support/abort.js';
 import { describeError } from '../support/errors.js';
+import { exactBytes, hasEscapedBytes } from '../support/escaped-bytes.js';
+import { oneLine } from '../support/shell-program.js';
 import type { Attempt, Exit, Input } from './connection.js';
+import EXACT_ARGUMENTS from './exact-arguments.sh';
+import { type Ending, leavesCommandAlone } from './interruption.js';
 import { feed, Pump } from './streams.js';
 
 export const CHILD_DESCRIPTORS = 3;
@@ -16,6 +20,11 @@ export interface ChildRequest extends Attempt {
   readonly stderrMayLinger?: boolean;
   /** Asked when the child is to be killed: do its own children have to live on? */
   readonly sparesChildren?: (() => boolean) | undefined;
+  /**
+   * For a child that is itself the user's command. Where commands are to be left alone, the child gets only the signal
+   * that is named here, if any, and may outlive us.
+   */
+  readonly signalAt?: Readonly<Partial<Record<Ending, NodeJS.Signals>>> | undefined;
   /** The child has exited, though its output may still wait to be passed on. */
   readonly onExit?: ((exit: Exit) => void) | undefined;
 }
@@ -57,10 +66,9 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
     const completed = complete();
     return await untilAborted(Promise.race([completed, fed.then(() => completed)]), signal);
   } catch (error) {
-    kill(child, 'SIGTERM');
-    await Promise.race([exited, delay(KILL_AFTER_MS, finished.signal)]);
-    kill(child, 'SIGKILL');
-    await exited;
+    if (request.signalAt && leavesCommandAlone(error))
+      await leaveChild(child, exited, request.signalAt[error.ending]);
+    else await endChild(child, exited);
     await Promise.all([stdout.drain(), stderr.drain()]);
     throw error;
   } finally {
@@ -72,6 +80,32 @@ export async function runChild(request: ChildRequest): Promise<Exit> {
   }
 }
 
+async function endChild(child: ChildProcess, exited: Promise<Exit>): Promise<void> {
+  kill(child, 'SIGTERM');
+  await withinMs(exited, KILL_AFTER_MS);
+  kill(child, 'SIGKILL');
+  await exited;
+}
+
+async function leaveChild(
+  child: ChildProcess,
+  exited: Promise<Exit>,
+  signal: NodeJS.Signals | undefined,
+): Promise<void> {
+  running.delete(child);
+  if (!signal) return;
+  child.kill(signal);
+  await withinMs(exited, KILL_AFTER_MS);
+}
+
+/** Node gives a program only UTF-8. Other bytes are put in by a shell. */
+function spawnable(program: string, args: readonly string[]): [string, readonly string[]] {
+  if (!args.some(hasEscapedBytes)) return [program, args];
+  const inOctal = (word: string): string =>
+    Array.from(exactBytes(word), (byte) => `\\0${byte.toString(8).padStart(3, '0')}`).join('');
+  return ['/bin/sh', ['-c', oneLine(EXACT_ARGUMENTS), 'sh', ...[program, ...args].map(inOctal)]];
+}
+
 /** Starts a program that is killed, with its children, if we exit before it has been ended. */
 export async function startChild({
   program,
@@ -81,7 +115,7 @@ export async function startChild({
   sparesChildren,
 }: Omit<ChildRequest, keyof Attempt>): Promise<ChildProcess> {
   try {
-    const child = spawn(program, args, {
+    const child = spawn(...spawnable(program, args), {
       env,
       detached: true,
       stdio: [input ? 'pipe' : 'ignore', 'pipe', 'pipe'],
@@ -98,7 +132,8 @@ export async function startChild({
 /** Signals a child with its process group, unless that is to be spared. */
 function kill(child: ChildProcess, signal: NodeJS.Signals): void {
   try {
-    if (running.get(child)?.()) child.kill(signal);
+    const sparesChildren = running.get(child);
+    if (sparesChildren?.()) child.kill(signal);
     else if (child.pid) process.kill(-child.pid, signal);
   } catch {
     // The group is already gone.
@@ -110,7 +145,8 @@ export function endGroup(child: ChildProcess): void {
   kill(child, 'SIGHUP');
   const finish = (): void => {
     clearTimeout(timer);
-    if (running.delete(child)) kill(child, 'SIGKILL');
+    const wasRunning = running.delete(child);
+    if (wasRunning) kill(child, 'SIGKILL');
   };
   const timer = setTimeout(finish, KILL_AFTER_MS).unref();
   if (child.exitCode === null && !child.signalCode) child.once('exit', finish);

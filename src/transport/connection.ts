@@ -1,14 +1,14 @@
 import type { Target } from '../hosts/target.js';
 import type { ExitStatus, Pressure, StreamName } from '../ssh/session.js';
 import { type Cause, type Failure, OTHER_CAUSE } from './cause.js';
-import type { Settings } from './settings/settings.js';
+import type { SshSettings } from './settings/settings.js';
 
 export type { Pressure, StreamName };
 
 export type TransportName = 'native' | 'openssh' | 'exec' | 'slurm' | 'gateways';
 
 /** A target and its place in the run. */
-export interface Host<T extends Target = Target> {
+export interface Placed<T extends Target = Target> {
   readonly target: T;
   readonly index: number;
 }
@@ -31,6 +31,8 @@ export type Purpose = 'commands' | 'copies';
 export interface ConnectAttempt extends Attempt {
   /** Commands by default. */
   readonly purpose?: Purpose | undefined;
+  /** The host may have restarted, so no connection that exists is trusted to reach it. */
+  readonly isFresh?: boolean | undefined;
   /** For a connector that launches batches: the command has begun on this host. */
   readonly onStart?: (() => void) | undefined;
   /** How long the command may take from then on. */
@@ -42,6 +44,10 @@ export interface Exit extends ExitStatus {
 }
 
 export const SUCCESS: Exit = { exitCode: 0, signal: null };
+
+export function hasSucceeded({ exitCode, error }: Exit): boolean {
+  return exitCode === 0 && !error;
+}
 
 export interface Terminal {
   readonly type: string;
@@ -55,7 +61,16 @@ export interface Terminal {
 
 export type Input = Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 
+/** Learns whether a command may be running on its host. */
+export interface CommandWatcher {
+  /** The host may have the command from now on. */
+  commandSent(): void;
+  /** The command's end has been seen, or it turns out never to have started. */
+  commandOver(): void;
+}
+
 export interface RunRequest extends Attempt {
+  readonly watcher?: CommandWatcher | undefined;
   /** Joined by spaces for the remote shell, as ssh does. No words start a login shell. */
   readonly command: readonly string[];
   /** Without it the command sees the end of its input at once. */
@@ -63,6 +78,8 @@ export interface RunRequest extends Attempt {
   readonly terminal?: Terminal | undefined;
   /** No terminal may come between the command and its streams, whatever ssh's configuration asks for. */
   readonly withoutTerminal?: boolean | undefined;
+  /** How long the link may be silent before the command's request is sent. There is no limit by default. */
+  readonly patienceMs?: number | undefined;
   /** The command names a subsystem, such as `sftp`. */
   readonly subsystem?: boolean | undefined;
 }
@@ -73,10 +90,13 @@ export interface RemoteShell {
   readonly args: readonly string[];
   readonly env: NodeJS.ProcessEnv;
   /** What applies to the host, if the program is OpenSSH and has said. */
-  readonly settings?: Settings | undefined;
+  readonly settings?: SshSettings | undefined;
   /** A new name in a directory that only this user can enter. */
   readonly privatePath?: (() => string) | undefined;
 }
+
+/** What a link that is to be used again says to a request for a session. A `full` one lives, but has no more. */
+export type Probe = 'ready' | 'full' | 'gone' | 'silent';
 
 export interface Connection {
   readonly transport: TransportName;
@@ -88,6 +108,8 @@ export interface Connection {
   readonly alive: boolean;
   /** A status of 255 is the command's own, and stands for no signal or lost link. */
   readonly tellsSignals?: boolean;
+  /** Left out where each command finds its own way to the host. See reuse.ts. */
+  probe?(signal: AbortSignal, mostMs?: number): Promise<Probe>;
   run(request: RunRequest): Promise<Exit>;
   /** How another program, such as scp, can reach this host. */
   remoteShell(): Promise<RemoteShell>;
@@ -107,7 +129,7 @@ export interface Connector<T extends Target = Target> {
   /** All hosts of a batch go in one launch, so all must be started together. */
   readonly launchesBatches?: boolean;
   /** A failure here is certain to come before any command was sent. */
-  connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection>;
+  connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection>;
   close(): Promise<void>;
 }
 
@@ -155,9 +177,11 @@ export function closedByHost(hostname: string | undefined): Failure {
   };
 }
 
-/** The link failed once the command may have been sent. */
+/** The link failed after the login. */
 export class ConnectionLost extends HostError {
   override name = 'ConnectionLost';
+  /** The command is certain not to have been sent, and its input is untouched. */
+  isBeforeRequest = false;
 }
 
 /** The host will not start a command or subsystem. The link itself is fine. */

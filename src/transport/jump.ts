@@ -43,10 +43,12 @@ export function jumpFlags({ chain, identityFile }: Jump, configFlags: readonly s
     ...(user ? ['-l', user] : []),
     ...(port ? ['-p', String(port)] : []),
   ];
-  const [command, hop] = [['ssh', ...login], [host]].map((words) =>
-    words.map(shellQuote).join(' ').replaceAll('%', '%%'),
-  );
-  return ['-o', `ProxyCommand=${command} -W '[%h]:%p' ${hop}`];
+  return ['-o', `ProxyCommand=${proxyText(['ssh', ...login])} -W '[%h]:%p' ${proxyText([host])}`];
+}
+
+/** Words as a ProxyCommand must hold them, to pass ssh's tokens and a shell unchanged. */
+export function proxyText(words: readonly string[]): string {
+  return words.map(shellQuote).join(' ').replaceAll('%', '%%');
 }
 
 // How both transports word a failure on the way to a host.

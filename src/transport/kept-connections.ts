@@ -1,8 +1,8 @@
 import type { Target } from '../hosts/target.js';
 import { affordableHosts } from '../support/descriptors.js';
-import type { ConnectAttempt, Connection, Connector, Host } from './connection.js';
+import type { ConnectAttempt, Connection, Connector, Placed } from './connection.js';
 
-/** Keeps each target's connection for the next job. One that has died is replaced before a command is sent. */
+/** Keeps each target's connection for the next job. One that fails its probe is replaced by a new login. */
 export class KeptConnections<T extends Target> implements Connector<T> {
   readonly #idle = new Map<T, Connection>();
   readonly #mostIdle: number;
@@ -17,21 +17,18 @@ export class KeptConnections<T extends Target> implements Connector<T> {
     return this.inner.descriptors;
   }
 
-  async connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection> {
-    const kept = this.#idle.get(host.target);
-    this.#idle.delete(host.target);
-    const { purpose = 'commands' } = attempt;
-    const serves = kept?.alive && (kept.onlyFor ?? purpose) === purpose;
-    if (!serves) await kept?.close();
-    const connection = serves ? kept : await this.inner.connect(host, attempt);
+  async connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection> {
+    const kept = await this.#take(host.target, attempt);
+    const connection = kept ?? (await this.inner.connect(host, attempt));
     const close = async (): Promise<void> => {
       const room = !this.#closed && this.#idle.size < this.#mostIdle && !this.#idle.has(host.target);
-      if (connection.alive && room) this.#idle.set(host.target, connection);
+      if (connection.alive && connection.probe && room) this.#idle.set(host.target, connection);
       else await connection.close();
     };
     return new Proxy(connection, {
       get(real, key: keyof Connection) {
-        const member = key === 'close' ? close : real[key === 'discard' ? 'close' : key];
+        if (key === 'close') return close;
+        const member = real[key === 'discard' ? 'close' : key];
         return typeof member === 'function' ? member.bind(real) : member;
       },
     });
@@ -42,5 +39,22 @@ export class KeptConnections<T extends Target> implements Connector<T> {
     await Promise.all([...this.#idle.values()].map((connection) => connection.close()));
     this.#idle.clear();
     await this.inner.close();
+  }
+
+  async #take(
+    target: T,
+    { purpose = 'commands', isFresh, signal }: ConnectAttempt,
+  ): Promise<Connection | undefined> {
+    const kept = this.#idle.get(target);
+    if (!kept) return undefined;
+    this.#idle.delete(target);
+    let serves = false;
+    try {
+      const fits = !isFresh && (kept.onlyFor ?? purpose) === purpose;
+      serves = fits && (await kept.probe?.(signal)) === 'ready';
+    } finally {
+      if (!serves) await kept.close();
+    }
+    return serves ? kept : undefined;
   }
 }

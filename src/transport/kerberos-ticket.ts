@@ -15,14 +15,19 @@ async function listing(): Promise<string> {
 export async function hasTicket(): Promise<boolean> {
   if (!findProgram('klist') || !findProgram('kinit'))
     throw new InputError('Kerberos needs klist and kinit, which are not installed');
-  if (!(await succeeds('klist', '-s')))
-    return (
-      (await succeeds('kinit', '-R')) ||
-      (Boolean(process.env.KRB5_CLIENT_KTNAME) && succeeds('kinit', '-f', '-k', '-i'))
-    );
+  if (!(await succeeds('klist', '-s'))) return replaceTicket();
   const [, end = ''] = /^\S+ +\S+ +(\S+ +\S+) +krbtgt\//m.exec(await listing()) ?? [];
-  if (!(Date.parse(end) - Date.now() > RENEW_WITHIN_MS)) await succeeds('kinit', '-R');
+  // An end that cannot be read counts as near.
+  const lasts = Date.parse(end) - Date.now() > RENEW_WITHIN_MS;
+  if (!lasts) await succeeds('kinit', '-R');
   return true;
+}
+
+/** Renews a ticket that has ended, or else fetches one with the user's keytab. */
+async function replaceTicket(): Promise<boolean> {
+  if (await succeeds('kinit', '-R')) return true;
+  if (!process.env.KRB5_CLIENT_KTNAME) return false;
+  return succeeds('kinit', '-f', '-k', '-i');
 }
 
 /** Has kinit ask on the terminal: for the principal of the old ticket if there is one, or else for `user`. */

@@ -10,10 +10,10 @@ import { Handover } from './handover.js';
 import { bareProxyArguments, jumpArguments } from './settings/jump-arguments.js';
 import { likelyKnownHostsFiles } from './settings/known-hosts-files.js';
 import type { ResolveSettings } from './settings/resolver.js';
-import type { Settings } from './settings/settings.js';
+import type { SshSettings } from './settings/settings.js';
 import type { SshArguments } from './settings/ssh-arguments.js';
 
-// These do not change who is logged in where, or on what trust.
+// These settings do not change who is logged in where, or on what trust.
 const OF_THE_RUN =
   /^(?:host|control.*|connect.*|se(?:nd|t)env|requesttty|loglevel|batchmode|numberofpasswordprompts)$/;
 const OF_THE_SHELL = /^(?:_|OLDPWD|SHLVL|COLUMNS|LINES|FANSH_.*)$/;
@@ -25,13 +25,13 @@ export class LoginIdentities {
   constructor(private readonly resolver: () => Promise<ResolveSettings>) {}
 
   /** 32 hexadecimal digits. */
-  async of(args: SshArguments, settings: Settings): Promise<string> {
+  async of(args: SshArguments, settings: SshSettings): Promise<string> {
     const agent = settings.isOff('forwardagent') ? undefined : process.env.SSH_AUTH_SOCK;
     const facts = JSON.stringify([agent, await this.#factsOf(args, settings, 0)]);
     return createHash('sha256').update(facts).digest('hex').slice(0, 32);
   }
 
-  async #factsOf(args: SshArguments, settings: Settings, hops: number): Promise<unknown> {
+  async #factsOf(args: SshArguments, settings: SshSettings, hops: number): Promise<unknown> {
     const ownHosts = settings.get('userknownhostsfile') ?? '';
     // Once a new key is on record, a run that takes only known keys would take it too.
     const isStrict = !settings.isOff('stricthostkeychecking') && !/\/dev\/null|none/.test(ownHosts);
@@ -39,21 +39,25 @@ export class LoginIdentities {
       ([keyword]) => !OF_THE_RUN.test(keyword) && !(isStrict && keyword === 'stricthostkeychecking'),
     );
     const paths = PATHS.flatMap((keyword) => settings.all(keyword));
+    const usesAlias = /%[nk]/.test(JSON.stringify(login));
+    const hasRelativePath = paths.some((path) => !/^[/~%$]|^(?:none|SSH_AUTH_SOCK)$/.test(path));
     return [
       login,
-      /%[nk]/.test(JSON.stringify(login)) && settings.get('host'),
-      paths.some((path) => !/^[/~%$]|^(?:none|SSH_AUTH_SOCK)$/.test(path)) && process.cwd(),
+      usesAlias && settings.get('host'),
+      hasRelativePath && process.cwd(),
       likelyKnownHostsFiles(settings).map((path) => this.#revokedIn(path)),
       await this.#wayTo(args, settings, hops),
     ];
   }
 
-  async #wayTo(args: SshArguments, settings: Settings, hops: number): Promise<unknown> {
+  async #wayTo(args: SshArguments, settings: SshSettings, hops: number): Promise<unknown> {
     if (!settings.unlessNone('proxyjump') && !settings.unlessNone('proxycommand')) return undefined;
     try {
-      const jump = jumpArguments(settings, args) ?? bareProxyArguments(settings);
-      if (jump && hops < MAX_JUMP_HOPS)
-        return await this.#factsOf(jump, await (await this.resolver())(jump), hops + 1);
+      const jump = jumpArguments(settings, args) ?? bareProxyArguments(settings, args);
+      if (jump && hops < MAX_JUMP_HOPS) {
+        const resolve = await this.resolver();
+        return await this.#factsOf(jump, await resolve(jump), hops + 1);
+      }
     } catch (error) {
       if (!(error instanceof Handover)) throw error;
     }
@@ -63,13 +67,9 @@ export class LoginIdentities {
   }
 
   #revokedIn(path: string): readonly string[] {
-    return remember(
-      this.#revocations,
-      path,
-      () =>
-        quietly(() => readAtMost(path, MAX_LARGE_FILE_BYTES).toString('latin1'))?.match(
-          /^[ \t]*@revoked\b.*/gm,
-        ) ?? [],
-    );
+    return remember(this.#revocations, path, () => {
+      const text = quietly(() => readAtMost(path, MAX_LARGE_FILE_BYTES).toString('latin1'));
+      return text?.match(/^[ \t]*@revoked\b.*/gm) ?? [];
+    });
   }
 }

@@ -3,21 +3,30 @@ import { once } from '../support/memo.js';
 import { Handover } from './handover.js';
 import { type Jump, jumpFlags } from './jump.js';
 import { LoginIdentities } from './login-identity.js';
-import { isMasterAlive } from './master/control-socket.js';
+import { isListening } from './master/control-socket.js';
 import { KeptMasters } from './master/kept-masters.js';
 import { leavesMaster } from './master/roles.js';
 import { NO_SESSION_EXTRAS } from './openssh/connection.js';
 import { type ResolveSettings, settingsResolver } from './settings/resolver.js';
-import type { Settings } from './settings/settings.js';
+import type { SshSettings } from './settings/settings.js';
 import { parseSshArguments, type SshArguments } from './settings/ssh-arguments.js';
 import { identifySshClient, type SshClient } from './settings/ssh-client.js';
+
+export interface Meaning {
+  readonly args: SshArguments;
+  readonly settings: SshSettings;
+}
 
 /** One host's login, as both transports take it. */
 export interface Login {
   /** For ssh itself, the host's name included. */
   readonly words: readonly string[];
-  /** What those mean, or why only ssh can tell. */
-  readonly meaning: { readonly args: SshArguments; readonly settings: Settings } | Handover;
+  /** What the words mean, or why only ssh can tell. */
+  readonly meaning: Meaning | Handover;
+  /** The socket of the master that `--keep` has left, or will. */
+  readonly keptMaster?: string | undefined;
+  /** Our probe holds one of the master's sessions until this resolves. */
+  readonly probeEnded?: Promise<void> | undefined;
 }
 
 export interface LoginRules {
@@ -80,7 +89,8 @@ export class Logins {
   async #meaningOf(words: readonly string[], jumpKey?: string): Promise<Login['meaning']> {
     try {
       const args = { ...parseSshArguments(words), jumpKey };
-      return { args, settings: await (await this.resolver())(args) };
+      const resolve = await this.resolver();
+      return { args, settings: await resolve(args) };
     } catch (error) {
       if (error instanceof Handover) return error;
       throw error;
@@ -91,7 +101,7 @@ export class Logins {
     const { words, meaning } = login;
     if (!this.#masters || meaning instanceof Handover) return login;
     const { args, settings } = meaning;
-    if (leavesMaster(settings) || (await isMasterAlive(settings.unlessNone('controlpath'), this.closed)))
+    if (leavesMaster(settings) || (await isListening(settings.unlessNone('controlpath'), this.closed)))
       return login;
     const controlpath = this.#masters.socketFor(await this.#identities.of(args, settings));
     const seconds = this.rules.keptMasters;
@@ -104,19 +114,33 @@ export class Logins {
     return {
       words: [...Object.entries(changes).map(([keyword, value]) => `-o${keyword}=${value}`), ...words],
       meaning: { ...meaning, settings: settings.with(changes) },
+      keptMaster: controlpath,
     };
   }
 }
 
 /** The login that scp would make. As there, an agent is forwarded only if the command line says `-A`. */
-export function forCopies({ words, meaning }: Login): Login {
+export function forCopies(login: Login): Login {
+  const { words, meaning } = login;
   const asks = meaning instanceof Handover || meaning.args.flags.some(({ letter }) => letter === 'A');
   return {
+    ...login,
     words: [...NO_SESSION_EXTRAS, ...words],
     meaning: asks ? meaning : { ...meaning, settings: meaning.settings.with({ forwardagent: 'no' }) },
   };
 }
 
-export function settingsOf({ meaning }: Login): Settings | undefined {
+/** The same login, made by itself: it uses no master and leaves none. */
+export function withoutMaster({ words, meaning }: Login): Login {
+  return {
+    words: ['-oControlPath=none', ...words],
+    meaning:
+      meaning instanceof Handover
+        ? meaning
+        : { ...meaning, settings: meaning.settings.with({ controlpath: 'none' }) },
+  };
+}
+
+export function settingsOf({ meaning }: Login): SshSettings | undefined {
   return meaning instanceof Handover ? undefined : meaning.settings;
 }

@@ -1,14 +1,18 @@
 // What ssh's settings make of one command, for the transports that do not leave that to ssh.
 import { matchesWildcard } from '../support/wildcard.js';
 import type { Exit, Input, RemoteShell, RunRequest, Terminal } from './connection.js';
-import type { Settings } from './settings/settings.js';
+import type { SshSettings } from './settings/settings.js';
 
 /** What an in-process connection needs of the connector that made it. */
 export interface Caller {
   /** What an ssh for this host would have. */
   readonly environment: NodeJS.ProcessEnv;
+  /** How long a connection that is used again may be silent. */
+  readonly patienceMs: number;
+  /** Our probe holds one of the master's sessions until this resolves. */
+  readonly probeEnded: Promise<void> | undefined;
   remoteShell(): Promise<RemoteShell>;
-  /** Leaves a command that has not been sent to OpenSSH. If `alone`, it does not turn to a master. */
+  /** Leaves a command that has not been sent to OpenSSH. If `alone`, ssh does not turn to a master. */
   handOver(request: RunRequest, reason: string, how?: 'alone'): Promise<Exit>;
 }
 
@@ -24,7 +28,7 @@ const NO_TERMINAL = 'Pseudo-terminal will not be allocated because stdin is not 
 
 export function sessionFor(
   request: RunRequest,
-  settings: Settings,
+  settings: SshSettings,
   environment: NodeJS.ProcessEnv,
 ): SessionSettings {
   const set = setVariables(settings);
@@ -41,18 +45,18 @@ export function sessionFor(
   };
 }
 
-export function showsInfo(settings: Settings): boolean {
+export function showsInfo(settings: SshSettings): boolean {
   return (settings.get('loglevel') ?? 'INFO').toUpperCase() === 'INFO';
 }
 
-function passedVariables(settings: Settings, environment: NodeJS.ProcessEnv): [string, string][] {
+function passedVariables(settings: SshSettings, environment: NodeJS.ProcessEnv): [string, string][] {
   const patterns = settings.all('sendenv');
   return Object.keys(environment)
     .filter((name) => patterns.some((pattern) => matchesWildcard(name, pattern)))
     .map((name) => [name, environment[name] ?? '']);
 }
 
-function setVariables(settings: Settings): [string, string][] {
+function setVariables(settings: SshSettings): [string, string][] {
   return settings
     .all('setenv')
     .map((pair) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)]);

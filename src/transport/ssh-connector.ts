@@ -1,65 +1,69 @@
 import { setMaxListeners } from 'node:events';
 import type { Target } from '../hosts/target.js';
 import { parseWorkerCount } from '../ssh/workers/link-workers.js';
-import { onAbort, untilAborted } from '../support/abort.js';
+import { untilAborted } from '../support/abort.js';
 import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
 import { CHILD_DESCRIPTORS } from './child.js';
+import { sshTimeoutOption, withinConnectTimeout } from './connect-clock.js';
 import {
   type ConnectAttempt,
   type Connection,
   type Connector,
-  connectTimedOut,
-  type Host,
+  type Placed,
   type RemoteShell,
   Unreachable,
 } from './connection.js';
-import { Handover } from './handover.js';
+import { Handover, type Wish } from './handover.js';
 import type { Jump } from './jump.js';
 import { forCopies, type Login, type LoginRules, Logins, settingsOf } from './logins.js';
+import { MasterBypass } from './master/bypass.js';
 import type { NativeDialer } from './native/dialer.js';
 import type { Destination } from './native/planner.js';
 import { OpensshConnection } from './openssh/connection.js';
 import { OpensshDialer } from './openssh/dialer.js';
+import { type LogIn, ReusableConnection, Stale, USUAL_PATIENCE_MS } from './reuse.js';
+import type { Secrets } from './secrets.js';
 import type { Caller } from './session-settings.js';
 import { refuseUnreadableKnownHosts } from './settings/known-hosts-files.js';
-import type { Settings } from './settings/settings.js';
+import type { SshSettings } from './settings/settings.js';
 
 export type TransportChoice = 'auto' | 'native' | 'openssh';
 
-export interface SshOptions<T extends Target> extends LoginRules {
+export interface SshOptions<T extends Target> extends LoginRules, Secrets {
   /** What the tool would give to ssh before the command, the host's name included. */
-  readonly sshArguments: (host: Host<T>) => readonly string[];
-  /** What it would add to ssh's environment. */
-  readonly environment?: ((host: Host<T>) => NodeJS.ProcessEnv) | undefined;
+  readonly sshArguments: (host: Placed<T>) => readonly string[];
+  /** What the tool would add to ssh's environment. */
+  readonly environment?: ((host: Placed<T>) => NodeJS.ProcessEnv) | undefined;
   /** The way to a host for which neither those arguments nor ssh's configuration name one. */
-  readonly fallbackJump?: ((host: Host<T>) => Jump | undefined) | undefined;
-  /** For password logins and encrypted keys alike. */
-  readonly password?: string | undefined;
-  /** It takes that one's place for keys, and goes to no host. */
-  readonly passphrase?: string | undefined;
-  /** It takes the password's place at the host's own login, and nowhere else. */
-  readonly ownPassword?: ((host: Host<T>) => string | undefined) | undefined;
-  /** To connect and log in, where neither the arguments nor ssh's configuration set a ConnectTimeout. */
+  readonly fallbackJump?: ((host: Placed<T>) => Jump | undefined) | undefined;
+  /** Replaces `password` at the host's own login. Never given to a jump host or a key. */
+  readonly ownPassword?: ((host: Placed<T>) => string | undefined) | undefined;
+  /** For each attempt to connect and log in. 0 means no limit. */
+  readonly timeoutMs?: number | undefined;
+  /** Stands in for `timeoutMs`, where neither the arguments nor ssh's configuration set a ConnectTimeout. */
   readonly usualTimeoutMs?: number | undefined;
   /** FANSH_TRANSPORT by default. */
   readonly transport?: TransportChoice | undefined;
-  /** OpenSSH logs in at `connect` and stays for later commands, as native does. It takes a second ssh. */
+  /** OpenSSH logs in at `connect` and stays for later commands, as native does. That costs a second ssh. */
   readonly persistent?: boolean | undefined;
-  readonly onSettings?: ((host: Host<T>, settings: Settings) => void) | undefined;
-  readonly onRoute?: ((host: Host<T>, route: Route) => void) | undefined;
+  readonly onSettings?: ((host: Placed<T>, settings: SshSettings) => void) | undefined;
+  readonly onRoute?: ((host: Placed<T>, route: Route) => void) | undefined;
 }
 
 export interface Route {
   readonly transport: 'native' | 'openssh';
   readonly reason: string;
+  readonly wish?: Wish | undefined;
 }
 
 const NATIVE: Route = { transport: 'native', reason: 'its settings and host key allow it' };
 const SHARED: Route = { transport: 'native', reason: 'a living master carries it' };
-// A command's three streams, and two connections to its master; or one, and the two streams of that master's ssh.
-const [MASTER_DESCRIPTORS, OWN_MASTER_DESCRIPTORS] = [CHILD_DESCRIPTORS + 2, CHILD_DESCRIPTORS + 3];
-export const ASKED_FOR = 'it was asked for';
+// A command's three streams, and two connections to its master.
+const MASTER_DESCRIPTORS = CHILD_DESCRIPTORS + 2;
+// A command's three streams, one connection to a master of our own, and the two streams of that master's ssh.
+const OWN_MASTER_DESCRIPTORS = CHILD_DESCRIPTORS + 3;
+const ASKED_FOR = 'it was asked for';
 
 export function describeRoute(host: string, { transport, reason }: Route): string {
   return `${host}: transport ${transport}: ${reason}`;
@@ -77,6 +81,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
   readonly #choice: TransportChoice;
   readonly #workers = parseWorkerCount(process.env.FANSH_WORKERS);
   readonly #logins: Logins;
+  readonly #masters: MasterBypass;
   readonly #openssh: OpensshDialer;
   readonly #closed = new AbortController();
   readonly #processEnvironment = { ...process.env };
@@ -85,45 +90,54 @@ export class SshConnector<T extends Target> implements Connector<T> {
   constructor(private readonly options: SshOptions<T>) {
     this.#choice = options.transport ?? parseTransportChoice(process.env.FANSH_TRANSPORT);
     this.#logins = new Logins(options, this.#closed.signal);
-    this.#openssh = new OpensshDialer(options.password, options.passphrase);
-    this.descriptors =
-      this.#choice === 'native' ? 1 : options.persistent ? OWN_MASTER_DESCRIPTORS : MASTER_DESCRIPTORS;
+    this.#masters = new MasterBypass(this.#logins.resolver, this.#closed.signal);
+    this.#openssh = new OpensshDialer(options);
+    const withMaster = options.persistent ? OWN_MASTER_DESCRIPTORS : MASTER_DESCRIPTORS;
+    this.descriptors = this.#choice === 'native' ? 1 : withMaster;
     setMaxListeners(0, this.#closed.signal);
   }
 
-  async connect(host: Host<T>, attempt: ConnectAttempt): Promise<Connection> {
-    const ms = this.options.usualTimeoutMs;
-    if (!ms) return this.#connect(host, await untilAborted(this.#login(host), attempt.signal), attempt);
-    const limit = new AbortController();
-    const timer = setTimeout(() => limit.abort(connectTimedOut(ms)), ms);
-    const release = onAbort(attempt.signal, () => limit.abort(attempt.signal.reason));
-    try {
-      const login = await untilAborted(this.#login(host), limit.signal);
-      if (settingsOf(login)?.number('connecttimeout')) clearTimeout(timer);
-      return await this.#connect(host, login, { ...attempt, signal: limit.signal });
-    } finally {
-      clearTimeout(timer);
-      release();
+  async connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection> {
+    const { timeoutMs, usualTimeoutMs, persistent } = this.options;
+    const asking = (signal: AbortSignal): Promise<Login> => untilAborted(this.#login(host), signal);
+    const login = await withinConnectTimeout(timeoutMs ?? usualTimeoutMs, attempt.signal, asking);
+    const { purpose = 'commands' } = attempt;
+    const forwardsAgent = !settingsOf(login)?.isOff('forwardagent');
+    const own = forwardsAgent && purpose === 'copies' ? forCopies(login) : login;
+    let connection = await this.#logIn(host, own, attempt);
+    if (persistent && connection.probe) {
+      const again: LogIn = ({ signal, output }) => this.#logIn(host, own, { ...attempt, signal, output });
+      connection = new ReusableConnection(connection, again, this.#patienceMs(login));
     }
+    return forwardsAgent ? Object.assign(connection, { onlyFor: purpose }) : connection;
   }
 
   /** The transport that a host would start on. No host is contacted. */
-  async route(host: Host<T>): Promise<Route> {
+  async route(host: Placed<T>): Promise<Route> {
     try {
       const destination = this.#destination(await this.#login(host), this.#environmentOf(host));
-      return (await (await this.#nativeDialer()).planner.check(destination)) ? SHARED : NATIVE;
+      const { planner } = await this.#nativeDialer();
+      const hasMaster = await planner.check(destination);
+      return hasMaster ? SHARED : NATIVE;
     } catch (error) {
       return this.#handOver(error);
     }
   }
 
   /** What applies to a host, if the `ssh` on PATH can be asked. */
-  async settings(host: Host<T>): Promise<Settings | undefined> {
+  async settings(host: Placed<T>): Promise<SshSettings | undefined> {
     return settingsOf(await this.#login(host));
   }
 
-  /** For a program that runs ssh itself, such as rsync. No host is contacted. */
-  async remoteShell(host: Host<T>): Promise<RemoteShell> {
+  /** For a program that runs ssh itself, such as rsync, by a way that has no silent master on it. */
+  async probedRemoteShell(host: Placed<T>, attempt: ConnectAttempt): Promise<RemoteShell> {
+    const named = await untilAborted(this.#login(host), attempt.signal);
+    const login = await this.#masters.of(named, this.#patienceMs(named), attempt);
+    return untilAborted(this.#callerFor(host, login).remoteShell(), attempt.signal);
+  }
+
+  /** For an ssh that the user is to work in. No host is contacted. */
+  async remoteShell(host: Placed<T>): Promise<RemoteShell> {
     // With nothing to add to its arguments, there is no need to ask ssh about them.
     const { fallbackJump, keptMasters, trustsNewHosts, sshArguments } = this.options;
     const login = keptMasters || trustsNewHosts || fallbackJump?.(host) ? await this.#login(host) : undefined;
@@ -139,14 +153,35 @@ export class SshConnector<T extends Target> implements Connector<T> {
     await Promise.all([this.#native?.close(), this.#openssh.close()]);
   }
 
-  async #connect(host: Host<T>, login: Login, attempt: ConnectAttempt): Promise<Connection> {
-    const { purpose = 'commands' } = attempt;
-    if (settingsOf(login)?.isOff('forwardagent')) return this.#dial(host, login, attempt);
-    const connection = await this.#dial(host, purpose === 'copies' ? forCopies(login) : login, attempt);
-    return Object.assign(connection, { onlyFor: purpose });
+  /** The time that a dead master or jump host has cost does not count against the new login. */
+  async #logIn(host: Placed<T>, named: Login, attempt: ConnectAttempt): Promise<Connection> {
+    const { timeoutMs, usualTimeoutMs } = this.options;
+    const hasOwnTimeout = Boolean(settingsOf(named)?.number('connecttimeout'));
+    const limitMs = timeoutMs ?? (hasOwnTimeout ? 0 : usualTimeoutMs);
+    const probed = await this.#masters.of(named, this.#patienceMs(named), attempt);
+    // A fresh login is tried again and again, and each password that is refused counts towards locking the account.
+    const login = attempt.isFresh
+      ? { ...probed, words: ['-oNumberOfPasswordPrompts=1', ...probed.words] }
+      : probed;
+    const dial = (): Promise<Connection> =>
+      withinConnectTimeout(limitMs, attempt.signal, (signal) =>
+        this.#dial(host, login, { ...attempt, signal }),
+      );
+    try {
+      return await dial().catch((error: unknown) =>
+        error instanceof Stale ? dial() : Promise.reject(error),
+      );
+    } catch (error) {
+      throw error instanceof Stale ? new Unreachable(error) : error;
+    }
   }
 
-  async #dial(host: Host<T>, login: Login, attempt: ConnectAttempt): Promise<Connection> {
+  #patienceMs(login: Login): number {
+    const configuredMs = (settingsOf(login)?.number('connecttimeout') ?? 0) * 1000;
+    return this.options.timeoutMs || configuredMs || USUAL_PATIENCE_MS;
+  }
+
+  async #dial(host: Placed<T>, login: Login, attempt: ConnectAttempt): Promise<Connection> {
     const { onRoute, persistent = false } = this.options;
     const caller = this.#callerFor(host, login);
     try {
@@ -164,15 +199,17 @@ export class SshConnector<T extends Target> implements Connector<T> {
       const route = await this.#handOver(error);
       onRoute?.(host, route);
     }
-    const ssh = await caller.remoteShell();
+    const ssh = await untilAborted(caller.remoteShell(), attempt.signal);
     if (ssh.settings) refuseUnreadableKnownHosts(ssh.settings);
     return this.#openssh.connect(ssh, attempt, persistent);
   }
 
-  #callerFor(host: Host<T>, login: Login): Caller {
+  #callerFor(host: Placed<T>, login: Login): Caller {
     const { onRoute, usualTimeoutMs } = this.options;
-    const [settings, environment] = [settingsOf(login), this.#environmentOf(host)];
-    const remoteShell = (): Promise<RemoteShell> => {
+    const settings = settingsOf(login);
+    const environment = this.#environmentOf(host);
+    const remoteShell = async (): Promise<RemoteShell> => {
+      await login.probeEnded;
       const timeout =
         usualTimeoutMs && !settings?.number('connecttimeout') ? sshTimeoutOption(usualTimeoutMs) : [];
       // After the user's own options, which win, and before the host.
@@ -181,7 +218,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
     };
     const handOver: Caller['handOver'] = async (request, reason, how) => {
       onRoute?.(host, { transport: 'openssh', reason });
-      const ssh = await remoteShell();
+      const ssh = await untilAborted(remoteShell(), request.signal);
       if (settings) refuseUnreadableKnownHosts(settings);
       const alone = {
         args: ['-oControlPath=none', ...ssh.args],
@@ -189,10 +226,16 @@ export class SshConnector<T extends Target> implements Connector<T> {
       };
       return new OpensshConnection(how === 'alone' ? { ...ssh, ...alone } : ssh).run(request);
     };
-    return { environment, remoteShell, handOver };
+    return {
+      environment,
+      patienceMs: this.#patienceMs(login),
+      probeEnded: login.probeEnded,
+      remoteShell,
+      handOver,
+    };
   }
 
-  async #login(host: Host<T>): Promise<Login> {
+  async #login(host: Placed<T>): Promise<Login> {
     const asking = this.#logins.of(this.options.sshArguments(host), this.options.fallbackJump?.(host));
     // Loading our own SSH takes about as long as ssh takes to answer.
     if (!this.#native && this.#choice !== 'openssh') this.#nativeDialer().catch(() => {});
@@ -202,13 +245,13 @@ export class SshConnector<T extends Target> implements Connector<T> {
     return login;
   }
 
-  #environmentOf(host: Host<T>): NodeJS.ProcessEnv {
+  #environmentOf(host: Placed<T>): NodeJS.ProcessEnv {
     const own = this.options.environment?.(host);
     return own ? { ...this.#processEnvironment, ...own } : this.#processEnvironment;
   }
 
   #destination({ meaning }: Login, env: NodeJS.ProcessEnv): Destination {
-    if (this.#choice === 'openssh') throw new Handover(ASKED_FOR);
+    if (this.#choice === 'openssh') throw Handover.wished('openssh', ASKED_FOR);
     if (meaning instanceof Handover) throw meaning;
     return { ...meaning, env };
   }
@@ -220,7 +263,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
       throw new Unreachable({ message: `the native transport cannot be used: ${reason}`, cause });
     if ((await this.#logins.client()).kind === 'missing')
       throw new Unreachable({ message: `ssh is not installed, and this host needs it: ${reason}`, cause });
-    return { transport: 'openssh', reason };
+    return { transport: 'openssh', reason, wish: error.wish };
   }
 
   readonly #nativeDialer = once(async (): Promise<NativeDialer> => {
@@ -231,16 +274,10 @@ export class SshConnector<T extends Target> implements Connector<T> {
     this.#native = new native.NativeDialer({
       resolveSettings,
       workers: this.#workers,
-      password: this.options.password,
-      passphrase: this.options.passphrase,
+      secrets: this.options,
       canHandOver: hasSsh && this.#choice === 'auto',
       askpassEnvironment: () => this.#openssh.askpassEnvironment(),
     });
     return this.#native;
   });
-}
-
-/** Our own timer decides first. This one is for an ssh whose login we cannot watch. */
-export function sshTimeoutOption(ms: number): string[] {
-  return ms > 0 && ms < 1e9 ? [`ConnectTimeout=${Math.ceil(ms / 1000) + 1}`] : [];
 }

@@ -32,7 +32,8 @@ export class Pump {
     void this.ended.then(() => ended.abort());
     const limit = this.bytes + MOST_LEFT_IN_PIPE;
     const deadline = performance.now() + LONGEST_TRICKLE_MS;
-    for (let seen = -1; !ended.signal.aborted && this.bytes < limit; ) {
+    let seen = -1;
+    while (!ended.signal.aborted && this.bytes < limit) {
       const held = this.#held;
       const trickles = seen >= 0 && this.bytes - seen < 4096 && performance.now() > deadline;
       if (!held && (seen === this.bytes || trickles)) return;
@@ -60,7 +61,9 @@ export class Pump {
   /** Passes on what has been received, however slow the output, and discards whatever comes later. */
   stop(): void {
     this.unthrottle();
-    while (this.source.read() !== null);
+    // Each read emits its chunk as data.
+    let chunk: unknown = this.source.read();
+    while (chunk !== null) chunk = this.source.read();
     this.#stopped = true;
   }
 

@@ -1,6 +1,6 @@
 import { InputError, quoted } from '../../support/errors.js';
 import { makePrivateDirectory, type PrivateDirectory } from '../../support/private-directory.js';
-import type { ConnectAttempt, Connection, Connector, Host } from '../connection.js';
+import type { ConnectAttempt, Connection, Connector, Placed } from '../connection.js';
 import { EngineConnection } from './connection.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Engine, EngineName, EngineSettings } from './engine.js';
@@ -34,7 +34,7 @@ export class EngineConnector implements Connector {
     this.#engine = name === 'slurm' ? slurmEngine(settings) : gatewaysEngine(settings);
   }
 
-  async connect({ target }: Host, attempt: ConnectAttempt): Promise<Connection> {
+  async connect({ target }: Placed, attempt: ConnectAttempt): Promise<Connection> {
     return new EngineConnection(this.#engine.name, target.host, attempt, this.#gather);
   }
 
@@ -44,12 +44,13 @@ export class EngineConnector implements Connector {
   }
 
   readonly #gather = (host: EngineHost): void => {
-    if (this.#gathered.push(host) === 1)
-      setImmediate(() => {
-        const batch = this.#gathered.splice(0);
-        // A launch that is being stopped may still be running commands, and holds its nodes.
-        this.#launches = this.#launches.then(() => this.#launchAll(batch));
-      });
+    this.#gathered.push(host);
+    if (this.#gathered.length > 1) return;
+    setImmediate(() => {
+      const batch = this.#gathered.splice(0);
+      // A launch that is being stopped may still be running commands, and holds its nodes.
+      this.#launches = this.#launches.then(() => this.#launchAll(batch));
+    });
   };
 
   async #launchAll(batch: readonly EngineHost[]): Promise<void> {

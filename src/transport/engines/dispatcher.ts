@@ -72,9 +72,11 @@ export class Dispatcher {
     const maySplit = route.allocates === true && hosts.length > 1 && this.#splitsLeft > 0;
     const unstarted = await new Launch(hosts, { ...this.plan, route, maySplit }).run();
     const since = performance.now();
-    if (unstarted.length === hosts.length)
-      await this.#place(unstarted, { since, spoilt, ways: this.#splitsLeft-- > 0 ? SPLIT_WAYS : 1 });
-    else if (spoilt < MOST_RELAUNCHES) await this.#place(unstarted, { since, spoilt: spoilt + 1, ways: 1 });
+    if (unstarted.length === hosts.length) {
+      const ways = this.#splitsLeft > 0 ? SPLIT_WAYS : 1;
+      this.#splitsLeft--;
+      await this.#place(unstarted, { since, spoilt, ways });
+    } else if (spoilt < MOST_RELAUNCHES) await this.#place(unstarted, { since, spoilt: spoilt + 1, ways: 1 });
     else for (const host of unstarted) host.refuse('other nodes kept failing the launch');
   }
 }

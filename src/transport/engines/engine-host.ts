@@ -1,6 +1,7 @@
 import { onAbort } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
 import {
+  type CommandWatcher,
   ConnectionLost,
   type Exit,
   type Input,
@@ -17,11 +18,11 @@ const KILLED = 137;
 /** One host of a launch: it turns its wrapper's lines into output and one ending. */
 export class EngineHost {
   phase: 'waiting' | 'ready' | 'started' | 'ended' = 'waiting';
-  /** The watchdog's clock when it last said anything. */
+  /** The watchdog's clock when the host last said anything. */
   heardAt = 0;
   /** The launch's age in seconds when its last heartbeat came. */
   heartbeatAt = 0;
-  /** The last that it, or an ssh on the way to it, printed outside the framing. */
+  /** The last that the host, or an ssh on the way to the host, printed outside the framing. */
   lastMessage = '';
   /** Why the engine has killed its command. */
   killedBecause: string | undefined;
@@ -31,6 +32,7 @@ export class EngineHost {
   readonly input: Input | undefined;
   readonly signal: AbortSignal;
   readonly done: Promise<Exit>;
+  readonly watcher: CommandWatcher | undefined;
   readonly #output: Output;
   #resolve!: (exit: Exit | Promise<never>) => void;
   #status: number | undefined;
@@ -41,13 +43,14 @@ export class EngineHost {
 
   constructor(
     readonly name: string,
-    { command, input, signal, output }: RunRequest,
+    { command, input, signal, output, watcher }: RunRequest,
     private readonly onStart: (() => void) | undefined,
     readonly timeoutMs: number | undefined,
   ) {
     this.command = command.join(' ');
     this.input = input;
     this.signal = signal;
+    this.watcher = watcher;
     this.#output = output;
     this.done = new Promise((resolve) => {
       this.#resolve = resolve;
@@ -63,22 +66,32 @@ export class EngineHost {
   /** A line of the wrapper, after the id. */
   take(kind: string, text: string): Pressure {
     if (this.phase === 'ended' || kind === 'H') return undefined;
-    if (this.phase !== 'started') {
-      if (kind === 'R' && this.phase === 'waiting') this.phase = 'ready';
-      else if (kind === 'N') this.refuse(`not started: ${printableLine(text)}`);
-      else if (kind !== 'S') this.lose('its report is out of order');
-      else {
-        this.phase = 'started';
-        this.onStart?.();
-      }
-    } else if (kind === 'o' || kind === 'e') {
-      if (kind === 'o') this.#stdoutLines++;
-      else this.#stderrLines++;
-      if (text.length % 4 === 0)
-        return this.#output.write(kind === 'o' ? 'stdout' : 'stderr', Buffer.from(text, 'base64'));
-      this.lose('its output was damaged on the way');
-    } else this.#conclude(kind, /^\d+$/.test(text) ? Number(text) : Number.NaN);
+    if (this.phase !== 'started') this.#takeBeforeStart(kind, text);
+    else if (kind === 'o' || kind === 'e') return this.#takeOutput(kind, text);
+    else this.#conclude(kind, /^\d+$/.test(text) ? Number(text) : Number.NaN);
     return undefined;
+  }
+
+  #takeBeforeStart(kind: string, text: string): void {
+    if (kind === 'R' && this.phase === 'waiting') this.phase = 'ready';
+    else if (kind === 'N') this.refuse(`not started: ${printableLine(text)}`);
+    else if (kind === 'S') this.#start();
+    else this.lose('its report is out of order');
+  }
+
+  #start(): void {
+    this.phase = 'started';
+    this.onStart?.();
+  }
+
+  #takeOutput(kind: 'o' | 'e', base64: string): Pressure {
+    if (kind === 'o') this.#stdoutLines++;
+    else this.#stderrLines++;
+    if (base64.length % 4 !== 0) {
+      this.lose('its output was damaged on the way');
+      return undefined;
+    }
+    return this.#output.write(kind === 'o' ? 'stdout' : 'stderr', Buffer.from(base64, 'base64'));
   }
 
   hear(text: string): void {
@@ -86,12 +99,13 @@ export class EngineHost {
       this.lastMessage = printableLine(Buffer.from(text.slice(0, LONGEST_MESSAGE), 'latin1').toString());
   }
 
-  /** It is certain not to have run. */
+  /** The command is certain not to have run. */
   refuse(why: string): void {
+    if (isOpen(this)) this.watcher?.commandOver();
     this.fail(new Unreachable(reported(why)));
   }
 
-  /** No more will be heard of it. */
+  /** No more will be heard of the host. */
   lose(why: string): void {
     if (this.isComplete || this.killedBecause) this.#exit();
     else this.fail(new ConnectionLost(`outcome unknown: ${why}`));
@@ -117,8 +131,9 @@ export class EngineHost {
   }
 
   #exit(): void {
-    if (this.#end())
-      this.#resolve({ exitCode: this.#status ?? KILLED, signal: null, error: this.killedBecause });
+    if (!this.#end()) return;
+    this.watcher?.commandOver();
+    this.#resolve({ exitCode: this.#status ?? KILLED, signal: null, error: this.killedBecause });
   }
 
   #end(): boolean {
@@ -135,7 +150,10 @@ export const isOpen = ({ phase }: EngineHost): boolean => phase !== 'ended';
 export function onceAllHaveEnded(hosts: readonly EngineHost[]): AbortSignal {
   const ended = new AbortController();
   let open = hosts.filter(isOpen).length;
-  const onEnd = (): unknown => --open === 0 && ended.abort();
+  const onEnd = (): void => {
+    open--;
+    if (open === 0) ended.abort();
+  };
   for (const host of hosts) host.onEnd = onEnd;
   return ended.signal;
 }

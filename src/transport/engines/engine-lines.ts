@@ -21,7 +21,8 @@ export function engineLines(
   const partial = { stdout: '', stderr: '' };
   const parse = (stream: StreamName, whole: string): EngineLine => {
     const colon = whole.indexOf(': ');
-    const [label, text] = [whole.slice(0, Math.max(0, colon)).trimStart(), whole.slice(colon + 2)];
+    const label = whole.slice(0, Math.max(0, colon)).trimStart();
+    const text = whole.slice(colon + 2);
     const report =
       stream === 'stdout' && text.startsWith(launchId)
         ? { kind: text.charAt(launchId.length), value: text.slice(launchId.length + 1) }

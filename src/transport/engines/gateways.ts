@@ -13,6 +13,7 @@ import { oneLine } from '../../support/shell-program.js';
 import { runChild } from '../child.js';
 import type { Output } from '../connection.js';
 import type { Engine, EngineCommand, EngineSettings, Route } from './engine.js';
+import { livingLegs } from './living-legs.js';
 import NAMING_SSH from './naming-ssh.sh';
 import { clusterShellFiles, iniSection, type Leg, readTopology, topologyText } from './topology.js';
 
@@ -46,7 +47,8 @@ export function gatewaysEngine({
     directory: string,
     ...last: string[]
   ): EngineCommand => {
-    const [routes, list] = [join(directory, 'topology'), join(directory, 'nodes')];
+    const routes = join(directory, 'topology');
+    const list = join(directory, 'nodes');
     writeFileSync(routes, topologyText(legs.length > 0 ? legs : (levels[0] ?? [])));
     writeFileSync(list, `${fold(hosts)}\n`);
     const given = [
@@ -71,41 +73,18 @@ export function gatewaysEngine({
     name: 'gateways',
     startsAllAtOnce: false,
     async survey(targets, directory, signal) {
-      const needed = new Set(targets);
-      const gateways = new Set<string>();
-      for (const { from, to } of levels.slice(1).reverse().flat())
-        if (to.some((host) => needed.has(host)))
-          for (const host of from) for (const set of [needed, gateways]) set.add(host);
-      const [refusals, legs] = [new Map<string, string>(), [] as Leg[]];
-      for (const level of levels) {
-        const toTry: string[] = [];
-        const own = level.flatMap((leg) => {
-          const [from, to] = [
-            leg.from.filter((host) => !refusals.has(host)),
-            leg.to.filter((host) => needed.has(host)),
-          ];
-          const why = `no gateway to it answers (${leg.from[0]}: ${refusals.get(leg.from[0] ?? '')})`;
-          for (const host of to)
-            if (from.length === 0) refusals.set(host, why);
-            else if (gateways.has(host)) toTry.push(host);
-          return from.length > 0 && to.length > 0 ? { from, to } : [];
-        });
-        if (toTry.length > 0) {
-          const probe = clush(
-            [...legs, ...own],
-            toTry,
-            directory,
-            `--command_timeout=${PROBE_SECONDS}`,
-            '--nostdin',
-            `echo; ${gatewayCheck(program)} && echo alive`,
-          );
-          for (const [host, why] of await silentOf(toTry, probe, signal)) refusals.set(host, why);
-        }
-        for (const { from, to } of own) {
-          const living = to.filter((host) => !refusals.has(host));
-          if (living.length > 0) legs.push({ from, to: living });
-        }
-      }
+      const { legs, refusals } = await livingLegs(levels, targets, (way, gateways) => {
+        const check = `echo; ${gatewayCheck(program)} && echo alive`;
+        const probe = clush(
+          way,
+          gateways,
+          directory,
+          `--command_timeout=${PROBE_SECONDS}`,
+          '--nostdin',
+          check,
+        );
+        return silentOf(gateways, probe, signal);
+      });
       const route: Route = {
         hosts: targets.filter((host) => !refusals.has(host)),
         command: ({ hosts, script, needsNames }) =>
@@ -160,7 +139,8 @@ async function silentOf(
     },
   };
   await runChild({ ...probe, output, signal });
-  const [answers, said] = [new Set(printed.stdout.split('\n')), printed.stderr.trim().split('\n')];
+  const answers = new Set(printed.stdout.split('\n'));
+  const said = printed.stderr.trim().split('\n');
   const whyOf = (host: string): string =>
     said.findLast((line) => line.startsWith(`${host}: `))?.slice(host.length + 2) ?? said.at(-1) ?? '';
   return hosts.flatMap((host) =>

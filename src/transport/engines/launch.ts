@@ -103,7 +103,10 @@ export class Launch {
       signal: this.#kill.signal,
     }).then(
       (exit) => exit.exitCode,
-      (error: unknown) => void (this.#kill.signal.aborted || this.#engineErrors.push(describeError(error))),
+      (error: unknown) => {
+        if (!this.#kill.signal.aborted) this.#engineErrors.push(describeError(error));
+        return undefined;
+      },
     );
     clearInterval(timer);
     clearTimeout(this.#drainTimer);
@@ -119,6 +122,7 @@ export class Launch {
 
   #send(): void {
     this.#phase = 'sent';
+    for (const host of this.hosts) if (isOpen(host)) host.watcher?.commandSent();
     this.#input.release();
   }
 

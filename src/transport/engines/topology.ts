@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { Expander } from '../../hosts/expand.js';
 import { fold } from '../../hosts/fold.js';
+import { tidyNames } from '../../hosts/tidy.js';
 import { InputError, located } from '../../support/errors.js';
 import { runHelperNow } from '../../support/helper-programs.js';
 import { homeDirectory, userDirectory } from '../../support/local-user.js';
@@ -26,29 +27,43 @@ export function clusterShellFiles(name: string): string[] {
   ].flatMap((directory) => (directory && existsSync(join(directory, name)) ? join(directory, name) : []));
 }
 
+interface IniEntry {
+  readonly key: string;
+  value: string;
+  readonly line: number;
+}
+
 /** The keys and values of one section of an INI file, as Python reads them. */
-export function iniSection(path: string, wanted: string): { key: string; value: string; line: number }[] {
-  const entries: { key: string; value: string; line: number }[] = [];
-  let [section, indent] = ['', Infinity];
-  for (const [at, text] of readTextFile(path).split('\n').entries()) {
-    const [header, pair, own] = [
-      /^\s*\[([^\]]+)\]\s*$/.exec(text),
-      /^([^:=]+)[:=](.*)$/.exec(text),
-      text.search(/\S/),
-    ];
+export function iniSection(path: string, wanted: string): IniEntry[] {
+  const entries: IniEntry[] = [];
+  let section = '';
+  // A line that stands deeper than the last key goes on with that key's value.
+  let keyIndent = Infinity;
+  for (const [at, text] of tidyNames(readTextFile(path)).split('\n').entries()) {
+    if (/^\s*(?:[#;]|$)/.test(text)) continue;
+    const indent = text.search(/\S/);
+    const header = /^\s*\[([^\]]+)\]\s*$/.exec(text)?.[1];
+    if (header !== undefined && indent <= keyIndent) {
+      section = header;
+      keyIndent = Infinity;
+      continue;
+    }
+    if (section !== wanted) continue;
     const last = entries.at(-1);
-    if (own < 0 || /^\s*[#;]/.test(text)) continue;
-    if (header && own <= indent) [section, indent] = [header[1] ?? '', Infinity];
-    else if (section !== wanted) continue;
-    else if (last && own > indent) last.value += ` ${text.trim()}`;
-    else if (!pair) throw new InputError(`${path}:${at + 1}: expected a name, a colon and a value`);
-    else
-      [indent] = [
-        own,
-        entries.push({ key: pair[1]?.trim() ?? '', value: pair[2]?.trim() ?? '', line: at + 1 }),
-      ];
+    if (last && indent > keyIndent) {
+      last.value += ` ${text.trim()}`;
+      continue;
+    }
+    entries.push(iniEntry(text, path, at + 1));
+    keyIndent = indent;
   }
   return entries;
+}
+
+function iniEntry(text: string, path: string, line: number): IniEntry {
+  const [, key, value = ''] = /^([^:=]+)[:=](.*)$/.exec(text) ?? [];
+  if (key === undefined) throw new InputError(`${path}:${line}: expected a name, a colon and a value`);
+  return { key: key.trim(), value: value.trim(), line };
 }
 
 function nodesOf(text: string): string[] {

@@ -4,7 +4,7 @@ import { InputError } from '../../support/errors.js';
 import { usersAskpass } from '../../support/password-prompt.js';
 import { findProgram, shellQuote } from '../../support/programs.js';
 import { CHILD_DESCRIPTORS, runChild } from '../child.js';
-import { type Connector, type Host, type Output, SessionRefused } from '../connection.js';
+import { type Connector, type Output, type Placed, SessionRefused } from '../connection.js';
 import { OpensshDialer } from '../openssh/dialer.js';
 
 /**
@@ -12,12 +12,12 @@ import { OpensshDialer } from '../openssh/dialer.js';
  * makes. The command of a request is not used.
  */
 export function terminalConnector<T extends Target>(
-  lineFor: (host: Host<T>) => string,
+  lineFor: (host: Placed<T>) => string,
   password: string | undefined,
 ): Connector<T> {
   if (!findProgram('script'))
     throw new InputError("a local command needs util-linux's script, which is not installed");
-  const passwords = new OpensshDialer(password);
+  const passwords = new OpensshDialer({ password });
   return {
     descriptors: CHILD_DESCRIPTORS,
     connect: async (host) => ({
@@ -33,7 +33,7 @@ export function terminalConnector<T extends Target>(
         const { SHELL = '/bin/sh' } = process.env;
         const line = `SHELL=${shellQuote(SHELL)}; stty cols ${columns} rows ${rows}; ${lineFor(host)}`;
         const env = { ...process.env, ...askpass, TERM: type, SHELL: '/bin/sh' };
-        // When it is ended, script says so.
+        // script(1) prints a message when it is ended, which is no output of the host's.
         const output: Output = {
           notice: (text) => request.output.notice(text),
           write: (stream, chunk) =>

@@ -19,10 +19,8 @@ export class LookupFailed extends Error {
   readonly isUnanswered: boolean;
 
   constructor(code: string, message?: string) {
-    super(
-      message ??
-        (code === 'EAI_AGAIN' ? 'Temporary failure in name resolution' : 'Name or service not known'),
-    );
+    const usual = code === 'EAI_AGAIN' ? 'Temporary failure in name resolution' : 'Name or service not known';
+    super(message ?? usual);
     this.isUnanswered = isUnanswered(code);
   }
 }
@@ -74,7 +72,8 @@ export class SystemResolver {
   async addresses(name: string, family: Family, onStart = (): void => {}): Promise<string[]> {
     if (ipFamily(name) && (family === 0 || ipFamily(name) === family)) return [name];
     const { addresses, comesFirst } = hostsDatabase();
-    const question = { id: this.#nextId++, name, family };
+    const question = { id: this.#nextId, name, family };
+    this.#nextId++;
     const isLocal = family === 0 && comesFirst && addresses.has(name.toLowerCase());
     let answer = isLocal && mayStartThreads() ? await answerTo(question) : undefined;
     if (!this.#capacity) this.#resize(affordableCapacity());

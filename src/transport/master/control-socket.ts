@@ -89,14 +89,14 @@ export class ControlSocket {
     );
   }
 
-  /** Resolves to the type of the reply, if one comes before the signal. */
-  async ask(type: number, signal: AbortSignal): Promise<number | undefined> {
+  /** Resolves to the reply, if one comes before the signal. */
+  async ask(type: number, signal: AbortSignal): Promise<Reply | undefined> {
     const release = onAbort(signal, () => this.close());
     void this.send(type);
     const reply = await this.nextReply();
     release();
     signal.throwIfAborted();
-    return reply?.type;
+    return reply;
   }
 
   /**
@@ -104,7 +104,12 @@ export class ControlSocket {
    * known to be whole only if the master still answers afterwards, on a connection that was opened beforehand.
    */
   async answers(signal: AbortSignal): Promise<boolean> {
-    return (await this.ask(MUX.ALIVE_CHECK, signal)) === MUX.ALIVE;
+    return (await this.masterPid(signal)) !== undefined;
+  }
+
+  async masterPid(signal: AbortSignal): Promise<number | undefined> {
+    const reply = await this.ask(MUX.ALIVE_CHECK, signal);
+    return reply?.type === MUX.ALIVE ? reply.fields.uint32() : undefined;
   }
 
   close(): void {
@@ -120,8 +125,9 @@ export class ControlSocket {
   }
 }
 
-export async function isMasterAlive(path: string | undefined, signal: AbortSignal): Promise<boolean> {
-  const control = await ControlSocket.open(path, signal);
-  control?.close();
-  return control !== undefined;
+/** The master is not spoken to, so one that has been stopped counts too, and holds nobody up. */
+export async function isListening(path: string | undefined, signal: AbortSignal): Promise<boolean> {
+  const socket = path && existsSync(path) ? await connectUnix(path, signal) : undefined;
+  socket?.destroy();
+  return socket !== undefined;
 }

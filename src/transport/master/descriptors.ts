@@ -10,12 +10,16 @@ export type SocketPair = readonly [ours: number, theirs: number];
 export interface DescriptorPassing {
   /** Undefined if we have run out of descriptors. */
   pairs(count: number): SocketPair[] | undefined;
-  /** Resolves once it has been sent, or cannot be. */
+  /** Resolves once the descriptor has been sent, or cannot be. */
   pass(over: Socket, fd: number): Promise<boolean>;
 }
 
-const [AF_UNIX, SOCK_STREAM, SOCK_CLOEXEC] = [1, 1, 0o2000000];
-const [SOL_SOCKET, SCM_RIGHTS, MSG_NOSIGNAL] = [1, 1, 0x4000];
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const SOCK_CLOEXEC = 0o2000000;
+const SOL_SOCKET = 1;
+const SCM_RIGHTS = 1;
+const MSG_NOSIGNAL = 0x4000;
 const RIGHTS_BYTES = 20;
 
 /** Undefined without the optional package koffi, and on other systems. */

@@ -43,7 +43,7 @@ export async function stopMaster(path: string): Promise<boolean> {
   let control: ControlSocket | undefined;
   try {
     control = await ControlSocket.open(path, signal);
-    if ((await control?.ask(MUX.STOP_LISTENING, signal)) === MUX.OK) return true;
+    if ((await control?.ask(MUX.STOP_LISTENING, signal))?.type === MUX.OK) return true;
   } catch {
     throw new Error(`the master at ${path} does not answer`);
   } finally {
@@ -51,6 +51,11 @@ export async function stopMaster(path: string): Promise<boolean> {
   }
   rmSync(path, { force: true });
   return false;
+}
+
+/** Makes room for a new master where a kept one has gone silent. */
+export async function dropMaster(path: string): Promise<void> {
+  await stopMaster(path).catch(() => rmSync(path, { force: true }));
 }
 
 function location(): string {

@@ -36,8 +36,10 @@ export async function openChannel(
   const release = onAbort(signal, () => control.close());
   // The master serves nobody else until it has the descriptors, so they follow in the same turn.
   await control.send(type, '', ...fields);
-  for (const index of streams)
-    if (!(await passing.pass(control.socket, pairs[index]?.[1] ?? -1))) control.close();
+  for (const index of streams) {
+    const isPassed = await passing.pass(control.socket, pairs[index]?.[1] ?? -1);
+    if (!isPassed) control.close();
+  }
   for (const [, theirs] of pairs) closeSync(theirs);
   const ours = pairs.map(([fd]) => fd);
   const reply = await control.nextReply();

@@ -11,7 +11,10 @@ export function agentForwarder(path: string, session: Session): ChannelListener 
     const agent = new Agent(path).bind(session, true);
     let answered = Promise.resolve();
     const receive = fieldSplitter(LONGEST_AGENT_MESSAGE, (request) => {
-      answered = answered.then(async () => channel.write(field((await agent.request(request)) ?? FAILURE)));
+      answered = answered.then(async () => {
+        const reply = await agent.request(request);
+        return channel.write(field(reply ?? FAILURE));
+      });
     });
     const channel = accept({
       data(_, bytes) {

@@ -28,12 +28,13 @@ export class Agent {
   /** Undefined if the agent cannot be reached. */
   async publicKeys(): Promise<Buffer[] | undefined> {
     const reply = await this.request(message(LIST_KEYS));
-    if (reply?.[0] !== KEYS) return reply && [];
+    if (!reply) return undefined;
+    if (reply[0] !== KEYS) return [];
     const fields = new WireReader(reply.subarray(1));
     const keys: Buffer[] = [];
     for (let left = fields.uint32(); left > 0; left--) {
       keys.push(fields.field());
-      fields.field();
+      fields.field(); // comment
     }
     return keys;
   }
@@ -93,7 +94,8 @@ export class Agent {
 /** A connection for a host that nobody has heard of. The agent shows it only the keys that `ssh-add -h` did not limit. */
 export function boundToStranger(path: string): Agent {
   const der = Buffer.concat([Buffer.from(ED25519_PKCS8_PREFIX, 'hex'), randomBytes(32)]);
-  const [key, exchangeHash] = [createPrivateKey({ key: der, format: 'der', type: 'pkcs8' }), randomBytes(32)];
+  const key = createPrivateKey({ key: der, format: 'der', type: 'pkcs8' });
+  const exchangeHash = randomBytes(32);
   const session = {
     hostKey: publicKeyOf(key),
     exchangeHash,

@@ -2,7 +2,7 @@ import { remember } from '../../support/memo.js';
 import { Agent, boundToStranger, type Session } from './agent.js';
 
 export interface HeldKeys {
-  /** The connection on which they may sign. */
+  /** The connection on which the keys may sign. */
   readonly agent: Agent;
   readonly keys: readonly Buffer[];
   /** To be called after the login. */
@@ -21,8 +21,9 @@ export class Agents {
   async keysAt(path: string, session?: Session): Promise<HeldKeys | undefined> {
     const shared = remember(this.#shared, path, () => new Agent(path));
     const keys = await shared.publicKeys();
-    if (!session || !keys?.length || (await this.#countUnlimited(path)) === keys.length)
-      return keys && { agent: shared, keys, done() {} };
+    if (!keys) return undefined;
+    const mayShare = !session || keys.length === 0 || (await this.#countUnlimited(path)) === keys.length;
+    if (mayShare) return { agent: shared, keys, done() {} };
     const agent = new Agent(path).bind(session, false);
     return { agent, keys: (await agent.publicKeys()) ?? [], done: () => agent.close() };
   }

@@ -3,7 +3,7 @@ import { CERTIFIED, keyTypeFor, uncertified } from '../../ssh/keys.js';
 import type { Algorithms } from '../../ssh/packets.js';
 import { matchesPatternList } from '../../support/wildcard.js';
 import { Handover } from '../handover.js';
-import { perClass, type Settings } from '../settings/settings.js';
+import { perClass, type SshSettings } from '../settings/settings.js';
 
 /** ssh2 runs ChaCha20-Poly1305 slowly without its compiled part. A server that has nothing else goes to OpenSSH. */
 export const CIPHERS: readonly string[] = [
@@ -34,7 +34,7 @@ const checksBeforeDecrypting = ([cipher = '']: readonly string[], [mac = '']: re
  * What the configuration allows, in its order. Key exchanges that native lacks are offered too, so that the
  * outcome is always ssh's own: if it is one of those, the host goes to OpenSSH, and never gets a weaker one.
  */
-export const offeredAlgorithms: (settings: Settings) => Algorithms = perClass((settings) => {
+export const offeredAlgorithms: (settings: SshSettings) => Algorithms = perClass((settings) => {
   const common = (keyword: string, ours: readonly string[]): string[] => {
     const names = settings.list(keyword).filter((name) => ours.includes(name));
     if (names.length === 0) throw new Handover(`native has none of the allowed ${keyword}`);
@@ -58,7 +58,7 @@ export const offeredAlgorithms: (settings: Settings) => Algorithms = perClass((s
 });
 
 /** Whether this server's lists would leave native with neither an AEAD cipher nor encrypt-then-MAC, but not ssh. */
-export function isWeakerThanSshs(settings: Settings, theirs: Algorithms): boolean {
+export function isWeakerThanSshs(settings: SshSettings, theirs: Algorithms): boolean {
   const isStrong = (ciphers: readonly string[], macs: readonly string[]): boolean =>
     checksBeforeDecrypting(
       ciphers.filter((name) => theirs.cipher.includes(name)),
@@ -87,7 +87,7 @@ const hasOwnHostKeyOrder = perClass((settings) => {
 
 /** Host key algorithms in ssh's order: those on record come first, unless the very best is, or the user set an order. */
 export function hostKeyOrder(
-  settings: Settings,
+  settings: SshSettings,
   knownTypes: ReadonlySet<string>,
   hasAuthority: boolean,
 ): readonly string[] {

@@ -1,7 +1,7 @@
 import { Handover } from '../handover.js';
-import { perClass, type Settings } from '../settings/settings.js';
+import { perClass, type SshSettings } from '../settings/settings.js';
 
-/** Native does what these say. */
+/** Native does what these settings say. */
 const HONOURED = `
   host hostname user port addressfamily connecttimeout connectionattempts proxyjump proxycommand compression
   controlpath controlmaster controlpersist forwardagent certificatefile casignaturealgorithms gssapiauthentication
@@ -64,13 +64,14 @@ const wordsOf = (...lists: string[]): Set<string> =>
 const ANY_VALUE = wordsOf(HONOURED, ...Object.values(HARMLESS));
 const LINK_ONLY = wordsOf(OF_THE_LINK);
 
+function isListed(keyword: string, value: string): boolean {
+  if (ANY_VALUE.has(keyword)) return true;
+  const served = Object.hasOwn(ONLY_AT, keyword) ? ONLY_AT[keyword] : undefined;
+  return served?.includes(value.toLowerCase()) ?? false;
+}
+
 const unlisted = perClass(({ dump }) =>
-  [...dump.values].flatMap(([keyword, [value = '']]) =>
-    ANY_VALUE.has(keyword) ||
-    (Object.hasOwn(ONLY_AT, keyword) && ONLY_AT[keyword]?.includes(value.toLowerCase()))
-      ? []
-      : keyword,
-  ),
+  [...dump.values].filter(([keyword, [value = '']]) => !isListed(keyword, value)).map(([keyword]) => keyword),
 );
 
 /**
@@ -78,15 +79,15 @@ const unlisted = perClass(({ dump }) =>
  * vendor is safe if it is off, and off by default too: nobody has then turned off something that we do.
  */
 export async function checkSettings(
-  settings: Settings,
-  defaults: () => Promise<Settings>,
+  settings: SshSettings,
+  defaults: () => Promise<SshSettings>,
   hasMaster: boolean,
 ): Promise<void> {
   for (const keyword of unlisted(settings)) {
     if (hasMaster && LINK_ONLY.has(keyword)) continue;
-    const isOff = ({ dump }: Settings): boolean =>
+    const isOff = ({ dump }: SshSettings): boolean =>
       dump.values.get(keyword)?.every((value) => OFF.includes(value.toLowerCase())) ?? false;
-    // The value of a command may hold a secret.
+    // The reason leaves the value out, since a command may hold a secret.
     if (!isOff(settings) || !isOff(await defaults())) throw new Handover(`the ssh setting ${keyword}`);
   }
 }

@@ -6,7 +6,7 @@ import { printableLine } from '../../support/printable.js';
 import type { Failure } from '../cause.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { perClass, type Settings } from '../settings/settings.js';
+import { perClass, type SshSettings } from '../settings/settings.js';
 import type { Session } from './agent.js';
 import type { Dialogue, Reply } from './dialogue.js';
 import type { Identity } from './key-order.js';
@@ -23,6 +23,9 @@ export interface Server {
   readonly software: string;
 }
 
+/** A secret that is `at stake` may be wrong, and a second login by ssh would help to lock the account. */
+export type SecretState = 'unsent' | 'at stake' | 'taken';
+
 const KERBEROS = 'gssapi-with-mic';
 const DEFAULT_ORDER = [KERBEROS, 'hostbased', 'publickey', 'keyboard-interactive', 'password'];
 const RSA_SHA2 = ['rsa-sha2-256', 'rsa-sha2-512'];
@@ -30,7 +33,7 @@ const MOST_PROMPT_ROUNDS = 8;
 const MOST_PARTIAL_SUCCESSES = 16;
 
 /** The methods that ssh would try, in its order. */
-export const enabledMethods: (settings: Settings) => readonly string[] = perClass((settings) => {
+export const enabledMethods: (settings: SshSettings) => readonly string[] = perClass((settings) => {
   const mayPrompt = !settings.isOn('batchmode') && settings.number('numberofpasswordprompts') > 0;
   const enabled: Record<string, boolean> = {
     [KERBEROS]: settings.isOn('gssapiauthentication'),
@@ -52,8 +55,7 @@ export const enabledMethods: (settings: Settings) => readonly string[] = perClas
  * A method that has nothing left to try is dropped.
  */
 export class Authentication {
-  /** While a secret is `at stake` it may be wrong, and a second login by ssh would help to lock the account. */
-  secret: 'unsent' | 'at stake' | 'taken' = 'unsent';
+  secret: SecretState = 'unsent';
   #methods: readonly string[];
   #keysLeft: Identity[];
   #keysRefused: Identity[] = [];
@@ -62,7 +64,7 @@ export class Authentication {
 
   constructor(
     private readonly dialogue: Dialogue,
-    private readonly settings: Settings,
+    private readonly settings: SshSettings,
     private readonly server: Server,
     private readonly credentials: Credentials,
   ) {
@@ -72,25 +74,35 @@ export class Authentication {
 
   /** `first` is the reply to `none`. `committed` is called when native is about to try a method of its own. */
   async run(first: Reply, committed: () => void): Promise<void> {
-    for (let reply = first, partials = 0; reply.kind !== 'accepted'; ) {
+    let reply = first;
+    let partials = 0;
+    while (reply.kind !== 'accepted') {
       if (reply.kind === 'more' || partials > MOST_PARTIAL_SUCCESSES)
         throw new Unreachable(this.#failure("the server's questions do not end"));
-      const offered = reply.methods;
       if (reply.kind === 'partial') {
         partials++;
-        this.#keysLeft.push(...this.#keysRefused.splice(0));
-        this.#attempts.clear();
+        this.#beginNextFactor();
       }
-      let next: Reply | undefined;
-      while (!next) {
-        const method = this.#methods.find((name) => offered.includes(name));
-        if (method === undefined) throw this.#denial(offered);
-        if (method !== KERBEROS && method !== 'hostbased') committed();
-        next = await this.#try(method);
-        if (!next) this.#methods = this.#methods.filter((name) => name !== method);
-      }
-      reply = next;
+      reply = await this.#tryOffered(reply.methods, committed);
     }
+  }
+
+  /** What the server refused as one factor, it may take as the next. */
+  #beginNextFactor(): void {
+    this.#keysLeft.push(...this.#keysRefused);
+    this.#keysRefused = [];
+    this.#attempts.clear();
+  }
+
+  /** Resolves to the server's reply to the first offered method that has something left to try. */
+  async #tryOffered(offered: readonly string[], committed: () => void): Promise<Reply> {
+    for (const method of this.#methods.filter((name) => offered.includes(name))) {
+      if (method !== KERBEROS && method !== 'hostbased') committed();
+      const reply = await this.#try(method);
+      if (reply) return reply;
+      this.#methods = this.#methods.filter((name) => name !== method);
+    }
+    throw this.#denial(offered);
   }
 
   async #try(method: string): Promise<Reply | undefined> {
@@ -115,7 +127,6 @@ export class Authentication {
 
   async #tryKey(identity: Identity): Promise<Reply | undefined> {
     const { dialogue } = this;
-    const { exchangeHash, hostKey } = this.server.session;
     const algorithm = this.#algorithmFor(identity);
     if (!algorithm) return undefined;
     // To sign may ask a person, so the server is asked first.
@@ -123,29 +134,28 @@ export class Authentication {
       dialogue.request('publickey', false, algorithm, identity.publicKey),
     );
     if (wanted.kind !== 'more') return wanted;
-    // An agent signs with a limited key, on a forwarded connection, only a request that names the host.
-    const request =
+    const request = this.#requestToSign(identity, algorithm);
+    const data = Buffer.concat([field(this.server.session.exchangeHash), request]);
+    const signature = await identity.sign(data, uncertified(algorithm));
+    if (!signature) return undefined;
+    return dialogue.exchange(Buffer.concat([request, field(signature)]));
+  }
+
+  /** An agent signs with a limited key, on a forwarded connection, only a request that names the host. */
+  #requestToSign({ publicKey }: Identity, algorithm: string): Buffer {
+    const { dialogue } = this;
+    const namesHost =
       dialogue.extensions.get('publickey-hostbound@openssh.com') === '0' &&
-      this.settings.get('pubkeyauthentication') !== 'unbound'
-        ? dialogue.request(
-            'publickey-hostbound-v00@openssh.com',
-            true,
-            algorithm,
-            identity.publicKey,
-            hostKey,
-          )
-        : dialogue.request('publickey', true, algorithm, identity.publicKey);
-    const signature = await identity.sign(
-      Buffer.concat([field(exchangeHash), request]),
-      uncertified(algorithm),
-    );
-    return signature && dialogue.exchange(Buffer.concat([request, field(signature)]));
+      this.settings.get('pubkeyauthentication') !== 'unbound';
+    if (!namesHost) return dialogue.request('publickey', true, algorithm, publicKey);
+    const { hostKey } = this.server.session;
+    return dialogue.request('publickey-hostbound-v00@openssh.com', true, algorithm, publicKey, hostKey);
   }
 
   #algorithmFor({ algorithms }: Identity): string | undefined {
     if (!algorithms[0]?.includes('rsa')) return algorithms[0];
     const named = this.dialogue.extensions.get('server-sig-algs')?.split(',');
-    // Release 7.4 takes these, though its list may lack them.
+    // Release 7.4 takes RSA with SHA-2, though its list may not say so.
     const unnamed = named && this.server.software.startsWith('OpenSSH_7.4') ? RSA_SHA2 : [];
     const understood = [...(named ?? ['ssh-rsa']), ...unnamed];
     // Before 7.8, sshd knew a certificate for an RSA key by only one name.
@@ -162,29 +172,37 @@ export class Authentication {
     return reply;
   }
 
-  /** Even with no password this is worth a try, since a second factor may ask nothing. */
+  /** Keyboard-interactive is worth a try even with no password, since a second factor may ask nothing. */
   async #converse(): Promise<Reply | undefined> {
-    const { prompter } = this.credentials;
-    let answered = false;
+    let hasAnswered = false;
     let reply = await this.dialogue.exchange(this.dialogue.request('keyboard-interactive', '', ''));
     for (let round = 0; reply.kind === 'more' && round < MOST_PROMPT_ROUNDS; round++) {
-      const answers: string[] = [];
-      for (const prompt of promptsIn(reply.fields)) {
-        const answer =
-          answered && prompter?.hasOneAnswer
-            ? undefined
-            : await prompter?.ask(`(${this.#account}) ${printableLine(prompt)} `);
-        if (answer === undefined) {
-          if (prompter) this.#unanswered = prompt.trim();
-          return undefined;
-        }
-        answered = true;
-        answers.push(answer);
-      }
+      const { instruction, prompts } = questionsIn(reply.fields);
+      if (instruction) this.dialogue.show(`${instruction}\r\n`);
+      const answers = await this.#answersTo(prompts, hasAnswered);
+      if (!answers) return undefined;
+      if (answers.length > 0) hasAnswered = true;
       const response = message(MESSAGE.USERAUTH_INFO_RESPONSE, answers.length, ...answers);
-      reply = await (answered ? this.#risk(response) : this.dialogue.exchange(response));
+      reply = await (hasAnswered ? this.#risk(response) : this.dialogue.exchange(response));
     }
     return reply;
+  }
+
+  /** Undefined unless every prompt has an answer. */
+  async #answersTo(prompts: readonly string[], hasAnswered: boolean): Promise<string[] | undefined> {
+    const { prompter } = this.credentials;
+    if (!prompter) return prompts.length === 0 ? [] : undefined;
+    const answers: string[] = [];
+    for (const prompt of prompts) {
+      const isSpent = prompter.hasOneAnswer && (hasAnswered || answers.length > 0);
+      const answer = isSpent ? undefined : await prompter.ask(`(${this.#account}) ${printableLine(prompt)} `);
+      if (answer === undefined) {
+        this.#unanswered = prompt.trim();
+        return undefined;
+      }
+      answers.push(answer);
+    }
+    return answers;
   }
 
   async #risk(secret: Buffer): Promise<Reply> {
@@ -215,12 +233,14 @@ export class Authentication {
   }
 }
 
-function promptsIn(fields: WireReader): string[] {
-  const [_name, _instruction, _language] = [fields.field(), fields.field(), fields.field()];
+function questionsIn(fields: WireReader): { instruction: string; prompts: string[] } {
+  fields.field(); // name
+  const instruction = fields.text();
+  fields.field(); // language
   const prompts: string[] = [];
   for (let left = fields.uint32(); left > 0; left--) {
     prompts.push(fields.text());
-    fields.byte();
+    fields.byte(); // echo
   }
-  return prompts;
+  return { instruction, prompts };
 }

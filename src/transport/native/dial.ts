@@ -4,7 +4,7 @@ import { describeError, errorCode } from '../../support/errors.js';
 import { connectTcp } from '../../support/tcp.js';
 import { Unreachable } from '../connection.js';
 import { type Family, LookupFailed, type SystemResolver } from '../lookup/system-resolver.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 const BETWEEN_ATTEMPTS_MS = 1000;
 const FAMILIES: Readonly<Record<string, Family>> = { inet: 4, inet6: 6 };
@@ -17,7 +17,7 @@ const KINDS: Readonly<Record<string, 'refused' | 'connect-timeout' | 'no-route'>
 
 /** Opens the TCP connection, trying each address in turn. Failures are worded as ssh words them. */
 export async function dial(
-  settings: Settings,
+  settings: SshSettings,
   resolver: SystemResolver,
   signal: AbortSignal,
 ): Promise<Socket> {
@@ -43,7 +43,8 @@ export async function dial(
       }
     }
   }
-  const [code = '', brief] = [errorCode(failure), describeError(failure)];
+  const code = errorCode(failure) ?? '';
+  const brief = describeError(failure);
   throw new Unreachable(
     {
       message: `ssh: connect to host ${host} port ${port}: ${brief}`,

@@ -38,22 +38,49 @@ export class Dialogue {
     });
   }
 
+  /** Keeps what the server says to the person who logs in. */
+  show(text: string): void {
+    if (this.banner.length < LONGEST_BANNER) this.banner += printable(text);
+  }
+
   receive(payload: Buffer): void {
     const fields = new WireReader(payload);
     const type = fields.byte();
-    if (type === MESSAGE.SERVICE_ACCEPT && !this.#begun) {
-      this.#begun = true;
-      this.send(this.request('none'));
-    } else if (type === MESSAGE.USERAUTH_SUCCESS) this.#deliver?.({ kind: 'accepted' });
-    else if (type === MESSAGE.USERAUTH_MORE) this.#deliver?.({ kind: 'more', fields });
-    else if (type === MESSAGE.USERAUTH_FAILURE) {
-      const methods = fields.text().split(',');
-      this.#deliver?.({ kind: fields.byte() ? 'partial' : 'refused', methods });
-    } else if (type === MESSAGE.USERAUTH_BANNER && this.banner.length < LONGEST_BANNER)
-      this.banner += printable(fields.text());
-    else if (type === MESSAGE.EXT_INFO) {
-      this.extensions.clear();
-      for (let left = fields.uint32(); left > 0; left--) this.extensions.set(fields.text(), fields.text());
+    switch (type) {
+      case MESSAGE.SERVICE_ACCEPT:
+        this.#tryNone();
+        break;
+      case MESSAGE.USERAUTH_SUCCESS:
+        this.#deliver?.({ kind: 'accepted' });
+        break;
+      case MESSAGE.USERAUTH_MORE:
+        this.#deliver?.({ kind: 'more', fields });
+        break;
+      case MESSAGE.USERAUTH_FAILURE: {
+        const methods = fields.text().split(',');
+        this.#deliver?.({ kind: fields.byte() ? 'partial' : 'refused', methods });
+        break;
+      }
+      case MESSAGE.USERAUTH_BANNER:
+        this.show(fields.text());
+        break;
+      case MESSAGE.EXT_INFO:
+        this.#readExtensions(fields);
+        break;
+    }
+  }
+
+  #tryNone(): void {
+    if (this.#begun) return;
+    this.#begun = true;
+    this.send(this.request('none'));
+  }
+
+  #readExtensions(fields: WireReader): void {
+    this.extensions.clear();
+    for (let left = fields.uint32(); left > 0; left--) {
+      const name = fields.text();
+      this.extensions.set(name, fields.text());
     }
   }
 }

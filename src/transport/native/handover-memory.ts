@@ -10,13 +10,13 @@ import { untilAborted } from '../../support/abort.js';
 import { remember } from '../../support/memo.js';
 import { Handover } from '../handover.js';
 import { releaseIn } from '../openssh/release.js';
-import { perClass, type Settings } from '../settings/settings.js';
+import { perClass, type SshSettings } from '../settings/settings.js';
 import { HandoverNotes } from './handover-notes.js';
 
 /** What a connection reports as it learns. */
 export interface Scout {
   greeted(software: string): void;
-  /** It is now unlikely to be handed over. */
+  /** The host is now unlikely to be handed over. */
   served(): void;
 }
 
@@ -71,7 +71,7 @@ export class HandoverMemory {
 
   /** Connects, unless what is known of the host or its class calls for a Handover without that. */
   async attempt<Value>(
-    settings: Settings,
+    settings: SshSettings,
     keyOnRecord: string,
     signal: AbortSignal,
     connect: (scout: Scout) => Promise<Value>,
@@ -99,11 +99,14 @@ export class HandoverMemory {
       gate.open();
       return connection;
     } catch (error) {
-      if (!(error instanceof Handover)) {
+      if (error instanceof Handover) {
+        reasons.push(error.message);
+        if (reasons.length >= FEW) gate.open();
+        if (isPenalised) this.#notes.write(host, error.message);
+      } else {
         gate.scouts--;
         gate.wake();
-      } else if (reasons.push(error.message) >= FEW) gate.open();
-      if (error instanceof Handover && isPenalised) this.#notes.write(host, error.message);
+      }
       throw error;
     }
   }

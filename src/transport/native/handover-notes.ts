@@ -16,9 +16,8 @@ export class HandoverNotes {
 
   read(host: string): string | undefined {
     if (!this.#hasAny()) return undefined;
-    return quietly(() =>
-      this.#isFresh(this.#pathOf(host)) ? printableLine(readFileSync(this.#pathOf(host), 'utf8')) : undefined,
-    );
+    const path = this.#pathOf(host);
+    return quietly(() => (this.#isFresh(path) ? printableLine(readFileSync(path, 'utf8')) : undefined));
   }
 
   write(host: string, reason: string): void {
@@ -30,9 +29,9 @@ export class HandoverNotes {
 
   readonly #hasAny = once(() => {
     const names = existsSync(this.#directory) ? quietly(() => readdirSync(this.#directory)) : [];
-    return (
-      (names ?? []).filter((name) => quietly(() => this.#isFresh(join(this.#directory, name)))).length > 0
-    );
+    // Every note is looked at, so that all stale ones are removed.
+    const fresh = (names ?? []).filter((name) => quietly(() => this.#isFresh(join(this.#directory, name))));
+    return fresh.length > 0;
   });
 
   /** A stale note is removed. */

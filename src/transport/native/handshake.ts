@@ -5,21 +5,21 @@ import { KEY_EXCHANGES, type KeyExchange, ML_KEM_EXCHANGE } from '../../ssh/key-
 import type { Algorithms, HostProof } from '../../ssh/packets.js';
 import { describeError } from '../../support/errors.js';
 import { Handover } from '../handover.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import { isWeakerThanSshs } from './algorithms.js';
 import type { Scout } from './handover-memory.js';
 import { type HostKeyCheck, verifyProof } from './host-keys.js';
 import { Link } from './link.js';
 
 export interface HandshakePlan {
-  readonly settings: Settings;
+  readonly settings: SshSettings;
   readonly algorithms: Algorithms;
   readonly hostKey: HostKeyCheck;
   /** OpenSSH can take the host. Otherwise native tries whatever may work. */
   readonly canHandOver: boolean;
 }
 
-// These get one Curve25519 exchange in 256 wrong, so ssh does not use it with them.
+// These releases get one Curve25519 exchange in 256 wrong, so ssh does not use that exchange with them.
 const PADS_CURVE25519_WRONGLY = /^OpenSSH_6\.(?:5|6(?!\.1))/;
 
 /** `secured` resolves only once a trusted host has proven itself. Every later exchange must be by the same key. */
@@ -57,9 +57,11 @@ export function shakeHands(
       first ??= proof;
       return true;
     },
-    secured: () => first && markSecured(first),
+    secured() {
+      if (first) markSecured(first);
+    },
   });
-  // The server needs a moment to start, which is as long as loading this takes.
+  // The server needs a moment to start, which is as long as loading ML-KEM takes.
   if (algorithms.kex[0] === ML_KEM_EXCHANGE) setImmediate(() => mlKem().catch(() => {}));
   return { link, secured, software: () => software };
 }

@@ -28,12 +28,12 @@ export class HashedNames {
     remember(this.#byKey, key, () => []).push(line);
   }
 
-  /** This takes an HMAC for every line, which in a large file costs several times a whole login. */
+  /** Takes an HMAC for every line, which in a large file costs several times a whole login. */
   keysFor(name: string): string[] {
     return this.#lines.filter((line) => isFor(name, line)).map(({ key }) => key);
   }
 
-  /** This looks only at the lines with that key. */
+  /** Looks only at the lines with that key. */
   has(name: string, key: string): boolean {
     return this.#byKey.get(key)?.some((line) => isFor(name, line)) ?? false;
   }

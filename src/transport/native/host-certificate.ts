@@ -1,6 +1,6 @@
 import type { Certificate } from '../../ssh/certificate.js';
 import { isTooSmall, verifiedAlgorithm } from '../../ssh/keys.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 /**
  * Why ssh might not take a certificate from a trusted authority as proof of this host. Releases differ over
@@ -9,7 +9,7 @@ import type { Settings } from '../settings/settings.js';
 export function certificateFault(
   certificate: Certificate,
   name: string,
-  settings: Settings,
+  settings: SshSettings,
 ): string | undefined {
   const { authority, signed, signature } = certificate;
   const algorithm = verifiedAlgorithm(authority, signed, signature);

@@ -1,4 +1,4 @@
-import { readCertificate } from '../../ssh/certificate.js';
+import { type Certificate, readCertificate } from '../../ssh/certificate.js';
 import { isTooSmall, keyTypeFor, typeOf, uncertified, verifiedAlgorithm } from '../../ssh/keys.js';
 import type { HostProof } from '../../ssh/packets.js';
 import { describeError, errorCode } from '../../support/errors.js';
@@ -7,7 +7,7 @@ import { remember } from '../../support/memo.js';
 import { readAtMost } from '../../support/text-file.js';
 import { Handover } from '../handover.js';
 import { knownHostsFiles } from '../settings/known-hosts-files.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import { hostKeyOrder, offeredAlgorithms } from './algorithms.js';
 import { certificateFault } from './host-certificate.js';
 import { AUTHORITY, type KeyText, KnownHosts } from './known-hosts.js';
@@ -15,7 +15,7 @@ import { AUTHORITY, type KeyText, KnownHosts } from './known-hosts.js';
 export interface HostKeyCheck {
   /** To offer, in this order. */
   readonly algorithms: readonly string[];
-  /** Hosts that differ in this are different servers. */
+  /** The first key on record. Hosts for which it differs are different servers. */
   readonly onRecord: string;
   /** Throws a Handover unless native may trust this key. `address` is unknown behind a proxy. */
   verify(hostKey: Buffer, address: string | undefined): void;
@@ -27,6 +27,8 @@ const unknownKey = (name: string): Handover =>
   new Handover({ message: `no host key is known for ${name}`, cause: { kind: 'unknown-host-key' } });
 const changedKey = (name: string): Handover =>
   new Handover({ message: `the host key of ${name} has changed`, cause: { kind: 'changed-host-key' } });
+const revokedKey = (name: string): Handover =>
+  new Handover({ message: `the host key of ${name} is revoked`, cause: { kind: 'revoked-host-key' } });
 
 /** Throws a Handover unless the holder of the host key signed this very exchange, in the way that was agreed. */
 export function verifyProof({ algorithm, hostKey, signature, exchangeHash }: HostProof): void {
@@ -55,7 +57,7 @@ export class HostKeys {
   #hashes = 0;
   #guessHolds = true;
 
-  checkFor(settings: Settings, mayGuess: boolean): HostKeyCheck {
+  checkFor(settings: SshSettings, mayGuess: boolean): HostKeyCheck {
     const { own, global } = knownHostsFiles(settings);
     const files = [...own, ...global].map((path) => this.#load(path));
     const hashedLines = files.reduce((sum, file) => sum + file.hashedLines, 0);
@@ -105,7 +107,7 @@ export class HostKeys {
 
 /** What is on record for one host. */
 interface HostRecord {
-  readonly settings: Settings;
+  readonly settings: SshSettings;
   readonly files: readonly KnownHosts[];
   readonly name: string;
   readonly known: readonly KeyText[];
@@ -113,25 +115,26 @@ interface HostRecord {
   readonly unchecked: boolean;
 }
 
-function withPort(host: string, settings: Settings): string {
+function withPort(host: string, settings: SshSettings): string {
   return settings.get('port') === '22' ? host : `[${host}]:${settings.get('port')}`;
 }
 
-function bareNameOf(settings: Settings): string {
+function bareNameOf(settings: SshSettings): string {
   return settings.get('hostkeyalias') ?? settings.get('hostname') ?? '';
 }
 
-function nameOf(settings: Settings): string {
+function nameOf(settings: SshSettings): string {
   return settings.get('hostkeyalias') ?? withPort(bareNameOf(settings), settings);
 }
 
 function checkByName(
-  settings: Settings,
+  settings: SshSettings,
   files: readonly KnownHosts[],
   ownPaths: readonly string[],
 ): HostKeyCheck {
   const keysFor = (name: string): KeyText[] => files.flatMap((file) => file.keysFor(name));
-  const [name, bareName] = [nameOf(settings), bareNameOf(settings)];
+  const name = nameOf(settings);
+  const bareName = bareNameOf(settings);
   const exact = keysFor(name);
   const types = new Set(
     exact.filter((key) => !isAuthority(key)).map((key) => key.slice(0, key.indexOf(' '))),
@@ -148,35 +151,43 @@ function checkByName(
   };
 }
 
-function verifyKey(
-  { settings, files, name, known, unchecked }: HostRecord,
-  hostKey: Buffer,
-  address: string | undefined,
-): void {
+function verifyKey(record: HostRecord, hostKey: Buffer, address: string | undefined): void {
   const certificate = readCertificate(hostKey);
   const key = certificate?.key ?? hostKey;
-  if (files.some((file) => file.revokes(key) || (certificate && file.revokes(certificate.authority))))
-    throw new Handover({
-      message: `the host key of ${name} is revoked`,
-      cause: { kind: 'revoked-host-key' },
-    });
-  if (isTooSmall(key, settings.number('requiredrsasize'))) throw new Handover('the host key is too small');
-  if (certificate && known.includes(AUTHORITY + textOf(certificate.authority))) {
+  refuseRevoked(record, key);
+  if (certificate) refuseRevoked(record, certificate.authority);
+  if (isTooSmall(key, record.settings.number('requiredrsasize')))
+    throw new Handover('the host key is too small');
+  if (certificate) verifyCertificate(record, certificate, address);
+  else verifyPlainKey(record, key, address);
+}
+
+function refuseRevoked({ files, name }: HostRecord, key: Buffer): void {
+  if (files.some((file) => file.revokes(key))) throw revokedKey(name);
+}
+
+function verifyCertificate(record: HostRecord, certificate: Certificate, address: string | undefined): void {
+  const { settings, name, known } = record;
+  const { authority, signed, signature, key } = certificate;
+  if (known.includes(AUTHORITY + textOf(authority))) {
     const fault = certificateFault(certificate, bareNameOf(settings), settings);
     if (fault) throw new Handover(`the host certificate of ${name} ${fault}`);
     return;
   }
-  if (certificate && !verifiedAlgorithm(certificate.authority, certificate.signed, certificate.signature))
+  // With no trusted authority, ssh goes on with the plain key of a sound certificate, if plain keys are allowed.
+  if (!verifiedAlgorithm(authority, signed, signature))
     throw new Handover(`native cannot confirm the signature on the host certificate of ${name}`);
-  if (certificate && !settings.list('hostkeyalgorithms').some((each) => keyTypeFor(each) === typeOf(key)))
+  if (!settings.list('hostkeyalgorithms').some((each) => keyTypeFor(each) === typeOf(key)))
     throw new Handover(`no trusted authority signed the host certificate of ${name}`);
+  verifyPlainKey(record, key, address);
+}
+
+function verifyPlainKey(record: HostRecord, key: Buffer, address: string | undefined): void {
+  const { settings, files, name, known, unchecked } = record;
   if (unchecked) return;
-  if (!known.includes(textOf(key)))
-    throw known.some((each) => !isAuthority(each)) ? changedKey(name) : unknownKey(name);
-  if (
-    address &&
-    settings.isOn('checkhostip') &&
-    !files.some((file) => file.has(withPort(address, settings), textOf(key)))
-  )
+  const text = textOf(key);
+  if (!known.includes(text)) throw known.every(isAuthority) ? unknownKey(name) : changedKey(name);
+  if (!address || !settings.isOn('checkhostip')) return;
+  if (!files.some((file) => file.has(withPort(address, settings), text)))
     throw new Handover(`this host key is not known for ${address}`);
 }

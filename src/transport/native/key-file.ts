@@ -18,7 +18,7 @@ export class KeyFile {
   /** `absent` is a public key alone. A `foreign` key is one that only ssh can use, or explain. */
   state: 'open' | 'locked' | 'absent' | 'foreign' = 'absent';
   problem = '';
-  /** ssh knows no public key for it until it reads the private one. */
+  /** ssh knows no public key for this file until it reads the private one. */
   hidesPublicKey = false;
   #text = '';
   #privateKey: Promise<KeyObject | undefined> | undefined;
@@ -31,11 +31,12 @@ export class KeyFile {
     try {
       if (!this.publicKey) this.#read(passphrase);
     } catch (error) {
-      [this.state, this.problem] = ['foreign', `native cannot use the key ${path}: ${describeError(error)}`];
+      this.state = 'foreign';
+      this.problem = `native cannot use the key ${path}: ${describeError(error)}`;
     }
   }
 
-  /** Undefined if it cannot be unlocked. */
+  /** Undefined if the key cannot be unlocked. */
   privateKey(prompter: Prompter | undefined): Promise<KeyObject | undefined> {
     this.#privateKey ??= this.#unlock(prompter);
     return this.#privateKey;
@@ -49,12 +50,21 @@ export class KeyFile {
     const header = readOpensshHeader(this.#text);
     this.publicKey ??= header?.publicKey;
     if (stats.uid === localUser().uid && (stats.mode & 0o077) !== 0) throw new Error('others can read it');
-    const isLocked = header ? header.cipher !== 'none' : this.#text.includes('ENCRYPTED');
-    if (header?.cipher.includes('chacha')) throw new Error('it is encrypted with ChaCha20');
+    if (header) this.#takeOpenssh(header.cipher);
+    else this.#takePem(passphrase);
+  }
+
+  #takeOpenssh(cipher: string): void {
+    if (cipher.includes('chacha')) throw new Error('it is encrypted with ChaCha20');
+    this.state = cipher === 'none' ? 'open' : 'locked';
+  }
+
+  /** PEM and PKCS8 keep no public key in the clear, so the private one is decoded at once. */
+  #takePem(passphrase: string | undefined): void {
+    const isLocked = this.#text.includes('ENCRYPTED');
     this.state = isLocked ? 'locked' : 'open';
-    // These formats keep no public key in the clear.
-    const key = header ? undefined : this.#decode(isLocked ? passphrase : undefined);
-    if (!header && !key && !isLocked) throw new Error('its format is not known');
+    const key = this.#decode(isLocked ? passphrase : undefined);
+    if (!key && !isLocked) throw new Error('its format is not known');
     if (key?.asymmetricKeyType === 'ed25519')
       throw new Error('only some releases of ssh read Ed25519 in PKCS8');
     this.hidesPublicKey = !this.publicKey;
@@ -62,13 +72,20 @@ export class KeyFile {
   }
 
   async #unlock(prompter: Prompter | undefined): Promise<KeyObject | undefined> {
-    let key = this.state === 'open' ? this.#decode(undefined) : undefined;
-    for (let left = this.state === 'locked' ? (prompter?.attempts ?? 0) : 0; left > 0 && !key; left--) {
-      const passphrase = await prompter?.ask(`Enter passphrase for key '${this.path}': `);
-      if (!passphrase) break;
-      key = this.#decode(passphrase);
-    }
+    let key: KeyObject | undefined;
+    if (this.state === 'open') key = this.#decode(undefined);
+    else if (this.state === 'locked' && prompter) key = await this.#decodeByAsking(prompter);
     return key && this.publicKey?.equals(publicKeyOf(key)) ? key : undefined;
+  }
+
+  async #decodeByAsking(prompter: Prompter): Promise<KeyObject | undefined> {
+    for (let attempt = 0; attempt < prompter.attempts; attempt++) {
+      const passphrase = await prompter.ask(`Enter passphrase for key '${this.path}': `);
+      if (!passphrase) return undefined;
+      const key = this.#decode(passphrase);
+      if (key) return key;
+    }
+    return undefined;
   }
 
   #decode(passphrase: string | undefined): KeyObject | undefined {
@@ -101,7 +118,10 @@ function readOpensshHeader(text: string): { publicKey: Buffer; cipher: string } 
   const base64 = OPENSSH_KEY.exec(text)?.[1];
   if (base64 === undefined) return undefined;
   const reader = new WireReader(Buffer.from(base64, 'base64').subarray(OPENSSH_MAGIC.length));
-  const [cipher] = [reader.text(), reader.field(), reader.field(), reader.uint32()];
+  const cipher = reader.text();
+  reader.field(); // kdfname
+  reader.field(); // kdfoptions
+  reader.uint32(); // number of keys
   return { publicKey: reader.field(), cipher };
 }
 
@@ -109,9 +129,9 @@ function readOpensshHeader(text: string): { publicKey: Buffer; cipher: string } 
 export function stampOf(path: string): string {
   const stamp = (file: string): string | undefined => {
     const stats = statSync(file, { throwIfNoEntry: false });
-    return stats?.isFile()
-      ? `${stats.mode} ${readAtMost(file, MAX_SECRET_BYTES).toString('latin1')}`
-      : stats && 'special';
+    if (!stats) return undefined;
+    if (!stats.isFile()) return 'special';
+    return `${stats.mode} ${readAtMost(file, MAX_SECRET_BYTES).toString('latin1')}`;
   };
   return [path, `${path}.pub`].map((file) => quietly(() => stamp(file))).join('\0');
 }

@@ -9,13 +9,13 @@ import {
   uncertified,
 } from '../../ssh/keys.js';
 import { quietly } from '../../support/errors.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import type { Agent } from './agent.js';
 import type { KeyFile } from './key-file.js';
 import type { Prompter } from './prompter.js';
 
 interface Signer {
-  /** Its private half is read from a file, and is not the agent's. */
+  /** The private key is read from a file, and is not the agent's. */
   readonly isOnDisk: boolean;
   /** Undefined when the key turns out to be unusable. */
   sign(data: Buffer, algorithm: string): Promise<Buffer | undefined>;
@@ -24,12 +24,12 @@ interface Signer {
 /** A key or certificate that may log us in. */
 export interface Identity extends Signer {
   readonly publicKey: Buffer;
-  /** Those that the configuration allows for it, in order. */
+  /** The signature algorithms that the configuration allows for this key, in order. */
   readonly algorithms: readonly string[];
 }
 
 export interface KeySources {
-  readonly settings: Settings;
+  readonly settings: SshSettings;
   readonly prompter: Prompter | undefined;
   /** Each IdentityFile, and the certificate beside it. */
   readonly files: readonly { readonly file: KeyFile; readonly certificate: Buffer | undefined }[];
@@ -39,51 +39,118 @@ export interface KeySources {
 
 export interface KeyChoice {
   readonly keys: readonly Identity[];
+  /** Why ssh might log in otherwise than with these keys. */
   readonly doubt: string | undefined;
+  /** ssh would also offer a hardware key, which native cannot use. */
+  readonly lacksHardwareKey: boolean;
 }
 
-export const HARDWARE_KEY = 'a hardware key';
 // Release 10.5 offers an agent's certificates before its plain keys. 10.2 keeps the agent's order.
 const CERTIFICATES_FIRST_SINCE = 1005;
 
 const isCertificate = (key: Buffer): boolean => quietly(() => typeOf(key).endsWith(CERTIFIED)) ?? false;
 
+const among = (keys: readonly Buffer[], key: Buffer): boolean => keys.some((each) => each.equals(key));
+
 /** In OpenSSH's order: named certificates, named keys that the agent holds, the agent's other keys, the other files. */
 export function arrangeKeys(
-  { settings, prompter, files, certificates }: KeySources,
+  sources: KeySources,
   agent: Agent | undefined,
   held: readonly Buffer[],
 ): KeyChoice {
-  if (settings.isOff('pubkeyauthentication')) return { keys: [], doubt: undefined };
-  const among = (keys: readonly Buffer[], key: Buffer): boolean => keys.some((each) => each.equals(key));
+  const { settings, files, certificates } = sources;
+  if (settings.isOff('pubkeyauthentication')) return { keys: [], doubt: undefined, lacksHardwareKey: false };
   const onDisk = files.flatMap(({ file, certificate }) => [file.publicKey ?? [], certificate ?? []].flat());
   const named = held.filter((key) => among(onDisk, key));
   const others = settings.isOn('identitiesonly') ? [] : held.filter((key) => !among(named, key));
   const certified =
     (settings.dump.release ?? 0) >= CERTIFICATES_FIRST_SINCE ? others.filter(isCertificate) : [];
   const fromAgent = [...new Set([...named, ...certified, ...others])];
-  const accepted = [...settings.list('pubkeyacceptedalgorithms'), ...settings.list('pubkeyacceptedkeytypes')];
-  // With no public key to offer, ssh would go on to read or unlock the private one.
-  let doubt = files.find(({ file }) => !file.publicKey && file.state === 'foreign')?.file.problem;
-  if (
-    prompter &&
-    !prompter.hasOneAnswer &&
-    files.some(({ file }) => !file.publicKey && file.state === 'locked')
-  )
-    doubt ??= 'a locked key has no public key beside it';
+  const chooser = new KeyChooser(sources, agent, fromAgent);
+  for (const publicKey of [...certificates, ...fromAgent, ...onDisk.filter((key) => !among(named, key))])
+    chooser.consider(publicKey);
+  return chooser.choice;
+}
 
-  const signerFor = (publicKey: Buffer): Signer | undefined => {
+/** With no public key to offer, ssh would go on to read or unlock the private one. */
+function doubtOverHiddenKeys({ files, prompter }: KeySources): string | undefined {
+  const hidden = files.map(({ file }) => file).filter((file) => !file.publicKey);
+  const foreign = hidden.find((file) => file.state === 'foreign');
+  if (foreign) return foreign.problem;
+  const asksPerson = prompter !== undefined && !prompter.hasOneAnswer;
+  if (asksPerson && hidden.some((file) => file.state === 'locked'))
+    return 'a locked key has no public key beside it';
+  return undefined;
+}
+
+/** Keeps the keys that native can offer, and the first doubt over one that it cannot. */
+class KeyChooser {
+  readonly #keys: Identity[] = [];
+  readonly #accepted: readonly string[];
+  #doubt: string | undefined;
+  #lacksHardwareKey = false;
+
+  constructor(
+    private readonly sources: KeySources,
+    private readonly agent: Agent | undefined,
+    private readonly fromAgent: readonly Buffer[],
+  ) {
+    const { settings } = sources;
+    this.#accepted = [
+      ...settings.list('pubkeyacceptedalgorithms'),
+      ...settings.list('pubkeyacceptedkeytypes'),
+    ];
+    this.#doubt = doubtOverHiddenKeys(sources);
+  }
+
+  get choice(): KeyChoice {
+    const doubt = this.#lacksHardwareKey ? 'a hardware key' : this.#doubt;
+    return { keys: this.#keys, doubt, lacksHardwareKey: this.#lacksHardwareKey };
+  }
+
+  consider(publicKey: Buffer): void {
+    try {
+      this.#addIfUsable(publicKey);
+    } catch {
+      this.#doubt ??= 'a public key or certificate is malformed';
+    }
+  }
+
+  #addIfUsable(publicKey: Buffer): void {
+    const type = typeOf(publicKey);
+    const algorithms = this.#accepted.filter((name) => keyTypeFor(name) === type);
+    if (algorithms.length === 0) return;
+    if (isTooSmall(plainKeyOf(publicKey), this.sources.settings.number('requiredrsasize'))) return;
+    if (!SIGNATURE_ALGORITHMS.includes(uncertified(type))) {
+      if (type.startsWith('sk-')) this.#lacksHardwareKey = true;
+      this.#doubt ??= `a key of type ${type}`;
+      return;
+    }
+    const signer = this.#agentSigner(publicKey) ?? this.#fileSigner(publicKey);
+    if (signer) this.#keys.push({ ...signer, publicKey, algorithms });
+  }
+
+  #agentSigner(publicKey: Buffer): Signer | undefined {
+    const { agent } = this;
+    const inAgent = [publicKey, plainKeyOf(publicKey)].find((key) => among(this.fromAgent, key));
+    if (!agent || !inAgent) return undefined;
+    return { isOnDisk: false, sign: (data, algorithm) => agent.sign(inAgent, data, algorithm) };
+  }
+
+  #fileSigner(publicKey: Buffer): Signer | undefined {
+    const { files, certificates, prompter } = this.sources;
     const plain = plainKeyOf(publicKey);
-    const inAgent = [publicKey, plain].find((key) => among(fromAgent, key));
-    if (agent && inAgent)
-      return { isOnDisk: false, sign: (data, algorithm) => agent.sign(inAgent, data, algorithm) };
-    const file = files.find(
-      (each) => each.file.state !== 'absent' && each.file.publicKey?.equals(plain),
-    )?.file;
-    if (file?.state === 'foreign') doubt ??= file.problem;
-    if (file?.hidesPublicKey && among(certificates, publicKey))
-      doubt ??= `${file.path} has no public key to pair with its certificate`;
-    if (!file || file.state === 'foreign' || (file.state === 'locked' && !prompter)) return undefined;
+    const file = files
+      .map((each) => each.file)
+      .find((each) => each.state !== 'absent' && each.publicKey?.equals(plain));
+    if (!file) return undefined;
+    if (file.state === 'foreign') {
+      this.#doubt ??= file.problem;
+      return undefined;
+    }
+    if (file.hidesPublicKey && among(certificates, publicKey))
+      this.#doubt ??= `${file.path} has no public key to pair with its certificate`;
+    if (file.state === 'locked' && !prompter) return undefined;
     return {
       isOnDisk: true,
       async sign(data, algorithm) {
@@ -91,30 +158,5 @@ export function arrangeKeys(
         return key && signWith(key, algorithm, data);
       },
     };
-  };
-
-  const identityOf = (publicKey: Buffer): Identity[] => {
-    const type = typeOf(publicKey);
-    const algorithms = accepted.filter((name) => keyTypeFor(name) === type);
-    if (algorithms.length === 0 || isTooSmall(plainKeyOf(publicKey), settings.number('requiredrsasize')))
-      return [];
-    if (!SIGNATURE_ALGORITHMS.includes(uncertified(type))) {
-      doubt = type.startsWith('sk-') ? HARDWARE_KEY : (doubt ?? `a key of type ${type}`);
-      return [];
-    }
-    const signer = signerFor(publicKey);
-    return signer ? [{ ...signer, publicKey, algorithms }] : [];
-  };
-
-  const keys = [...certificates, ...fromAgent, ...onDisk.filter((key) => !among(named, key))].flatMap(
-    (publicKey) => {
-      try {
-        return identityOf(publicKey);
-      } catch {
-        doubt ??= 'a public key or certificate is malformed';
-        return [];
-      }
-    },
-  );
-  return { keys, doubt };
+  }
 }

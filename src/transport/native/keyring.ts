@@ -1,11 +1,11 @@
 import { Handover } from '../handover.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import { expandPath } from '../settings/tokens.js';
 import type { Session } from './agent.js';
 import { Agents, type HeldKeys } from './agents.js';
 import { enabledMethods } from './authenticate.js';
 import { KeyFile, readPublicKey, stampOf } from './key-file.js';
-import { arrangeKeys, HARDWARE_KEY, type Identity, type KeySources } from './key-order.js';
+import { arrangeKeys, type Identity, type KeySources } from './key-order.js';
 import type { Prompter } from './prompter.js';
 
 export interface LoginKeys {
@@ -16,7 +16,7 @@ export interface LoginKeys {
   done(): void;
 }
 
-/** Reads the keys for one login. It throws a Handover if ssh might use one that native cannot. */
+/** Reads the keys for one login. Throws a Handover if ssh might use one that native cannot. */
 export type KeyPlan = (session: Session) => Promise<LoginKeys>;
 
 const ADDS_KEY = 'ssh adds the key to your agent';
@@ -36,8 +36,8 @@ export class Keyring {
     private readonly canHandOver: boolean,
   ) {}
 
-  /** It looks ahead too, so that a host which needs ssh costs no connection. */
-  async planFor(settings: Settings, prompter: Prompter | undefined): Promise<KeyPlan> {
+  /** The keys are also read beforehand, so that a host which needs ssh costs no connection. */
+  async planFor(settings: SshSettings, prompter: Prompter | undefined): Promise<KeyPlan> {
     const isHostsOwn = ['identityfile', 'certificatefile'].some((keyword) =>
       settings.all(keyword).some((path) => path.includes('%')),
     );
@@ -45,7 +45,7 @@ export class Keyring {
     return (session) => this.#read(settings, prompter, session);
   }
 
-  async fingerprint(settings: Settings): Promise<string> {
+  async fingerprint(settings: SshSettings): Promise<string> {
     const { files, certificates } = this.#filesOf(settings);
     const onDisk = files.flatMap(({ file, certificate }) => [file.publicKey, certificate]);
     const held = (await this.#held(settings))?.keys ?? [];
@@ -56,7 +56,7 @@ export class Keyring {
     this.#agents.close();
   }
 
-  async #read(settings: Settings, prompter: Prompter | undefined, session?: Session): Promise<LoginKeys> {
+  async #read(settings: SshSettings, prompter: Prompter | undefined, session?: Session): Promise<LoginKeys> {
     const held = await this.#held(settings, session);
     const choice = arrangeKeys(
       { ...this.#filesOf(settings), settings, prompter },
@@ -66,11 +66,8 @@ export class Keyring {
     const adds = held && this.canHandOver && !settings.isOff('addkeystoagent');
     const doubt = choice.doubt ?? (adds && choice.keys[0]?.isOnDisk ? ADDS_KEY : undefined);
     // To log in without the hardware key would be a weaker login, even where nothing else is possible.
-    if (
-      doubt &&
-      (this.canHandOver || doubt === HARDWARE_KEY) &&
-      enabledMethods(settings).includes('publickey')
-    ) {
+    const heedsDoubt = this.canHandOver || choice.lacksHardwareKey;
+    if (doubt && heedsDoubt && enabledMethods(settings).includes('publickey')) {
       held?.done();
       this.#usable.delete(settings.dump);
       throw new Handover(doubt);
@@ -87,12 +84,12 @@ export class Keyring {
     };
   }
 
-  async #held(settings: Settings, session?: Session): Promise<HeldKeys | undefined> {
+  async #held(settings: SshSettings, session?: Session): Promise<HeldKeys | undefined> {
     const path = ownAgent(settings);
     return path ? this.#agents.keysAt(path, session) : undefined;
   }
 
-  #filesOf(settings: Settings): Pick<KeySources, 'files' | 'certificates'> {
+  #filesOf(settings: SshSettings): Pick<KeySources, 'files' | 'certificates'> {
     const pathsOf = (keyword: string): string[] =>
       settings.all(keyword).flatMap((name) => (name === 'none' ? [] : expandPath(name, settings)));
     const certificateAt = (path: string): Buffer | undefined =>
@@ -109,25 +106,26 @@ export class Keyring {
 
   /** A key that has not changed is not decoded or unlocked again. */
   #keyFile(path: string): KeyFile {
-    const [stamp, known] = [stampOf(path), this.#files.get(path)];
+    const stamp = stampOf(path);
+    const known = this.#files.get(path);
     const file = known?.stamp === stamp ? known.file : new KeyFile(path, this.passphrase);
     this.#files.set(path, { stamp, file });
     return file;
   }
 }
 
-function ownAgent(settings: Settings): string | undefined {
+function ownAgent(settings: SshSettings): string | undefined {
   return agentPath(settings.get('identityagent') ?? 'SSH_AUTH_SOCK', settings);
 }
 
-function forwardedAgent(settings: Settings): string | undefined {
+function forwardedAgent(settings: SshSettings): string | undefined {
   if (settings.isOff('forwardagent')) return undefined;
   return settings.isOn('forwardagent')
     ? ownAgent(settings)
     : agentPath(settings.get('forwardagent') ?? '', settings);
 }
 
-function agentPath(setting: string, settings: Settings): string | undefined {
+function agentPath(setting: string, settings: SshSettings): string | undefined {
   if (setting === 'none') return undefined;
   if (setting === 'SSH_AUTH_SOCK' || /^\$\w+$/.test(setting)) return process.env[setting.replace('$', '')];
   return expandPath(setting, settings);

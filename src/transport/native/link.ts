@@ -9,7 +9,7 @@ import type { Failure } from '../cause.js';
 import { HostError } from '../connection.js';
 import { Handover } from '../handover.js';
 import { reported } from '../openssh/messages.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 /** Why a link ended. `protocol` is a fault in what the server sent. */
 export class LinkDown extends HostError {
@@ -40,31 +40,27 @@ export class Link {
   agentForwarder: ChannelListener | undefined;
   /** Why the link is gone, once it is. */
   cause: unknown;
+  /** Nothing has been heard since the last `ping`. */
+  owesAnswer = false;
   readonly #watchers = new Set<() => void>();
   #keepalive: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly stream: Duplex,
-    readonly settings: Settings,
+    readonly settings: SshSettings,
     handshake: Handshake,
   ) {
-    const closed = (): void =>
-      void (this.alive && this.fail(new LinkDown('closed', this.#byPeer('Connection closed', 'by'))));
+    const closed = (): void => {
+      if (this.alive) this.fail(new LinkDown('closed', this.#byPeer('Connection closed', 'by')));
+    };
     stream.on('end', closed).on('close', closed);
-    stream.on('error', (error) => {
-      const reset = ['ECONNRESET', 'EPIPE'].includes(errorCode(error) ?? '');
-      this.fail(
-        new LinkDown(
-          'reset',
-          reset
-            ? this.#byPeer('Connection reset', 'by')
-            : this.#byPeer(`${describeError(error)} on the link`, 'to'),
-        ),
-      );
-    });
+    stream.on('error', (error) => this.fail(new LinkDown('reset', this.#streamFailure(error))));
     this.packets = new EncryptedPackets(stream, handshake, {
       message: (payload) => this.#receive(payload),
-      heard: () => this.onHeard?.(),
+      heard: () => {
+        this.owesAnswer = false;
+        this.onHeard?.();
+      },
       disconnected: (reason, description) =>
         this.fail(
           new LinkDown(
@@ -124,13 +120,20 @@ export class Link {
     stream.destroy();
   }
 
+  ping(): void {
+    if (!this.alive) return;
+    this.owesAnswer = true;
+    this.packets.send(KEEPALIVE);
+  }
+
   startKeepalive(): void {
     this.onHeard = undefined;
     const intervalMs = this.settings.number('serveraliveinterval') * 1000;
     if (!this.alive || (!intervalMs && !this.settings.isOn('tcpkeepalive'))) return;
     let unanswered = 0;
     const probe = (): void => {
-      if (intervalMs && ++unanswered > this.settings.number('serveralivecountmax'))
+      unanswered++;
+      if (intervalMs && unanswered > this.settings.number('serveralivecountmax'))
         this.fail(
           new LinkDown('silent', {
             message: `Timeout, server ${this.settings.get('hostname')} not responding.`,
@@ -146,6 +149,12 @@ export class Link {
     };
   }
 
+  #streamFailure(error: Error): Failure {
+    const isReset = ['ECONNRESET', 'EPIPE'].includes(errorCode(error) ?? '');
+    if (isReset) return this.#byPeer('Connection reset', 'by');
+    return this.#byPeer(`${describeError(error)} on the link`, 'to');
+  }
+
   #byPeer(brief: string, preposition: 'by' | 'to'): Failure {
     return { message: `${brief} ${preposition} ${this.peer}`, cause: { kind: 'other', brief } };
   }
@@ -154,7 +163,7 @@ export class Link {
     const type = payload[0] ?? 0;
     if (type < MESSAGE.GLOBAL_REQUEST) this.onLoginMessage?.(payload);
     else this.channels.receive(payload);
-    // After announcing its keys, sshd holds its next packet until TCP acknowledges that one: 40 ms, if we are silent.
+    // After announcing its keys, sshd holds its next packet until TCP acknowledges the announcement: 40 ms, if we are silent.
     if (type === MESSAGE.GLOBAL_REQUEST && payload.includes('hostkeys-00@')) this.packets.send(NOTHING);
   }
 

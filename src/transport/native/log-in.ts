@@ -1,6 +1,5 @@
 import type { Duplex } from 'node:stream';
 import { onAbort, startTimer } from '../../support/abort.js';
-import { busyBy } from '../busy-retry.js';
 import type { Failure } from '../cause.js';
 import { type Attempt, Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
@@ -11,7 +10,8 @@ import { Dialogue } from './dialogue.js';
 import type { Scout } from './handover-memory.js';
 import { type HandshakePlan, shakeHands } from './handshake.js';
 import type { KeyPlan } from './keyring.js';
-import { type Link, LinkDown } from './link.js';
+import type { Link } from './link.js';
+import { closedBeforeLogin, loginFailure } from './login-failure.js';
 
 /** All that one native login needs, gathered before any connection is made. */
 export interface LoginPlan extends HandshakePlan, Omit<Credentials, 'keys'> {
@@ -39,17 +39,7 @@ export async function logIn(
   const dialogue = new Dialogue((payload) => link.packets.send(payload), settings.get('user') ?? '');
   link.onLoginMessage = (payload) => dialogue.receive(payload);
 
-  const timeOut = (): void =>
-    link.fail(
-      new Unreachable(
-        software()
-          ? {
-              message: `Connection to ${link.peer} timed out`,
-              cause: { kind: 'connect-timeout', brief: 'Connection timed out' },
-            }
-          : NO_BANNER,
-      ),
-    );
+  const timeOut = (): void => link.fail(new Unreachable(software() ? timedOut(link) : NO_BANNER));
   const connectMs = settings.number('connecttimeout') * 1000;
   const handshakeTimer = startTimer(connectMs, timeOut);
   const loginTimer = startTimer(Math.max(connectMs, LOGIN_LIMIT_MS), timeOut);
@@ -73,7 +63,8 @@ export async function logIn(
         { session, software: software() },
         { ...plan, keys },
       );
-      await link.during(authentication.run(await link.during(first), scout.served));
+      const firstReply = await link.during(first);
+      await link.during(authentication.run(firstReply, scout.served));
     } finally {
       done();
     }
@@ -87,11 +78,8 @@ export async function logIn(
     return link;
   } catch (cause) {
     await link.close();
-    const error = explain(
-      cause,
-      software() ? undefined : link.packets.greeting,
-      authentication?.secret ?? 'unsent',
-    );
+    const greeting = software() ? undefined : link.packets.greeting;
+    const error = loginFailure(cause, greeting, authentication?.secret ?? 'unsent');
     if (error instanceof Handover) dialogue.banner = '';
     throw error;
   } finally {
@@ -102,22 +90,9 @@ export async function logIn(
   }
 }
 
-/** `greeting` is what came in place of a server's banner, if none did. */
-function explain(cause: unknown, greeting: string | undefined, secret: Authentication['secret']): unknown {
-  if (cause instanceof Handover && secret === 'at stake')
-    return new Unreachable(`${cause.message}, but a second login could lock the account`, { denied: true });
-  const fault =
-    cause instanceof RangeError ? new LinkDown('protocol', 'the server sent a malformed message') : cause;
-  if (!(fault instanceof LinkDown)) return fault;
-  if (fault.kind === 'protocol' && secret === 'unsent') return new Handover(fault.message);
-  if (greeting === undefined) return new Unreachable(fault, { denied: secret === 'at stake' });
-  return closedBeforeLogin(fault.kind, busyBy(greeting));
-}
-
-function closedBeforeLogin(kind: LinkDown['kind'], busy: 'said' | 'guessed'): Unreachable {
-  const how = kind === 'reset' ? 'read: Connection reset by peer' : 'Connection closed by remote host';
-  return new Unreachable(
-    { message: `kex_exchange_identification: ${how}`, cause: { kind: 'closed-before-login' } },
-    { busy },
-  );
+function timedOut({ peer }: Link): Failure {
+  return {
+    message: `Connection to ${peer} timed out`,
+    cause: { kind: 'connect-timeout', brief: 'Connection timed out' },
+  };
 }

@@ -4,12 +4,13 @@ import { MAX_JUMP_HOPS } from '../../support/limits.js';
 import { once, remember } from '../../support/memo.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { ControlSocket } from '../master/control-socket.js';
+import { ControlSocket, isListening } from '../master/control-socket.js';
 import { descriptorPassing } from '../master/descriptors.js';
 import { leavesMaster, MAKES_MASTER, sharedSocket } from '../master/roles.js';
+import type { Secrets } from '../secrets.js';
 import { bareProxyArguments, jumpArguments } from '../settings/jump-arguments.js';
 import type { ResolveSettings } from '../settings/resolver.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import type { SshArguments } from '../settings/ssh-arguments.js';
 import { expandProxy } from '../settings/tokens.js';
 import { offeredAlgorithms } from './algorithms.js';
@@ -24,25 +25,24 @@ import { type Prompter, prompterFor } from './prompter.js';
 /** A login as ssh would be asked for it. */
 export interface Destination {
   readonly args: SshArguments;
-  readonly settings: Settings;
+  readonly settings: SshSettings;
   readonly env: NodeJS.ProcessEnv;
-  /** For this host alone: no jump host and no key gets it. */
+  /** For this host alone. Never given to a jump host or a key. */
   readonly password?: string | undefined;
-  /** How many jump hosts lie beyond it. */
+  /** How many hosts of the chain lie beyond this one. */
   readonly hops?: number;
 }
 
 /** How to log in to a host natively, and the way there. */
 export interface NativeRoute extends LoginPlan {
-  /** Its last jump host. Hosts that share one get the same object. */
+  /** The last jump host on the way. Hosts that share one get the same object. */
   readonly jump: Destination | undefined;
   readonly proxyCommand: string | undefined;
 }
 
 export interface PlannerOptions {
-  readonly passphrase: string | undefined;
+  readonly secrets: Secrets;
   readonly resolveSettings: ResolveSettings;
-  readonly password: string | undefined;
   /** OpenSSH can take a host. Otherwise native tries whatever may work. */
   readonly canHandOver: boolean;
   readonly closed: AbortSignal;
@@ -59,25 +59,35 @@ export class Planner {
   readonly #jumpPlans = new Map<Destination, Promise<unknown>>();
 
   constructor(private readonly options: PlannerOptions) {
-    this.#keyring = new Keyring(options.passphrase ?? options.password, options.canHandOver);
+    const { secrets, canHandOver } = options;
+    this.#keyring = new Keyring(secrets.passphrase ?? secrets.password, canHandOver);
   }
 
   /** A connection to the living master that ssh would use, if there is one. The caller closes it. */
-  async masterOf({ settings }: Destination, signal: AbortSignal): Promise<ControlSocket | undefined> {
+  async masterOf(destination: Destination, signal: AbortSignal): Promise<ControlSocket | undefined> {
+    return ControlSocket.open(await this.#masterSocketOf(destination, signal), signal);
+  }
+
+  async #masterSocketOf({ settings }: Destination, signal: AbortSignal): Promise<string | undefined> {
     const path = sharedSocket(settings);
     if (path === undefined || !existsSync(path)) return undefined;
     await checkSettings(settings, this.#defaults, true);
-    const passing = await descriptorPassing();
-    const master = await ControlSocket.open(path, signal);
-    if (!master || passing) return master;
-    master.close();
+    if (await descriptorPassing()) return path;
+    if (!(await isListening(path, signal))) return undefined;
     throw new Handover('to use a living master, native needs Linux and the optional package koffi');
+  }
+
+  /** The jump hosts that native would log in to for a host, its own first. */
+  async chainOf(destination: Destination): Promise<Destination[]> {
+    // What lies before a jump host's master is that master's affair.
+    const jump = await this.#jumpOf(destination).catch(() => undefined);
+    return jump ? [jump, ...(await this.chainOf(jump))] : [];
   }
 
   /** With `mayGuess`, a host whose key is unknown may be found out only once it has shown that key. */
   async plan(destination: Destination, mayGuess = true): Promise<NativeRoute> {
     const { settings, env, password } = destination;
-    if (leavesMaster(settings)) throw new Handover(MAKES_MASTER);
+    if (leavesMaster(settings)) throw Handover.wished('master', MAKES_MASTER);
     await checkSettings(settings, this.#defaults, false);
     const jump = await this.#jumpOf(destination);
     const command = jump ? undefined : settings.unlessNone('proxycommand');
@@ -85,20 +95,21 @@ export class Planner {
     if (performance.now() - this.#knowledge.since > KNOWLEDGE_LIFE_MS) this.#knowledge = freshKnowledge();
     const { hostKeys, ticket } = this.#knowledge;
     const hostKey = hostKeys.checkFor(settings, mayGuess);
+    const { secrets, closed, canHandOver } = this.options;
     const prompterWith = (own: string | undefined): Prompter | undefined =>
-      prompterFor(own ?? this.options.password, settings, env, this.options.closed);
+      prompterFor(own ?? secrets.password, settings, env, closed);
     const route = {
       settings,
       hostKey,
       algorithms: { ...offeredAlgorithms(settings), hostKey: hostKey.algorithms },
-      keys: await this.#keyring.planFor(settings, prompterWith(this.options.passphrase)),
+      keys: await this.#keyring.planFor(settings, prompterWith(secrets.passphrase)),
       prompter: prompterWith(password),
       mayHaveTicket: ticket,
-      canHandOver: this.options.canHandOver,
+      canHandOver,
       jump,
       proxyCommand: command && expandProxy(command, settings),
     };
-    const doubt = this.options.canHandOver ? await doubtOf(route) : undefined;
+    const doubt = canHandOver ? await doubtOf(route) : undefined;
     if (doubt) throw new Handover(doubt);
     return route;
   }
@@ -117,7 +128,7 @@ export class Planner {
     const named = jumpArguments(settings, args);
     if (named) return this.#plannedJump(named, destination);
     try {
-      const bare = bareProxyArguments(settings);
+      const bare = bareProxyArguments(settings, args);
       return bare && (await this.#plannedJump(bare, destination));
     } catch (error) {
       // The command itself can still be run.
@@ -136,7 +147,7 @@ export class Planner {
       hops: hops + 1,
     }));
     const checked = remember(this.#jumpPlans, jump, () => this.check(jump));
-    // What needed ssh may not need it for long: that ssh leaves a master, or adds a key to the agent.
+    // A failed check is forgotten: the ssh that takes over may leave a master, or add a key to the agent.
     await checked.catch((error: unknown) => {
       this.#jumpPlans.delete(jump);
       throw error;
@@ -144,12 +155,12 @@ export class Planner {
     return jump;
   }
 
-  /** Resolves to whether a living master would carry the host. That is asked, but no host is contacted. */
+  /** Resolves to whether a living master would carry the host. Only the master's socket is contacted. */
   async check(destination: Destination): Promise<boolean> {
-    const master = await this.masterOf(destination, this.options.closed);
-    if (master) master.close();
-    else await this.plan(destination, false);
-    return master !== undefined;
+    const { closed } = this.options;
+    const hasMaster = await isListening(await this.#masterSocketOf(destination, closed), closed);
+    if (!hasMaster) await this.plan(destination, false);
+    return hasMaster;
   }
 
   readonly #defaults = once(() =>

@@ -1,6 +1,6 @@
 import { asksForPassword, usersAskpass } from '../../support/password-prompt.js';
 import { capture } from '../capture.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 /** Answers what ssh would ask a person. */
 export interface Prompter {
@@ -14,7 +14,7 @@ export interface Prompter {
 /** The password that we were given, or else the user's own SSH_ASKPASS where ssh would run that. */
 export function prompterFor(
   password: string | undefined,
-  settings: Settings,
+  settings: SshSettings,
   env: NodeJS.ProcessEnv,
   signal: AbortSignal,
 ): Prompter | undefined {

@@ -5,7 +5,7 @@ import { Diagnosis } from '../openssh/diagnosis.js';
 
 export interface Proxy {
   readonly stream: Duplex;
-  /** The last thing that it said, once it has ended. */
+  /** The last line that the command printed, once it has ended. */
   lastWords(): Promise<string>;
 }
 
@@ -38,7 +38,10 @@ export async function startProxy(command: string, env: NodeJS.ProcessEnv, output
     },
   });
   stdout
-    ?.on('data', (chunk) => stream.push(chunk) || stdout.pause())
+    ?.on('data', (chunk) => {
+      const wantsMore = stream.push(chunk);
+      if (!wantsMore) stdout.pause();
+    })
     .once('end', () => stream.push(null))
     .on('error', (error) => stream.destroy(error));
   return { stream, lastWords: () => quiet.then(() => said.lastLine) };

@@ -5,12 +5,13 @@ import { describeError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
 import { Unreachable } from '../connection.js';
 import { notReachedThrough } from '../jump.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import type { Link } from './link.js';
 
 /** A stream to a host through a jump host. It ends when the jump host's link does. */
-export async function openTunnel(jump: Link, settings: Settings, signal: AbortSignal): Promise<Duplex> {
-  const [host, port] = [settings.get('hostname') ?? '', settings.number('port')];
+export async function openTunnel(jump: Link, settings: SshSettings, signal: AbortSignal): Promise<Duplex> {
+  const host = settings.get('hostname') ?? '';
+  const port = settings.number('port');
   const stream = new ChannelStream();
   const opening = jump.channels.open('direct-tcpip', stream.events, host, port, '127.0.0.1', 65535);
   try {

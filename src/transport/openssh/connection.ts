@@ -1,4 +1,5 @@
-import { runChild } from '../child.js';
+import type { Failure } from '../cause.js';
+import { NotStarted, runChild } from '../child.js';
 import {
   type Connection,
   closedByHost,
@@ -10,6 +11,7 @@ import {
 import { Diagnosis } from './diagnosis.js';
 import { waitingOutLimit } from './login-limit.js';
 import { MasterWatch } from './master-watch.js';
+import { showsErrors } from './own-log.js';
 import { Replay } from './replay.js';
 
 export const SSH_FAILURE = 255;
@@ -37,11 +39,14 @@ export class OpensshConnection implements Connection {
 
   async run(request: RunRequest): Promise<Exit> {
     const { settings } = this.ssh;
-    const { signal, terminal } = request;
+    const { signal, terminal, watcher } = request;
     const diagnosis = new Diagnosis(request.output, settings);
     const master = settings && new MasterWatch(settings);
     const input = request.input && new Replay(request.input);
     try {
+      signal.throwIfAborted();
+      // ssh does not tell when it sends the command.
+      watcher?.commandSent();
       const exit = await waitingOutLimit(this.ssh, { signal, output: diagnosis.output }, (ssh, output) =>
         runChild({
           program: ssh.program,
@@ -52,16 +57,18 @@ export class OpensshConnection implements Connection {
           output,
           stderrMayLinger: true,
           sparesChildren: () => master?.hasLastingMaster ?? false,
-          onExit: ({ exitCode }) => void (exitCode === 0 && master?.wasLost(signal).catch(() => {})),
+          onExit: () => void master?.wasLost(signal).catch(() => {}),
         }),
       );
-      if (exit.exitCode === SSH_FAILURE) return await this.explain(exit, diagnosis);
-      if (exit.exitCode !== 0) return exit;
-      // ssh passes on a status of 0 even if the link died while output was still due.
-      const host = settings?.get('hostname');
       const lostMaster = (await master?.wasLost(signal)) && !diagnosis.leftMaster;
+      const host = settings?.get('hostname');
       const cut = diagnosis.endsWithLossOf(host) ?? (lostMaster ? closedByHost(host) : undefined);
-      return cut ? { exitCode: SSH_FAILURE, signal: null, error: cut.message, cause: cut.cause } : exit;
+      const judged = await this.#judge(exit, diagnosis, cut);
+      if (!cut && this.#showsEnd(judged)) watcher?.commandOver();
+      return judged;
+    } catch (error) {
+      if (error instanceof Unreachable || error instanceof NotStarted) watcher?.commandOver();
+      throw error;
     } finally {
       master?.close();
       input?.close();
@@ -74,6 +81,21 @@ export class OpensshConnection implements Connection {
 
   async close(): Promise<void> {}
 
+  async #judge(exit: Exit, diagnosis: Diagnosis, cut: Failure | undefined): Promise<Exit> {
+    const explained = exit.exitCode === SSH_FAILURE ? await this.explain(exit, diagnosis) : exit;
+    // ssh passes on a status of 0 even if the link died while output was still due.
+    const hidesCut = !explained.error && (exit.exitCode === 0 || exit.exitCode === SSH_FAILURE);
+    if (!cut || !hidesCut) return explained;
+    return { exitCode: SSH_FAILURE, signal: null, error: cut.message, cause: cut.cause };
+  }
+
+  /** Whether ssh's status is the command's. An ssh that is told to be quiet says nothing of a lost link. */
+  #showsEnd({ exitCode, error }: Exit): boolean {
+    if (exitCode !== SSH_FAILURE) return exitCode !== null;
+    const { settings } = this.ssh;
+    return !error && (!this.lazy || (settings !== undefined && showsErrors(settings)));
+  }
+
   protected async explain(exit: Exit, diagnosis: Diagnosis): Promise<Exit> {
     const { notReached, lost } = diagnosis;
     if (notReached) throw new Unreachable(notReached, { printed: true });
@@ -81,24 +103,21 @@ export class OpensshConnection implements Connection {
   }
 }
 
-function argumentsFor(
-  { command, terminal, subsystem, withoutTerminal }: RunRequest,
-  ssh: RemoteShell,
-): string[] {
+function argumentsFor(request: RunRequest, ssh: RemoteShell): string[] {
+  const { command, terminal } = request;
   // ssh reads flags even after the host, so a command that looks like one must be fenced off.
   const fence = command[0]?.startsWith('-') && !ssh.args.includes('--') ? ['--'] : [];
-  const pty = terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
-  const forced = withoutTerminal && ssh.settings?.get('requesttty') === 'force';
+
   // With no terminal of its own to copy, ssh asks for one of no size, and through a master with every mode off.
   const setUp =
     terminal && !terminal.isBare && command.length > 0
       ? [`stty sane cols ${terminal.columns} rows ${terminal.rows};`]
       : [];
-  return [
-    ...(subsystem ? ['-s', ...NO_SESSION_EXTRAS] : forced ? ['-T'] : pty),
-    ...ssh.args,
-    ...fence,
-    ...setUp,
-    ...command,
-  ];
+  return [...sessionFlags(request, ssh), ...ssh.args, ...fence, ...setUp, ...command];
+}
+
+function sessionFlags({ terminal, subsystem, withoutTerminal }: RunRequest, ssh: RemoteShell): string[] {
+  if (subsystem) return ['-s', ...NO_SESSION_EXTRAS];
+  if (withoutTerminal && ssh.settings?.get('requesttty') === 'force') return ['-T'];
+  return terminal ? ['-tt', '-e', 'none', '-o', 'LogLevel=ERROR'] : [];
 }

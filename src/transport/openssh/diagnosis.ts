@@ -3,7 +3,7 @@ import type { Failure } from '../cause.js';
 import type { Output } from '../connection.js';
 import { atJumpHost, notReachedThrough, proxyEnded } from '../jump.js';
 import { bareProxyOf } from '../settings/bare-proxy.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 import { reported } from './messages.js';
 
 const TAIL_BYTES = 4096;
@@ -21,6 +21,7 @@ const NOT_REACHED = [
   /^command-line:? line \d+: .*|^\S+: (?:line \d+: Bad configuration|terminating, \d+ bad).*|^(?:Can't open user config file|No user exists for uid) .*/m,
 ];
 const PROXY_CLOSED = /^Connection closed by UNKNOWN port 65535/gm;
+const ONLY_CLOSED = /exchange_identification|UNKNOWN port/;
 const LOST =
   /^(?:Connection to \S+ closed by remote host|Timeout, server \S+ not responding|client_loop: ).*/m;
 const LAST_LOSS =
@@ -38,7 +39,7 @@ export class Diagnosis {
 
   constructor(
     destination: Output,
-    private readonly settings?: Settings,
+    private readonly settings?: SshSettings,
   ) {
     this.output = {
       notice: (text) => destination.notice(text),
@@ -62,22 +63,18 @@ export class Diagnosis {
     );
   }
 
-  /** Says where on the way it happened. Each ssh beyond that place has said that its proxy closed. */
+  /** Says where on the way the failure happened. Each ssh beyond that place has said that its proxy closed. */
   #placed(cause: string, text: string): Failure {
     const { settings } = this;
     const beyond = text.match(PROXY_CLOSED)?.length ?? 0;
     if (!settings || beyond === 0) return reported(cause);
     const hops = settings.jumpHosts;
     const [name, next] = (hops.length > 0 ? hops : [bareProxyOf(settings)?.destination]).slice(-beyond);
-    const isSilent = /exchange_identification|UNKNOWN port/.test(cause);
-    if (name === undefined)
-      return proxyEnded(
-        printableLine(
-          text
-            .split('\n')
-            .findLast((line) => line.trim() && !/exchange_identification|UNKNOWN port/.test(line)) ?? '',
-        ),
-      );
+    const isSilent = ONLY_CLOSED.test(cause);
+    if (name === undefined) {
+      const lastWords = text.split('\n').findLast((line) => line.trim() && !ONLY_CLOSED.test(line));
+      return proxyEnded(printableLine(lastWords ?? ''));
+    }
     const refusal = /^channel \d+: open failed: (?:[a-z ]+: )?(.*)/.exec(cause)?.[1];
     if (refusal === undefined) return isSilent ? reported(cause) : atJumpHost(name, reported(cause));
     const through = notReachedThrough(

@@ -3,7 +3,8 @@ import { quietly } from '../../support/errors.js';
 import { makePrivateDirectory, type PrivateDirectory } from '../../support/private-directory.js';
 import { retryWhileBusy } from '../busy-retry.js';
 import type { Attempt, Connection, RemoteShell } from '../connection.js';
-import type { Settings } from '../settings/settings.js';
+import type { Secrets } from '../secrets.js';
+import type { SshSettings } from '../settings/settings.js';
 import { type Askpass, startAskpass } from './askpass.js';
 import { OpensshConnection } from './connection.js';
 import { connectMaster } from './master.js';
@@ -14,15 +15,12 @@ export class OpensshDialer {
   #directory: PrivateDirectory | undefined;
   #paths = 0;
 
-  constructor(
-    private readonly password: string | undefined,
-    private readonly passphrase?: string,
-  ) {}
+  constructor(private readonly secrets: Secrets) {}
 
   async remoteShell(
     args: readonly string[],
     env: NodeJS.ProcessEnv,
-    settings: Settings | undefined,
+    settings: SshSettings | undefined,
     ownPassword?: string,
   ): Promise<RemoteShell> {
     // An ssh that cannot be asked for its settings may be a script that logs in somewhere else first.
@@ -40,15 +38,16 @@ export class OpensshDialer {
     env: NodeJS.ProcessEnv = {},
     own?: string,
   ): Promise<NodeJS.ProcessEnv | undefined> {
-    if ((own ?? this.password ?? this.passphrase) === undefined) return undefined;
-    this.#askpass ??= startAskpass(this.password, this.passphrase);
+    const { password, passphrase } = this.secrets;
+    if ((own ?? password ?? passphrase) === undefined) return undefined;
+    this.#askpass ??= startAskpass(this.secrets);
     return (await this.#askpass).environment(env, own);
   }
 
   async connect(ssh: RemoteShell, attempt: Attempt, persistent: boolean): Promise<Connection> {
     const { settings } = ssh;
     // A wrapper may not know our flags, and the user's own master may hold a login that we cannot repeat.
-    if (!persistent || !settings || settings.get('controlpath') !== undefined)
+    if (!persistent || !settings || settings.unlessNone('controlpath') !== undefined)
       return new OpensshConnection(ssh);
     // With no place for a socket, each command makes its own login.
     const socket = quietly(() => this.#privatePath());
@@ -66,6 +65,8 @@ export class OpensshDialer {
 
   #privatePath(): string {
     this.#directory ??= makePrivateDirectory();
-    return join(this.#directory.path, String(this.#paths++));
+    const name = String(this.#paths);
+    this.#paths++;
+    return join(this.#directory.path, name);
   }
 }

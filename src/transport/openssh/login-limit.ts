@@ -39,8 +39,11 @@ async function tryOnce(ssh: RemoteShell, output: Output, run: SshRun): Promise<E
   const held: Buffer[] = [];
   let firstWords: string | undefined;
   let hasOutput = false;
-  const pass: Output['write'] = (stream, chunk) =>
-    log.closedBeforeBanner && stream === 'stderr' ? void held.push(chunk) : output.write(stream, chunk);
+  const pass: Output['write'] = (stream, chunk) => {
+    if (!log.closedBeforeBanner || stream !== 'stderr') return output.write(stream, chunk);
+    held.push(chunk);
+    return undefined;
+  };
   const flush = (): void => {
     const text = log.take();
     if (text) pass('stderr', Buffer.from(text));
@@ -71,9 +74,9 @@ function busyness(
   proxysWords: string,
 ): 'said' | 'guessed' | undefined {
   const busy = busyBy(greeting);
-  if (busy === 'said' || !(settings?.unlessNone('proxyjump') ?? settings?.unlessNone('proxycommand')))
-    return busy;
-  return settings?.jumpHosts.length && proxysWords.startsWith('kex_exchange_identification: ')
-    ? busy
-    : undefined;
+  const proxy = settings?.unlessNone('proxyjump') ?? settings?.unlessNone('proxycommand');
+  if (busy === 'said' || !proxy) return busy;
+  const isJumpHostBusy =
+    settings?.jumpHosts.length && proxysWords.startsWith('kex_exchange_identification: ');
+  return isJumpHostBusy ? busy : undefined;
 }

@@ -2,12 +2,12 @@ import { existsSync } from 'node:fs';
 import { delay } from '../../support/abort.js';
 import { ControlSocket } from '../master/control-socket.js';
 import { leavesMaster, sharedSocket } from '../master/roles.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 const POLL_MS = 20;
 
 /**
- * A client of a master says nothing when that loses its link, and passes on a status of 0 though output was still
+ * A client of a master says nothing when the master loses its link, and passes on a status of 0 though output was still
  * due. This keeps a connection to the master beside ssh's, to tell afterwards. A master that was never there, or that
  * was only stopped, is no sign of a loss.
  */
@@ -17,7 +17,7 @@ export class MasterWatch {
   #wasLost: Promise<boolean> | undefined;
 
   /** To be made before ssh is started. */
-  constructor(private readonly settings: Settings) {
+  constructor(private readonly settings: SshSettings) {
     this.#witness = this.#find().catch(() => undefined);
   }
 
@@ -39,7 +39,8 @@ export class MasterWatch {
   }
 
   async #find(): Promise<ControlSocket | undefined> {
-    const [{ settings }, { signal }] = [this, this.#over];
+    const { settings } = this;
+    const { signal } = this.#over;
     const path = settings.unlessNone('controlpath');
     // An ssh that is told to be the master, and finds a socket in its way, logs in without any.
     if (path === undefined || (!sharedSocket(settings) && existsSync(path))) return undefined;

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { delay, onAbort } from '../../support/abort.js';
+import { delay, onAbort, untilAborted } from '../../support/abort.js';
 import type { Failure } from '../cause.js';
 import { runChild } from '../child.js';
 import {
@@ -7,10 +7,13 @@ import {
   type Connection,
   type Exit,
   type Output,
+  type Probe,
   type RemoteShell,
   Unreachable,
 } from '../connection.js';
-import type { Settings } from '../settings/settings.js';
+import { ControlSocket } from '../master/control-socket.js';
+import { probeMaster } from '../master/probe.js';
+import type { SshSettings } from '../settings/settings.js';
 import { OpensshConnection } from './connection.js';
 import { Diagnosis } from './diagnosis.js';
 import { waitingOutLimit } from './login-limit.js';
@@ -26,7 +29,7 @@ const LOST: Failure = { message: 'the connection was lost', cause: { kind: 'link
  */
 export async function connectMaster(
   ssh: RemoteShell,
-  settings: Settings,
+  settings: SshSettings,
   socket: string,
   attempt: Attempt,
 ): Promise<Connection> {
@@ -88,16 +91,25 @@ class MasterConnection extends OpensshConnection {
   override readonly lazy = false;
 
   constructor(
-    ssh: RemoteShell,
+    private readonly client: RemoteShell & { readonly settings: SshSettings },
     private readonly master: Diagnosis,
     private readonly gone: AbortSignal,
     private readonly stopMaster: () => Promise<void>,
   ) {
-    super(ssh);
+    super(client);
   }
 
   override get alive(): boolean {
     return !this.gone.aborted;
+  }
+
+  async probe(signal: AbortSignal): Promise<Probe> {
+    const { settings } = this.client;
+    const control = await ControlSocket.open(settings.get('controlpath'), signal);
+    if (!control) return 'gone';
+    const { answer, ended } = await probeMaster(control, settings, signal);
+    if (ended) await untilAborted(ended, signal);
+    return answer;
   }
 
   override close(): Promise<void> {

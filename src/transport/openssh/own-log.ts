@@ -5,7 +5,7 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { quietly } from '../../support/errors.js';
 import type { RemoteShell } from '../connection.js';
-import type { Settings } from '../settings/settings.js';
+import type { SshSettings } from '../settings/settings.js';
 
 const LEVELS = ['silent', 'quiet', 'fatal', 'error', 'info'];
 // ssh says what came in place of a banner only when asked for that function's messages, which then carry its name.
@@ -14,8 +14,14 @@ const TAGGED = /^(debug\d: )?kex\.c:kex_exchange_identification\(\):\d+ \(.*?pid
 const CLOSED =
   /^(?:Connection closed by remote host|(?:read|write): (?:Connection reset by peer|Broken pipe))$/;
 
-const levelOf = (settings: Settings | undefined): number =>
+const levelOf = (settings: SshSettings | undefined): number =>
   LEVELS.indexOf(settings?.get('loglevel')?.toLowerCase() ?? '');
+
+/** A level that is not in our list is a higher one. */
+export function showsErrors(settings: SshSettings | undefined): boolean {
+  const level = levelOf(settings);
+  return level < 0 || level >= LEVELS.indexOf('error');
+}
 
 export class OwnLog {
   /** The connection ended before the server's banner, so nothing was sent. */
@@ -42,7 +48,7 @@ export class OwnLog {
     return quietly(() => {
       const path = privatePath();
       writeFileSync(path, '\n');
-      return new OwnLog(path, levelOf(settings) >= LEVELS.indexOf('error'));
+      return new OwnLog(path, showsErrors(settings));
     });
   }
 

@@ -13,7 +13,8 @@ export class Replay {
   }
 
   async *fromStart(): AsyncGenerator<Uint8Array> {
-    for (let index = 0, given = 0; ; index++) {
+    let given = 0;
+    for (let index = 0; ; index++) {
       if (given > MOST_KEPT_BYTES) this.#kept = undefined;
       const bytes = await (this.#kept?.[index] ?? this.#pull());
       if (!bytes) return;
@@ -27,12 +28,16 @@ export class Replay {
   }
 
   #pull(): Promise<Uint8Array | undefined> {
-    const pulling = (async () => {
-      const { done, value } = await this.#source.next();
-      // The source may use its buffer again once we ask for more.
-      return done ? undefined : this.#kept && value.length <= MOST_KEPT_BYTES ? Buffer.from(value) : value;
-    })();
+    const pulling = this.#next();
     this.#kept?.push(pulling);
     return pulling;
+  }
+
+  async #next(): Promise<Uint8Array | undefined> {
+    const { done, value } = await this.#source.next();
+    if (done) return undefined;
+    // The source may use its buffer again once we ask for more, so what is kept is a copy.
+    const isKept = this.#kept !== undefined && value.length <= MOST_KEPT_BYTES;
+    return isKept ? Buffer.from(value) : value;
   }
 }

@@ -1,5 +1,5 @@
 import { Handover } from '../handover.js';
-import type { Settings } from './settings.js';
+import type { SshSettings } from './settings.js';
 import { parseSshArguments, type SshArguments } from './ssh-arguments.js';
 import { expandProxy } from './tokens.js';
 
@@ -8,7 +8,7 @@ const PLAIN_WORDS = /^[\w@:=+,./ -]+$/;
 const TO_THE_HOST = / -([a-zA-Z]*)W ?(?:%h:%p|\[%h\]:%p|(['"])(?:%h|\[%h\]):%p\2)(?= |$)/;
 
 /** The login of a ProxyCommand that is no more than `ssh -W %h:%p HOST`. */
-export function bareProxyOf(settings: Settings): SshArguments | undefined {
+export function bareProxyOf(settings: SshSettings): SshArguments | undefined {
   const command = settings.get('proxycommand') ?? '';
   const rest = command.replace(TO_THE_HOST, (_, switches: string) => switches && ` -${switches}`);
   try {

@@ -1,7 +1,7 @@
 export interface ConfigLine {
   readonly keyword: string;
   readonly words: readonly string[];
-  /** It has escapes or odd quotes, which we might not split as ssh does. */
+  /** The line has escapes or odd quotes, which we might not split as ssh does. */
   readonly tricky: boolean;
 }
 

@@ -2,10 +2,10 @@ import { isIPv4 } from 'node:net';
 import { canonicalAddress, isIPv6 } from '../../support/ip.js';
 import { matchesWildcard } from '../../support/wildcard.js';
 import type { ConfigLine } from './config-lines.js';
-import type { Settings } from './settings.js';
+import type { SshSettings } from './settings.js';
 import { expandPath } from './tokens.js';
 
-// `ssh -G` fills in tokens in these, and native uses the result.
+// `ssh -G` fills in tokens in these settings, and native uses the result.
 const EXPANDED = ['userknownhostsfile', 'identityagent', 'forwardagent', 'user', 'setenv', 'include'];
 const HOST_TOKEN = /%[^%diLlu]/;
 const PLAIN_CRITERIA = ['all', 'final', 'canonical'];
@@ -48,7 +48,7 @@ export class HostClasses {
   }
 
   /** The ControlPath of a host, given the settings of another of its class. Undefined when ssh must be asked. */
-  controlPathLike(own: Settings, asked: Settings): string | undefined {
+  controlPathLike(own: SshSettings, asked: SshSettings): string | undefined {
     try {
       const paths = [...this.#controlPaths].flatMap((template) =>
         (asked.get('proxyjump') ? [false, true] : [false])
@@ -83,7 +83,8 @@ export class HostClasses {
     for (let at = 0; at < words.length; at++) {
       const criterion = (words[at] ?? '').toLowerCase().replace(/^!/, '');
       if (PLAIN_CRITERIA.includes(criterion)) continue;
-      const patterns = (words[++at] ?? '').split(',');
+      at++;
+      const patterns = (words[at] ?? '').split(',');
       if (criterion === 'host' || criterion === 'originalhost')
         for (const pattern of patterns) this.#addPattern(pattern);
       else if (criterion !== 'user' && criterion !== 'localuser') this.#unsure = true;
@@ -93,8 +94,9 @@ export class HostClasses {
   #addPattern(word: string): void {
     const pattern = word.replace(/^!/, '');
     // Host minds case and Match does not.
-    for (const form of [pattern, pattern.toLowerCase()])
-      (/[*?]/.test(form) ? this.#wildcards : this.#exact).add(form);
+    const patterns = /[*?]/.test(pattern) ? this.#wildcards : this.#exact;
+    patterns.add(pattern);
+    patterns.add(pattern.toLowerCase());
   }
 }
 

@@ -5,14 +5,14 @@ import { Handover } from '../handover.js';
 import { releaseIn } from '../openssh/release.js';
 import { configLines } from './config-lines.js';
 import { HostClasses } from './host-classes.js';
-import { Settings } from './settings.js';
+import { SshSettings } from './settings.js';
 import { flagValues, flagWords, type SshArguments, type SshFlag } from './ssh-arguments.js';
 
-export type ResolveSettings = (args: SshArguments) => Promise<Settings>;
+export type ResolveSettings = (args: SshArguments) => Promise<SshSettings>;
 
 interface Answer {
   readonly destination: string;
-  readonly settings: Promise<Settings>;
+  readonly settings: Promise<SshSettings>;
 }
 
 /** Asks `ssh -G` what applies to a host, once for each class of hosts. */
@@ -24,10 +24,11 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
   const dump = (args: SshArguments, ...more: string[]): ReturnType<typeof capture> =>
     capture(ssh, ['-G', ...more, ...flagWords(args.flags), '--', args.destination, 'true'], { signal });
 
-  const ask = async (args: SshArguments): Promise<Settings> => {
+  const ask = async (args: SshArguments): Promise<SshSettings> => {
     const { ok, stdout, stderr } = await dump(args);
     if (!ok) throw new Handover(`ssh -G failed: ${stderr.trim().split('\n')[0]}`);
-    return Settings.parse(stdout, stderr);
+    // Whether a command gets a terminal is said when it is sent.
+    return SshSettings.parse(stdout, stderr.replace(/^Pseudo-terminal will not be allocated.*\r?\n/m, ''));
   };
 
   const survey = async (args: SshArguments, options: readonly string[]): Promise<HostClasses | undefined> => {
@@ -52,8 +53,8 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
     // The very first host has to be asked about in any case, so that need not wait for the survey.
     if (surveys.size === 0) asked().catch(() => {});
     const classes = await remember(surveys, source, () => survey(args, options));
-    const own = async (): Promise<Settings> =>
-      new Settings({ ...(await asked()).dump, lines: classes?.lines, release });
+    const own = async (): Promise<SshSettings> =>
+      new SshSettings({ ...(await asked()).dump, lines: classes?.lines, release });
     if (classes?.dependsOnCommand) throw new Handover('Match looks at the command');
     const hostClass = classes?.classOf(args.destination);
     if (!classes || hostClass === undefined) return own();
@@ -91,15 +92,14 @@ function soleSourceOfPort(flags: readonly SshFlag[]): SshFlag | undefined {
 /** With `-v`, ssh names each file that it reads, so Include and the place of the system's file need no guessing. */
 export function filesRead(stderr: string): string[] {
   const lines = stderr.matchAll(/^debug1: Reading configuration data (.*?)\r?$/gm);
-  // It writes a byte outside ASCII as an octal escape, and doubles a backslash.
+  return [...new Set([...lines].map(([, file = '']) => unescaped(file)))];
+}
+
+/** ssh's log has a byte outside ASCII as an octal escape, and a backslash doubled. */
+function unescaped(logged: string): string {
   const byteOf = (_: string, octal?: string): string =>
     octal ? String.fromCharCode(Number.parseInt(octal, 8)) : '\\';
-  const decoded = (file: string): string =>
-    Buffer.from(
-      Buffer.from(file)
-        .toString('latin1')
-        .replace(/\\(?:([0-7]{3})|\\)/g, byteOf),
-      'latin1',
-    ).toString();
-  return [...new Set([...lines].map(([, file = '']) => decoded(file)))];
+  const escapedBytes = Buffer.from(logged).toString('latin1');
+  const bytes = escapedBytes.replace(/\\(?:([0-7]{3})|\\)/g, byteOf);
+  return Buffer.from(bytes, 'latin1').toString();
 }

@@ -12,20 +12,20 @@ export interface Dump {
 }
 
 /** What applies to one host, as `ssh -G` prints it: lower-case keywords, each with its values in order. */
-export class Settings {
+export class SshSettings {
   constructor(
     readonly dump: Dump,
     private readonly own: Readonly<Record<string, string>> = {},
   ) {}
 
-  static parse(dump: string, warnings?: string): Settings {
+  static parse(dump: string, warnings?: string): SshSettings {
     const values = new Map<string, string[]>();
     for (const line of dump.split('\n').filter(Boolean)) {
       const space = `${line} `.indexOf(' ');
       const keyword = line.slice(0, space).toLowerCase();
       values.set(keyword, [...(values.get(keyword) ?? []), line.slice(space + 1)]);
     }
-    return new Settings({ values, warnings });
+    return new SshSettings({ values, warnings });
   }
 
   get values(): ReadonlyMap<string, readonly string[]> {
@@ -72,13 +72,13 @@ export class Settings {
     return Number(this.get(keyword)) || 0;
   }
 
-  with(changes: Readonly<Record<string, string>>): Settings {
-    return new Settings(this.dump, { ...this.own, ...changes });
+  with(changes: Readonly<Record<string, string>>): SshSettings {
+    return new SshSettings(this.dump, { ...this.own, ...changes });
   }
 }
 
 /** Makes a function of the settings run once for each class. It must not look at what a host has of its own. */
-export function perClass<Value>(compute: (settings: Settings) => Value): (settings: Settings) => Value {
+export function perClass<Value>(compute: (settings: SshSettings) => Value): (settings: SshSettings) => Value {
   const known = new WeakMap<Dump, Value>();
   return (settings) => {
     if (!known.has(settings.dump)) known.set(settings.dump, compute(settings));

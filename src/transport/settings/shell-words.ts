@@ -13,13 +13,17 @@ export function shellWords(text: string, source: string): string[] {
 
 /** As `shellWords`, for flags that go before the host's name. ssh would take any other word for the host. */
 export function sshFlagWords(text: string, source: string): string[] {
-  const words = shellWords(text, source);
+  return checkSshFlags(shellWords(text, source), source);
+}
+
+export function checkSshFlags(words: string[], source: string): string[] {
   for (let at = 0; at < words.length; at++) {
     const word = words[at] ?? '';
     if (!/^-[^-]/.test(word)) throw new UsageError(`${source}: ${quoted(word)} is not a flag of ssh`);
     const valueAt = [...word].findIndex((letter) => SSH_FLAGS_WITH_VALUE.includes(letter));
-    if (valueAt === word.length - 1 && ++at === words.length)
-      throw new UsageError(`${source}: ssh's ${word} needs a value`);
+    const takesNextWord = valueAt === word.length - 1;
+    if (takesNextWord) at++;
+    if (at === words.length) throw new UsageError(`${source}: ssh's ${word} needs a value`);
   }
   return words;
 }

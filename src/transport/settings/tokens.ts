@@ -3,14 +3,14 @@ import { hostname } from 'node:os';
 import { localUser } from '../../support/local-user.js';
 import { once } from '../../support/memo.js';
 import { Handover } from '../handover.js';
-import type { Settings } from './settings.js';
+import type { SshSettings } from './settings.js';
 
 const localHost = once(hostname);
 
 /** Newer releases add the jump host to `%C`, so behind one it takes the caller to say which this ssh does. */
 type JumpInHash = 'unknown' | boolean;
 
-const HOST_TOKENS: Readonly<Record<string, (settings: Settings) => string | undefined>> = {
+const HOST_TOKENS: Readonly<Record<string, (settings: SshSettings) => string | undefined>> = {
   '%%': () => '%',
   '%h': (settings) => settings.get('hostname'),
   '%k': (settings) => settings.get('hostkeyalias') ?? settings.get('host'),
@@ -20,7 +20,7 @@ const HOST_TOKENS: Readonly<Record<string, (settings: Settings) => string | unde
 };
 
 const PATH_TOKENS: Readonly<
-  Record<string, (settings: Settings, jumpInHash: JumpInHash) => string | undefined>
+  Record<string, (settings: SshSettings, jumpInHash: JumpInHash) => string | undefined>
 > = {
   ...HOST_TOKENS,
   '%C': connectionHash,
@@ -33,7 +33,7 @@ const PATH_TOKENS: Readonly<
 };
 
 /** Fills in `~`, `${VARIABLE}` and the `%` tokens of a path, as ssh does when it opens the file. */
-export function expandPath(path: string, settings: Settings, jumpInHash: JumpInHash = 'unknown'): string {
+export function expandPath(path: string, settings: SshSettings, jumpInHash: JumpInHash = 'unknown'): string {
   return path.replace(/^~[^/]*|%.?|\$\{([^}]*)\}/g, (token, variable: string | undefined) => {
     const value = variable === undefined ? PATH_TOKENS[token]?.(settings, jumpInHash) : process.env[variable];
     if (value === undefined) throw new Handover(`${token} in ${path}`);
@@ -42,7 +42,7 @@ export function expandPath(path: string, settings: Settings, jumpInHash: JumpInH
 }
 
 /** Fills in the tokens of a ProxyCommand or a ProxyJump. */
-export function expandProxy(text: string, settings: Settings): string {
+export function expandProxy(text: string, settings: SshSettings): string {
   return text.replace(/%.?/g, (token) => {
     const value = HOST_TOKENS[token]?.(settings);
     if (value === undefined) throw new Handover(`${token} in the way to the host`);
@@ -50,7 +50,7 @@ export function expandProxy(text: string, settings: Settings): string {
   });
 }
 
-function connectionHash(settings: Settings, jumpInHash: JumpInHash): string | undefined {
+function connectionHash(settings: SshSettings, jumpInHash: JumpInHash): string | undefined {
   const jump = settings.jumpHosts.at(-1);
   if (jump !== undefined && jumpInHash === 'unknown') return undefined;
   const parts = [

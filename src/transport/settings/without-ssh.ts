@@ -10,7 +10,7 @@ import { Handover } from '../handover.js';
 import { CIPHERS, MACS } from '../native/algorithms.js';
 import { type ConfigLine, configLines } from './config-lines.js';
 import type { ResolveSettings } from './resolver.js';
-import { Settings } from './settings.js';
+import { SshSettings } from './settings.js';
 import { flagValues, type SshFlag } from './ssh-arguments.js';
 import { expandPath } from './tokens.js';
 
@@ -83,11 +83,11 @@ export function resolverWithoutSsh(): ResolveSettings {
 function flagLines(flags: readonly SshFlag[]): ConfigLine[] {
   const lines = flags.flatMap(({ letter, value }) => {
     const setting = FLAG_SETTINGS[letter];
-    return setting === undefined ? [] : `${setting} ${letter === 'i' ? `"${value}"` : (value ?? '')}`;
+    if (setting === undefined) return [];
+    return letter === 'i' ? `${setting} "${value}"` : `${setting} ${value ?? ''}`;
   });
-  return configLines(
-    [...(flagValues(flags, 't').length > 1 ? ['RequestTTY force'] : []), ...lines].join('\n'),
-  );
+  if (flagValues(flags, 't').length > 1) lines.unshift('RequestTTY force');
+  return configLines(lines.join('\n'));
 }
 
 function apply(lines: readonly ConfigLine[], host: string, values: Map<string, string[]>): void {
@@ -103,12 +103,12 @@ function apply(lines: readonly ConfigLine[], host: string, values: Map<string, s
   }
 }
 
-function complete(values: Map<string, string[]>, lines: readonly ConfigLine[], host: string): Settings {
+function complete(values: Map<string, string[]>, lines: readonly ConfigLine[], host: string): SshSettings {
   for (const [keyword, value] of Object.entries(DEFAULTS)) remember(values, keyword, () => [value]);
   remember(values, 'user', () => [localUser().name]);
   remember(values, 'identityfile', () => DEFAULT_KEYS);
   const hostname = (values.get('hostname')?.[0] ?? '%h').replaceAll('%h', host).toLowerCase();
-  const settings = new Settings({ values, lines }).with({ host, hostname });
+  const settings = new SshSettings({ values, lines }).with({ host, hostname });
   const files = (settings.get('userknownhostsfile') ?? '')
     .split(' ')
     .map((path) => expandPath(path, settings));

@@ -17,22 +17,31 @@ export async function placeInJob(job: string, request: SlurmRequest, slurm: Cont
     );
   }
   const places = new Map<string, Place>();
-  for (const [id = '', name = '', owner, nodes = ''] of parts.reverse()) {
-    // Slurm lets not even root start a step of its own in a user's job.
-    const isBeside = localUser().uid === 0 && owner !== '0' && !request.needsJob;
-    const [, leader = id, component] = /^(\d+)\+(\d+)$/.exec(name) ?? [];
-    const flags = [`--jobid=${leader}`, ...(component ? [`--het-group=${component}`] : []), '--overlap'];
-    const gpus = isBeside || request.statesGpus ? new Map<string, number>() : await sharedGpus(id, slurm);
-    // Slurm takes a count for each node only if all nodes of the job have that many, and spreads a total as it likes.
-    const isEven = new Set(gpus.values()).size === 1;
-    for (const node of expand(nodes)) {
-      const count = gpus.get(node) ?? 0;
-      const wanted = count ? [isEven ? `--gres=gpu:${count}` : `--gpus=${count}`] : [];
-      const place = { flags: [...flags, ...wanted], job: { id }, isAlone: count > 0 && !isEven };
-      places.set(node, isBeside ? NO_JOB : place);
-    }
-  }
+  for (const part of parts.reverse())
+    for (const [node, place] of await placesInPart(part, request, slurm)) places.set(node, place);
   return ({ name }) => places.get(name) ?? { refusal: `the node is not in job ${job}` };
+}
+
+/** The part is a row of squeue's answer. */
+async function placesInPart(
+  [id = '', name = '', owner, nodes = '']: readonly string[],
+  request: SlurmRequest,
+  slurm: Controller,
+): Promise<[string, Place][]> {
+  // Slurm lets not even root start a step of its own in a user's job.
+  const isBeside = localUser().uid === 0 && owner !== '0' && !request.needsJob;
+  if (isBeside) return expand(nodes).map((node) => [node, NO_JOB]);
+  const [, leader = id, component] = /^(\d+)\+(\d+)$/.exec(name) ?? [];
+  const flags = [`--jobid=${leader}`, ...(component ? [`--het-group=${component}`] : []), '--overlap'];
+  const gpus = request.statesGpus ? new Map<string, number>() : await sharedGpus(id, slurm);
+  // Slurm takes a count for each node only if all nodes of the job have that many, and spreads a total as it likes.
+  const isEven = new Set(gpus.values()).size === 1;
+  return expand(nodes).map((node) => {
+    const count = gpus.get(node) ?? 0;
+    if (count === 0) return [node, { flags, job: { id }, isAlone: false }];
+    const wanted = isEven ? `--gres=gpu:${count}` : `--gpus=${count}`;
+    return [node, { flags: [...flags, wanted], job: { id }, isAlone: !isEven }];
+  });
 }
 
 /** How many GPUs the job has on each node. Empty if it asked for them by the node, since only then a step gets them all. */

@@ -36,17 +36,19 @@ export async function placeOutsideJob(
   const verdicts = new Map<SlurmNode, Verdict>();
   const trials = new Map<Partition, Promise<string | undefined>>();
   const ranked = inOrderOfChoice(partitions, nodes, request.partitions);
-  for (const node of nodes) {
-    let verdict = unwanted(node) ?? notFree(node, megabytesOn(node), request, reservations);
-    let closed: string | undefined;
+  const inFirstOpenPartition = async (node: SlurmNode): Promise<Verdict> => {
+    let refusal: string | undefined;
     for (const partition of ranked.filter(({ name }) => node.partitions.includes(name))) {
-      if (verdict) break;
       const flags = flagsFor(node, partition);
       const why = await remember(trials, partition, () => whyClosed(partition, flags, request, slurm));
-      if (why) closed ??= `the partition ${partition.name} takes no such job of yours: ${why}`;
-      else verdict = { flags, job: 'new' };
+      if (!why) return { flags, job: 'new' };
+      refusal ??= `the partition ${partition.name} takes no such job of yours: ${why}`;
     }
-    verdicts.set(node, verdict ?? { refusal: closed ?? 'the node is in no partition' });
+    return { refusal: refusal ?? 'the node is in no partition' };
+  };
+  for (const node of nodes) {
+    const obstacle = unwanted(node) ?? notFree(node, megabytesOn(node), request, reservations);
+    verdicts.set(node, obstacle ?? (await inFirstOpenPartition(node)));
   }
   return (node) => verdicts.get(node) as Verdict;
 }
@@ -95,10 +97,11 @@ function inOrderOfChoice(
   named: readonly string[] | undefined,
 ): Partition[] {
   if (named) return named.flatMap((name) => partitions.filter((each) => each.name === name));
-  const rank = ({ name, isDefault, isHidden }: Partition): number =>
-    isDefault
-      ? 2
-      : nodes.filter((node) => node.partitions.includes(name)).length / nodes.length - (isHidden ? 1 : 0);
+  const rank = ({ name, isDefault, isHidden }: Partition): number => {
+    if (isDefault) return 2;
+    const share = nodes.filter((node) => node.partitions.includes(name)).length / nodes.length;
+    return isHidden ? share - 1 : share;
+  };
   return partitions
     .map((partition) => [partition, rank(partition)] as const)
     .sort(([, left], [, right]) => right - left)

@@ -38,7 +38,7 @@ function table(...entries: string[]): Option[] {
 
 /** A variable that srun reads. In a job most others only describe that job, and would change the count and place of tasks. */
 const READ_IN_A_JOB =
-  /^(?:SRUN_(?:EXPORT_ENV|CONTAINER)|SLURM_(?:CONF|CONF_SERVER|JWT|CLUSTERS|EXPORT_ENV|REMOTE_CWD|WORKING_DIR|MPI_TYPE|TIMELIMIT|STEP_GRES|ACCTG_FREQ|THREADS|(?:TASK_)?(?:PRO|EPI)LOG|STD(?:IN|OUT|ERR)MODE|KILL_BAD_EXIT|WAIT|IMMEDIATE|BCAST|UNBUFFEREDIO|SPANK_\w+))$/;
+  /^(?:SRUN_(?:EXPORT_ENV|CONTAINER|INPUT|OUTPUT|ERROR)|SLURM_(?:CONF|CONF_SERVER|JWT|CLUSTERS|EXPORT_ENV|REMOTE_CWD|WORKING_DIR|MPI_TYPE|TIMELIMIT|STEP_GRES|ACCTG_FREQ|THREADS|(?:TASK_)?(?:PRO|EPI)LOG|STD(?:IN|OUT|ERR)MODE|KILL_BAD_EXIT|WAIT|IMMEDIATE|BCAST|UNBUFFEREDIO|SPANK_\w+))$/;
 
 const REFUSED = {
   'fansh runs one task on each host that you name': table(
@@ -56,9 +56,9 @@ const REFUSED = {
     'bcast BCAST',
   ),
   'fansh carries the input and output itself': table(
-    'input/i STDINMODE',
-    'output/o STDOUTMODE',
-    'error/e STDERRMODE',
+    'input/i STDINMODE SRUN_INPUT',
+    'output/o STDOUTMODE SRUN_OUTPUT',
+    'error/e STDERRMODE SRUN_ERROR',
     'unbuffered/u UNBUFFEREDIO',
     'verbose/v DEBUG',
     'pty',
@@ -119,14 +119,7 @@ export function readRequest(words: readonly string[], givenJob: string | undefin
   const job = givenJob ?? ownJob;
   if (job !== undefined && !/^\d+(?:[+_]\d+)?$/.test(job))
     throw new InputError(`${quoted(job)} is not the number of a job`);
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(
-      ([name]) =>
-        // These would narrow the answers to our questions.
-        !/^S(?:QUEUE|CANCEL|CONTROL)_/.test(name) &&
-        (!ownJob || !/^S(?:LURMD?|RUN)_/.test(name) || READ_IN_A_JOB.test(name)),
-    ),
-  );
+  const env = environmentFor(ownJob !== undefined);
   const given = words.map(parse);
   const isIn = (options: readonly Option[], { long }: Given): boolean =>
     options.some((option) => option.long === long);
@@ -151,11 +144,10 @@ export function readRequest(words: readonly string[], givenJob: string | undefin
   const misplaced = job && flagOf(FOR_A_NEW_JOB);
   if (misplaced)
     throw new InputError(`${quoted(misplaced.word)} is for a new job, but this runs in job ${job}`);
-  const [cluster, directory] = [valueFor('clusters'), valueFor('chdir')];
-  if (cluster === 'all' || cluster?.includes(','))
-    throw new InputError(`name one cluster, not ${quoted(cluster)}: each may have a node of the same name`);
-  const { SLURM_UMASK: umask = '022' } = env;
-  if (!/^[0-7]{1,4}$/.test(umask)) throw new InputError(`SLURM_UMASK must be octal, not ${quoted(umask)}`);
+  const cluster = valueFor('clusters');
+  const directory = valueFor('chdir');
+  refuseSeveralClusters(cluster);
+  const umask = umaskIn(env);
   return {
     job,
     flags: given.filter((each) => !isIn(OBEYED, each)).map(({ word }) => word),
@@ -173,4 +165,23 @@ export function readRequest(words: readonly string[], givenJob: string | undefin
       isAsked([...MEMORY, ...GPUS, ...LIMITS]) ||
       given.some((each) => !isIn([...OBEYED, ...FOR_ANY_TASK], each)),
   };
+}
+
+function environmentFor(isInJob: boolean): NodeJS.ProcessEnv {
+  const isKept = (name: string): boolean => {
+    // These variables would narrow the answers to our questions.
+    if (/^S(?:QUEUE|CANCEL|CONTROL)_/.test(name)) return false;
+    return !isInJob || !/^S(?:LURMD?|RUN)_/.test(name) || READ_IN_A_JOB.test(name);
+  };
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => isKept(name)));
+}
+
+function refuseSeveralClusters(cluster: string | undefined): void {
+  if (cluster === 'all' || cluster?.includes(','))
+    throw new InputError(`name one cluster, not ${quoted(cluster)}: each may have a node of the same name`);
+}
+
+function umaskIn({ SLURM_UMASK: umask = '022' }: NodeJS.ProcessEnv): string {
+  if (!/^[0-7]{1,4}$/.test(umask)) throw new InputError(`SLURM_UMASK must be octal, not ${quoted(umask)}`);
+  return umask;
 }

@@ -40,7 +40,9 @@ export async function surveyNodes(
     return [node.name, ('flags' in verdict && (await knock(node, config, signal))) || verdict];
   };
   const verdicts = new Map(await pMap(nodes, judge, { concurrency: PROBES_AT_ONCE, signal }));
-  const [groups, refusals, delays] = [new Map<string, Group>(), new Map(), new Map()];
+  const groups = new Map<string, Group>();
+  const refusals = new Map();
+  const delays = new Map();
   for (const host of hosts) {
     const verdict = verdicts.get(host) ?? { refusal: 'Slurm has no such node' };
     if ('refusal' in verdict) refusals.set(host, verdict.refusal);
