@@ -1,6 +1,6 @@
 import type { Target } from '../hosts/target.js';
 import { describeError } from '../support/errors.js';
-import type { Host, Output, Pressure, StreamName } from '../transport/connection.js';
+import type { Output, Placed, Pressure, StreamName } from '../transport/connection.js';
 import type { HostResult } from './result.js';
 import type { Awaited, HostSink, Sink } from './sink.js';
 
@@ -13,7 +13,7 @@ export class HostSinks<T extends Target> implements Output {
 
   constructor(
     sinks: readonly Sink<T>[],
-    host: Host<T>,
+    host: Placed<T>,
     private readonly noticesAsOutput: boolean,
   ) {
     this.#sinks = sinks.map((sink) => {
@@ -30,7 +30,7 @@ export class HostSinks<T extends Target> implements Output {
     this.#each((sink) => sink.connected?.());
   }
 
-  awaits(what: Awaited, index: number): void {
+  awaits(what: Awaited | undefined, index: number): void {
     this.#each((sink) => sink.awaits?.(what, index));
   }
 

@@ -10,7 +10,8 @@ export class Pacer {
 
   turn(): Promise<void> {
     return new Promise((resolve) => {
-      if (this.#waiting.push(resolve) === 1) setImmediate(() => this.#release());
+      this.#waiting.push(resolve);
+      if (this.#waiting.length === 1) setImmediate(() => this.#release());
     });
   }
 

@@ -1,9 +1,9 @@
 import type { Target } from '../hosts/target.js';
 import type { Cause } from '../transport/cause.js';
-import type { Host, TransportName } from '../transport/connection.js';
+import type { Placed, TransportName } from '../transport/connection.js';
 import type { Outcome } from './status.js';
 
-export interface HostResult<T extends Target = Target> extends Host<T> {
+export interface HostResult<T extends Target = Target> extends Placed<T> {
   readonly outcome: Outcome;
   readonly exitCode: number | null;
   readonly signal: string | null;
@@ -11,6 +11,12 @@ export interface HostResult<T extends Target = Target> extends Host<T> {
   readonly error: string | null;
   /** The same as a value, where anything is known of it. */
   readonly cause: Cause | null;
+  /** The command was sent, and its end was not seen. */
+  readonly mayStillRun: boolean;
+  /** The step before the command ran, and the step after it did not succeed. */
+  readonly needsAfter: boolean;
+  /** Undefined where the job cannot tell. */
+  readonly changed?: boolean | undefined;
   /** Null when no connection was made. */
   readonly connectMs: number | null;
   readonly durationMs: number;
@@ -19,7 +25,7 @@ export interface HostResult<T extends Target = Target> extends Host<T> {
   readonly localFailure: boolean;
 }
 
-export function skippedResult<T extends Target>(host: Host<T>, error: string): HostResult<T> {
+export function skippedResult<T extends Target>(host: Placed<T>, error: string): HostResult<T> {
   return {
     ...host,
     outcome: 'skipped',
@@ -27,6 +33,8 @@ export function skippedResult<T extends Target>(host: Host<T>, error: string): H
     signal: null,
     error,
     cause: null,
+    mayStillRun: false,
+    needsAfter: false,
     connectMs: null,
     durationMs: 0,
     transport: null,
@@ -39,6 +47,6 @@ export function describeFailure({
   error,
   signal,
   exitCode,
-}: Pick<HostResult, 'error' | 'signal' | 'exitCode'>): string {
+}: Pick<HostResult, 'signal' | 'exitCode'> & Partial<Pick<HostResult, 'error'>>): string {
   return error ?? (signal ? `killed by ${signal}` : `exit code ${exitCode}`);
 }

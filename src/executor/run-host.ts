@@ -1,15 +1,15 @@
 import type { Target } from '../hosts/target.js';
-import { delay, onAbort, startTimer } from '../support/abort.js';
+import { delay, startTimer } from '../support/abort.js';
 import { describeError, InputError } from '../support/errors.js';
 import { SlimSignal } from '../support/slim-signal.js';
 import {
+  type CommandWatcher,
   type Connection,
   ConnectionLost,
   type Connector,
-  connectTimedOut,
   type Exit,
-  type Host,
   HostError,
+  type Placed,
   type Purpose,
   Unreachable,
 } from '../transport/connection.js';
@@ -17,35 +17,25 @@ import { HostSinks } from './host-sinks.js';
 import type { Job, Task } from './job.js';
 import type { HostResult } from './result.js';
 import type { Sink } from './sink.js';
-import type { Outcome } from './status.js';
+import { type SignalPolicy, Stop } from './stop.js';
 
 export interface HostPlan<T extends Target> {
   readonly job: Job<T>;
   /** Left out for a job that makes no connection. */
   readonly connector?: Connector<T> | undefined;
   readonly sinks?: readonly Sink<T>[] | undefined;
-  /** From the host's start to its end. For all three timeouts, 0 and undefined mean none. */
-  readonly timeoutMs?: number | undefined;
-  /** For each attempt to connect and log in. */
-  readonly connectTimeoutMs?: number | undefined;
+  /** From the host's start to its end. For both timeouts, 0 and undefined mean none. */
+  readonly hostTimeoutMs?: number | undefined;
   /** From login to the end. */
   readonly commandTimeoutMs?: number | ((target: T) => number | undefined) | undefined;
   /** Further attempts to connect. A command is never sent twice. */
   readonly retries?: number | undefined;
+  /** By default, every ending but a hang-up. */
+  readonly signalsOn?: SignalPolicy | undefined;
   /** Writes what ssh itself would print into the host's stderr, as a tool that runs ssh would see it. */
   readonly noticesAsOutput?: boolean | undefined;
   /** A SlimSignal will do for the job, as it does for any on an engine. */
   readonly takesSlimSignal?: boolean | undefined;
-}
-
-/** Why a host was stopped: the reason of its abort signal. */
-export class Stop extends Error {
-  constructor(
-    readonly outcome: Outcome,
-    message: string,
-  ) {
-    super(message);
-  }
 }
 
 type Verdict = Pick<HostResult, 'outcome' | 'exitCode' | 'signal' | 'error' | 'cause' | 'localFailure'>;
@@ -61,16 +51,19 @@ export interface Observer<T extends Target> {
 }
 
 /** One host from start to result. Whatever goes wrong becomes that result. */
-export class HostRun<T extends Target> {
+export class HostRun<T extends Target> implements CommandWatcher {
   readonly #controller: AbortController;
   #timers: (NodeJS.Timeout | undefined)[] | undefined;
   readonly #started = performance.now();
   readonly #sinks: HostSinks<T>;
   #connection: Connection | undefined;
   #connectMs: number | null = null;
+  #isCommandOut = false;
+  #hasRunBefore = false;
+  #hasChanged: boolean | undefined;
 
   constructor(
-    private readonly host: Host<T>,
+    private readonly host: Placed<T>,
     private readonly plan: HostPlan<T>,
     private readonly observer: Observer<T>,
   ) {
@@ -87,7 +80,15 @@ export class HostRun<T extends Target> {
     this.#controller.abort(reason);
   }
 
-  /** It is not async, since a waiting async function holds twice as much memory as `then` does. */
+  commandSent(): void {
+    this.#isCommandOut = true;
+  }
+
+  commandOver(): void {
+    this.#isCommandOut = false;
+  }
+
+  /** This method is not async, since a waiting async function holds twice as much memory as `then` does. */
   run(): Promise<HostResult<T>> {
     return this.#startJob().then(
       (exit) => this.#conclude(judgeExit(exit)),
@@ -111,6 +112,9 @@ export class HostRun<T extends Target> {
         cause: null,
         localFailure: true,
       }),
+      mayStillRun: this.#isCommandOut && verdict.outcome !== 'succeeded',
+      needsAfter: this.#hasRunBefore && verdict.outcome !== 'succeeded',
+      changed: this.#hasChanged,
       connectMs: this.#connectMs,
       durationMs,
       transport: this.#connection?.transport ?? null,
@@ -130,16 +134,23 @@ export class HostRun<T extends Target> {
     try {
       // A command whose output has nowhere to go is better not run.
       if (this.#sinks.failure) throw new InputError(this.#sinks.failure);
-      this.#limit(this.plan.timeoutMs);
+      // A word that names no host is reported like a host that cannot be reached, and no job ever sees it.
+      if (this.host.target.flaw) throw new Unreachable(this.host.target.flaw);
+      this.#limit(this.plan.hostTimeoutMs);
       const { target, index } = this.host;
       const task: Task<T> = {
         target,
         index,
         signal,
         output: this.#sinks,
+        watcher: this,
         connect: (purpose) => this.#connect(purpose),
-        connectAnew: (until) => this.#attemptConnection(undefined, until),
+        connectAnew: (attempt) => this.#connector().connect(this.host, attempt),
+        reportChange: (hasChanged) => {
+          this.#hasChanged = hasChanged;
+        },
         awaits: (what) => {
+          if (what === 'before') this.#hasRunBefore = true;
           this.#stopClocks();
           this.#sinks.awaits(what, index);
         },
@@ -156,7 +167,9 @@ export class HostRun<T extends Target> {
 
   #limit(ms: number | undefined): void {
     if (!ms) return;
-    const timer = startTimer(ms, () => this.stop(new Stop('timed-out', `timed out after ${seconds(ms)}`)));
+    const timeOut = (): void =>
+      this.stop(new Stop(`timed out after ${seconds(ms)}`, 'timeout', this.plan.signalsOn));
+    const timer = startTimer(ms, timeOut);
     this.#timers = this.#timers?.concat(timer) ?? [timer];
   }
 
@@ -166,7 +179,8 @@ export class HostRun<T extends Target> {
   }
 
   async #connect(purpose: Purpose | undefined): Promise<Connection> {
-    const [connector, retries] = [this.#connector(), this.plan.retries ?? 0];
+    const connector = this.#connector();
+    const retries = this.plan.retries ?? 0;
     const { signal } = this.#controller;
     // An engine's hosts are many, and reached only later.
     if (connector.launchesBatches) {
@@ -174,15 +188,16 @@ export class HostRun<T extends Target> {
         signal,
         output: this.#sinks,
         onStart: this.#begin.bind(this),
-        commandTimeoutMs: this.#commandTimeoutMs() || this.plan.timeoutMs,
+        commandTimeoutMs: this.#commandTimeoutMs() || this.plan.hostTimeoutMs,
       });
       return this.#connection;
     }
-    if (this.#connection) return signal.throwIfAborted() ?? this.#connection;
+    signal.throwIfAborted();
+    if (this.#connection) return this.#connection;
     for (let attempt = 0; !this.#connection; attempt++) {
       signal.throwIfAborted();
       try {
-        this.#connection = await this.#attemptConnection(purpose, signal);
+        this.#connection = await connector.connect(this.host, { signal, output: this.#sinks, purpose });
       } catch (error) {
         if (attempt >= retries || !(error instanceof Unreachable) || error.options.denied) throw error;
         await delay(Math.min(FIRST_RETRY_MS * 2 ** attempt, LONGEST_RETRY_MS), signal);
@@ -204,25 +219,6 @@ export class HostRun<T extends Target> {
   #commandTimeoutMs(): number | undefined {
     const { commandTimeoutMs } = this.plan;
     return typeof commandTimeoutMs === 'function' ? commandTimeoutMs(this.host.target) : commandTimeoutMs;
-  }
-
-  async #attemptConnection(purpose: Purpose | undefined, until: AbortSignal): Promise<Connection> {
-    const attempt = new AbortController();
-    const ms = this.plan.connectTimeoutMs;
-    const timer = startTimer(ms, () => attempt.abort(connectTimedOut(ms ?? 0)));
-    const release = onAbort(until, () => attempt.abort(until.reason));
-    try {
-      return await this.#connector().connect(this.host, {
-        signal: attempt.signal,
-        output: this.#sinks,
-        purpose,
-      });
-    } catch (error) {
-      throw attempt.signal.aborted ? attempt.signal.reason : error;
-    } finally {
-      clearTimeout(timer);
-      release();
-    }
   }
 
   #judgeError(thrown: unknown): Verdict {

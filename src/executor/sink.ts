@@ -1,5 +1,5 @@
 import type { Target } from '../hosts/target.js';
-import type { Host, Pressure, StreamName } from '../transport/connection.js';
+import type { Placed, Pressure, StreamName } from '../transport/connection.js';
 import type { HostResult } from './result.js';
 
 /** Where the events of a run go. If `open`, `write` or `flush` throws, that host fails. */
@@ -7,17 +7,17 @@ export interface Sink<T extends Target = Target> {
   /** The most file descriptors held for one host. */
   readonly descriptors?: number;
   /** A host starts. */
-  open(host: Host<T>): HostSink<T>;
+  open(host: Placed<T>): HostSink<T>;
   /** A host will never start. */
   skipped?(result: HostResult<T>): void;
 }
 
-/** What a host is being waited for, after its command. */
-export type Awaited = 'restart' | 'check';
+/** The step that a host is at, where that is not its command. `before` and `after` run on this machine. */
+export type Awaited = 'before' | 'restart' | 'check' | 'after';
 
 export interface HostSink<T extends Target = Target> {
   connected?(): void;
-  awaits?(what: Awaited, index: number): void;
+  awaits?(what: Awaited | undefined, index: number): void;
   write?(stream: StreamName, chunk: Buffer): Pressure | void;
   /** No more output will come. This is the last chance to fail the host. */
   flush?(): Pressure | void;

@@ -2,7 +2,7 @@ import type { Job } from '../executor/job.js';
 import { bracketed, type Target } from '../hosts/target.js';
 import { findProgram } from '../support/programs.js';
 import { runChild } from '../transport/child.js';
-import type { Exit, Host, Output } from '../transport/connection.js';
+import type { Exit, Output, Placed } from '../transport/connection.js';
 import { Diagnosis } from '../transport/openssh/diagnosis.js';
 import { waitingOutLimit } from '../transport/openssh/login-limit.js';
 import type { SshConnector } from '../transport/ssh-connector.js';
@@ -11,13 +11,14 @@ import { CannotCopy } from './copy/sources.js';
 
 const GREETED = 'protocol version mismatch -- is your shell clean?';
 const PROTOCOL_ERROR = 2;
+const MOST_COMPLAINT_CHUNKS = 8;
 
 export interface RsyncOptions<T extends Target> {
   /** Its ssh arguments must end with one word for the host and its user, which rsync gives in its own way. */
   readonly connector: SshConnector<T>;
   readonly flags: readonly string[];
   /** Makes the operands. `remote` marks a path as being on the host. */
-  readonly operands: (host: Host<T>, remote: (path: string) => string) => readonly string[];
+  readonly operands: (host: Placed<T>, remote: (path: string) => string) => readonly string[];
 }
 
 /** Runs the real rsync over the user's ssh. */
@@ -26,20 +27,22 @@ export function rsyncJob<T extends Target>({ connector, flags, operands }: Rsync
   const runsOwnCommand = flags.some((flag) => flag.startsWith('--rsync-path'));
   return async (task) => {
     const { signal, target } = task;
-    const shell = { ...(await connector.remoteShell(task)), settings: await connector.settings(task) };
-    const remote = (path: string): string =>
-      `${target.user ? `${target.user}@` : ''}${bracketed(target.host)}:${path}`;
+    const shell = await connector.probedRemoteShell(task, task);
+    const userPrefix = target.user ? `${target.user}@` : '';
+    const remote = (path: string): string => `${userPrefix}${bracketed(target.host)}:${path}`;
+    // A terminal would change rsync's bytes, and leave both ends waiting for ever.
+    const noTerminal = shell.settings?.get('requesttty') === 'force' ? ['-T'] : [];
     const diagnosis = new Diagnosis(task.output);
     const rsync = (filter: readonly string[], output: Output): Promise<Exit> =>
       waitingOutLimit(shell, { signal, output }, (ssh, output) => {
-        const words = [...filter, ssh.program, ...ssh.args.slice(0, -1)];
+        const words = [...filter, ssh.program, ...ssh.args.slice(0, -1), ...noTerminal];
         const args = ['-e', words.map(quoteForRsync).join(' '), ...flags, ...operands(task, remote)];
         return runChild({ program: 'rsync', args, env: ssh.env, signal, output, stderrMayLinger: true });
       });
     // The filter costs a process, so it waits for the need. But a command of the user's must not run twice.
-    const exit =
-      (runsOwnCommand ? undefined : await unlessGreeted((output) => rsync([], output), diagnosis.output)) ??
-      (await rsync(pastGreeting('rsync'), diagnosis.output));
+    let exit: Exit | undefined;
+    if (!runsOwnCommand) exit = await unlessGreeted((output) => rsync([], output), diagnosis.output);
+    exit ??= await rsync(pastGreeting('rsync'), diagnosis.output);
     if (exit.exitCode === 0) return exit;
     return {
       ...exit,
@@ -55,13 +58,16 @@ async function unlessGreeted(
   output: Output,
 ): Promise<Exit | undefined> {
   const complaint: Buffer[] = [];
+  const isComplaint = (chunk: Buffer): boolean =>
+    complaint.length > 0 ? complaint.length < MOST_COMPLAINT_CHUNKS : chunk.includes(GREETED);
   try {
     const exit = await rsync({
       notice: (text) => output.notice(text),
-      write: (stream, chunk) =>
-        stream === 'stderr' && (complaint.length > 0 ? complaint.length < 8 : chunk.includes(GREETED))
-          ? void complaint.push(chunk)
-          : output.write(stream, chunk),
+      write(stream, chunk) {
+        if (stream !== 'stderr' || !isComplaint(chunk)) return output.write(stream, chunk);
+        complaint.push(chunk);
+        return undefined;
+      },
     });
     if (complaint.length === 0 || exit.exitCode !== PROTOCOL_ERROR) return exit;
     complaint.length = 0;

@@ -3,7 +3,12 @@ import { fold } from '../hosts/fold.js';
 
 const LONGEST_NAMES = 30;
 
-export const AWAITING: Readonly<Record<Awaited, string>> = { restart: 'restarting', check: 'checking' };
+export const AWAITING: Readonly<Record<Awaited, string>> = {
+  before: 'before',
+  restart: 'restarting',
+  check: 'checking',
+  after: 'after',
+};
 
 /** Such as `restarting web[1-2]`, for a line of progress. Too many names become a count. */
 export function awaitedText(hosts: readonly { name: string; awaited?: Awaited | undefined }[]): string[] {

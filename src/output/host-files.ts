@@ -1,4 +1,5 @@
 import { accessSync, closeSync, constants, existsSync, openSync, realpathSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { join } from 'node:path';
 import type { Sink } from '../executor/sink.js';
 import { aboutFile } from '../support/errors.js';
@@ -19,7 +20,7 @@ export function hostFiles(
   const streamsByDirectory = new Map<string, { directory: string; streams: StreamName[] }>();
   for (const stream of ['stdout', 'stderr'] as const) {
     const directory = directories[stream];
-    if (!directory) continue;
+    if (!directory || directory === devNull) continue;
     makeDirectory(directory);
     remember(streamsByDirectory, realpathSync(directory), () => ({ directory, streams: [] })).streams.push(
       stream,
@@ -38,7 +39,8 @@ function filesIn(
 ): Sink {
   return {
     descriptors: 1,
-    open({ index }) {
+    open({ index, target }) {
+      if (target.flaw) return {};
       const path = join(directory, names[index] ?? '');
       const open = (): number => aboutFile(path, () => openSync(path, append ? 'a' : 'w'));
       let fd = existsSync(path) ? open() : undefined;

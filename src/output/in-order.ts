@@ -10,8 +10,9 @@ export function inTargetOrder(format: (result: HostResult) => Piece, outlet: Out
   const end = (result: HostResult): Pressure => {
     early.set(result.index, result);
     const pieces: Piece[] = [];
-    for (let ready = early.get(next); ready; ready = early.get(++next)) {
+    for (let ready = early.get(next); ready; ready = early.get(next)) {
       early.delete(next);
+      next++;
       pieces.push(format(ready));
     }
     return pieces.map((piece) => outlet.write(piece)).at(-1);

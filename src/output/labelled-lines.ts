@@ -1,6 +1,6 @@
 import type { Sink } from '../executor/sink.js';
 import type { Target } from '../hosts/target.js';
-import type { Host } from '../transport/connection.js';
+import type { Placed } from '../transport/connection.js';
 import { LineWriter } from './line-writer.js';
 import type { Outlet } from './outlet.js';
 
@@ -8,7 +8,7 @@ export interface LabelledLinesOptions<T extends Target> {
   readonly stdout: Outlet;
   /** Without it, stderr is left to other sinks. */
   readonly stderr?: Outlet;
-  readonly label: (host: Host<T>) => string;
+  readonly label: (host: Placed<T>) => string;
   /** Ends a last line that the host left open. */
   readonly endLines?: boolean;
   /** Shows the beginning of a line whose end does not follow at once. */

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import type { Report, Status } from '../executor/status.js';
+import { type Report, reportOf, type Status } from '../executor/status.js';
 import { parseTarget } from '../hosts/target.js';
 import { aboutFile, errorCode, InputError, located } from '../support/errors.js';
 import { MAX_LARGE_FILE_BYTES } from '../support/limits.js';
@@ -60,9 +60,24 @@ export class StoredRun {
       signal = null,
       error = null,
       durationMs = 0,
-    } = stored ?? { error: 'the run ended without recording this host' };
+      mayStillRun = false,
+    } = stored ?? {
+      error: 'the run ended without recording this host',
+      // A host's files are made when it starts.
+      mayStillRun: existsSync(this.#fileOf(index, this.layout.stdout)),
+    };
     const host = this.manifest.hosts[index]?.host ?? '';
-    return { host, outcome, exitCode, signal, error, cause: storedCause({ outcome, error }), durationMs };
+    const cause = storedCause({ outcome, error });
+    return reportOf(host, {
+      outcome,
+      exitCode,
+      signal,
+      error,
+      cause,
+      durationMs,
+      mayStillRun,
+      needsAfter: stored?.needsAfter,
+    });
   }
 
   #readManifest(): RunManifest {

@@ -11,7 +11,8 @@ for (let at = 0; at < TABLES.length; at++) {
 
 function advance(start: number, bytes: Uint8Array): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-  let [crc, at] = [start, 0];
+  let crc = start;
+  let at = 0;
   for (const last = bytes.length - 8; at <= last; at += 8) {
     const first = crc ^ view.getInt32(at);
     const second = view.getInt32(at + 4);

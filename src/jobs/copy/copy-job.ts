@@ -3,7 +3,6 @@ import type { Target } from '../../hosts/target.js';
 import { onAbort } from '../../support/abort.js';
 import { affordableHosts } from '../../support/descriptors.js';
 import { once } from '../../support/memo.js';
-import type { Cause } from '../../transport/cause.js';
 import { type Connection, ConnectionLost, type Exit, SUCCESS } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
 import { Problems } from './problems.js';
@@ -11,15 +10,9 @@ import { expandVariables } from './remote-variables.js';
 import type { ScpRun } from './scp.js';
 import { RemoteFiles } from './sftp/remote-files.js';
 import { NoSftp, SftpSession } from './sftp/session.js';
-import type { CopyRules } from './tree-copy.js';
+import type { CopyChoices, CopyRules } from './tree-copy.js';
 
-export interface CopyOptions<T extends Target> {
-  readonly recursive: boolean;
-  readonly preserve: boolean;
-  readonly specialBits?: CopyRules['specialBits'];
-  readonly fileMode?: CopyRules['fileMode'];
-  readonly inPlace?: CopyRules['inPlace'];
-  readonly inPlaceFlag?: CopyRules['inPlaceFlag'];
+export interface CopyOptions<T extends Target> extends CopyChoices {
   /** An upload makes the directories that lead to its destination. */
   readonly parents?: boolean | undefined;
   /** The host's shell fills in variables in remote paths. */
@@ -48,47 +41,54 @@ export function copyJob<T extends Target>(
   routesFor: (task: Task<T>, expand: (path: string) => Promise<string>) => Routes,
 ): Job<T> {
   return async (task) => {
-    const { recursive, preserve, scpFlags = [], onOverwrite, onBytes = () => {} } = options;
-    const { signal, output } = task;
-    const routes = routesFor(task, async (path) =>
-      options.expandsVariables ? expandVariables(connection, path, signal) : path,
-    );
+    const expand = async (path: string): Promise<string> =>
+      options.expandsVariables ? expandVariables(connection, path, task.signal) : path;
+    const routes = routesFor(task, expand);
     const problems = new Problems();
-    let cause: Cause | undefined;
-    const onProblem: CopyRules['onProblem'] = (message, kind) => {
-      if (kind === 'missing') cause = { kind: 'no-such-file' };
-      problems.add(message);
-      options.onProblem?.(message, task);
-    };
-    const rules: CopyRules = {
-      recursive,
-      preserve,
-      specialBits: options.specialBits,
-      fileMode: options.fileMode,
-      inPlace: options.inPlace,
-      inPlaceFlag: options.inPlaceFlag,
-      onOverwrite: onOverwrite && ((message) => onOverwrite(message, task)),
-      filesAtOnce: filesAtOnce(),
-      signal,
-      onBytes,
-      onProblem,
-    };
+    const rules = rulesFor(options, task, problems);
     const connection = await task.connect('copies');
-    let exit = SUCCESS;
+
+    const copy = async (): Promise<Exit> => {
+      let noSftp: NoSftp | undefined;
+      if (!options.scpFlags?.length) {
+        noSftp = await trySftp(connection, task, (remote) => routes.bySftp(remote, rules, connection));
+        if (!noSftp) return SUCCESS;
+      }
+      const { signal, output } = task;
+      return routes.byScp({ connection, flags: flagsForScp(options), noSftp, signal, output }, rules);
+    };
+
     try {
-      const noSftp =
-        scpFlags.length === 0
-          ? await trySftp(connection, task, (remote) => routes.bySftp(remote, rules, connection))
-          : undefined;
-      const flags = [...(recursive ? ['-r'] : []), ...(preserve ? ['-p'] : []), ...scpFlags];
-      if (noSftp || scpFlags.length > 0)
-        exit = await routes.byScp({ connection, flags, noSftp, signal, output }, rules);
+      const exit = await copy();
+      if (problems.isEmpty) return exit;
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
-      onProblem(error.message, error.kind);
+      rules.onProblem(error.message, error.kind);
     }
-    return problems.isEmpty ? exit : { exitCode: 1, signal: null, error: String(problems), cause };
+    return problems.asExit(1);
   };
+}
+
+function rulesFor<T extends Target>(options: CopyOptions<T>, task: Task<T>, problems: Problems): CopyRules {
+  const { onOverwrite, onBytes = () => {} } = options;
+  return {
+    ...options,
+    filesAtOnce: filesAtOnce(),
+    signal: task.signal,
+    onBytes,
+    onOverwrite: onOverwrite && ((message) => onOverwrite(message, task)),
+    onProblem(message, kind) {
+      problems.add(message, kind);
+      options.onProblem?.(message, task);
+    },
+  };
+}
+
+function flagsForScp<T extends Target>({ recursive, preserve, scpFlags = [] }: CopyOptions<T>): string[] {
+  const flags: string[] = [];
+  if (recursive) flags.push('-r');
+  if (preserve) flags.push('-p');
+  return [...flags, ...scpFlags];
 }
 
 /** Resolves to `NoSftp` if the host has no SFTP server, in which case nothing has been done. */

@@ -7,7 +7,7 @@ import { aboutFile } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { makeDirectory } from '../../support/make-directory.js';
-import { type Exit, type Host, SUCCESS } from '../../transport/connection.js';
+import { type Exit, type Placed, SUCCESS } from '../../transport/connection.js';
 import { shellOutput } from '../shell-output.js';
 import { type CopyOptions, copyJob, type Routes } from './copy-job.js';
 import type { FileSystem } from './file-system.js';
@@ -19,6 +19,7 @@ import { expandGlob } from './remote-glob.js';
 import { escapeForShell, runScp, type ScpRun } from './scp.js';
 import { localOperand, type Paths } from './sources.js';
 import { type CopyRules, TreeCopy } from './tree-copy.js';
+import { Disk } from './turns.js';
 
 export interface DownloadPaths extends Paths {
   /** Added to the name of each source, where all hosts share the destination. */
@@ -27,25 +28,26 @@ export interface DownloadPaths extends Paths {
 }
 
 export function downloadJob<T extends Target>(
-  pathsFor: (host: Host<T>) => DownloadPaths,
+  pathsFor: (host: Placed<T>) => DownloadPaths,
   options: CopyOptions<T>,
 ): Job<T> {
+  const disk = new Disk();
   return copyJob(options, (task, expand): Routes => {
     const paths = pathsFor(task);
     if (paths.destination.endsWith('/')) makeDirectory(paths.destination);
     return {
       async bySftp(remote, rules) {
         const sources: Source[][] = [];
-        for (const written of (await Promise.all(paths.sources.map(expand))).map(toBytes)) {
+        const expanded = await Promise.all(paths.sources.map(expand));
+        for (const written of expanded.map(toBytes)) {
           const pattern = await about(written, remote.expandTilde(written));
-          sources.push(
-            (await expandGlob(remote, pattern)).map((path) => ({ path, matched: path !== pattern })),
-          );
+          const matches = await expandGlob(remote, pattern);
+          sources.push(matches.map((path) => ({ path, matched: path !== pattern })));
         }
-        await store(remote, sources.flat(), paths, rules);
+        await store(remote, sources.flat(), paths, rules, disk);
       },
       byScp: async (run, rules) =>
-        fetchByScp(run, { ...paths, sources: await Promise.all(paths.sources.map(expand)) }, rules),
+        fetchByScp(run, { ...paths, sources: await Promise.all(paths.sources.map(expand)) }, rules, disk),
     };
   });
 }
@@ -55,15 +57,16 @@ async function store(
   sources: readonly Source[],
   { destination, prefix = '', suffix = '' }: DownloadPaths,
   rules: CopyRules,
+  disk: Disk,
 ): Promise<void> {
   const names = downloadNames(
     sources.map(({ path }) => path),
     prefix,
     suffix,
   );
-  await new TreeCopy(from, localFiles, rules, { confine: true, inspector: localInspector() }).copy(
-    await place(localFiles, sources, toBytes(destination), names),
-  );
+  const copy = new TreeCopy(from, localFiles, rules, { confine: true, inspector: localInspector(), disk });
+  const items = await place(localFiles, sources, toBytes(destination), names);
+  await copy.copy(items);
 }
 
 /** scp fetches into a staging directory, from which the files are stored by the same rules as over SFTP. */
@@ -71,6 +74,7 @@ async function fetchByScp(
   run: Omit<ScpRun, 'operands'>,
   paths: DownloadPaths,
   rules: CopyRules,
+  disk: Disk,
 ): Promise<Exit> {
   const { destination } = paths;
   const parent = statSync(destination, { throwIfNoEntry: false })?.isDirectory()
@@ -97,7 +101,7 @@ async function fetchByScp(
         sources.push(names.map((name) => ({ path: below(toBytes(into), name), matched: isGlob(written) })));
       }
     }
-    await store(localFiles, sources.flat(), paths, rules);
+    await store(localFiles, sources.flat(), paths, rules, disk);
     return SUCCESS;
   } finally {
     // A read-only directory cannot be emptied.

@@ -64,8 +64,10 @@ export interface OpenFile {
 export interface FileSystem {
   /** The most that one read or write may carry. */
   readonly chunkBytes: number;
-  /** What `rename` can do: give a file a name that is in use, only one that is free, or nothing. */
-  readonly renames: 'over files' | 'to new names' | 'never';
+  /** What `rename` can do: give a file a name that is in use, or only one that is free. */
+  readonly renames: 'over files' | 'to new names';
+  /** Whether a temporary file beside this path could be renamed or removed, and so would not stay. */
+  allowsTemporary(path: string): Promise<boolean>;
   stat(path: string): Promise<FileStatus>;
   lstat(path: string): Promise<FileStatus>;
   readLink(path: string): Promise<string>;

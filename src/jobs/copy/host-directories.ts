@@ -11,6 +11,6 @@ export function hostDirectories(parent: string, targets: readonly Target[]): str
 
 export function makeHostDirectories(parent: string, targets: readonly Target[]): string[] {
   const directories = hostDirectories(parent, targets);
-  for (const directory of directories) makeDirectory(directory);
+  for (const [index, directory] of directories.entries()) if (!targets[index]?.flaw) makeDirectory(directory);
   return directories;
 }

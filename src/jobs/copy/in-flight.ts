@@ -41,16 +41,19 @@ export class InFlight {
   }
 
   #admit(): void {
-    const most =
-      this.direction === 'upload'
-        ? Math.min(MOST_IN_FLIGHT.upload, ALL_UPLOADS_BYTES / uploads.add(this).size)
-        : this.#mostDownloaded;
-    for (let [next] = this.#waiting; next && (this.#bytes === 0 || this.#bytes + next.bytes <= most); ) {
+    if (this.direction === 'upload') uploads.add(this);
+    const most = this.#mostBytes();
+    for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
+      if (this.#bytes > 0 && this.#bytes + next.bytes > most) break;
       this.#bytes += next.bytes;
       next.start();
       this.#waiting.shift();
-      [next] = this.#waiting;
     }
     if (this.#bytes === 0) uploads.delete(this);
+  }
+
+  #mostBytes(): number {
+    if (this.direction === 'download') return this.#mostDownloaded;
+    return Math.min(MOST_IN_FLIGHT.upload, ALL_UPLOADS_BYTES / uploads.size);
   }
 }

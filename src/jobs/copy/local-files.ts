@@ -63,6 +63,7 @@ function openFile(fd: number, lender: Lender | undefined): OpenFile {
 export const localFiles: FileSystem = {
   chunkBytes: 256 * 1024,
   renames: 'over files',
+  allowsTemporary: async () => true,
   stat: (path) => call(() => statusOf(fs.statSync(raw(path)))),
   lstat: (path) => call(() => statusOf(fs.lstatSync(raw(path)))),
   readLink: (path) => call(() => fs.readlinkSync(raw(path), 'latin1')),

@@ -15,6 +15,7 @@ import { FileError, type FileStatus, isDirectory, isFile, type OpenFile } from '
 import { localFiles } from './local-files.js';
 import { nameOf } from './placement.js';
 import { about, Problem } from './problems.js';
+import { checkWholeSource } from './source-size.js';
 import { DEEPEST, keptMode, TOO_DEEP } from './tree-copy.js';
 
 export interface PackRules {
@@ -22,12 +23,18 @@ export interface PackRules {
   readonly specialBits?: boolean | undefined;
   readonly onBytes?: ((bytes: number) => void) | undefined;
   /** One source cannot be sent. The others are. */
-  readonly onProblem: (message: string) => void;
+  readonly onProblem: (message: string, kind: FileError['kind']) => void;
 }
 
 interface Entry {
   readonly source: string;
   readonly name: string;
+}
+
+interface Examined extends Entry {
+  readonly status: FileStatus;
+  /** The content of a small file that may share a record with others. */
+  readonly bytes?: Buffer;
 }
 
 // Escapes make a file up to four times as long. Past this, that costs more than the processes that it saves.
@@ -72,33 +79,38 @@ class Packer {
   /** `ancestors` has the real paths of the source directories above. */
   async *entries(entries: readonly Entry[], path: string, ancestors: string[]): AsyncGenerator<Buffer> {
     const together = new SmallFiles(path);
-    const later: [Entry, FileStatus][] = [];
+    const later: Examined[] = [];
     for (const entry of entries) {
-      const { source, name } = entry;
-      const status = await this.#orProblem(about(source, localFiles.stat(source)));
-      if (!status) continue;
-      const mayJoin = (path !== '' || this.hasSeveral) && !name.includes('\n');
-      const isSmall = mayJoin && isFile(status) && status.size <= SMALL_BYTES;
-      const bytes = isSmall ? await this.#orProblem(readUpTo(source, SMALL_BYTES + 1)) : undefined;
-      if (isSmall && !bytes) continue;
-      if (bytes && bytes.length <= SMALL_BYTES) {
-        if (!together.hasRoomFor(name)) yield* together.flush();
-        together.add(name, this.#fileMode(status), timeOf(status), bytes);
-        this.rules.onBytes?.(bytes.length);
-      } else if (path !== '') later.push([entry, status]);
+      const found = await this.#orProblem(this.#examine(entry, path));
+      if (!found) continue;
+      if (found.bytes) yield* this.#join(together, found, found.bytes);
+      else if (path !== '') later.push(found);
       else {
         // Where two sources have one destination, the later must win.
         yield* together.flush();
-        yield* this.#alone(entry, status, path, ancestors);
+        yield* this.#alone(found, path, ancestors);
       }
     }
     yield* together.flush();
-    for (const [entry, status] of later) yield* this.#alone(entry, status, path, ancestors);
+    for (const found of later) yield* this.#alone(found, path, ancestors);
+  }
+
+  async #examine({ source, name }: Entry, path: string): Promise<Examined> {
+    const status = await about(source, localFiles.stat(source));
+    const mayJoin = (path !== '' || this.hasSeveral) && !name.includes('\n');
+    if (!mayJoin || !isFile(status) || status.size > SMALL_BYTES) return { source, name, status };
+    const bytes = await readSmall(source, status);
+    return bytes.length > SMALL_BYTES ? { source, name, status } : { source, name, status, bytes };
+  }
+
+  *#join(together: SmallFiles, { name, status }: Examined, bytes: Buffer): Generator<Buffer> {
+    if (!together.hasRoomFor(name)) yield* together.flush();
+    together.add(name, this.#fileMode(status), timeOf(status), bytes);
+    this.rules.onBytes?.(bytes.length);
   }
 
   async *#alone(
-    { source, name }: Entry,
-    status: FileStatus,
+    { source, name, status }: Examined,
     above: string,
     ancestors: string[],
   ): AsyncGenerator<Buffer> {
@@ -124,13 +136,20 @@ class Packer {
     yield record('enter', path, `u+rwx,g-${letters(~mode >> 3)},o-${letters(~mode)}`);
     const entries = listed.map(({ name }) => ({ source: below(source, name), name }));
     yield* this.entries(entries, path, [...ancestors, real]);
-    // Only with a fifth digit does GNU's chmod clear a directory's set-group-ID bit.
-    const exact = keptMode(status, this.rules.specialBits).toString(8).padStart(5, '0');
-    const own = (mode & 0o1700) === 0o700 ? '-' : `u=${letters(mode >> 6)}${mode & 0o1000 ? ',+t' : ''}`;
-    yield record('leave', path, this.rules.preserve ? exact : own, timeOf(status));
+    yield record('leave', path, this.#directoryMode(status), timeOf(status));
   }
 
-  /** It is read twice, since its size and checksum go first. If it changes in between, no host takes it. */
+  /** The argument for chmod once a directory is filled, or a dash if the mode that `enter` gave is right. */
+  #directoryMode(status: FileStatus): string {
+    const { mode } = status;
+    // Only with a fifth digit does GNU's chmod clear a directory's set-group-ID bit.
+    if (this.rules.preserve) return keptMode(status, this.rules.specialBits).toString(8).padStart(5, '0');
+    if ((mode & 0o1700) === 0o700) return '-';
+    const sticky = mode & 0o1000 ? ',+t' : '';
+    return `u=${letters(mode >> 6)}${sticky}`;
+  }
+
+  /** A file is read twice, since its size and checksum go first. No host takes a file that changes in between. */
   async *#file(source: string, status: FileStatus, path: string): AsyncGenerator<Buffer> {
     const file = await about(source, localFiles.open(source, 'read'));
     try {
@@ -141,6 +160,7 @@ class Packer {
         sum.add(chunk);
         kept?.push(chunk);
       }
+      await checkWholeSource(localFiles, source, status, sum.size);
       yield record('file', path, this.#fileMode(status), timeOf(status), String(sum));
       let left = sum.size;
       try {
@@ -169,7 +189,7 @@ class Packer {
 
   #report(error: unknown): void {
     if (!(error instanceof FileError)) throw error;
-    this.rules.onProblem(error.message);
+    this.rules.onProblem(error.message, error.kind);
   }
 }
 
@@ -220,12 +240,15 @@ async function* chunksOf(source: string, file: OpenFile, most = Infinity): Async
   }
 }
 
-async function readUpTo(source: string, most: number): Promise<Buffer> {
+/** More than `SMALL_BYTES` means that the file is not as small as it claims. */
+async function readSmall(source: string, status: FileStatus): Promise<Buffer> {
   const file = await about(source, localFiles.open(source, 'read'));
   try {
     const chunks: Buffer[] = [];
-    for await (const chunk of chunksOf(source, file, most)) chunks.push(chunk);
-    return Buffer.concat(chunks);
+    for await (const chunk of chunksOf(source, file, SMALL_BYTES + 1)) chunks.push(chunk);
+    const bytes = Buffer.concat(chunks);
+    if (bytes.length <= SMALL_BYTES) await checkWholeSource(localFiles, source, status, bytes.length);
+    return bytes;
   } finally {
     await file.close();
   }

@@ -17,7 +17,7 @@ function passOn(first: Buffer): void {
   ssh.stdout.pipe(process.stdout);
 }
 
-/** It was no greeting, but perhaps a refusal, which scp or rsync will report. */
+/** What the host printed was no greeting, but perhaps a refusal, which scp or rsync will report. */
 function giveUp(): void {
   passOn(greeting.bytes);
 }

@@ -1,4 +1,4 @@
-import { FileError, type OpenFile } from './file-system.js';
+import type { OpenFile } from './file-system.js';
 import { type Direction, InFlight, MOST_IN_FLIGHT } from './in-flight.js';
 
 const SMALL_FILE_BYTES = 64 * 1024;
@@ -19,9 +19,11 @@ export class Pipeline {
     this.#inFlight = new InFlight(direction);
   }
 
-  /** Resolves to the length. `size` is only a hint: files in /proc claim to be empty, and logs grow. */
+  /** Resolves to the length up to the first end of file. `size` is only a hint: files in /proc claim to be empty. */
   async copy(from: OpenFile, to: OpenFile, size: number): Promise<number> {
-    let [next, end, furthest] = [0, size, 0];
+    let next = 0;
+    let end = size;
+    let furthest = 0;
     const move = (offset: number, length: number): Promise<number> =>
       this.#inFlight.run(length, async () => {
         this.signal.throwIfAborted();
@@ -39,7 +41,8 @@ export class Pipeline {
       while (next < end) {
         let offset = next;
         next += this.chunkBytes;
-        for (const stop = Math.min(next, end); offset < Math.min(stop, end); ) {
+        const stop = Math.min(next, end);
+        while (offset < Math.min(stop, end)) {
           const moved = await move(offset, stop - offset).catch((error: unknown) => {
             end = 0;
             throw error;
@@ -50,9 +53,10 @@ export class Pipeline {
       }
     };
     await allSettled(Array.from({ length: Math.min(this.#lanes, Math.ceil(size / this.chunkBytes)) }, lane));
-    if (furthest > end) throw new FileError('the file shrank while it was being copied');
-    if (end < size) return furthest;
-    for (let length = FIRST_LOOK_BYTES; (await move(furthest, length)) > 0; ) length = this.chunkBytes;
+    if (end < size) return end;
+    // The file may go on past its stated size.
+    let moved = await move(furthest, FIRST_LOOK_BYTES);
+    while (moved > 0) moved = await move(furthest, this.chunkBytes);
     return furthest;
   }
 }

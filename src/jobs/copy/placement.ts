@@ -22,7 +22,7 @@ export function nameOf(path: string): string {
  * sources always need a directory, which is made if it is missing.
  */
 export async function place(
-  files: FileSystem,
+  files: Pick<FileSystem, 'stat' | 'makeDirectory'>,
   sources: readonly Source[],
   destination: string,
   names: readonly string[] = sources.map(({ path }) => nameOf(path)),
@@ -37,6 +37,24 @@ export async function place(
     destination: below(destination, names[index] ?? ''),
     confinedTo: matched ? destination : undefined,
   }));
+}
+
+/** The directory that must exist for so many sources to go to a destination. */
+export function directoryOf(destination: string, sourceCount: number): string {
+  return destination.endsWith('/') || sourceCount > 1 ? destination : posix.dirname(destination);
+}
+
+/** As `mkdir -p`. */
+export async function makeParents(files: FileSystem, directory: string): Promise<void> {
+  const exists = (): Promise<unknown> => unless(ANY_FAILURE, files.stat(directory));
+  if ((await exists()) || posix.dirname(directory) === directory) return;
+  await makeParents(files, posix.dirname(directory));
+  try {
+    await about(directory, files.makeDirectory(directory, 0o777));
+  } catch (error) {
+    // Hosts may share a file system, and another host may just have made the directory.
+    if (!(await exists())) throw error;
+  }
 }
 
 /** Fetched files of the same name get `.1`, `.2` and so on, so that none overwrites another. */

@@ -1,6 +1,7 @@
 import { toText } from '../../support/byte-paths.js';
 import { remember } from '../../support/memo.js';
 import { printableLine } from '../../support/printable.js';
+import type { Exit } from '../../transport/connection.js';
 import { FileError } from './file-system.js';
 
 const MOST_NAMED = 3;
@@ -19,31 +20,53 @@ export function about<Value>(path: string, operation: Promise<Value>): Promise<V
   });
 }
 
+/** The files that one cause has struck. Only the first are named. */
+interface Struck {
+  readonly paths: string[];
+  count: number;
+}
+
 /** What went wrong in one host's copy: every cause, each with the first files that it struck. */
 export class Problems {
-  readonly #byCause = new Map<string, { paths: string[]; count: number }>();
+  readonly #byCause = new Map<string, Struck>();
+  #isFileMissing = false;
 
   get isEmpty(): boolean {
     return this.#byCause.size === 0;
   }
 
-  /** Takes `path: cause`. */
-  add(message: string): void {
+  /** Takes `path: cause`, or a cause alone. */
+  add(message: string, kind?: FileError['kind']): void {
+    if (kind === 'missing') this.#isFileMissing = true;
     const at = message.lastIndexOf(': ');
-    const cause = message.slice(at < 0 ? 0 : at + 2);
-    // A host may word every failure differently.
-    const isNew = !this.#byCause.has(cause) && this.#byCause.size >= MOST_CAUSES;
-    const struck = remember(this.#byCause, isNew ? 'further causes' : cause, () => ({ paths: [], count: 0 }));
-    if (at >= 0 && struck.count++ < MOST_NAMED) struck.paths.push(message.slice(0, at));
+    if (at < 0) {
+      this.#struckBy(message);
+      return;
+    }
+    const struck = this.#struckBy(message.slice(at + 2));
+    struck.count++;
+    if (struck.count <= MOST_NAMED) struck.paths.push(message.slice(0, at));
+  }
+
+  asExit(exitCode: number): Exit {
+    const cause = this.#isFileMissing ? ({ kind: 'no-such-file' } as const) : undefined;
+    return { exitCode, signal: null, error: String(this), cause };
   }
 
   toString(): string {
-    return [...this.#byCause]
-      .map(([cause, { paths, count }]) => {
-        const others = count > paths.length ? ` and ${count - paths.length} other files` : '';
-        return count > 0 ? `${paths.sort().join(', ')}${others}: ${cause}` : cause;
-      })
-      .sort()
-      .join('; ');
+    const sentences = [...this.#byCause].map(([cause, struck]) => describe(cause, struck));
+    return sentences.sort().join('; ');
   }
+
+  #struckBy(cause: string): Struck {
+    // A host may word every failure differently.
+    const hasPlace = this.#byCause.has(cause) || this.#byCause.size < MOST_CAUSES;
+    return remember(this.#byCause, hasPlace ? cause : 'further causes', () => ({ paths: [], count: 0 }));
+  }
+}
+
+function describe(cause: string, { paths, count }: Struck): string {
+  if (count === 0) return cause;
+  const others = count > paths.length ? ` and ${count - paths.length} other files` : '';
+  return `${paths.toSorted().join(', ')}${others}: ${cause}`;
 }

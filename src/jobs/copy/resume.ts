@@ -21,10 +21,8 @@ export function resumeJob<T extends Target>(
       const local = toBytes(source);
       const written = await about(destination, remote.expandTilde(toBytes(destination)));
       const path = (await place(remote, [{ path: local }], written))[0]?.destination ?? written;
-      const [ours, theirs] = [
-        await about(local, localFiles.stat(local)),
-        await about(path, remote.stat(path)),
-      ];
+      const ours = await about(local, localFiles.stat(local));
+      const theirs = await about(path, remote.stat(path));
       // Less would leave a hole, and more would leave an old end.
       if (theirs.size < offset || theirs.size > ours.size)
         throw new Problem(

@@ -16,7 +16,7 @@ export const fitsBeside = (size: number, room: Room): boolean => size <= room.by
 export const cannotFit = (size: number, old: FileStatus, room: Room): boolean =>
   size > room.bytesForRoot + mostHeld(old, room);
 
-/** True only if the free space and the old file's own blocks are known to be enough. Its size does not say: it may be sparse. */
+/** True only if the free space and the old file's own blocks are known to be enough. The old file may be sparse. */
 export async function fitsInPlace(
   files: FileSystem,
   path: string,
@@ -33,7 +33,8 @@ export async function fitsInPlace(
   const isSmall = old.size <= SMALL_BYTES;
   if (isSmall && (await byReading())) return true;
   const held = await inspector.diskBytes(path);
-  return held === undefined ? !isSmall && byReading() : held >= needed;
+  if (held !== undefined) return held >= needed;
+  return !isSmall && byReading();
 }
 
 /** Whether so many bytes are in blocks that are not all zeros, and so cannot be holes. */
@@ -45,7 +46,8 @@ async function holdsData(
 ): Promise<boolean> {
   const file = await files.open(path, 'read');
   return closing(file, async () => {
-    for (let [offset, found] = [0, 0]; found < bytes; offset += files.chunkBytes) {
+    let found = 0;
+    for (let offset = 0; found < bytes; offset += files.chunkBytes) {
       const data = await file.read(offset, files.chunkBytes);
       if (data.length === 0) return false;
       for (let at = 0; at < data.length; at += blockBytes)

@@ -36,49 +36,63 @@ const hasBothProtocols = once(async () => {
 
 /** Runs the user's scp, for hosts with no SFTP server and for flags that only scp has. */
 export async function runScp(run: ScpRun): Promise<Exit> {
-  const usual = await run.connection.remoteShell();
-  const [own, program] = takeProgram(run.flags);
-  // A program of the user's may not know the flags that make ssh keep a log.
-  const shell = program === undefined ? usual : { ...usual, program, settings: undefined };
-  const noExtras = usual.program === 'ssh' ? NO_SESSION_EXTRAS : [];
-  const both = await hasBothProtocols();
-  const attempt = async (old: boolean): Promise<Exit> => {
-    // The old protocol hands the path to the remote shell. scp-shell.sh ignores the host's name.
-    const remote = (path: string, isPattern: boolean): string =>
-      `host:${old ? escapeForShell(path, isPattern) : path}`;
-    // A greeting may make scp wait for ever, so it is no use to try without the filter first.
-    const filter = run.noSftp?.mayGreet === false ? [] : pastGreeting(old ? 'scp' : 'sftp');
-    const environmentFor = (ssh: RemoteShell): NodeJS.ProcessEnv => ({
-      ...ssh.env,
-      FANSH_REMOTE_SHELL: [...filter, ssh.program].map(shellQuote).join(' '),
-      FANSH_REMOTE_ARGS: [...noExtras, ...ssh.args].map(shellQuote).join(' '),
-    });
-    const helper = builtFile('scp-shell.sh');
-    const args = [
-      ...(both ? [old ? '-O' : '-s'] : []),
-      '-S',
-      helper,
-      ...own,
-      '--',
-      ...run.operands(remote, old),
-    ];
-    const diagnosis = new Diagnosis(run.output);
-    const { signal } = run;
-    const exit = await waitingOutLimit(shell, { signal, output: diagnosis.output }, (ssh, output) =>
-      runChild({ program: 'scp', args, env: environmentFor(ssh), signal, output, stderrMayLinger: true }),
-    );
-    if (exit.exitCode === 0) return exit;
-    if (!old && diagnosis.mentions('subsystem request failed')) return attempt(true);
-    if (diagnosis.notReached) throw new Unreachable(diagnosis.notReached, { printed: true });
-    if (diagnosis.lacks('scp')) return { ...exit, error: 'the host has neither an SFTP server nor scp' };
-    return { ...exit, error: diagnosis.lastLine || undefined };
-  };
-  return attempt(!both || run.noSftp !== undefined || own.includes('-O'));
+  const scp = await prepare(run);
+  const startsOld = !scp.hasBothProtocols || run.noSftp !== undefined || scp.flags.includes('-O');
+  return attempt(run, scp, startsOld);
 }
 
-function takeProgram(flags: readonly string[]): [flags: string[], program: string | undefined] {
+/** How scp is started for one host, whichever protocol it speaks. */
+interface Scp {
+  readonly hasBothProtocols: boolean;
+  /** The user's flags, less `-S`. */
+  readonly flags: readonly string[];
+  readonly shell: RemoteShell;
+  /** They go before the shell's own arguments. */
+  readonly firstShellArgs: readonly string[];
+}
+
+async function prepare({ connection, flags }: ScpRun): Promise<Scp> {
+  const usual = await connection.remoteShell();
   const at = flags.indexOf('-S');
-  return at < 0 ? [[...flags], undefined] : [flags.toSpliced(at, 2), flags[at + 1]];
+  const program = at < 0 ? undefined : flags[at + 1];
+  return {
+    hasBothProtocols: await hasBothProtocols(),
+    flags: at < 0 ? flags : flags.toSpliced(at, 2),
+    // A program of the user's may not know the flags that make ssh keep a log.
+    shell: program === undefined ? usual : { ...usual, program, settings: undefined },
+    firstShellArgs: usual.program === 'ssh' ? NO_SESSION_EXTRAS : [],
+  };
+}
+
+async function attempt(run: ScpRun, scp: Scp, isOld: boolean): Promise<Exit> {
+  const { signal } = run;
+  const args = argumentsFor(run, scp, isOld);
+  const protocol = isOld ? 'scp' : 'sftp';
+  // A greeting may make scp wait for ever, so it is no use to try without the filter first.
+  const filter = run.noSftp?.mayGreet === false ? [] : pastGreeting(protocol);
+  const environmentFor = (ssh: RemoteShell): NodeJS.ProcessEnv => ({
+    ...ssh.env,
+    FANSH_REMOTE_SHELL: [...filter, ssh.program].map(shellQuote).join(' '),
+    FANSH_REMOTE_ARGS: [...scp.firstShellArgs, ...ssh.args].map(shellQuote).join(' '),
+  });
+  const diagnosis = new Diagnosis(run.output);
+  const exit = await waitingOutLimit(scp.shell, { signal, output: diagnosis.output }, (ssh, output) =>
+    runChild({ program: 'scp', args, env: environmentFor(ssh), signal, output, stderrMayLinger: true }),
+  );
+  if (exit.exitCode === 0) return exit;
+  if (!isOld && diagnosis.mentions('subsystem request failed')) return attempt(run, scp, true);
+  if (diagnosis.notReached) throw new Unreachable(diagnosis.notReached, { printed: true });
+  if (diagnosis.lacks('scp')) return { ...exit, error: 'the host has neither an SFTP server nor scp' };
+  return { ...exit, error: diagnosis.lastLine || undefined };
+}
+
+function argumentsFor(run: ScpRun, scp: Scp, isOld: boolean): string[] {
+  // The old protocol hands the path to the remote shell. scp-shell.sh ignores the host's name.
+  const remote = (path: string, isPattern: boolean): string =>
+    `host:${isOld ? escapeForShell(path, isPattern) : path}`;
+  const args = ['-S', builtFile('scp-shell.sh'), ...scp.flags, '--', ...run.operands(remote, isOld)];
+  if (!scp.hasBothProtocols) return args;
+  return [isOld ? '-O' : '-s', ...args];
 }
 
 /** Leaves only a leading `~user/`, and the wildcards of a pattern, for the shell to act on. */

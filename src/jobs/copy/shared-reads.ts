@@ -5,7 +5,8 @@ import type { Loan } from './file-system.js';
 
 /** Seven of SSH's packets, and within what OpenSSH's SFTP server takes in one request. */
 export const BLOCK_BYTES = 224 * 1024;
-const [MOST_BLOCKS, MOST_WITH_LENT] = [150, 400];
+const MOST_BLOCKS = 150;
+const MOST_WITH_LENT = 400;
 
 export type Lender = (fd: number) => (offset: number, length: number) => Loan | undefined;
 
@@ -42,7 +43,9 @@ export class SharedReads {
         block.readers++;
         return {
           data: block.memory.subarray(offset - start, Math.min(offset - start + length, block.length)),
-          release: () => void block.readers--,
+          release() {
+            block.readers--;
+          },
         };
       };
     };

@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, lstatSync, type Stats, statSync } from 'node:fs';
 import { toBytes, toText } from '../../support/byte-paths.js';
-import { describeError, InputError, quietly } from '../../support/errors.js';
+import { describeError, InputError } from '../../support/errors.js';
 import { isGlob } from '../../support/glob.js';
 import { localFiles } from './local-files.js';
 import { expandGlob } from './remote-glob.js';
@@ -38,7 +38,14 @@ export function checkSources(sources: readonly string[], recursive: boolean): vo
 
 /** scp and rsync report a source that they cannot send, and send the others. So only a copy with none left is refused. */
 export function checkAnySource(sources: readonly string[], check: (sources: string[]) => void): void {
-  const passes = (source: string): boolean => quietly(() => check([source]) ?? true) ?? false;
+  const passes = (source: string): boolean => {
+    try {
+      check([source]);
+      return true;
+    } catch {
+      return false;
+    }
+  };
   if (!sources.some(passes)) check([...sources]);
 }
 

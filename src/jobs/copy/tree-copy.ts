@@ -1,7 +1,9 @@
 import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { below, beside, toText } from '../../support/byte-paths.js';
 import { quoted } from '../../support/errors.js';
+import { remember } from '../../support/memo.js';
 import {
+  ANY_FAILURE,
   FileError,
   type FileStatus,
   type FileSystem,
@@ -9,24 +11,28 @@ import {
   isFile,
   isLink,
   NO_SPACE,
+  unless,
 } from './file-system.js';
 import type { Inspector } from './inspector.js';
 import { localFiles } from './local-files.js';
 import { allSettled, Pipeline } from './pipeline.js';
 import { about, Problem } from './problems.js';
 import { cannotFit, fitsBeside, fitsInPlace } from './room.js';
-import { Turns } from './turns.js';
+import { changedSize, checkWholeSource } from './source-size.js';
+import { Disk, Turns } from './turns.js';
 import {
   closing,
   type Destination,
   followLinks,
   type NewContent,
   NotWritten,
+  type Safeguards,
   writeFile,
   writeInPlace,
 } from './write-file.js';
 
-export interface CopyRules {
+/** What the user has asked of a copy. */
+export interface CopyChoices {
   readonly recursive: boolean;
   /** Modes and times, as scp's `-p`. */
   readonly preserve: boolean;
@@ -36,10 +42,15 @@ export interface CopyRules {
   readonly fileMode?: number | undefined;
   /** Every file that exists is overwritten in place. */
   readonly inPlace?: boolean | undefined;
-  /** With this, a file that has no room for a second copy is overwritten in place if it fits there, and this is told. */
-  readonly onOverwrite?: ((message: string) => void) | undefined;
-  /** Without `onOverwrite`, such a file's problem names this way to ask for `inPlace`. */
+  /** Without `onOverwrite`, the problem of a file that has no room for a second copy names this flag for `inPlace`. */
   readonly inPlaceFlag?: string | undefined;
+  /** A source that has grown during the copy, as a log does, is taken as far as it was read. */
+  readonly takesGrowth?: boolean | undefined;
+}
+
+export interface CopyRules extends CopyChoices {
+  /** If given, a file that has no room for a second copy is overwritten in place where it fits, and this is called. */
+  readonly onOverwrite?: ((message: string) => void) | undefined;
   readonly filesAtOnce: number;
   readonly signal: AbortSignal;
   readonly onBytes: (bytes: number) => void;
@@ -58,7 +69,7 @@ interface Step extends Item {
   readonly status?: FileStatus | undefined;
   /** The real paths of the source directories above, to find loops. */
   readonly ancestors: readonly string[];
-  /** Its directory was just made, so nothing can be in the way. */
+  /** The directory above was just made, so nothing can be in the way. */
   readonly fresh: boolean;
 }
 
@@ -66,8 +77,10 @@ export const DEEPEST = 64;
 export const TOO_DEEP = 'a loop of directories, or too many levels';
 
 /** The bits of a mode that `preserve` keeps. */
-export const keptMode = (status: FileStatus, specialBits: boolean | undefined): number =>
-  status.mode & (specialBits ? 0o7777 : isDirectory(status) ? 0o1777 : 0o777);
+export function keptMode(status: FileStatus, specialBits: boolean | undefined): number {
+  if (specialBits) return status.mode & 0o7777;
+  return status.mode & (isDirectory(status) ? 0o1777 : 0o777);
+}
 
 /** Copies files and trees from one file system to another by scp's rules. Links in the source are followed. */
 export class TreeCopy {
@@ -84,9 +97,16 @@ export class TreeCopy {
       /** The source's names are not to be trusted. */
       readonly confine: boolean;
       readonly inspector: Inspector;
+      /** Given where other hosts' copies go to the same disk. */
+      readonly disk?: Disk;
+      /** Given where other hosts get the same sources: the size that each had when the first host came to it. */
+      readonly firstSizes?: Map<string, number>;
+      readonly safeguards?: Safeguards | undefined;
+      /** Decides for each file and directory whether to `copy` it, or to do something else. */
+      readonly around?: ((item: Item, copy: () => Promise<void>) => Promise<void>) | undefined;
     },
   ) {
-    this.#turns = new Turns(rules.filesAtOnce, rules.signal);
+    this.#turns = new Turns(rules.filesAtOnce, rules.signal, destination.disk ?? new Disk());
     this.#pipeline = new Pipeline(
       to === localFiles ? 'download' : 'upload',
       Math.min(from.chunkBytes, to.chunkBytes),
@@ -98,44 +118,49 @@ export class TreeCopy {
   async copy(items: readonly Item[]): Promise<void> {
     const steps = items.map((item): Step => ({ ...item, ancestors: [], fresh: false }));
     const names = new Set(items.map(({ destination }) => destination));
+    const mayOverlap = names.size < items.length || [...names].some((name) => name.endsWith('/.'));
+    if (!mayOverlap) return allSettled(steps.map((step) => this.#copy(step)));
     // Where two sources have one destination, the later must win.
-    if (names.size < items.length || [...names].some((name) => name.endsWith('/.')))
-      for (const step of steps) await this.#copy(step);
-    else await allSettled(steps.map((step) => this.#copy(step)));
+    for (const step of steps) await this.#copy(step);
   }
 
   async #copy(step: Step): Promise<void> {
-    const { source, ancestors } = step;
     try {
-      const linked = !step.status || isLink(step.status);
-      const status =
-        step.status && !linked
-          ? step.status
-          : await this.#turns.together(() => about(source, this.from.stat(source)));
-      if (isFile(status)) return await this.#copyFile(step, status);
-      if (!isDirectory(status) || !this.rules.recursive) throw new Problem(source, 'not a regular file');
-      const real = linked
-        ? await about(source, this.from.realPath(source))
-        : below(ancestors.at(-1) ?? '', source.slice(source.lastIndexOf('/') + 1));
-      if (ancestors.includes(real) || ancestors.length >= DEEPEST) throw new Problem(source, TOO_DEEP);
-      await this.#copyDirectory(step, status, real);
+      const { around } = this.destination;
+      await (around ? around(step, () => this.#copyEntry(step)) : this.#copyEntry(step));
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
-      this.rules.onProblem(
-        error instanceof Problem ? error.message : new Problem(step.destination, error.message).message,
-        error.kind,
-      );
+      const problem = error instanceof Problem ? error : new Problem(step.destination, error.message);
+      this.rules.onProblem(problem.message, error.kind);
     }
   }
 
+  async #copyEntry(step: Step): Promise<void> {
+    const { source, ancestors } = step;
+    // A listing describes a link itself, and not what the link names.
+    const listed = step.status && !isLink(step.status) ? step.status : undefined;
+    const status = listed ?? (await this.#turns.together(() => about(source, this.from.stat(source))));
+    if (isFile(status)) return this.#copyFile(step, status);
+    if (!isDirectory(status) || !this.rules.recursive) throw new Problem(source, 'not a regular file');
+    const name = source.slice(source.lastIndexOf('/') + 1);
+    const real = listed
+      ? below(ancestors.at(-1) ?? '', name)
+      : await about(source, this.from.realPath(source));
+    if (ancestors.includes(real) || ancestors.length >= DEEPEST) throw new Problem(source, TOO_DEEP);
+    await this.#copyDirectory(step, status, real);
+  }
+
   async #copyFile(step: Step, status: FileStatus): Promise<void> {
+    const { firstSizes } = this.destination;
+    const firstSize = firstSizes ? remember(firstSizes, step.source, () => status.size) : status.size;
+    if (firstSize !== status.size) throw changedSize(step.source, firstSize, status.size);
     const writeWith = (write: (to: Destination, content: NewContent) => Promise<void>) => () =>
       this.#withContent(step, status, async (content) => write(await this.#existing(step), content));
     try {
       await this.#turns.together(writeWith((to, content) => this.#write(to, content)));
     } catch (error) {
       if (!(error instanceof NotWritten) || this.#failsWithRoom) throw error;
-      // Our own other files may have taken the room, and must not take what this one is about to count on.
+      // Our own other files may have taken the room, and must not take what this file is about to count on.
       await this.#turns.alone(writeWith((to, content) => this.#writeIfRoom(to, content, error)));
     }
   }
@@ -156,7 +181,13 @@ export class TreeCopy {
         preserved: this.#preserved(status),
         size: status.size,
         inspector: this.destination.inspector,
-        fill: (output) => this.#pipeline.copy(reader, output, status.size),
+        safeguards: this.destination.safeguards,
+        fill: async (output) => {
+          const length = await this.#pipeline.copy(reader, output, status.size);
+          const isGrown = this.rules.takesGrowth && length > status.size;
+          if (!isGrown) await checkWholeSource(this.from, source, status, length);
+          return length;
+        },
       }),
     );
   }
@@ -219,11 +250,16 @@ export class TreeCopy {
     );
     const preserved = this.#preserved(status);
     if (preserved) await this.to.change(destination, preserved);
-    else if (fresh && (status.mode & 0o1700) !== 0o700) {
-      // It was made writable for us, and SFTP's mkdir drops the sticky bit. The rest is as the umask left it.
-      const { mode } = await this.to.stat(destination);
-      await this.to.change(destination, { mode: (mode & 0o2077) | (status.mode & 0o1700) });
-    }
+    else if (fresh) await this.#restoreOwnerBits(destination, status);
+  }
+
+  /** A new directory was made writable for us, and SFTP's mkdir drops the sticky bit. The umask decides the rest. */
+  async #restoreOwnerBits(directory: string, source: FileStatus): Promise<void> {
+    const wanted = source.mode & 0o1700;
+    if (wanted === 0o700) return;
+    const { mode } = await this.to.stat(directory);
+    // Nobody asked for modes to be kept, so a server that sets none is no failure.
+    await unless(ANY_FAILURE, this.to.change(directory, { mode: (mode & 0o2077) | wanted }));
   }
 
   async #existing({ destination, confinedTo, fresh }: Step): Promise<Destination> {
@@ -240,8 +276,9 @@ export class TreeCopy {
   }
 
   #preserved(status: FileStatus): Attributes | undefined {
-    if (this.rules.fileMode !== undefined && isFile(status)) return { mode: this.rules.fileMode };
-    const { preserve, specialBits } = this.rules;
+    const { preserve, specialBits, fileMode } = this.rules;
+    if (fileMode !== undefined && isFile(status))
+      return { mode: fileMode, ...(preserve && { times: status.times }) };
     return preserve ? { mode: keptMode(status, specialBits), times: status.times } : undefined;
   }
 }

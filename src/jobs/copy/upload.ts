@@ -1,15 +1,14 @@
 import { readdirSync } from 'node:fs';
-import { posix } from 'node:path';
 import type { Job } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
 import { toBytes } from '../../support/byte-paths.js';
-import type { Host } from '../../transport/connection.js';
+import type { Placed } from '../../transport/connection.js';
 import { shellOutput } from '../shell-output.js';
 import { type CopyOptions, copyJob } from './copy-job.js';
-import { ANY_FAILURE, FileError, type FileSystem, unless } from './file-system.js';
+import { FileError } from './file-system.js';
 import { remoteInspector } from './inspector.js';
 import { localFilesLentBy } from './local-files.js';
-import { nameOf, place } from './placement.js';
+import { directoryOf, makeParents, nameOf, place } from './placement.js';
 import { about } from './problems.js';
 import { escapeForShell, runScp } from './scp.js';
 import { SharedReads } from './shared-reads.js';
@@ -17,19 +16,20 @@ import { localOperand, type Paths } from './sources.js';
 import { TreeCopy } from './tree-copy.js';
 
 export function uploadJob<T extends Target>(
-  pathsFor: (host: Host<T>) => Paths,
+  pathsFor: (host: Placed<T>) => Paths,
   options: CopyOptions<T>,
 ): Job<T> {
   const reads = new SharedReads();
+  const firstSizes = new Map<string, number>();
   return copyJob(options, (task, expand) => {
     const { sources, destination: written } = pathsFor(task);
-    const directoryOf = (path: string): string =>
-      path.endsWith('/') || sources.length > 1 ? path : posix.dirname(path);
     return {
       async bySftp(remote, rules, connection) {
+        // Asked now, the answer comes with that of the next question.
+        remote.allowsTemporary('').catch(() => {});
         const destination = toBytes(await expand(written));
         const target = await about(destination, remote.expandTilde(destination));
-        if (options.parents) await makeParents(remote, directoryOf(target));
+        if (options.parents) await makeParents(remote, directoryOf(target, sources.length));
         const items = await place(
           remote,
           sources.map((path) => ({ path: toBytes(path) })),
@@ -38,6 +38,7 @@ export function uploadJob<T extends Target>(
         const local = localFilesLentBy(reads.lenderFor(sources.join('\0')));
         await new TreeCopy(local, remote, rules, {
           confine: false,
+          firstSizes,
           inspector: remoteInspector(connection, rules.signal),
         }).copy(items);
       },
@@ -48,7 +49,7 @@ export function uploadJob<T extends Target>(
         if (options.parents)
           await shellOutput(
             run.connection,
-            `mkdir -p -- ${escapeForShell(directoryOf(destination), false)}`,
+            `mkdir -p -- ${escapeForShell(directoryOf(destination, sources.length), false)}`,
             run.signal,
           );
         // scp's old protocol does not make the directory that several sources need.
@@ -69,17 +70,7 @@ export function uploadJob<T extends Target>(
   });
 }
 
-async function makeParents(files: FileSystem, directory: string): Promise<void> {
-  const exists = (): Promise<unknown> => unless(ANY_FAILURE, files.stat(directory));
-  if ((await exists()) || posix.dirname(directory) === directory) return;
-  await makeParents(files, posix.dirname(directory));
-  await about(directory, files.makeDirectory(directory, 0o777)).catch(async (error: unknown) => {
-    // Hosts may share a file system, and another has just made it.
-    if (!(await exists())) throw error;
-  });
-}
-
-/** The old protocol refuses `dir/.`, so it is given what the directory holds. */
+/** The old protocol refuses `dir/.`, so scp is given what the directory holds. */
 function withoutDot(path: string): string[] {
   const names = nameOf(path) === '.' ? readdirSync(path) : [];
   return names.length > 0 ? names.map((name) => `${path}/${name}`) : [path];

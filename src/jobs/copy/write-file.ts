@@ -23,9 +23,21 @@ export interface NewContent {
   /** As the source claims. */
   readonly size: number;
   readonly inspector: Inspector;
-  /** Resolves to the real size. It may be called again, and starts from the beginning each time. */
+  readonly safeguards?: Safeguards | undefined;
+  /** Resolves to the real size. Each call starts from the beginning. */
   fill(file: OpenFile): Promise<number>;
 }
+
+/** What must hold before a file takes its name. Such a file is never written in place. */
+export interface Safeguards {
+  /** With no group, a replaced file keeps its own. */
+  readonly owner?: { readonly uid: number; readonly gid: number | undefined } | undefined;
+  /** Throws a Problem unless the complete file at `temporary` may become `path`. */
+  approve?(temporary: string, path: string): Promise<void>;
+}
+
+/** chown(2) leaves a group of -1 as it is. */
+const SAME_GROUP = 0xffffffff;
 
 /** Where a file goes. The status is undefined if nothing is there yet. */
 export interface Destination {
@@ -68,16 +80,39 @@ export async function writeFile(
 ): Promise<void> {
   const { path, status: old, mayBeLink } = destination;
   if (old && isDirectory(old)) throw new FileError('Is a directory');
-  const replaceable = old
-    ? isFile(old) && files.renames === 'over files' && (old.links ?? 1) === 1
-    : files.renames !== 'never';
+  const replaceable = isReplaceable(old, files);
   try {
-    if (replaceable && !mayBeLink && (await writeBeside(files, path, old, content))) return;
+    const goesBeside = replaceable && !mayBeLink && (await files.allowsTemporary(path));
+    if (goesBeside && (await writeBeside(files, path, old, content))) return;
+    if (content.safeguards)
+      throw new Problem(
+        path,
+        'it would have to be written in place, which --validate, --mode and --owner do not allow',
+      );
+    if (!old && !mayBeLink) return await writeNew(files, path, content);
   } catch (error) {
     const isOurs = error instanceof FileError && !(error instanceof Problem);
     throw isOurs && error.kind === 'other' ? new NotWritten(error.message) : error;
   }
   await writeInPlace(files, destination, content);
+}
+
+function isReplaceable(old: FileStatus | undefined, files: FileSystem): boolean {
+  return !old || (isFile(old) && files.renames === 'over files' && (old.links ?? 1) === 1);
+}
+
+/** Writes a new file under its own name. A failure removes the file, so that no fragment passes for the whole. */
+async function writeNew(files: FileSystem, path: string, content: NewContent): Promise<void> {
+  const file = await files.open(path, 'overwrite', content.mode);
+  try {
+    await closing(file, async () => {
+      await content.fill(file);
+      if (content.preserved) await file.change(content.preserved);
+    });
+  } catch (error) {
+    await discard(files, path).catch(() => {});
+    throw error;
+  }
 }
 
 export async function writeInPlace(
@@ -107,7 +142,8 @@ async function openKeepingData(
 ): Promise<OpenFile | undefined> {
   if (files.renames !== 'over files' && old.size !== size) return undefined;
   const file = await unless(ANY_FAILURE, files.open(path, 'touch'));
-  if (!file || old.size <= size || (await succeeds(ANY_FAILURE, file.truncate(size)))) return file;
+  if (!file || old.size <= size) return file;
+  if (await succeeds(ANY_FAILURE, file.truncate(size))) return file;
   await file.close();
   return undefined;
 }
@@ -119,43 +155,97 @@ async function writeBeside(
   old: FileStatus | undefined,
   content: NewContent,
 ): Promise<boolean> {
-  // Renaming would get around the protection of a read-only file.
-  if (old && (old.mode & 0o200) === 0) await (await unless(['other'], files.open(path, 'touch')))?.close();
-  // With an ACL, the group's bits are only its mask. On a file without the ACL they would open it to the group.
-  if (old && (old.mode >> 3) & ~old.mode & 0o7 && (await content.inspector.mayHaveAcl(beside(path, '.'))))
-    return false;
-  const temporary = beside(path, `.fansh-${randomUUID()}`);
-  // Any other failure may be a full disk, where writing in place would destroy the old file.
-  const file = await unless(
-    old ? ['denied', 'missing'] : [],
-    files.open(temporary, 'create', old ? 0o600 : content.mode),
+  if (old) await checkWritable(files, path, old);
+  const hasStatedMode = content.safeguards !== undefined && content.preserved !== undefined;
+  if (old && !hasStatedMode && (await mayLoseAcl(path, old, content.inspector))) return false;
+  const created = await createBeside(
+    files,
+    path,
+    old || hasStatedMode ? 0o600 : content.mode,
+    old !== undefined,
   );
-  if (!file) return false;
+  if (!created) return false;
+  const { temporary, file } = created;
   let renamed = false;
   try {
-    const written = await closing(file, async () => {
-      if (old?.owner && !(await succeeds(['denied'], file.change({ owner: old.owner })))) return false;
-      await content.fill(file);
-      // Last, since writing and a change of owner both clear the set-user-ID bit.
-      const attributes = content.preserved ?? (old && { mode: old.mode & 0o7777 });
-      if (attributes) await file.change(attributes);
-      return true;
-    });
+    const written = await closing(file, () => fillLikeOld(file, old, content));
+    if (written) await content.safeguards?.approve?.(temporary, path);
     // A file that is a mount point cannot be replaced, and some servers rename nothing.
     renamed = written && (await succeeds(ANY_FAILURE, files.rename(temporary, path)));
     return renamed;
   } finally {
-    if (!renamed) await files.remove(temporary).catch(() => {});
+    if (!renamed) await discard(files, temporary).catch(() => {});
   }
 }
 
+/** Renaming would get around the protection of a read-only file. */
+async function checkWritable(files: FileSystem, path: string, old: FileStatus): Promise<void> {
+  if (old.mode & 0o200) return;
+  const file = await unless(['other'], files.open(path, 'touch'));
+  await file?.close();
+}
+
+/** With an ACL, the group's bits are only its mask. On a file without the ACL they would open the file to the group. */
+async function mayLoseAcl(path: string, old: FileStatus, inspector: Inspector): Promise<boolean> {
+  const onlyForGroup = (old.mode >> 3) & ~old.mode & 0o7;
+  return onlyForGroup !== 0 && inspector.mayHaveAcl(beside(path, '.'));
+}
+
+/** False if the new file cannot be given the old file's owner or mode. */
+async function fillLikeOld(
+  file: OpenFile,
+  old: FileStatus | undefined,
+  content: NewContent,
+): Promise<boolean> {
+  const stated = content.safeguards?.owner;
+  const owner = stated && { uid: stated.uid, gid: stated.gid ?? old?.owner?.gid ?? SAME_GROUP };
+  if (owner) await file.change({ owner });
+  else if (old?.owner && !(await succeeds(ANY_FAILURE, file.change({ owner: old.owner })))) return false;
+  await content.fill(file);
+  // The mode comes last, since writing and a change of owner both clear the set-user-ID bit.
+  if (content.preserved) await file.change(content.preserved);
+  else if (old) return succeeds(ANY_FAILURE, file.change({ mode: inheritedMode(old, owner) }));
+  return true;
+}
+
+/** The set-user-ID and set-group-ID bits of one owner must not pass to another. */
+function inheritedMode(old: FileStatus, owner: Attributes['owner']): number {
+  const keepsOwner = !owner || (owner.uid === old.owner?.uid && owner.gid === old.owner.gid);
+  return old.mode & (keepsOwner ? 0o7777 : 0o1777);
+}
+
+/** Undefined where no other name than the file's own may be made. */
+async function createBeside(
+  files: FileSystem,
+  path: string,
+  mode: number,
+  hasOld: boolean,
+): Promise<{ temporary: string; file: OpenFile } | undefined> {
+  const create = async (ending: string): Promise<{ temporary: string; file: OpenFile }> => {
+    const temporary = beside(path, `.fansh-${randomUUID()}${ending}`);
+    return { temporary, file: await files.open(temporary, 'create', mode) };
+  };
+  if (!hasOld) return unless(ANY_FAILURE, create(''));
+  try {
+    return await unless(['denied', 'missing'], create(''));
+  } catch (error) {
+    // The cause may be a full disk, where writing in place would destroy the old file, or a filter on endings.
+    const [ending] = /\.[^./]{1,16}$/.exec(path) ?? [];
+    if (!(error instanceof FileError) || !ending) throw error;
+    return create(ending);
+  }
+}
+
+/** A file of ours that cannot be removed is emptied, and so is at least no copy. */
+async function discard(files: FileSystem, path: string): Promise<void> {
+  if (await succeeds(['denied', 'other'], files.remove(path))) return;
+  const emptied = await files.open(path, 'overwrite', 0o600);
+  await emptied.close();
+}
+
 async function succeeds(excused: readonly FileError['kind'][], operation: Promise<void>): Promise<boolean> {
-  return (
-    (await unless(
-      excused,
-      operation.then(() => true),
-    )) ?? false
-  );
+  const done = operation.then(() => true);
+  return (await unless(excused, done)) ?? false;
 }
 
 /** The close counts: it is where a server reports writes that it had put off. */

@@ -12,6 +12,12 @@ import { Slots } from '../pace/slots.js';
 /** A doubtful answer is one that a partly refused look-up would also give. It stands if it keeps coming. */
 export type Reliability = 'answered' | 'doubtful' | 'failed';
 
+interface Try<Result> {
+  readonly result: Result;
+  readonly reliability: Reliability;
+  readonly wasOverdue: boolean;
+}
+
 // dnsmasq forwards 150 at once.
 const QUERIES_AT_ONCE = [128, 32, 8, 2, 1];
 const OVERDUE_MS = 500;
@@ -41,32 +47,19 @@ export class LookupPace {
   /** Resolves to the best result of `lookUp`, which is called until it is answered or given up. */
   async ask<Result>(lookUp: () => Promise<Result>, judge: (result: Result) => Reliability): Promise<Result> {
     let doubtful: Result | undefined;
-    let [strikes, recoveries] = [0, this.#recoveries];
+    let strikes = 0;
+    let recoveries = this.#recoveries;
     for (let retries = 0; ; retries++) {
-      const attempt: { overdueAt?: number } = {};
-      const overdue = (): void => {
-        attempt.overdueAt = performance.now();
-        this.#unanswered.add(attempt);
-      };
-      const release = await this.#slots.take(retries, () => this.rate.turn(), overdue);
-      const result = await lookUp().catch((error) => {
-        release();
-        throw error;
-      });
-      const reliability = judge(result);
-      if (reliability === 'failed' && retries > 0) setTimeout(release, REST_MS);
-      else release();
-      if (reliability !== 'failed') this.#unanswered.delete(attempt);
-      if (reliability === 'answered') {
-        if (retries > 0) this.#recoveries++;
-        return result;
+      const last = await this.#try(lookUp, judge, retries);
+      if (last.reliability === 'answered') return last.result;
+      if (last.reliability === 'doubtful') doubtful = last.result;
+      if (recoveries < this.#recoveries) {
+        strikes = 0;
+        recoveries = this.#recoveries;
       }
-      if (reliability === 'doubtful') doubtful = result;
-      if (recoveries < this.#recoveries) [strikes, recoveries] = [0, this.#recoveries];
-      // The resolver's library has already repeated a query that met silence.
-      if (attempt.overdueAt !== undefined) strikes += 2;
-      else if (!this.#isClogged()) strikes += reliability === 'doubtful' ? 2 : 1;
-      if (strikes >= MOST_STRIKES[recoveries > 0 ? 'afterRecovery' : 'usually']) return doubtful ?? result;
+      strikes += this.#strikesFor(last);
+      const mostStrikes = recoveries > 0 ? MOST_STRIKES.afterRecovery : MOST_STRIKES.usually;
+      if (strikes >= mostStrikes) return doubtful ?? last.result;
       await delay(Math.min(BACKOFF.firstMs * 2 ** retries, BACKOFF.longestMs), this.#closed.signal);
       this.#closed.signal.throwIfAborted();
     }
@@ -75,6 +68,36 @@ export class LookupPace {
   close(): void {
     this.#closed.abort();
     this.#slots.close();
+  }
+
+  async #try<Result>(
+    lookUp: () => Promise<Result>,
+    judge: (result: Result) => Reliability,
+    retries: number,
+  ): Promise<Try<Result>> {
+    const attempt: { overdueAt?: number } = {};
+    const overdue = (): void => {
+      attempt.overdueAt = performance.now();
+      this.#unanswered.add(attempt);
+    };
+    const release = await this.#slots.take(retries, () => this.rate.turn(), overdue);
+    const result = await lookUp().catch((error) => {
+      release();
+      throw error;
+    });
+    const reliability = judge(result);
+    if (reliability === 'failed' && retries > 0) setTimeout(release, REST_MS);
+    else release();
+    if (reliability !== 'failed') this.#unanswered.delete(attempt);
+    if (reliability === 'answered' && retries > 0) this.#recoveries++;
+    return { result, reliability, wasOverdue: attempt.overdueAt !== undefined };
+  }
+
+  #strikesFor({ reliability, wasOverdue }: Try<unknown>): number {
+    // The resolver's library has already repeated a query that met silence.
+    if (wasOverdue) return 2;
+    if (this.#isClogged()) return 0;
+    return reliability === 'doubtful' ? 2 : 1;
   }
 
   /** Our own unanswered queries may be what fills the resolver, and then a refusal says nothing about the name. */

@@ -24,6 +24,8 @@ interface Answer {
 
 const LONGEST_CHAIN = 8;
 const isMissing = (code: string | undefined): boolean => code === 'ENOTFOUND' || code === 'ENODATA';
+/** An address that ends in a colon, or in port 0. `setServers` refuses the empty text that is given in its place. */
+const lacksPort = (server: string): boolean => /:0*$/.test(server) && !isIP(server);
 
 /** Asks /etc/hosts and DNS, as host(1) asks DNS. Its queries use no threads, so none waits for another. */
 export class NameLookup {
@@ -40,8 +42,7 @@ export class NameLookup {
     this.#pace = new LookupPace(rate, 1);
     this.#resolver = new Resolver({ timeout: Math.ceil(timeoutMs / 2), tries: 2 });
     try {
-      if (server !== undefined)
-        this.#resolver.setServers([/:0*$/.test(server) && !isIP(server) ? '' : server]);
+      if (server !== undefined) this.#resolver.setServers([lacksPort(server) ? '' : server]);
     } catch {
       throw new InputError(
         `${quoted(server ?? '')} is not the address of a DNS server, such as 10.0.0.1 or 10.0.0.1:5353`,
@@ -76,17 +77,16 @@ export class NameLookup {
     const own = [...new Set(addresses.get(name.toLowerCase()))].filter(
       (address) => !this.family || isIP(address) === this.family,
     );
-    return own.length > 0
-      ? { chain: [name], addresses: own.sort((left, right) => isIP(left) - isIP(right)), names: [] }
-      : undefined;
+    if (own.length === 0) return undefined;
+    own.sort((left, right) => isIP(left) - isIP(right));
+    return { chain: [name], addresses: own, names: [] };
   }
 
   async #reverse(address: string): Promise<Found> {
-    const direct = await this.#query('resolvePtr', pointerName(address));
-    const chain =
-      direct.code && direct.code !== 'ENODATA'
-        ? [pointerName(address)]
-        : await this.#aliases(pointerName(address));
+    const pointer = pointerName(address);
+    const direct = await this.#query('resolvePtr', pointer);
+    const mayBeAlias = !direct.code || direct.code === 'ENODATA';
+    const chain = mayBeAlias ? await this.#aliases(pointer) : [pointer];
     // A server may give the alias alone.
     const { records, code } =
       direct.code && chain.length > 1 ? await this.#query('resolvePtr', chain.at(-1) ?? '') : direct;
@@ -96,16 +96,22 @@ export class NameLookup {
   async #forward(name: string): Promise<Found> {
     let code = 'ENOTFOUND';
     for (const candidate of this.#candidates(name)) {
-      const four = this.family === 6 ? undefined : await this.#query('resolve4', candidate);
-      const worthAsking = this.family !== 4 && (!four?.code || four.code === 'ENODATA');
-      const six = worthAsking ? await this.#query('resolve6', candidate) : undefined;
-      const addresses = [...(four?.records ?? []), ...(six?.records ?? [])];
+      const { records: addresses, code: failure = 'ENODATA' } = await this.#addresses(candidate);
       if (addresses.length > 0) return { chain: await this.#aliases(candidate), addresses, names: [] };
-      const failure = six?.code ?? four?.code ?? 'ENODATA';
       if (failure !== 'ENOTFOUND') code = failure;
       if (!isMissing(failure)) break;
     }
     return { chain: [name], addresses: [], names: [], code };
+  }
+
+  /** The records of each wanted family, with the code of the last query. */
+  async #addresses(name: string): Promise<Answer> {
+    if (this.family === 6) return this.#query('resolve6', name);
+    const four = await this.#query('resolve4', name);
+    const nameExists = !four.code || four.code === 'ENODATA';
+    if (this.family === 4 || !nameExists) return four;
+    const six = await this.#query('resolve6', name);
+    return { ...six, records: [...four.records, ...six.records] };
   }
 
   async #aliases(name: string): Promise<string[]> {

@@ -13,7 +13,8 @@ export class RateLimit {
   /** A host's later probes are urgent, so that they are not queued behind every other host's first. */
   turn(urgent = false): Promise<void> {
     return new Promise((resolve) => {
-      (urgent ? this.#urgent : this.#waiting).push(resolve);
+      const queue = urgent ? this.#urgent : this.#waiting;
+      queue.push(resolve);
       if (!this.#timer) this.#release();
     });
   }
@@ -32,7 +33,9 @@ export class RateLimit {
         return;
       }
       this.#nextAt += 1000 / this.perSecond;
-      (this.#urgent.shift() ?? this.#waiting.shift())?.();
+      const queue = this.#urgent.length > 0 ? this.#urgent : this.#waiting;
+      const start = queue.shift();
+      start?.();
     }
   }
 }

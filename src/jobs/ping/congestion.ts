@@ -32,7 +32,7 @@ export class Congestion {
   }
 
   measured({ rate, loss, samples }: Measurement): void {
-    this.isLossy ||= loss * samples > 1;
+    if (loss * samples > 1) this.isLossy = true;
     this.loss = Math.max(loss, this.loss / 2, LEAST_LOSS);
     if (samples < FEWEST_SAMPLES) return;
     const floor = this.recoveries > 0 && loss > 0.5 ? SLOWEST_RATE : GENTLE_RATE;

@@ -38,11 +38,13 @@ export class CountedPinger implements Pinger {
     const release = onAbort(signal, finish);
     const roundTripsMs: number[] = [];
     let failure: unknown;
-    let [sent, settled] = [0, 0];
+    let sent = 0;
+    let settled = 0;
 
     const answered = (reply: Reply): void => {
       if (typeof reply === 'number' && !over.signal.aborted) roundTripsMs.push(reply);
-      if (++settled === count) finish();
+      settled++;
+      if (settled === count) finish();
     };
     const failed = (error: unknown): void => {
       failure = error;
@@ -51,7 +53,8 @@ export class CountedPinger implements Pinger {
 
     try {
       while (sent < count && !over.signal.aborted) {
-        const isLater = sent++ > 0;
+        const isLater = sent > 0;
+        sent++;
         const slot = this.#slots.take(isLater ? 0 : 1, () => rate.turn(isLater));
         const freeSlot = await untilAborted(slot, signal);
         await new Promise<void>((left) => {

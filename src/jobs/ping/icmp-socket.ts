@@ -22,14 +22,17 @@ interface Libc {
 export interface IcmpSocket {
   /** For receiving, and closing. */
   readonly socket: Socket;
-  /** Returns the error, if any. It is ENOBUFS if this machine's own queue dropped the packet. */
+  /** The socket also gets the replies to other programs, and the identifier of an echo is ours to set. */
+  readonly hearsOthers: boolean;
+  /** Returns the error, if any: ENOBUFS if this machine's own queue dropped the packet. */
   send(packet: Buffer, address: string): NodeJS.ErrnoException | undefined;
 }
 
 const LINUX = process.platform === 'linux';
 const DOMAIN = { 4: 2, 6: LINUX ? 10 : 30 };
 const ICMP = { 4: 1, 6: 58 };
-const [SOCK_DGRAM, SOCK_RAW] = [2, 3];
+const SOCK_DGRAM = 2;
+const SOCK_RAW = 3;
 // Linux's SOCK_NONBLOCK and SOCK_CLOEXEC, SOL_SOCKET, and SO_SNDBUF and SO_RCVBUF in their plain and root forms.
 const FLAGS = LINUX ? 0o4000 | 0o2000000 : 0;
 const SOL_SOCKET = 1;
@@ -38,7 +41,8 @@ const BUFFER_OPTIONS = [7, 8, 32, 33];
 const BUFFER_BYTES = 16 * 1024 * 1024;
 // IP_RECVERR and IPV6_RECVERR, with their levels.
 const REPORT_ERRORS = { 4: [0, 11], 6: [41, 25] } as const;
-const [OFF, ON] = [Int32Array.of(0), Int32Array.of(1)];
+const OFF = Int32Array.of(0);
+const ON = Int32Array.of(1);
 
 async function loadLibc(): Promise<Libc | undefined> {
   try {
@@ -70,13 +74,14 @@ export async function openIcmpSocket(family: 4 | 6): Promise<IcmpSocket | undefi
   for (const option of LINUX ? BUFFER_OPTIONS : [])
     libc.setsockopt(fd, SOL_SOCKET, option, Int32Array.of(BUFFER_BYTES), 4);
   const socket = createSocket(family === 4 ? 'udp4' : 'udp6');
-  if (fd === unprivileged) return { socket: socket.bind({ fd }), send: sender(libc, fd, family) };
+  if (fd === unprivileged)
+    return { socket: socket.bind({ fd }), hearsOthers: !LINUX, send: sender(libc, fd, family) };
   // Node refuses a raw socket, so it gets a datagram socket, which is swapped before the event loop first polls it.
   const standIn = open(SOCK_DGRAM, 0);
   socket.bind({ fd: standIn });
   libc.dup2(fd, standIn);
   libc.close(fd);
-  return { socket, send: rawSender(libc, standIn, family) };
+  return { socket, hearsOthers: true, send: rawSender(libc, standIn, family) };
 }
 
 /** Node's own `send` takes ENOBUFS for EAGAIN, and spins until there is room. */

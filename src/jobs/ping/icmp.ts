@@ -6,6 +6,9 @@ import { type IcmpSocket, openIcmpSocket } from './icmp-socket.js';
 import type { Prober, Reply } from './prober.js';
 
 const ECHO = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
+const HEADER_BYTES = 8;
+const PACKET_BYTES = 20;
+const SEQUENCE_NUMBERS = 65_536;
 const NO_ROUTE = ['ENETUNREACH', 'EHOSTUNREACH', 'EHOSTDOWN'];
 const TRY_LATER = ['ENOBUFS', 'EAGAIN', 'ENOMEM'];
 const WAIT_FOR_ROOM = { eachMs: 10, mostMs: 10_000 };
@@ -37,7 +40,8 @@ export class IcmpProber implements Prober {
   }
 
   probe(address: string, signal: AbortSignal, onSent: () => void): Promise<Reply> {
-    const number = this.#nextNumber++;
+    const number = this.#nextNumber;
+    this.#nextNumber++;
     let sentAt = performance.now();
     let release = (): void => {};
     return new Promise<Reply>((resolve, reject) => {
@@ -49,14 +53,9 @@ export class IcmpProber implements Prober {
       const send = async (): Promise<void> => {
         while (!signal.aborted) {
           sentAt = performance.now();
-          const error = this.#send(address, number);
-          if (!error) {
-            this.#fullSince = undefined;
-            return onSent();
-          }
-          if (NO_ROUTE.includes(errorCode(error) ?? '')) return resolve('refused');
-          if (!TRY_LATER.includes(errorCode(error) ?? '') || !this.#mayWaitForRoom())
-            throw new Error(`cannot send an echo request: ${describeError(error)}`);
+          const outcome = this.#trySend(address, number);
+          if (outcome === 'sent') return onSent();
+          if (outcome === 'no route') return resolve('refused');
           await delay(WAIT_FOR_ROOM.eachMs, signal);
         }
       };
@@ -72,6 +71,19 @@ export class IcmpProber implements Prober {
     for (const icmp of Object.values(this.sockets)) icmp?.socket.close();
   }
 
+  /** Throws if the echo can be sent neither now nor later. */
+  #trySend(address: string, number: number): 'sent' | 'no route' | 'no room' {
+    const error = this.#send(address, number);
+    if (!error) {
+      this.#fullSince = undefined;
+      return 'sent';
+    }
+    const code = errorCode(error) ?? '';
+    if (NO_ROUTE.includes(code)) return 'no route';
+    if (TRY_LATER.includes(code) && this.#mayWaitForRoom()) return 'no room';
+    throw new Error(`cannot send an echo request: ${describeError(error)}`);
+  }
+
   #mayWaitForRoom(): boolean {
     this.#fullSince ??= performance.now();
     return performance.now() - this.#fullSince < WAIT_FOR_ROOM.mostMs;
@@ -82,13 +94,13 @@ export class IcmpProber implements Prober {
     if (this.#isClosed) return new Error('the socket is closed');
     const socket = this.sockets[family];
     if (!socket) return new Error('this machine has no IPv6');
-    const packet = Buffer.alloc(20);
+    const packet = Buffer.alloc(PACKET_BYTES);
     packet[0] = ECHO[family].request;
     packet.set(this.#mark.subarray(0, 2), 4);
-    packet.writeUInt16BE(number % 65536, 6);
+    packet.writeUInt16BE(number % SEQUENCE_NUMBERS, 6);
     packet.set(this.#mark, 8);
     packet.writeUInt32BE(number, 16);
-    // For IPv6 the kernel fills it in.
+    // For IPv6 the kernel fills in the checksum.
     if (family === 4) packet.writeUInt16BE(checksum(packet), 2);
     return socket.send(packet, address);
   }
@@ -97,10 +109,26 @@ export class IcmpProber implements Prober {
     const [first = 0] = bytes;
     // A raw IPv4 socket also delivers the IP header.
     const packet = family === 4 && first >> 4 === 4 ? bytes.subarray((first & 15) * 4) : bytes;
-    if (packet.length < 20 || packet[0] !== ECHO[family].reply || !this.#mark.equals(packet.subarray(8, 16)))
-      return;
-    const probe = this.#waiting.get(packet.readUInt32BE(16));
-    if (probe?.address === canonicalAddress(from)) probe.answered();
+    if (packet.length < HEADER_BYTES || packet[0] !== ECHO[family].reply) return;
+    const address = canonicalAddress(from);
+    for (const number of this.#numbersIn(family, packet)) {
+      const probe = this.#waiting.get(number);
+      if (probe?.address === address) probe.answered();
+    }
+  }
+
+  /** The probes that a reply may answer. Some devices send back only part of the data, or none, or their own. */
+  #numbersIn(family: 4 | 6, reply: Buffer): number[] {
+    const isWhole = reply.length >= PACKET_BYTES && this.#mark.equals(reply.subarray(8, 16));
+    if (isWhole) return [reply.readUInt32BE(16)];
+    // For a socket that is not raw, the kernel sets the identifier, and passes on only the replies that have it.
+    const isOurs =
+      !this.sockets[family]?.hearsOthers || this.#mark.subarray(0, 2).equals(reply.subarray(4, 6));
+    if (!isOurs) return [];
+    const numbers: number[] = [];
+    for (let number = reply.readUInt16BE(6); number < this.#nextNumber; number += SEQUENCE_NUMBERS)
+      numbers.push(number);
+    return numbers;
   }
 }
 

@@ -40,7 +40,11 @@ function systemPing(timeoutMs: number): Prober {
     }
     onSent();
     running++;
-    return ended.finally(() => running--);
+    try {
+      return await ended;
+    } finally {
+      running--;
+    }
   };
   return {
     descriptors: 6,

@@ -3,7 +3,7 @@
  * our own burst, so the silent hosts are probed again in rounds: a few quick ones, and then slow ones. A round is
  * sent in passes of about a second, and each pass measures its own loss, by its witnesses, which sets the rate of
  * the next. Once there is any sign of loss, a host is asked until it is most unlikely that all its probes were
- * lost. No host is called down while another is still being asked, since that one's answer could be the sign.
+ * lost. No host is called down while another is still being asked, since a late answer could be that sign.
  */
 import { delay, onAbort } from '../../support/abort.js';
 import { SlimSignal } from '../../support/slim-signal.js';
@@ -74,7 +74,8 @@ export class Sweep implements Pinger {
     return new Promise<PingOutcome>((resolve, reject) => {
       const counts = { sent: 0, sentGently: 0, firstAt: 0, lastAt: -Infinity, doubt: 1 };
       const over = this.prober.isCheap ? new SlimSignal() : new AbortController();
-      const host = { address, place: this.#hosts++, over, resolve, reject, ...counts };
+      const host = { address, place: this.#hosts, over, resolve, reject, ...counts };
+      this.#hosts++;
       this.#silent.add(host);
       release = onAbort(signal, () => this.#remove(host).reject(signal.reason));
       if (!this.#isRunning) void this.#run();
@@ -137,23 +138,14 @@ export class Sweep implements Pinger {
     const { recoveries } = congestion;
     const startedAt = performance.now();
     this.#pace.perSecond = rate;
-    for (const [nth, host] of hosts.entries()) {
-      if (this.#silent.has(host)) await this.#turn();
-      if (!this.#silent.has(host)) continue;
-      await this.#probe(host);
-      const witness = witnesses?.after(nth, host.place);
-      if (witness) await this.#turn().then(() => witnesses?.ask(witness));
-    }
+    await this.#probeEach(hosts, witnesses);
     const tookMs = Math.max(1, performance.now() - startedAt);
     const realRate = (1000 * (hosts.length + (witnesses?.sent ?? 0))) / tookMs;
     if (witnesses?.sent) {
       const loss = await witnesses.loss(this.timeoutMs, this.#closed.signal);
       congestion.measured({ rate: realRate, loss, samples: witnesses.sent });
     } else if (congestion.isLossy && round > 0) {
-      // Without witnesses: as long as a pass finds living hosts, those that it leaves silent may be living too.
-      await delay(this.#gapMs, this.#closed.signal);
-      const silent = hosts.filter((host) => this.#silent.has(host)).length;
-      const loss = congestion.recoveries > recoveries ? Math.min(0.5, silent / hosts.length) : 0;
+      const loss = await this.#unwitnessedLoss(hosts, recoveries);
       congestion.measured({ rate: realRate, loss, samples: hosts.length });
     }
     if (!congestion.isLossy) return;
@@ -163,6 +155,28 @@ export class Sweep implements Pinger {
     }
   }
 
+  async #probeEach(hosts: readonly SilentHost[], witnesses: Witnesses | undefined): Promise<void> {
+    for (const [nth, host] of hosts.entries()) {
+      if (!this.#silent.has(host)) continue;
+      await this.#turn();
+      // The host may have answered an earlier probe in the meantime.
+      if (!this.#silent.has(host)) continue;
+      await this.#probe(host);
+      const witness = witnesses?.after(nth, host.place);
+      if (!witness) continue;
+      await this.#turn();
+      await witnesses?.ask(witness);
+    }
+  }
+
+  /** As long as a pass finds living hosts, the hosts that stay silent may be living too. */
+  async #unwitnessedLoss(hosts: readonly SilentHost[], recoveriesBefore: number): Promise<number> {
+    await delay(this.#gapMs, this.#closed.signal);
+    if (this.#congestion.recoveries === recoveriesBefore) return 0;
+    const silent = hosts.filter((host) => this.#silent.has(host));
+    return Math.min(0.5, silent.length / hosts.length);
+  }
+
   async #turn(): Promise<void> {
     await this.#pace.turn();
     await this.rate.turn();
@@ -170,7 +184,8 @@ export class Sweep implements Pinger {
 
   /** Resolves when the probe has left, which is when its clock starts. */
   async #probe(host: SilentHost): Promise<void> {
-    const isRepeat = host.sent++ > 0;
+    const isRepeat = host.sent > 0;
+    host.sent++;
     if (isRepeat && !this.prober.isCheap) {
       host.repeat?.abort(true);
       host.repeat = new AbortController();

@@ -42,7 +42,8 @@ export class Witnesses {
   after(nth: number, place: number): Living | undefined {
     if (!this.#places.has(nth)) return undefined;
     for (let distance = 1; distance <= Math.max(place, this.living.length - place); distance++) {
-      const witness = (distance <= place && this.living[place - distance]) || this.living[place + distance];
+      const earlier = distance <= place ? this.living[place - distance] : undefined;
+      const witness = earlier ?? this.living[place + distance];
       if (witness) return (this.#asked.get(witness) ?? 0) < MOST_TO_ONE ? witness : undefined;
     }
     return undefined;

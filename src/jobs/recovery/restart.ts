@@ -1,8 +1,9 @@
 import type { Job, Task } from '../../executor/job.js';
 import type { Target } from '../../hosts/target.js';
-import { delay, onAbort, startTimer } from '../../support/abort.js';
+import { delay, onAbort } from '../../support/abort.js';
 import {
   type Connection,
+  ConnectionLost,
   discard,
   type Exit,
   HostError,
@@ -10,27 +11,20 @@ import {
   SessionRefused,
 } from '../../transport/connection.js';
 import { SSH_FAILURE } from '../../transport/openssh/connection.js';
-import { shellOutput } from '../shell-output.js';
+import { BOOT_ID, bootIdOf, type Look, look } from './look.js';
 import { GaveUp, type Wait } from './wait.js';
 
-const BOOT_ID = '/proc/sys/kernel/random/boot_id';
-// A host may go down without closing the link, so it is also looked at while its command seems to run.
+// A host may go down without closing the link, so the host is also looked at while its command seems to run.
 const LOOK_AGAIN_MS = 5000;
-const LONGEST_LOOK_MS = 30_000;
-/** 128 and SIGHUP, SIGKILL or SIGTERM: what a shutdown sends. */
+/** 128 and SIGHUP, SIGKILL or SIGTERM: how a shell or sudo reports what a shutdown sends. */
 const SHUTDOWN_STATUSES = [129, 137, 143];
 const CUT: Exit = { exitCode: null, signal: null };
-
-async function bootIdOf(connection: Connection, signal: AbortSignal): Promise<string | undefined> {
-  return /^\S+$/.exec((await shellOutput(connection, `cat ${BOOT_ID}`, signal)).trim())?.[0];
-}
 
 /** Sends the command, and resolves to a new connection once the host has another boot id. */
 export async function restart<T extends Target>(
   command: Job<T>,
   task: Task<T>,
   wait: Wait,
-  isWrapped: boolean,
 ): Promise<Connection> {
   const first = await task.connect();
   const before = await bootIdOf(first, task.signal);
@@ -39,94 +33,133 @@ export async function restart<T extends Target>(
       ...CUT,
       error: `the command was not sent: a restart cannot be told without ${BOOT_ID}`,
     });
-  const mayBeRestart = ({ exitCode, error, cause }: Exit): boolean =>
-    exitCode === null ||
-    (exitCode === 0 && !error) ||
-    // ssh gives one status for a lost link, a signal and a command's own 255.
-    (exitCode === SSH_FAILURE && !first.tellsSignals) ||
-    (isWrapped && !cause && SHUTDOWN_STATUSES.includes(exitCode));
-
-  const [stop, ended] = [new AbortController(), new AbortController()];
-  const release = onAbort(task.signal, () => stop.abort(task.signal.reason));
-  let exit = CUT;
-  let failure: unknown;
-  // While the command's own link lives, the host has not gone down, even if it takes no new login.
-  const isStillUp = (): void => void (ended.signal.aborted || wait.reset());
-  const output: Output = {
-    notice: (text) => task.output.notice(text),
-    write: (stream, chunk) => isStillUp() ?? task.output.write(stream, chunk),
-  };
-  let asking: Promise<unknown> | undefined;
-  const askFirst = async (): Promise<void> => {
-    if ((await bootIdOf(first, stop.signal).catch(() => {})) === before) isStillUp();
-    asking = undefined;
-  };
-  const running = command({ ...task, output, signal: stop.signal })
-    .then((own) => {
-      exit = own;
-      if (!mayBeRestart(own)) throw new GaveUp(own);
-    })
-    .catch((error: unknown) => {
-      const isCut = error instanceof HostError && !(error instanceof SessionRefused);
-      if (!isCut && !stop.signal.aborted) failure = error;
-    })
-    .finally(() => ended.abort());
+  const sent = new RestartCommand(first, before, wait);
+  sent.start(command, task);
   try {
-    let why: string | undefined;
+    let last: Look | undefined;
     do {
-      await delay(LOOK_AGAIN_MS, ended.signal);
-      if (failure) throw failure;
-      if (ended.signal.aborted) task.awaits('restart');
-      else if (!first.lazy) asking ??= askFirst();
-      const seen = await look(task, wait, before, ended.signal).catch((error: unknown) => {
-        if (ended.signal.aborted || wait.signal.aborted) throw error;
-        // The command is left to end, but no more logins are tried.
-        return running.then(() => Promise.reject(error));
-      });
-      if (failure && typeof seen === 'object') await discard(seen);
-      if (failure) throw failure;
-      if (typeof seen === 'object') return seen;
-      why = seen ?? why;
+      await delay(LOOK_AGAIN_MS, sent.ended);
+      sent.throwIfFailed();
+      if (sent.ended.aborted) task.awaits('restart');
+      else sent.askOwnLink();
+      const seen = await look(wait, before).catch((error: unknown) => sent.rethrowAtEnd(error));
+      if (seen?.kind === 'restarted') return await sent.unlessFailed(seen.connection);
+      sent.throwIfFailed();
+      if (seen?.isUp) sent.noteHostIsUp();
+      last = seen ?? last;
     } while (await wait.pause());
-    const error =
-      why === UNCHANGED
-        ? `the host did not restart ${wait.within}`
-        : `the host was not back ${wait.within}${why ? ` (${why})` : ''}`;
-    throw new GaveUp({ exitCode: exit.exitCode, signal: exit.signal, error });
+    throw new GaveUp({
+      exitCode: sent.exit.exitCode,
+      signal: sent.exit.signal,
+      error: whyNotBack(last, wait),
+    });
   } finally {
-    stop.abort(new Error('the host has restarted'));
-    release();
-    await Promise.all([running, asking]);
+    await sent.stop();
     await discard(first);
   }
 }
 
-const UNCHANGED = 'it has the same boot id';
+function whyNotBack(last: Look | undefined, { within }: Wait): string {
+  if (last?.kind === 'unchanged') return `the host did not restart ${within}`;
+  if (last?.kind === 'not yet') return `the host was not back ${within} (${last.why})`;
+  return `the host was not back ${within}`;
+}
 
-/** A connection to the restarted host, or else why there is none. */
-async function look(
-  task: Task,
-  wait: Wait,
-  before: string,
-  ended: AbortSignal,
-): Promise<Connection | string | undefined> {
-  const limit = new AbortController();
-  const release = onAbort(wait.signal, () => limit.abort(wait.signal.reason));
-  let [connection, timer]: [Connection?, NodeJS.Timeout?] = [];
-  wait.start();
-  try {
-    connection = await task.connectAnew(wait.signal);
-    timer = startTimer(LONGEST_LOOK_MS, () => limit.abort(new SessionRefused('it does not answer')));
-    const now = await bootIdOf(connection, limit.signal);
-    if (now && now !== before) return connection;
-    if (!ended.aborted) wait.reset();
-    await discard(connection);
-    return now ? UNCHANGED : 'its boot id cannot be read';
-  } catch (error) {
-    if (connection) await discard(connection);
-    return wait.passing(error);
-  } finally {
-    release();
-    clearTimeout(timer);
+/** Whether a command that ended so may have been ended by its own restart. */
+export function mayBeRestart({ exitCode, error, cause }: Exit, tellsSignals: boolean): boolean {
+  if (exitCode === null) return true;
+  // ssh gives one status for a lost link, a signal and a command's own 255.
+  if (exitCode === SSH_FAILURE) return !tellsSignals;
+  if (exitCode === 0) return !error;
+  return !cause && SHUTDOWN_STATUSES.includes(exitCode);
+}
+
+/** Whether the link went under a command that had been sent. */
+function isCut(error: unknown): boolean {
+  const isUnsent =
+    error instanceof SessionRefused || (error instanceof ConnectionLost && error.isBeforeRequest);
+  return error instanceof HostError && !isUnsent;
+}
+
+/** The command, which runs beside the looks at its host. */
+class RestartCommand {
+  exit = CUT;
+  readonly #stop = new AbortController();
+  readonly #ended = new AbortController();
+  #failure: unknown;
+  #running: Promise<void> | undefined;
+  #asking: Promise<void> | undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly bootId: string,
+    private readonly wait: Wait,
+  ) {}
+
+  get ended(): AbortSignal {
+    return this.#ended.signal;
+  }
+
+  start<T extends Target>(command: Job<T>, task: Task<T>): void {
+    this.#running = this.#run(command, task);
+  }
+
+  /** While the command runs on a host that is up, the wait does not start. */
+  noteHostIsUp(): void {
+    if (!this.ended.aborted) this.wait.reset();
+  }
+
+  /** While the command's own link answers, the host has not gone down, even if it takes no new login. */
+  askOwnLink(): void {
+    if (!this.connection.lazy) this.#asking ??= this.#ask();
+  }
+
+  throwIfFailed(): void {
+    if (this.#failure) throw this.#failure;
+  }
+
+  async unlessFailed(restarted: Connection): Promise<Connection> {
+    if (this.#failure) await discard(restarted);
+    this.throwIfFailed();
+    return restarted;
+  }
+
+  /** No more logins may be tried, but the command is left to end. */
+  async rethrowAtEnd(error: unknown): Promise<never> {
+    if (!this.wait.signal.aborted) await this.#running;
+    throw error;
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort(new Error('the host has restarted'));
+    await Promise.all([this.#running, this.#asking]);
+  }
+
+  async #run<T extends Target>(command: Job<T>, task: Task<T>): Promise<void> {
+    const { signal } = this.#stop;
+    const release = onAbort(task.signal, () => this.#stop.abort(task.signal.reason));
+    const output: Output = {
+      notice: (text) => task.output.notice(text),
+      write: (stream, chunk) => {
+        this.noteHostIsUp();
+        return task.output.write(stream, chunk);
+      },
+    };
+    try {
+      this.exit = await command({ ...task, output, signal });
+      if (!mayBeRestart(this.exit, this.connection.tellsSignals ?? false))
+        this.#failure = new GaveUp(this.exit);
+    } catch (error) {
+      if (!isCut(error) && !signal.aborted) this.#failure = error;
+    } finally {
+      release();
+      this.#ended.abort();
+    }
+  }
+
+  async #ask(): Promise<void> {
+    const bootId = await bootIdOf(this.connection, this.#stop.signal).catch(() => undefined);
+    if (bootId === this.bootId) this.noteHostIsUp();
+    this.#asking = undefined;
   }
 }

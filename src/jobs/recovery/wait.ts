@@ -1,12 +1,10 @@
 import type { Task } from '../../executor/job.js';
 import { delay, onAbort, startTimer } from '../../support/abort.js';
 import { durationText } from '../../support/numbers.js';
-import { takesPassword } from '../../transport/cause.js';
-import { type Exit, HostError } from '../../transport/connection.js';
+import { type Connection, type Exit, HostError, type Output } from '../../transport/connection.js';
+import { Pace } from './pace.js';
 
-const [FIRST_PAUSE_MS, LONGEST_PAUSE_MS] = [250, 2000];
-// A host that is starting may refuse every login for a moment. Three refused passwords often lock an account.
-const [MOST_DENIALS, PAUSE_AFTER_DENIAL_MS] = [2, 30_000];
+const MOST_NOTICE_CHARACTERS = 4096;
 
 /** The host has failed, and this is how. */
 export class GaveUp extends Error {
@@ -15,23 +13,26 @@ export class GaveUp extends Error {
   }
 }
 
-/** The time that one host has to recover. */
+/** The time that one host has to recover, and its logins within that time. */
 export class Wait {
   readonly #over = new AbortController();
   readonly #release: () => void;
+  readonly #pace: Pace;
   #timer: NodeJS.Timeout | undefined;
-  #pauseMs = FIRST_PAUSE_MS;
-  #denials = 0;
+  #startedAt = 0;
+  /** What the host and ssh have said during the last login. */
+  #notices = '';
 
   constructor(
     private readonly task: Task,
-    private readonly ms: number,
-    private readonly hasPassword: boolean,
+    readonly ms: number,
+    hasPassword: boolean,
   ) {
     this.#release = onAbort(task.signal, () => this.#over.abort(task.signal.reason));
+    this.#pace = new Pace(hasPassword);
   }
 
-  /** It aborts when the time is up, or the host is stopped. */
+  /** Aborts when the time is up, or the host is stopped. */
   get signal(): AbortSignal {
     return this.#over.signal;
   }
@@ -40,12 +41,14 @@ export class Wait {
     return `within ${durationText(this.ms)}`;
   }
 
-  /** Once it runs, this changes nothing. */
+  /** Starts the clock, unless the clock is running. */
   start(): void {
-    this.#timer ??= startTimer(this.ms, () => this.#over.abort(new Error('the wait is over')));
+    if (this.#timer) return;
+    this.#startedAt = performance.now();
+    this.#timer = startTimer(this.ms, () => this.#over.abort(new Error('the wait is over')));
   }
 
-  /** The host turns out to be still at its command. */
+  /** Takes the clock back, since the host turns out to be still at its command. */
   reset(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
@@ -56,22 +59,32 @@ export class Wait {
     this.#release();
   }
 
-  /** Resolves to false if the time is up. It rejects if the host was stopped. */
+  logIn(isFresh: boolean): Promise<Connection> {
+    this.#notices = '';
+    return this.task.connectAnew({ signal: this.signal, output: this.overheard, isFresh });
+  }
+
+  /** For what may explain a refused login. An ssh that logs in for each command says that on the command's stderr. */
+  readonly overheard: Output = {
+    notice: (text) => {
+      this.#notices = (this.#notices + text).slice(-MOST_NOTICE_CHARACTERS);
+    },
+    write: (_, chunk) => void this.overheard.notice(chunk.toString()),
+  };
+
+  /** Resolves to false if the time is up, and rejects if the host was stopped. */
   async pause(): Promise<boolean> {
-    await delay(this.#pauseMs, this.signal);
-    this.#pauseMs = Math.min(1.5 * this.#pauseMs, LONGEST_PAUSE_MS);
+    await delay(this.#pace.nextPauseMs(), this.signal);
     this.task.signal.throwIfAborted();
     return !this.signal.aborted;
   }
 
-  /** Why a try failed, if another may pass. Undefined if the end of the wait cut it short. */
+  /** Why a try failed, if another may pass. Undefined if the end of the wait cut the try short. */
   passing(error: unknown): string | undefined {
     if (this.signal.aborted) return undefined;
-    if (!(error instanceof HostError) || /^(?:changed|revoked)-host-key$/.test(error.cause.kind)) throw error;
-    if (this.hasPassword && takesPassword(error.cause)) {
-      if (++this.#denials >= MOST_DENIALS) throw error;
-      this.#pauseMs = Math.min(PAUSE_AFTER_DENIAL_MS, this.ms / 3);
-    }
+    if (!(error instanceof HostError)) throw error;
+    const leftMs = this.#timer ? this.ms - (performance.now() - this.#startedAt) : this.ms;
+    if (!this.#pace.allowsAnother(error, this.#notices, leftMs)) throw error;
     return error.cause.brief ?? error.message;
   }
 }

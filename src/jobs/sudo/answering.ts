@@ -9,8 +9,9 @@ import { InputError } from '../../support/errors.js';
 import { commandLine } from '../../support/programs.js';
 import { Queue } from '../../support/queue.js';
 import { oneLine } from '../../support/shell-program.js';
-import type { Exit, Output } from '../../transport/connection.js';
+import type { Exit, Output, Pressure } from '../../transport/connection.js';
 import ANSWERING from './answering.sh';
+import { KeyFeedback } from './key-feedback.js';
 
 // A dumb terminal keeps pagers and colours away.
 const TERMINAL = { type: 'dumb', columns: 200, rows: 50 };
@@ -23,61 +24,99 @@ const REFUSED: Exit = {
 const LONGEST_MARK = 60;
 
 export function answeringSudoJob(command: string, password: string): Job {
-  // A terminal acts on these, and sudo reads one line.
+  // A terminal acts on control characters, and sudo reads one line.
   if (/\p{Cc}/u.test(password.replaceAll('\t', '')))
     throw new InputError('a password for sudo must be one line of text');
   return async (task) => {
     const connection = await task.connect();
-    const [id, keys, stop] = [randomUUID(), new Queue<Buffer>(), new AbortController()];
-    const mark = new RegExp(`\\[${id} (check|prompt|checked \\d+)%\\]`, 'g');
-    let [held, answers, isProven, isRefused, dropsLineEnd] = ['', 0, false, false, false];
-    const obey = (what: string): void => {
-      const isPrompt = !what.startsWith('checked');
-      isProven ||= what === 'checked 0' && answers > 0;
-      isRefused ||= answers > 0 && !isProven;
-      if (isRefused) stop.abort(new Error(REFUSED.error));
-      else keys.push(Buffer.from(isPrompt ? `${password}\n` : '\n'));
-      if (isPrompt) answers++;
-    };
-    const output: Output = {
-      notice: (text) => task.output.notice(text),
-      write(stream, chunk) {
-        if (stream === 'stderr') return task.output.write(stream, chunk);
-        const pieces = (held + chunk.toString('latin1')).split(mark);
-        const last = pieces.pop() ?? '';
-        const open = last.lastIndexOf('[');
-        const mayBeMark =
-          open >= 0 &&
-          last.length - open < LONGEST_MARK &&
-          id.startsWith(last.slice(open + 1, open + 1 + id.length));
-        held = mayBeMark ? last.slice(open) : '';
-        let text = '';
-        for (const [at, piece] of [...pieces, last.slice(0, last.length - held.length)].entries()) {
-          if (at % 2 === 1) obey(piece);
-          // sudo ends the line of its prompt.
-          else if (!isRefused) text += dropsLineEnd ? piece.replace(/^\r?\n/, '') : piece;
-          if (piece) dropsLineEnd = at % 2 === 1 && !piece.startsWith('checked');
-        }
-        return text ? task.output.write(stream, Buffer.from(text, 'latin1')) : undefined;
-      },
-    };
+    const stop = new AbortController();
+    const answerer = new Answerer(password, task.output, stop);
     const release = onAbort(task.signal, () => stop.abort(task.signal.reason));
     try {
-      const words = [commandLine(['sh', '-c', oneLine(ANSWERING), id, command])];
       return await connection.run({
-        command: words,
+        command: [commandLine(['sh', '-c', oneLine(ANSWERING), answerer.id, command])],
         terminal: TERMINAL,
-        input: keys,
-        output,
+        input: answerer.keys,
+        output: answerer.output,
+        watcher: task.watcher,
         signal: stop.signal,
       });
     } catch (error) {
-      if (isRefused) return REFUSED;
-      throw error;
+      if (!answerer.isRefused) throw error;
+      task.watcher?.commandOver();
+      return REFUSED;
     } finally {
-      if (held) void task.output.write('stdout', Buffer.from(held, 'latin1'));
+      answerer.end();
       release();
-      keys.end();
     }
   };
+}
+
+/** Takes the marks of answering.sh out of a terminal's output, and types what each one asks for. */
+class Answerer {
+  readonly id = randomUUID();
+  readonly keys = new Queue<Buffer>();
+  readonly output: Output = {
+    notice: (text) => this.shown.notice(text),
+    write: (stream, chunk) => (stream === 'stderr' ? this.shown.write(stream, chunk) : this.#read(chunk)),
+  };
+  isRefused = false;
+  readonly #mark = new RegExp(`\\[${this.id} (check|prompt|checked \\d+)%\\]`, 'g');
+  /** The end of the output so far, which may be the beginning of a mark. */
+  #held = '';
+  #hasAnswered = false;
+  #isProven = false;
+  #feedback: KeyFeedback | undefined;
+
+  constructor(
+    private readonly password: string,
+    private readonly shown: Output,
+    private readonly stop: AbortController,
+  ) {}
+
+  end(): void {
+    const heldFeedback = this.#feedback?.end() ?? '';
+    void this.#show(heldFeedback + this.#held);
+    this.keys.end();
+  }
+
+  #read(chunk: Buffer): Pressure {
+    // Text and marks take turns, with text first and last.
+    const pieces = (this.#held + chunk.toString('latin1')).split(this.#mark);
+    const last = pieces.pop() ?? '';
+    const heldFrom = this.#whereMarkMayBegin(last);
+    pieces.push(last.slice(0, heldFrom));
+    this.#held = last.slice(heldFrom);
+
+    let text = '';
+    for (const [at, piece] of pieces.entries()) {
+      if (at % 2 === 1) this.#obey(piece);
+      else if (!this.isRefused) text += this.#feedback?.filter(piece) ?? piece;
+    }
+    return this.#show(text);
+  }
+
+  /** The length of the text, if its end can be no mark. */
+  #whereMarkMayBegin(text: string): number {
+    const open = text.lastIndexOf('[');
+    if (open < 0 || text.length - open >= LONGEST_MARK) return text.length;
+    const afterOpen = text.slice(open + 1, open + 1 + this.id.length);
+    return this.id.startsWith(afterOpen) ? open : text.length;
+  }
+
+  #obey(mark: string): void {
+    const isPrompt = !mark.startsWith('checked');
+    // After the first answer, any mark but that of a passed check means a wrong password.
+    if (this.#hasAnswered && mark === 'checked 0') this.#isProven = true;
+    if (this.#hasAnswered && !this.#isProven) this.isRefused = true;
+    if (this.isRefused) this.stop.abort(new Error(REFUSED.error));
+    else this.keys.push(Buffer.from(isPrompt ? `${this.password}\n` : '\n'));
+    if (isPrompt) this.#hasAnswered = true;
+    this.#feedback = isPrompt ? new KeyFeedback() : undefined;
+  }
+
+  #show(text: string): Pressure {
+    if (!text) return undefined;
+    return this.shown.write('stdout', Buffer.from(text, 'latin1'));
+  }
 }

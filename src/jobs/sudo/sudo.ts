@@ -13,8 +13,14 @@ import { printableLine } from '../../support/printable.js';
 import { commandLine } from '../../support/programs.js';
 import { oneLine } from '../../support/shell-program.js';
 import { OTHER_CAUSE } from '../../transport/cause.js';
-import { type Connection, ConnectionLost, type Exit, type RunRequest } from '../../transport/connection.js';
-import { attemptSudo, type Marks, type SudoOutcome } from './attempt.js';
+import {
+  type Connection,
+  ConnectionLost,
+  type Exit,
+  type Output,
+  type RunRequest,
+} from '../../transport/connection.js';
+import { attemptSudo, type Marks, type SudoOutcome, type SudoRules } from './attempt.js';
 import MARK from './mark.sh';
 import OWN_SHELL from './own-shell.sh';
 import PLAIN_COMMAND from './plain-command.sh';
@@ -24,7 +30,7 @@ export interface Sudo {
   /** Root by default. */
   readonly user?: string | undefined;
   readonly password?: string | undefined;
-  /** Asked if sudo turns out to need one, and none is known. */
+  /** Called if sudo turns out to need a password, and none is known. */
   readonly askPassword?: (() => string | undefined) | undefined;
 }
 
@@ -59,89 +65,108 @@ function asUser(connection: Connection, sudo: Sudo): Connection {
     get alive() {
       return connection.alive;
     },
-    async run(request) {
-      if (!request.subsystem) return runAs(connection, request, sudo);
-      const command = [commandLine(['sh', '-c', oneLine(SFTP_SERVER)])];
-      let said = '';
-      const write: RunRequest['output']['write'] = (stream, chunk) => {
-        if (stream === 'stderr') said = (said + chunk).slice(-1000);
-        return stream === 'stdout' ? request.output.write(stream, chunk) : undefined;
-      };
-      const output = { notice: (text: string) => request.output.notice(text), write };
-      const exit = await runAs(
-        connection,
-        { ...request, command, output, subsystem: false, withoutTerminal: true },
-        sudo,
-      );
-      if (exit.exitCode === 0) return exit;
-      // This is no reason to fall back on scp, which would copy as the user who logged in.
-      throw new ConnectionLost({
-        message:
-          exit.error ??
-          (printableLine(said) || 'a copy through sudo needs sftp-server, which this host lacks'),
-        cause: exit.cause ?? OTHER_CAUSE,
-      });
-    },
+    run: (request) =>
+      request.subsystem ? serveSftpAs(connection, request, sudo) : runAs(connection, request, sudo),
     remoteShell: () => Promise.reject(new ConnectionLost('a copy through sudo needs sftp-server')),
     close: () => connection.close(),
   };
 }
 
-async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): Promise<Exit> {
-  const id = `root-${randomUUID()}`;
-  const marks: Marks = { prompt: `[sudo-${randomUUID()}]`, ready: `[${id}]`, wrapper: `${START} ${id} ` };
-  const command = request.command.join(' ');
-  const asWhom = [...(sudo.user ? ['-u', sudo.user] : []), '--'];
-  const attempt = (
-    words: readonly string[],
-    password?: string,
-    startsOnAnswer = false,
-  ): Promise<SudoOutcome> =>
-    attemptSudo(
-      connection,
-      { ...request, command: [commandLine(words)] },
-      { ...marks, password, startsOnAnswer },
-    );
-  // With no password to give, sudo must not prompt: PAM may count that as a failed login.
-  const throughShell = (password: string | undefined): Promise<SudoOutcome> =>
-    attempt(
-      [
-        'sudo',
-        ...(password ? ['-S', '-p', marks.prompt] : ['-n']),
-        ...asWhom,
-        'sh',
-        '-c',
-        START,
-        id,
-        command,
-      ],
-      password,
-    );
-  const isRefused = ({ started, exit }: SudoOutcome): boolean => !started && exit.exitCode === 1;
+/** sshd would start the subsystem as the user who logged in, so the SFTP server is run as a command. */
+async function serveSftpAs(connection: Connection, request: RunRequest, sudo: Sudo): Promise<Exit> {
+  const command = [commandLine(['sh', '-c', oneLine(SFTP_SERVER)])];
+  let said = '';
+  const output: Output = {
+    notice: (text) => request.output.notice(text),
+    write(stream, chunk) {
+      if (stream === 'stdout') return request.output.write(stream, chunk);
+      said = (said + chunk).slice(-1000);
+      return undefined;
+    },
+  };
+  const asCommand = { ...request, command, output, subsystem: false, withoutTerminal: true };
+  const exit = await runAs(connection, asCommand, sudo);
+  if (exit.exitCode === 0) return exit;
+  // A failure here is no reason to fall back on scp, which would copy as the user who logged in.
+  const why = printableLine(said) || 'a copy through sudo needs sftp-server, which this host lacks';
+  throw new ConnectionLost({ message: exit.error ?? why, cause: exit.cause ?? OTHER_CAUSE });
+}
 
+async function runAs(connection: Connection, request: RunRequest, sudo: Sudo): Promise<Exit> {
+  const command = new SudoCommand(connection, request, sudo.user);
   let { password } = sudo;
-  let outcome = await throughShell(password);
+  let outcome = await command.throughShell(password);
   if (isRefused(outcome) && password === undefined) {
     password = sudo.askPassword?.();
-    if (password) outcome = await throughShell(password);
+    if (password) outcome = await command.throughShell(password);
   }
-  if (isRefused(outcome) && PLAIN_WORDS.test(command)) {
+  if (isRefused(outcome) && command.isPlain) {
     const isProven = Boolean(password) && !outcome.exit.error;
-    const script = `mark() { ${oneLine(MARK)}; }; ${oneLine(PLAIN_COMMAND)}`;
-    const words = [id, isProven ? marks.prompt : '', ...asWhom, ...split(command)];
-    const plain = await attempt(['sh', '-c', script, ...words], password, true);
+    const plain = await command.byItself(password, isProven);
     if (plain.started) return plain.exit;
   }
-  if (outcome.started) return outcome.exit;
+  return outcome.started ? outcome.exit : reportUnstarted(outcome, password);
+}
+
+function isRefused({ started, exit }: SudoOutcome): boolean {
+  return !started && exit.exitCode === 1;
+}
+
+/** Passes on what sudo said, unless that was only a request for the password which we lack. */
+function reportUnstarted(outcome: SudoOutcome, password: string | undefined): Exit {
   if (!password && WANTS_PASSWORD.test(outcome.said))
     return { exitCode: 1, signal: null, error: NO_PASSWORD, cause: { kind: 'sudo-password' } };
   outcome.release();
-  return outcome.wasAsked && isRefused(outcome)
-    ? { cause: { kind: 'sudo-refused' }, ...outcome.exit }
-    : outcome.exit;
+  if (outcome.wasAsked && isRefused(outcome)) return { cause: { kind: 'sudo-refused' }, ...outcome.exit };
+  return outcome.exit;
 }
 
-/** sudo reads one line. Anything after it would reach the command as input. */
+/** The two ways to give sudo one command. */
+class SudoCommand {
+  readonly #id = `root-${randomUUID()}`;
+  readonly #marks: Marks = {
+    prompt: `[sudo-${randomUUID()}]`,
+    ready: `[${this.#id}]`,
+    wrapper: `${START} ${this.#id} `,
+  };
+  readonly #text: string;
+  readonly #asWhom: readonly string[];
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly request: RunRequest,
+    user: string | undefined,
+  ) {
+    this.#text = request.command.join(' ');
+    this.#asWhom = user ? ['-u', user, '--'] : ['--'];
+  }
+
+  /** The command needs no shell. */
+  get isPlain(): boolean {
+    return PLAIN_WORDS.test(this.#text);
+  }
+
+  throughShell(password: string | undefined): Promise<SudoOutcome> {
+    // With no password to give, sudo must not prompt: PAM may count that as a failed login.
+    const prompting = password ? ['-S', '-p', this.#marks.prompt] : ['-n'];
+    const words = ['sudo', ...prompting, ...this.#asWhom, 'sh', '-c', START, this.#id, this.#text];
+    return this.#attempt(words, { ...this.#marks, password, startsOnAnswer: false });
+  }
+
+  /** Sudo may prompt only if the password `isProven` to be right. */
+  byItself(password: string | undefined, isProven: boolean): Promise<SudoOutcome> {
+    const script = `mark() { ${oneLine(MARK)}; }; ${oneLine(PLAIN_COMMAND)}`;
+    const prompt = isProven ? this.#marks.prompt : '';
+    const words = ['sh', '-c', script, this.#id, prompt, ...this.#asWhom, ...split(this.#text)];
+    return this.#attempt(words, { ...this.#marks, password, startsOnAnswer: true });
+  }
+
+  #attempt(words: readonly string[], rules: SudoRules): Promise<SudoOutcome> {
+    return attemptSudo(this.connection, { ...this.request, command: [commandLine(words)] }, rules);
+  }
+}
+
+/** sudo reads one line. Any further line would reach the command as input. */
 export function sudoPassword(password: string | undefined): string | undefined {
   const line = password?.replace(/\r?\n$/, '');
   if (line?.includes('\n')) throw new InputError('a password for sudo must be one line');

@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { type Attributes, decodeAttributes, encodeAttributes } from '../../../ssh/sftp/attributes.js';
 import { SFTP } from '../../../ssh/sftp/numbers.js';
 import { field, uint32, uint64, type WireReader } from '../../../ssh/wire.js';
+import { beside } from '../../../support/byte-paths.js';
+import { remember } from '../../../support/memo.js';
 import {
   ANY_FAILURE,
   type DirectoryEntry,
@@ -20,7 +22,11 @@ import type { SftpSession } from './session.js';
 
 const { OPEN, CLOSE, READ, WRITE, LSTAT, SETSTAT, FSETSTAT, OPENDIR, READDIR } = SFTP;
 const { REMOVE, MKDIR, RMDIR, REALPATH, STAT, RENAME, READLINK, EXTENDED } = SFTP;
-const [FOR_READ, FOR_WRITE, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 8, 16, 32];
+const FOR_READ = 1;
+const FOR_WRITE = 2;
+const CREATE = 8;
+const TRUNCATE = 16;
+const EXCLUSIVE = 32;
 const OPEN_FLAGS = {
   read: FOR_READ,
   create: FOR_WRITE | CREATE | EXCLUSIVE,
@@ -36,26 +42,38 @@ const text = (bytes: string): Buffer => field(Buffer.from(bytes, 'latin1'));
 export class RemoteFiles implements FileSystem {
   /** What every server must accept. */
   chunkBytes = 32 * 1024;
-  renames: FileSystem['renames'] = 'over files';
+  readonly renames: FileSystem['renames'];
+  /** By directory. The empty name is the one that the session starts in. */
+  readonly #allowsTemporary = new Map<string, Promise<boolean>>();
 
-  private constructor(private readonly session: SftpSession) {}
+  private constructor(private readonly session: SftpSession) {
+    this.renames = session.extensions.has('posix-rename@openssh.com') ? 'over files' : 'to new names';
+  }
 
   static async on(session: SftpSession): Promise<RemoteFiles> {
     await session.greet();
     const files = new RemoteFiles(session);
     const limits = await unless(ANY_FAILURE, files.#extension('limits@openssh.com'));
-    const [, read = 0, write = 0] = limits ? [limits.uint64(), limits.uint64(), limits.uint64()] : [];
-    if (Math.min(read, write) >= BLOCK_BYTES) files.chunkBytes = BLOCK_BYTES;
-    if (!session.extensions.has('posix-rename@openssh.com')) {
-      // A server that forbids renaming may forbid removing too, so that is found out before any file is made.
-      const absent = `.fansh-${randomUUID()}`;
-      files.renames = 'to new names';
-      await files.rename(absent, `${absent}.new`).catch((error: unknown) => {
-        if (!(error instanceof FileError)) throw error;
-        if (error.kind === 'denied') files.renames = 'never';
-      });
-    }
+    if (limits && largestChunkIn(limits) >= BLOCK_BYTES) files.chunkBytes = BLOCK_BYTES;
     return files;
+  }
+
+  /** A server's rules may differ from one directory to the next. Where the first allows it, all are taken to. */
+  async allowsTemporary(path: string): Promise<boolean> {
+    const ask = (directory: string): Promise<boolean> =>
+      remember(this.#allowsTemporary, directory, () => this.#tryAbsentFile(directory));
+    return (await ask('')) || ask(beside(path, ''));
+  }
+
+  /** A server that says that a file is not there has not forbidden what was to be done with it. */
+  async #tryAbsentFile(directory: string): Promise<boolean> {
+    const absent = `${directory}.fansh-${randomUUID()}`;
+    const isMissed = (operation: Promise<void>): Promise<boolean> =>
+      operation.then(
+        () => true,
+        (error: unknown) => (error instanceof FileError ? error.kind === 'missing' : Promise.reject(error)),
+      );
+    return (await isMissed(this.rename(absent, `${absent}.new`))) || isMissed(this.remove(absent));
   }
 
   /** `~` and `~user` at the start of a path. A session starts in the user's home. */
@@ -88,18 +106,13 @@ export class RemoteFiles implements FileSystem {
     const handle = field((await this.#ask(OPENDIR, text(path))).field());
     const entries: DirectoryEntry[] = [];
     try {
-      for (
-        let reply = await this.session.request(READDIR, handle);
-        reply;
-        reply = await this.session.request(READDIR, handle)
-      ) {
+      for (;;) {
+        const reply = await this.session.request(READDIR, handle);
+        if (!reply) break;
         const count = reply.uint32();
         if (count === 0) break;
         if (entries.length + count > MOST_ENTRIES) throw new FileError('too many entries in one directory');
-        for (let left = count; left > 0; left--) {
-          const [name] = [reply.field().toString('latin1'), reply.field()];
-          entries.push({ name, status: decodeAttributes(reply) });
-        }
+        for (let left = count; left > 0; left--) entries.push(nextEntry(reply));
       }
     } finally {
       await this.session.request(CLOSE, handle);
@@ -109,13 +122,13 @@ export class RemoteFiles implements FileSystem {
 
   async open(path: string, how: OpenMode, mode?: number): Promise<OpenFile> {
     const { session } = this;
-    const handle = field(
-      (await this.#ask(OPEN, text(path), uint32(OPEN_FLAGS[how]), encodeAttributes({ mode }))).field(),
-    );
+    const opened = await this.#ask(OPEN, text(path), uint32(OPEN_FLAGS[how]), encodeAttributes({ mode }));
+    const handle = field(opened.field());
     return {
-      read: async (offset, length) =>
-        (await session.request(READ, handle, uint64(offset), uint32(length)))?.field().subarray(0, length) ??
-        Buffer.alloc(0),
+      async read(offset, length) {
+        const reply = await session.request(READ, handle, uint64(offset), uint32(length));
+        return reply ? reply.field().subarray(0, length) : Buffer.alloc(0);
+      },
       write: (offset, data) =>
         this.#do(WRITE, handle, uint64(offset), uint32(data.length), data).catch(async (error: unknown) => {
           throw error instanceof FileError && (await this.#isFull(handle)) ? new FileError(NO_SPACE) : error;
@@ -142,6 +155,11 @@ export class RemoteFiles implements FileSystem {
 
   remove(path: string): Promise<void> {
     return this.#do(REMOVE, text(path));
+  }
+
+  /** Servers disagree on which of the two is the link. See push/links.ts. */
+  symlink(first: string, second: string): Promise<void> {
+    return this.#do(SFTP.SYMLINK, text(first), text(second));
   }
 
   removeDirectory(path: string): Promise<void> {
@@ -181,6 +199,22 @@ export class RemoteFiles implements FileSystem {
   async #do(type: number, ...fields: Buffer[]): Promise<void> {
     if (await this.session.request(type, ...fields)) throw new FileError('the SFTP server did not confirm');
   }
+}
+
+/** What one read and one write may both carry, from the reply to `limits@openssh.com`. */
+function largestChunkIn(limits: WireReader): number {
+  // The first number is the length of a whole packet.
+  limits.uint64();
+  const read = limits.uint64();
+  const write = limits.uint64();
+  return Math.min(read, write);
+}
+
+function nextEntry(reply: WireReader): DirectoryEntry {
+  const name = reply.field().toString('latin1');
+  // The next field is the entry as `ls -l` would show it.
+  reply.field();
+  return { name, status: decodeAttributes(reply) };
 }
 
 function firstName(reply: WireReader): string {

@@ -19,10 +19,11 @@ import { FileError } from '../file-system.js';
 import { GREETING_SILENCE_MS, Greeting } from '../greeting.js';
 
 const { INIT, VERSION, STATUS } = SFTP;
-const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED } = SFTP_STATUS;
+const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, UNSUPPORTED } = SFTP_STATUS;
 const KINDS: Readonly<Record<number, FileError['kind']>> = {
   [NO_SUCH_FILE]: 'missing',
   [PERMISSION_DENIED]: 'denied',
+  [UNSUPPORTED]: 'denied',
 };
 const LARGEST_PACKET = 1024 * 1024;
 const LARGE_PIECE = 16 * 1024;
@@ -89,20 +90,26 @@ export class SftpSession {
   }
 
   async greet(): Promise<void> {
-    const reply = new WireReader((await this.#send(0, INIT, [uint32(3)])).subarray(5));
-    for (; !reply.finished; reply.field()) this.extensions.add(reply.text());
+    const packet = await this.#send(0, INIT, [uint32(3)]);
+    const reply = new WireReader(packet.subarray(5));
+    while (!reply.finished) {
+      this.extensions.add(reply.text());
+      // The next field is the extension's version.
+      reply.field();
+    }
   }
 
   /** Resolves to the reply's fields, or to undefined for a plain "done" or "no more". */
   async request(type: number, ...fields: Buffer[]): Promise<WireReader | undefined> {
-    const id = this.#nextId++;
+    const id = this.#nextId;
+    this.#nextId++;
     const packet = await this.#send(id, type, [uint32(id), ...fields]);
     const reply = new WireReader(packet.subarray(5));
     if (packet[0] !== STATUS) return reply;
     const code = reply.uint32();
     if (code === OK || code === END_OF_FILE) return undefined;
-    const message =
-      code === NO_SUCH_FILE ? 'No such file or directory' : reply.finished ? '' : printableLine(reply.text());
+    if (code === NO_SUCH_FILE) throw new FileError('No such file or directory', KINDS[code]);
+    const message = reply.finished ? '' : printableLine(reply.text());
     throw new FileError(message || `SFTP error ${code}`, KINDS[code]);
   }
 
@@ -157,7 +164,8 @@ export class SftpSession {
   }
 
   #receive(output: Buffer): void {
-    const chunk = !this.#over.signal.aborted && this.#pastGreeting(output);
+    if (this.#over.signal.aborted) return;
+    const chunk = this.#pastGreeting(output);
     if (!chunk) return;
     this.#received.push(chunk);
     this.#receivedBytes += chunk.length;
