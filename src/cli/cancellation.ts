@@ -1,6 +1,8 @@
 import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
+import { Stop } from '../executor/stop.js';
+import type { Ending } from '../transport/interruption.js';
 
 // Time to stop the hosts and report them. Past it, something such as a blocked stdout is in the way.
 const GRACE_MS = 3000;
@@ -11,6 +13,8 @@ export class Cancellation {
   fatalSignal: NodeJS.Signals | undefined;
   /** What Ctrl-C does. Once the run has been aborted, it kills. */
   onInterrupt: () => void = () => this.abort();
+  /** While set, Ctrl-C calls this in place of `onInterrupt`, in a full-screen view too. */
+  windDown: (() => void) | undefined;
   readonly #controller = new AbortController();
   #listening = false;
 
@@ -19,19 +23,23 @@ export class Cancellation {
     return this.#controller.signal;
   }
 
-  abort(): void {
-    this.#controller.abort();
+  abort(ending: Ending = 'interrupt'): void {
+    this.#controller.abort(new Stop('interrupted', ending));
   }
 
   #listen(): void {
     this.#listening = true;
-    process.on('SIGINT', () => (this.#controller.signal.aborted ? dieOf('SIGINT') : this.onInterrupt()));
+    process.on('SIGINT', () => {
+      if (this.#controller.signal.aborted) dieOf('SIGINT');
+      else if (this.windDown) this.windDown();
+      else this.onInterrupt();
+    });
     for (const name of ['SIGTERM', 'SIGHUP'] as const) {
       const ignored = name === 'SIGHUP' && looksLikeNohup();
       process.on(name, () => {
         if (ignored) return;
         this.fatalSignal ??= name;
-        this.abort();
+        this.abort(name === 'SIGHUP' ? 'hang-up' : 'terminate');
         setTimeout(() => dieOf(name), GRACE_MS);
       });
     }

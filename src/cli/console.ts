@@ -2,6 +2,7 @@ import { fstatSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
 import { Outlet } from '../output/outlet.js';
+import { errorCode } from '../support/errors.js';
 import { writeFully } from '../support/write-fully.js';
 import { Cancellation } from './cancellation.js';
 import { terminalStream } from './terminal-stream.js';
@@ -13,6 +14,10 @@ export class Console {
   readonly cancellation = new Cancellation();
   /** The first failure to write to stdout or stderr. It stops the run. */
   outputError: unknown;
+  /** While set, a reader that closes its pipe does not stop the run. What is written to that pipe is dropped. */
+  outlastsReader = false;
+  /** The error that showed such a pipe to be closed. */
+  lostReader: unknown;
   /** Takes the warnings while something else has the terminal. */
   divertWarnings: ((message: string) => void) | undefined;
 
@@ -21,8 +26,8 @@ export class Console {
 
   constructor(readonly name: string) {
     const failed = (error: unknown): void => {
-      this.outputError ??= error;
-      this.cancellation.abort();
+      if (this.outlastsReader && isBrokenPipe(error)) this.lostReader = error;
+      else this.failOutput(error);
     };
     const open = (fd: 1 | 2): Writable =>
       isatty(fd) ? terminalStream(fd, () => this.isDrawing) : openStream(fd);
@@ -36,6 +41,11 @@ export class Console {
     return fstatSync(1).isFile();
   }
 
+  failOutput(error: unknown): void {
+    this.outputError ??= error;
+    this.cancellation.abort('hang-up');
+  }
+
   warn(message: string): void {
     if (this.divertWarnings) this.divertWarnings(message);
     else void this.stderr.writeLines(`${this.name}: ${message}\n`);
@@ -44,6 +54,10 @@ export class Console {
 
 export function usesColour({ isTerminal }: Outlet): boolean {
   return isTerminal && !process.env.NO_COLOR && !/^(?:dumb|unknown|vt\d+|)$/.test(process.env.TERM ?? '');
+}
+
+export function isBrokenPipe(error: unknown): boolean {
+  return ['EPIPE', 'ECONNRESET'].includes(errorCode(error) ?? '');
 }
 
 function openStream(fd: 1 | 2): Writable {
@@ -63,6 +77,7 @@ function openStream(fd: 1 | 2): Writable {
 }
 
 function isSameFile(first: number, second: number): boolean {
-  const [left, right] = [fstatSync(first), fstatSync(second)];
+  const left = fstatSync(first);
+  const right = fstatSync(second);
   return left.dev === right.dev && left.ino === right.ino;
 }

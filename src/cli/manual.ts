@@ -47,3 +47,10 @@ export function flagsOf(option: Option): string[] {
 export function listedOptions({ options }: Manual): Option[] {
   return Object.values(options).filter(({ hidden }) => !hidden);
 }
+
+export const SIGNAL_ENVIRONMENT: readonly Entry[] = [
+  [
+    'FANSH_SIGNAL_REMOTE',
+    'With `1`, a timeout or an interrupt sends `SIGTERM` to the remote command. By default the connection is only closed, and the command may go on.',
+  ],
+];

@@ -106,7 +106,8 @@ export function parseOptions<Name extends string>(
 
   const take = (name: Name, source: string, attached: string | undefined): void => {
     if (!table[name].value && attached !== undefined) throw new OptionError('takes no value', source);
-    const value = table[name].value ? (attached ?? argv[at++]) : '';
+    const value = table[name].value ? (attached ?? argv[at]) : '';
+    if (table[name].value && attached === undefined) at++;
     if (value === undefined) throw new OptionError('needs a value', source);
     given.push({ name, value, source });
   };
@@ -132,16 +133,23 @@ export function parseOptions<Name extends string>(
     }
   };
 
-  let [counted, fence] = [0, Infinity];
+  let counted = 0;
+  let fence = Infinity;
+  const takeOperand = (arg: string): void => {
+    const isPartOfFirst = counted === 1 && continuesFirst?.(arg);
+    if (!isPartOfFirst) counted++;
+    operands.push(arg);
+  };
   while (at < argv.length && counted <= optionsAfter) {
-    const arg = argv[at++] ?? '';
+    const arg = argv[at] ?? '';
+    at++;
     if (arg === '--') {
       fence = operands.length;
       break;
     }
     if (arg.startsWith('--')) takeLong(arg);
     else if (arg.length > 1 && arg.startsWith('-')) takeShort([...arg.slice(1)]);
-    else if (operands.push(arg) === 1 || counted > 1 || !continuesFirst?.(arg)) counted++;
+    else takeOperand(arg);
   }
   return new ParsedOptions(given, [...operands, ...argv.slice(at)], fence);
 }

@@ -2,7 +2,7 @@ import { closeSync, openSync, writeSync } from 'node:fs';
 import { isatty, ReadStream } from 'node:tty';
 import { InputError } from '../support/errors.js';
 import { MAX_SECRET_BYTES } from '../support/limits.js';
-import { decodeBytes, readLimited, readPatiently } from '../support/text-file.js';
+import { isUndecoded, readPatiently, readTextFile, refuseUndecoded } from '../support/text-file.js';
 import { dieOf } from './cancellation.js';
 import type { Console } from './console.js';
 
@@ -21,7 +21,7 @@ export async function askSecret(prompt: string): Promise<string> {
     const line = readLine();
     if (line === undefined)
       throw new InputError('no terminal to ask for the password on, and no input to read it from');
-    return line;
+    return exactSecret(line);
   }
   const fd = openSync('/dev/tty', 'r+');
   const terminal = new ReadStream(fd).setRawMode(true).setEncoding('utf8');
@@ -30,12 +30,22 @@ export async function askSecret(prompt: string): Promise<string> {
   terminal.setRawMode(false);
   writeSync(fd, '\n');
   terminal.destroy();
-  return secret ?? dieOf('SIGINT');
+  return exactSecret(secret ?? dieOf('SIGINT'));
+}
+
+/** Another password than the one that was meant would count as a failed login on every host. */
+function exactSecret(secret: string): string {
+  if (isUndecoded(secret))
+    throw new InputError('the password is not UTF-8, and would not reach the hosts unchanged');
+  return secret;
 }
 
 /** The first line of a file. */
-export function readPasswordFile(path: string): string {
-  return decodeBytes(readLimited(path, MAX_SECRET_BYTES)).replace(/^\ufeff|[\r\n].*/gs, '');
+export function readPasswordFile(path: string, io: Console): string {
+  const [password = ''] = readTextFile(path, MAX_SECRET_BYTES).split('\n', 1);
+  refuseUndecoded(path, password);
+  if (password === '') io.warn(`${path}: the first line is empty, and so is the password`);
+  return password;
 }
 
 function typedLine(terminal: ReadStream): Promise<string | undefined> {
@@ -46,12 +56,17 @@ function typedLine(terminal: ReadStream): Promise<string | undefined> {
       for (const char of text) {
         if (char === '\x03') resolve(undefined);
         else if ('\r\n\x04'.includes(char)) resolve(typed.join(''));
-        else if (char === '\x7f' || char === '\b') typed.pop();
-        else if (char === '\x15') typed.length = 0;
-        else typed.push(char);
+        else edit(typed, char);
       }
     });
   });
+}
+
+/** Applies one key, as the terminal would: Backspace rubs out a character, and Ctrl-U the line. */
+function edit(typed: string[], key: string): void {
+  if (key === '\x7f' || key === '\b') typed.pop();
+  else if (key === '\x15') typed.length = 0;
+  else typed.push(key);
 }
 
 const LONGEST_ANSWER = 64 * 1024;
@@ -64,8 +79,8 @@ export function readLine(fd = 0): string | undefined {
     const ended = readPatiently(fd, byte) === 0;
     if (ended && bytes.length === 0) return undefined;
     if (ended || byte[0] === 0x0a) return Buffer.from(bytes).toString().replace(/\r$/, '');
-    if (bytes.push(byte.readUInt8()) > LONGEST_ANSWER)
-      throw new InputError('the answer is longer than 64 KiB');
+    bytes.push(byte.readUInt8());
+    if (bytes.length > LONGEST_ANSWER) throw new InputError('the answer is longer than 64 KiB');
   }
 }
 

@@ -1,9 +1,8 @@
-import { isUtf8 } from 'node:buffer';
-import { readFileSync } from 'node:fs';
-import { describeError, errorCode, InputError } from '../support/errors.js';
+import { describeError, InputError } from '../support/errors.js';
+import { exactArguments, refuseEscapedBytes } from './arguments.js';
 import { dieOf } from './cancellation.js';
 import type { Command } from './command.js';
-import { Console } from './console.js';
+import { Console, isBrokenPipe } from './console.js';
 
 const INTERRUPTED_STATUS = 130;
 const BROKEN_PIPE_STATUS = 141;
@@ -23,8 +22,8 @@ export async function runCommand(command: Command, name: string): Promise<never>
   setTimeout(optimiseLater, WARM_UP_MS).unref();
   let status: number;
   try {
-    const argv = process.argv.slice(2);
-    refuseMangledArguments(argv);
+    const argv = exactArguments();
+    if (!command.takesAnyBytes) refuseEscapedBytes(argv);
     status = await command.main(argv, io);
   } catch (error) {
     if (error instanceof InputError) status = command.reportError(error, io);
@@ -34,7 +33,7 @@ export async function runCommand(command: Command, name: string): Promise<never>
     }
   }
   await io.stdout.flushed();
-  const brokenPipe = ['EPIPE', 'ECONNRESET'].includes(errorCode(io.outputError) ?? '');
+  const brokenPipe = isBrokenPipe(io.outputError);
   if (io.outputError && !brokenPipe) io.warn(`cannot write the output: ${describeError(io.outputError)}`);
   await io.stderr.flushed();
   if (io.cancellation.fatalSignal) dieOf(io.cancellation.fatalSignal);
@@ -51,17 +50,4 @@ export async function runCommand(command: Command, name: string): Promise<never>
 async function optimiseLater(): Promise<void> {
   if (process.versions.v8.startsWith('11.3.'))
     (await import('node:v8')).setFlagsFromString('--interrupt-budget=1000000');
-}
-
-/** Node replaces bytes that are not UTF-8. Running what is left would be running another command. */
-function refuseMangledArguments(argv: readonly string[]): void {
-  if (!argv.some((arg) => arg.includes('\ufffd'))) return;
-  let intact = false;
-  try {
-    intact = isUtf8(readFileSync('/proc/self/cmdline'));
-  } catch {
-    // Without /proc, the replacement character has to be taken for damage.
-  }
-  if (!intact)
-    throw new InputError('an argument is not valid UTF-8, and would not reach the hosts unchanged');
 }

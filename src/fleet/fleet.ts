@@ -1,21 +1,22 @@
+import { lstatSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { execute } from '../executor/execute.js';
 import type { Job } from '../executor/job.js';
 import type { Sink } from '../executor/sink.js';
 import { type Report, reportOf } from '../executor/status.js';
 import { checkUser, parseTarget } from '../hosts/target.js';
-import { commandJob } from '../jobs/command.js';
+import { checkCommand, commandJob } from '../jobs/command.js';
 import type { CopyOptions as CopyJobOptions } from '../jobs/copy/index.js';
+import { type LocalSteps, withLocalSteps } from '../jobs/local-steps.js';
 import { sudoPassword, withPlainSudo, withSudo } from '../jobs/sudo/sudo.js';
-import { onAbort } from '../support/abort.js';
-import { InputError } from '../support/errors.js';
+import { InputError, quietly } from '../support/errors.js';
 import { makeDirectory } from '../support/make-directory.js';
 import { once } from '../support/memo.js';
-import { type Connector, type Input, type Host as Placed, SUCCESS } from '../transport/connection.js';
-import { KeptConnections } from '../transport/kept-connections.js';
-import type { LoginRules } from '../transport/logins.js';
-import { type Route, SshConnector, type SshOptions } from '../transport/ssh-connector.js';
-import { type Member, sshArgumentsOf } from './member.js';
+import { CHILD_DESCRIPTORS } from '../transport/child.js';
+import { type Input, type Placed, SUCCESS } from '../transport/connection.js';
+import { type Ability, can, need, type Way } from '../transport/engines/abilities.js';
+import type { SshConnector } from '../transport/ssh-connector.js';
+import { type BaseCall, BaseFleet, type BaseSettings } from './base-fleet.js';
+import type { Member } from './member.js';
 import type {
   CallOptions,
   CopyOptions,
@@ -27,27 +28,19 @@ import type {
   RunOptions,
 } from './options.js';
 import { explainingPasswords, loginPasswordOf, sudoPasswordOf } from './passwords.js';
-import { twinWatcher } from './twins.js';
-import { refuseThrough, type Via, viaOf } from './via.js';
+import { type PushCall, pushFlagIn, pushOptionsOf } from './push.js';
+import { scheduleOf } from './schedule.js';
+import { type MemberSshOptions, memberConnector } from './ssh.js';
+import { type Via, viaOf } from './via.js';
 
-export interface FleetSettings extends Omit<FleetOptions, keyof HostSettings | 'config' | 'inventory'> {
-  /** Connections stay open for the next call. */
-  readonly keepsConnections?: boolean | undefined;
-  readonly keptMasters?: LoginRules['keptMasters'];
-  readonly trustsNewHosts?: LoginRules['trustsNewHosts'];
-  readonly passphrase?: SshOptions<Member>['passphrase'];
-  /** Reaches the hosts in ssh's place. */
-  readonly connector?: Connector<Member> | undefined;
-  /** Told what ssh's configuration makes of a host, before it is contacted. */
-  readonly onSettings?: SshOptions<Member>['onSettings'];
-  readonly onRoute?: ((host: string, route: Route) => void) | undefined;
-  readonly onWarning?: ((message: string) => void) | undefined;
-}
+type OwnOptions = Omit<FleetOptions, keyof HostSettings | 'config' | 'inventory'>;
 
-export interface Call extends Omit<CallOptions, 'hosts'> {
-  /** Those that the call is for, in the fleet's order. All by default. */
-  readonly members?: readonly Member[] | undefined;
-  readonly onStall?: ((waiting: number, places: number) => void) | undefined;
+/** A `connector` reaches the hosts in ssh's place. */
+export type FleetSettings = OwnOptions & MemberSshOptions & BaseSettings<Member>;
+
+export interface Call
+  extends Omit<CallOptions, 'hosts'>,
+    Pick<BaseCall<Member>, 'members' | 'onStall' | 'onBatch' | 'windDown'> {
   /** For the hosts that neither the call nor the inventory gives a timeout. */
   readonly usualTimeoutMs?: number | undefined;
   readonly sudo?: RunOptions['sudo'];
@@ -60,8 +53,6 @@ export interface Call extends Omit<CallOptions, 'hosts'> {
 }
 
 export interface RunCall extends Call, Omit<RunOptions, 'hosts' | 'template'> {
-  /** The command runs inside a shell of ours, which turns a signal into a status. */
-  readonly isWrapped?: boolean | undefined;
   /** Input that need not fit in memory. */
   readonly readInput?: (() => Input) | undefined;
 }
@@ -69,10 +60,12 @@ export interface RunCall extends Call, Omit<RunOptions, 'hosts' | 'template'> {
 export interface CopyCall
   extends Call,
     Omit<CopyOptions, 'hosts' | 'template'>,
+    Pick<PushCall, 'fill'>,
     Pick<CopyJobOptions<Member>, 'onBytes' | 'inPlace' | 'inPlaceFlag'> {}
 
 export const DEFAULT_WAIT_MS = 300_000;
-const DEFAULT_CONNECT_TIMEOUT_MS = 30_000;
+/** A diff changes nothing, so it drains no host and waits for none. */
+const ONLY_LOOKS = { before: undefined, after: undefined, check: undefined, pauseMs: undefined };
 const PLAIN_TERMINAL = { type: 'xterm', columns: 80, rows: 24 };
 
 export function forHost<Value extends string | readonly string[]>(value: PerHost<Value>, host: Host): Value {
@@ -80,43 +73,31 @@ export function forHost<Value extends string | readonly string[]>(value: PerHost
 }
 
 /** Hosts with their settings and connector, on which any job runs. Each call resolves to their statuses, in order. */
-export class Fleet {
+export class Fleet extends BaseFleet<Member> {
   readonly ssh: SshConnector<Member>;
-  /** The engine that takes ssh's place. */
-  readonly via: Via | undefined;
+  readonly #via: Via;
   readonly #options: FleetSettings;
-  readonly #connector: Connector<Member>;
-  readonly #calls = new Map<AbortController, Promise<unknown>>();
-  #closed = false;
 
-  constructor(
-    readonly members: readonly Member[],
-    options: FleetSettings,
-  ) {
-    const { connectTimeoutMs } = options;
+  constructor(members: readonly Member[], options: FleetSettings) {
+    const via = viaOf(members, options);
+    const ssh = memberConnector(options);
+    super(members, { ...options, connector: options.connector ?? ssh });
+    this.ssh = ssh;
+    this.#via = via;
     this.#options = options;
-    this.via = viaOf(members, options);
-    const watchTwins = options.onWarning && twinWatcher(options.onWarning);
-    this.ssh = new SshConnector({
-      sshArguments: ({ target }) => sshArgumentsOf(target, connectTimeoutMs ?? 0),
-      usualTimeoutMs: connectTimeoutMs === undefined ? DEFAULT_CONNECT_TIMEOUT_MS : undefined,
-      keptMasters: options.keptMasters,
-      trustsNewHosts: options.trustsNewHosts,
-      fallbackJump: ({ target }) => (target.jumpHost === undefined ? target.fallbackJump : undefined),
-      password: options.password,
-      passphrase: options.passphrase,
-      ownPassword: ({ target }) => loginPasswordOf(target),
-      configFile: options.sshConfig,
-      transport: options.transport,
-      persistent: true,
-      onSettings(host, settings) {
-        watchTwins?.(host, settings);
-        options.onSettings?.(host, settings);
-      },
-      onRoute: ({ target }, route) => options.onRoute?.(target.name, route),
-    });
-    this.#connector =
-      options.connector ?? (options.keepsConnections ? new KeptConnections(this.ssh) : this.ssh);
+  }
+
+  get way(): Way {
+    return this.#via.name;
+  }
+
+  can(ability: Ability): boolean {
+    return can(this.way, ability);
+  }
+
+  /** Refuses what the hosts' way cannot do. */
+  need(ability: Ability, what?: string): void {
+    need(this.way, ability, what);
   }
 
   /** Logs in to every host. The other calls do so themselves where needed. */
@@ -128,29 +109,35 @@ export class Fleet {
   }
 
   async run(command: PerHost<string>, options: RunCall): Promise<Report[]> {
-    if (options.pty) this.needSsh('a terminal');
-    const { check, reboots = false, waitMs = DEFAULT_WAIT_MS, isWrapped = false } = options;
-    const job = this.#commandJob(command, options);
-    if (check === undefined && !reboots) return this.perform(job, options);
-    this.needSsh(reboots ? 'waiting for a restart' : 'a check');
+    if (options.pty) this.need('terminal');
+    return this.#performAndWait(this.#commandJob(command, options), options, 0);
+  }
+
+  /** As `perform`, and then each host restarts or passes its check, if the call asks for that. */
+  async #performAndWait(job: Job<Member>, options: RunCall, descriptors: number): Promise<Report[]> {
+    const { check, reboots = false, waitMs = DEFAULT_WAIT_MS } = options;
+    if (check === undefined && !reboots) return this.perform(job, options, descriptors);
+    this.need('secondCommand', reboots ? 'waiting for a restart' : 'a check');
     const asUser = this.#asUser(options);
     const checkJob =
       check === undefined
         ? undefined
-        : asUser(this.#commandJob(check, { members: options.members, sinks: [] }));
+        : asUser(this.#commandJob(check, { members: options.members, pty: options.pty, sinks: [] }));
     const hasPassword = (member: Member): boolean =>
       (loginPasswordOf(member) ?? this.#options.password) !== undefined;
     const { withRecovery } = await import('../jobs/recovery/recovery.js');
     return this.#execute(
-      withRecovery(asUser(job), { check: checkJob, reboots, waitMs, isWrapped, hasPassword }),
+      withRecovery(asUser(job), { check: checkJob, reboots, waitMs, hasPassword }),
       options,
-      this.ssh.descriptors,
+      descriptors + this.ssh.descriptors,
     );
   }
 
   /** Copies local files and directories to the hosts, by scp's rules. */
   async upload(sources: Paths, destination: PerHost<string>, options: CopyCall): Promise<Report[]> {
     const { checkSources, expandSources, filesAtOnce, uploadJob } = await import('../jobs/copy/index.js');
+    const pushFlag = pushFlagIn(options);
+    if (pushFlag) this.need('ownCopies', pushFlag);
     const written = this.hostsOf(options).map((host) => ({
       sources: [forHost(sources, host)].flat(),
       destination: forHost(destination, host),
@@ -160,23 +147,29 @@ export class Fleet {
       ...each,
       sources: each.sources.flatMap((source) => matches.get(source) ?? source),
     }));
-    checkSources([...new Set(paths.flatMap((each) => each.sources))], true);
-    if (this.via) {
-      if (options.inPlace) this.needSsh('writing in place');
-      if (new Set(paths.map((each) => JSON.stringify(each.sources))).size > 1)
-        this.needSsh('a different source for each host');
-      return this.perform((await import('../jobs/copy/spread.js')).spreadJob(paths, options), options);
+    const allSources = [...new Set(paths.flatMap((each) => each.sources))];
+    checkSources(options.links ? allSources.filter((path) => !isSymbolicLink(path)) : allSources, true);
+    if (!this.can('ownCopies')) {
+      if (options.inPlace) this.need('ownCopies', 'writing in place');
+      const sourceLists = new Set(paths.map((each) => JSON.stringify(each.sources)));
+      if (sourceLists.size > 1) this.need('ownCopies');
+      const { spreadJob } = await import('../jobs/copy/spread.js');
+      return this.#performAndWait(spreadJob(paths, options), options, 0);
     }
-    const job = uploadJob<Member>(
-      ({ index }) => paths[index] as (typeof paths)[number],
-      copyOptions(options),
-    );
-    return this.perform(job, options, filesAtOnce());
+    const pathsFor = ({ index }: Placed<Member>) => paths[index] as (typeof paths)[number];
+    if (!pushFlag)
+      return this.#performAndWait(uploadJob(pathsFor, copyOptions(options)), options, filesAtOnce());
+    const { pushJob } = await import('../jobs/copy/push/push.js');
+    const job = pushJob(pathsFor, {
+      ...copyOptions(options),
+      ...pushOptionsOf(options, this.hostsOf(options)),
+    });
+    return this.#performAndWait(job, options.diff ? { ...options, ...ONLY_LOOKS } : options, filesAtOnce());
   }
 
   /** Fetches remote paths or patterns into `directory/HOST/`, or into the directory that a function gives for each host. */
   async download(sources: Paths, directory: PerHost<string>, options: CopyCall): Promise<Report[]> {
-    this.needSsh('a fetch');
+    this.need('download');
     const { downloadJob, filesAtOnce, hostDirectories } = await import('../jobs/copy/index.js');
     const hosts = this.hostsOf(options);
     const shared =
@@ -199,67 +192,51 @@ export class Fleet {
     return this.perform(downloadJob(pathsFor, copyOptions(options)), options, filesAtOnce());
   }
 
-  /** Refuses what an engine cannot do. */
-  needSsh(what: string): void {
-    if (this.via) refuseThrough(this.via, what);
-  }
-
-  /** Cancels any call under way, and closes the connections. */
-  async close(): Promise<void> {
-    this.#closed = true;
-    for (const call of this.#calls.keys()) call.abort();
-    await Promise.allSettled(this.#calls.values());
-    await this.#connector.close();
-  }
-
   /** Runs any job on the hosts. */
   async perform(job: Job<Member>, options: Call, descriptors = 0): Promise<Report[]> {
     return this.#execute(this.#asUser(options)(job), options, descriptors);
   }
 
   async #execute(job: Job<Member>, options: Call, descriptors: number): Promise<Report[]> {
-    if (this.#closed) throw new InputError('this fleet has been closed');
-    const { parallel, connectTimeoutMs, retries, onWarning } = this.#options;
-    const call = new AbortController();
-    const engine = this.via?.connector();
-    if (engine && options.maxFailures !== undefined && !options.batches && !parallel)
-      onWarning?.('all hosts start in one launch, so --max-failures stops none without --batch');
-    if (engine && this.members.some((member) => this.#wouldSendPassword(member, options)))
-      onWarning?.(
-        `the inventory's passwords do not go through ${this.via?.name}; a host that asks for one needs --via ssh`,
-      );
-    const running = execute({
-      targets: options.members ?? this.members,
-      job: engine ? job : explainingPasswords(job, this.ssh),
-      descriptors,
-      connector: engine ?? this.#connector,
-      sinks: options.sinks,
-      fanout: parallel && Math.floor(parallel),
-      connectTimeoutMs,
+    const engine = this.#via.engine();
+    if (engine) this.#warnOfEngine(options);
+    const onHost = engine ? job : explainingPasswords(job, this.ssh);
+    const steps = this.#localSteps(options);
+    const results = await this.execute(steps ? withLocalSteps(onHost, steps) : onHost, {
+      ...options,
+      ...scheduleOf(options, options.members ?? this.members),
+      descriptors: steps ? descriptors + CHILD_DESCRIPTORS : descriptors,
+      ownConnector: engine,
       commandTimeoutMs: (member) => options.timeoutMs ?? member.timeoutMs ?? options.usualTimeoutMs,
-      retries,
-      batches: options.batches?.map((size) => Math.floor(size)),
-      pauseMs: options.pauseMs,
-      maxFailures: options.maxFailures,
-      failFast: options.failFast,
-      signal: call.signal,
-      onWarning,
-      onStall: engine ? undefined : options.onStall,
-    }).finally(() => engine?.close());
-    const release = onAbort(options.signal, () => call.abort());
-    this.#calls.set(call, running);
-    try {
-      return (await running).map((result) => reportOf(result.target.name, result));
-    } finally {
-      release();
-      this.#calls.delete(call);
-    }
+    });
+    return results.map((result) => reportOf(result.target.name, result));
   }
 
-  #wouldSendPassword(member: Member, { sudo }: Call): boolean {
-    return Boolean(
-      (sudo && sudoPasswordOf(member)) || (this.via?.name === 'gateways' && loginPasswordOf(member)),
-    );
+  #localSteps(call: Call): LocalSteps<Member> | undefined {
+    if (call.before === undefined && call.after === undefined) return undefined;
+    this.need('localSteps');
+    const lineOf = (step: PerHost<string> | undefined): LocalSteps<Member>['before'] => {
+      if (step === undefined) return undefined;
+      const lines = this.#linesOf(step, call);
+      return ({ index }) => lines[index] as string;
+    };
+    return { before: lineOf(call.before), after: lineOf(call.after) };
+  }
+
+  #warnOfEngine(call: Call): void {
+    const { parallel, onWarning } = this.#options;
+    const isOneLaunch = !call.batches && !call.by && !call.spread && !parallel;
+    if (call.maxFailures !== undefined && isOneLaunch)
+      onWarning?.('all hosts start in one launch, so --max-failures stops none without --batch');
+    if (this.members.some((member) => this.#losesPassword(member, call)))
+      onWarning?.(
+        `the inventory's passwords do not go through ${this.way}; a host that asks for one needs --via ssh`,
+      );
+  }
+
+  #losesPassword(member: Member, { sudo }: Call): boolean {
+    if (sudo && sudoPasswordOf(member) && !this.can('sudoPassword')) return true;
+    return Boolean(loginPasswordOf(member)) && !this.can('hostsWithPasswords');
   }
 
   #asUser({ sudo, sharedSudoPassword, askSudoPassword }: Call): (job: Job<Member>) => Job<Member> {
@@ -267,8 +244,8 @@ export class Fleet {
     const { user, password } = sudo === true ? {} : sudo;
     // `#0` is sudo's way to write a user's number.
     if (user !== undefined && !/^#\d+$/.test(user)) checkUser(user);
-    if (password !== undefined) this.needSsh('a password for sudo');
-    if (this.via) return (job) => withPlainSudo(job, user);
+    if (password !== undefined) this.need('sudoPassword');
+    if (!this.can('sudoPassword')) return (job) => withPlainSudo(job, user);
     const stated = sudoPassword(password);
     // A null from the library means none.
     const shared =
@@ -287,11 +264,13 @@ export class Fleet {
   }
 
   /** Every host's command is worked out first, so that a function which throws stops the call before it starts. */
+  #linesOf(command: PerHost<string>, call: Pick<Call, 'members'>): string[] {
+    const lines = this.hostsOf(call).map((host) => forHost(command, host));
+    return lines.map(checkCommand);
+  }
+
   #commandJob(command: PerHost<string>, options: RunCall): Job<Member> {
-    const commands = this.hostsOf(options).map((host) => forHost(command, host));
-    if (!commands.every((line) => typeof line === 'string' && line.trim() && !line.includes('\0'))) {
-      throw new InputError('a command must be text, not empty and with no NUL');
-    }
+    const commands = this.#linesOf(command, options);
     const { input, readInput } = options;
     const bytes = typeof input === 'string' ? Buffer.from(input) : input;
     return commandJob({
@@ -303,12 +282,10 @@ export class Fleet {
   }
 }
 
-function copyOptions({
-  preserve = false,
-  parents,
-  onBytes,
-  inPlace,
-  inPlaceFlag,
-}: CopyCall): CopyJobOptions<Member> {
-  return { recursive: true, preserve, parents, onBytes, inPlace, inPlaceFlag };
+function isSymbolicLink(path: string): boolean {
+  return quietly(() => lstatSync(path).isSymbolicLink()) ?? false;
+}
+
+function copyOptions(call: CopyCall): CopyJobOptions<Member> {
+  return { ...call, recursive: true, preserve: call.preserve ?? false };
 }

@@ -1,8 +1,9 @@
 import { checkUser, parsePort, type Target } from '../hosts/target.js';
 import type { Passwords } from '../inventory/settings.js';
 import type { Vars } from '../inventory/variables.js';
+import { InputError } from '../support/errors.js';
+import { sshTimeoutOption } from '../transport/connect-clock.js';
 import { checkChain, type Jump } from '../transport/jump.js';
-import { sshTimeoutOption } from '../transport/ssh-connector.js';
 import type { FleetOptions, HostSettings } from './options.js';
 
 export interface MemberSettings extends HostSettings {
@@ -30,16 +31,10 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
   const port = settings.port === undefined ? undefined : parsePort(String(settings.port));
   const { jumpHost } = settings;
   return {
+    ...settings,
     name,
-    identityFile: settings.identityFile,
-    fallbackJump: settings.fallbackJump,
-    sshArguments: settings.sshArguments,
     sshOptions: settings.sshOptions?.length ? settings.sshOptions : undefined,
-    timeoutMs: settings.timeoutMs,
-    via: settings.via,
-    hasOwnLogin: settings.hasOwnLogin,
-    passwords: settings.passwords,
-    vars: settings.vars,
+    flaw: written.flaw,
     host: written.host,
     user: written.user ?? user,
     port: written.port ?? port,
@@ -47,13 +42,17 @@ export function memberOf(name: string, written: Target, settings: MemberSettings
   };
 }
 
+export function namesWay(sshOptions: readonly string[]): boolean {
+  return sshOptions.some((option) => /^\s*proxy(?:jump|command)\b/i.test(option));
+}
+
 export function sshArgumentsOf(
-  { host, user, port, identityFile, jumpHost, sshOptions = [], sshArguments = [] }: Member,
+  { name, flaw, host, user, port, identityFile, jumpHost, sshOptions = [], sshArguments = [] }: Member,
   connectTimeoutMs: number,
 ): string[] {
+  if (flaw) throw new InputError(`${name}: ${flaw}`);
   const flags = { l: user, p: port?.toString(), i: identityFile, J: jumpHost === '' ? 'none' : jumpHost };
-  const hasWay =
-    jumpHost !== undefined || sshOptions.some((option) => /^\s*proxy(?:jump|command)\b/i.test(option));
+  const hasWay = jumpHost !== undefined || namesWay(sshOptions);
   return [
     ...Object.entries(flags).flatMap(([letter, value]) => (value === undefined ? [] : [`-${letter}`, value])),
     ...[...sshOptions, ...sshTimeoutOption(connectTimeoutMs)].flatMap((option) => ['-o', option]),

@@ -1,17 +1,21 @@
 import { loginInFlags } from '../inventory/login-flags.js';
 import type { Node } from '../inventory/node.js';
-import { resolveLayer } from '../inventory/settings.js';
+import { type InventorySettings, resolveLayer } from '../inventory/settings.js';
+import { shareOf } from '../support/numbers.js';
+import type { Jump } from '../transport/jump.js';
 import { type Member, memberOf } from './member.js';
 import type { FleetOptions, HostSettings } from './options.js';
 import { passwordsFor } from './passwords.js';
+import { recordedConfigFlags, withRecordedFlags } from './recorded-flags.js';
+
+type Given = HostSettings & Pick<FleetOptions, 'sshConfig' | 'password'>;
 
 /** What the caller sets wins over the inventory. A user or port written beside the host wins over both. */
-export function memberOfNode(
-  node: Node,
-  given: HostSettings & Pick<FleetOptions, 'sshConfig' | 'password'>,
-): Member {
+export function memberOfNode(node: Node, ownFlags: Given): Member {
+  const given = withRecordedFlags(ownFlags, node.flags);
+  const { sshOptions = [], password } = given;
   // ssh would take the inventory's `-l` or `-p` in place of these.
-  const { user, port } = loginInFlags((given.sshOptions ?? []).flatMap((option) => ['-o', option]));
+  const { user, port } = loginInFlags(sshOptions.flatMap((option) => ['-o', option]));
   const settings = resolveLayer({
     ...node.settings,
     ...(user !== undefined && { user: undefined }),
@@ -20,42 +24,69 @@ export function memberOfNode(
     ...(given.port !== undefined && { port: given.port }),
     ...(given.identityFile !== undefined && { ssh_key: given.identityFile }),
   });
-  const {
-    sshArguments,
-    jump_host: jump,
-    server_alive_interval: interval,
-    server_alive_count_max: count,
-  } = settings;
   const passwords = passwordsFor(node.target.user ?? settings.user ?? user, settings.passwords);
-  return memberOf(node.name, node.target, {
-    user: settings.user,
-    port: settings.port,
-    identityFile: settings.ssh_key,
-    jumpHost: given.jumpHost,
-    fallbackJump: jump?.chain
-      ? {
-          chain: jump.chain,
-          identityFile: jump.identityFile ?? (jump.configured ? undefined : settings.ssh_key),
-        }
-      : undefined,
-    // Of two `-F`, ssh takes the last.
-    sshArguments:
-      given.sshConfig && !settings.needsOwnConfig && sshArguments?.some((word) => word.startsWith('-F'))
-        ? [...sshArguments, '-F', given.sshConfig]
-        : sshArguments,
-    via: settings.via,
-    vars: node.vars,
-    hasOwnLogin:
-      Boolean(given.identityFile ?? given.jumpHost ?? given.sshOptions?.length) ||
-      given.password !== undefined,
-    passwords: given.password === undefined ? passwords : { ...passwords, login: given.password },
-    timeoutMs: given.timeoutMs ?? settings.timeout,
-    sshOptions: [
-      ...(given.sshOptions ?? []),
-      ...(interval === undefined ? [] : [`ServerAliveInterval=${interval}`]),
-      ...(count === undefined ? [] : [`ServerAliveCountMax=${count}`]),
-    ],
-  });
+  const hasOwnRoute = Boolean(given.identityFile ?? given.jumpHost ?? sshOptions.length);
+  return memberOf(
+    node.name,
+    { ...node.target, flaw: settings.flaw },
+    {
+      user: settings.user,
+      port: settings.port,
+      identityFile: settings.ssh_key,
+      jumpHost: given.jumpHost,
+      fallbackJump: fallbackJumpOf(settings),
+      sshArguments: withFirst(
+        recordedConfigFlags(ownFlags, node.flags),
+        argumentsWith(given.sshConfig, settings),
+      ),
+      via: settings.via,
+      vars: node.vars,
+      hasOwnLogin: hasOwnRoute || password !== undefined,
+      passwords: password === undefined ? passwords : { ...passwords, login: password },
+      timeoutMs: given.timeoutMs ?? settings.timeout,
+      sshOptions: [...sshOptions, ...keepAliveOptions(settings)],
+    },
+  );
+}
+
+function fallbackJumpOf({ jump_host: jump, ssh_key: hostsKey }: InventorySettings): Jump | undefined {
+  if (!jump?.chain) return undefined;
+  const usualKey = jump.configured ? undefined : hostsKey;
+  return { chain: jump.chain, identityFile: jump.identityFile ?? usualKey };
+}
+
+/** Of two `-F`, ssh takes the last, so the caller's is repeated after the inventory's. */
+function argumentsWith(
+  sshConfig: string | undefined,
+  { sshArguments, needsOwnConfig }: InventorySettings,
+): readonly string[] | undefined {
+  if (!sshConfig || needsOwnConfig) return sshArguments;
+  if (!sshArguments?.some((word) => word.startsWith('-F'))) return sshArguments;
+  return [...sshArguments, '-F', sshConfig];
+}
+
+function withFirst(
+  first: readonly string[],
+  rest: readonly string[] | undefined,
+): readonly string[] | undefined {
+  return first.length > 0 ? [...first, ...(rest ?? [])] : rest;
+}
+
+function keepAliveOptions(settings: InventorySettings): string[] {
+  const { server_alive_interval: interval, server_alive_count_max: count } = settings;
+  const options: string[] = [];
+  if (interval !== undefined) options.push(`ServerAliveInterval=${interval}`);
+  if (count !== undefined) options.push(`ServerAliveCountMax=${count}`);
+  return options;
+}
+
+/** The smallest `max_failures` that the inventory sets for any of the nodes, as a number of hosts. */
+export function strictestMaxFailures(nodes: readonly Node[]): number | undefined {
+  const limits = new Set(nodes.map(({ settings }) => settings.max_failures));
+  const counts = [...limits].flatMap((value) =>
+    typeof value === 'string' ? shareOf({ value, source: 'max_failures' }, nodes.length, 0, Math.floor) : [],
+  );
+  return counts.length > 0 ? Math.min(...counts) : undefined;
 }
 
 /** The smallest `parallel` that the inventory sets for any of the nodes. */

@@ -57,6 +57,14 @@ export interface CallOptions {
   readonly timeoutMs?: number | undefined;
   /** Sizes of batches that each end before the next starts. The last size repeats. */
   readonly batches?: readonly number[] | undefined;
+  /** In place of `batches`: one batch for each value of this variable, in the order of first appearance. */
+  readonly by?: string | undefined;
+  /** `rack` or `rack=2`: at most one host, or that many, with the same value of this variable are under way at once. */
+  readonly spread?: string | undefined;
+  /** Runs on this machine before each host. If it fails, the host is not touched. */
+  readonly before?: PerHost<string> | undefined;
+  /** Runs on this machine after each host that has succeeded. If it fails, so does the host. */
+  readonly after?: PerHost<string> | undefined;
   /** Between batches. */
   readonly pauseMs?: number | undefined;
   /** Once more hosts than this have failed, no other starts. */
@@ -82,16 +90,34 @@ export interface RunOptions extends CallOptions {
   readonly reboots?: boolean | undefined;
   /** For the restart and the check together. 5 minutes by default. */
   readonly waitMs?: number | undefined;
-  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the command and the check, quoted for the shell. */
+  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the command, the check, `before` and `after`, quoted for the shell. */
   readonly template?: boolean | undefined;
 }
 
-export interface CopyOptions extends CallOptions {
+/** For an upload alone. With any of these, each result has `changed`. */
+interface PushOptions {
+  /** Compares the content first. An equal file is neither sent nor touched. */
+  readonly ifChanged?: boolean | undefined;
+  /** Changes nothing, and gives what would change as each host's stdout. */
+  readonly diff?: boolean | undefined;
+  /** Runs on the host, with `{file}` for each new file, before that takes its name. */
+  readonly validate?: string | undefined;
+  /** Runs once on each host where something has changed. */
+  readonly then?: string | undefined;
+  /** For every file, such as `'640'` or `0o640`. */
+  readonly mode?: string | number | undefined;
+  /** `USER` or `USER:GROUP`. */
+  readonly owner?: string | undefined;
+  /** Copies symbolic links as links. */
+  readonly links?: boolean | undefined;
+}
+
+export interface CopyOptions extends CallOptions, PushOptions, Pick<RunOptions, 'check' | 'waitMs'> {
   /** Keeps modes and times. */
   readonly preserve?: boolean | undefined;
   /** For an upload, makes the destination's directory if it is missing. */
   readonly parents?: boolean | undefined;
-  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the paths. */
+  /** Fills in `{host}`, `{user}`, `{rank}` and `{vars.NAME}` in the paths, and in every command. */
   readonly template?: boolean | undefined;
   readonly sudo?: SudoOptions | undefined;
 }

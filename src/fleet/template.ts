@@ -1,88 +1,116 @@
-import { fold } from '../hosts/fold.js';
 import { parseTarget } from '../hosts/target.js';
-import { Unusable } from '../inventory/settings.js';
-import { namesPassword } from '../inventory/variables.js';
-import { InputError, quoted } from '../support/errors.js';
+import { InputError } from '../support/errors.js';
 import { isGlob } from '../support/glob.js';
 import { localUser } from '../support/local-user.js';
 import { printableLine } from '../support/printable.js';
-import { shellQuote } from '../support/programs.js';
-import { quoteAfter } from '../support/shell-context.js';
-import type { Fleet } from './fleet.js';
+import type { OtherShell } from '../support/shell-context.js';
+import { avoidingShells, type ShellField, type Surroundings, shellField } from '../support/shell-field.js';
+import type { Placed } from '../transport/connection.js';
+import type { Ability } from '../transport/engines/abilities.js';
+import type { SshConnector } from '../transport/ssh-connector.js';
 import type { Member } from './member.js';
 import type { Host } from './options.js';
+import { valuesOf } from './variables.js';
 
 /** `${host}` is the shell's, and stays. */
 const FIELD = /(?<!\$)\{(host|user|rank|vars\.[^{}\n]+)\}/g;
+const FILE = /(?<!\$)\{(file)\}/g;
+const FIELD_OR_FILE = /(?<!\$)\{(file|host|user|rank|vars\.[^{}\n]+)\}/g;
 const VARS = 'vars.';
 
-/** Makes a value stay text after what stands before it. */
-export type Quoting = (value: string, before: string) => string | undefined;
+/** What a template needs of a fleet. */
+interface Fleet {
+  readonly members: readonly Member[];
+  readonly ssh: Pick<SshConnector<Member>, 'settings'>;
+  can(ability: Ability): boolean;
+  need(ability: Ability): void;
+}
 
-export const AS_TEXT: Quoting = (value) => value;
-export const FOR_SHELL: Quoting = (value, before) =>
-  shellQuote(value) === value ? value : quoteAfter(before, value);
-export const IN_REMOTE_PATTERN: Quoting = (value) => value.replace(/[*?[\\]/g, '\\$&');
+/** Makes a value stay text where it stands. Undefined if that cannot be done. */
+export type Quoting = (value: string, around: Surroundings) => ShellField | undefined;
+
+const inPath = (text: string): ShellField => ({ text, unsafeIn: [] });
+
+export const AS_TEXT: Quoting = inPath;
+export const FOR_SHELL: Quoting = shellField;
+/** As `FOR_SHELL`, for a person to read or for `sh` itself. */
+export const AS_SHOWN: Quoting = (value, around) => {
+  const field = shellField(value, around);
+  return field && inPath(field.text);
+};
+export const IN_REMOTE_PATTERN: Quoting = (value) => inPath(value.replace(/[*?[\\]/g, '\\$&'));
 /** A local source is a pattern only if it looks like one. */
-export const IN_LOCAL_PATTERN: Quoting = (value, before) =>
-  isGlob(value) ? IN_REMOTE_PATTERN(value, before) : value;
+export const IN_LOCAL_PATTERN: Quoting = (value, around) =>
+  isGlob(value) ? IN_REMOTE_PATTERN(value, around) : inPath(value);
 
-export type Fill = (text: string, host: Host, quoting: Quoting) => string;
+/** Given a `file`, it fills in `{file}` too. That takes one pass, so that no value is read as a field. */
+export type Fill = (text: string, host: Host, quoting: Quoting, file?: string) => string;
 
-export const UNFILLED: Fill = (text) => text;
+export const UNFILLED: Fill = (text, { host }, quoting, file) =>
+  file === undefined ? text : filled(text, () => file, quoting, host, FILE);
+
+export const namesFile = (text: string): boolean => text.search(FILE) >= 0;
 
 export const namesEachHost = (text: string): boolean =>
   [...text.matchAll(FIELD)].some(([, field]) => field !== 'user');
 
-/** It throws unless every one of the members has every variable that the texts name. */
+/** Throws unless every one of the members has every variable that the texts name. */
 export async function templateFiller(
   fleet: Fleet,
   texts: readonly string[],
   members: readonly Member[] = fleet.members,
 ): Promise<Fill> {
   const fields = new Set(texts.flatMap((text) => [...text.matchAll(FIELD)].map(([, field = '']) => field)));
-  for (const field of fields) if (field.startsWith(VARS)) needVariable(field.slice(VARS.length), members);
+  const variables = new Map<string, Map<Member, string>>();
+  for (const field of fields)
+    if (field.startsWith(VARS)) variables.set(field, valuesOf(field.slice(VARS.length), members));
   const users = new Map<Member, string>();
-  for (const [index, target] of fields.has('user') ? members.entries() : []) {
-    if (fleet.via?.name === 'gateways' && !target.user) fleet.needSsh('{user} without -l');
-    const settings = target.user || fleet.via ? undefined : await fleet.ssh.settings({ target, index });
-    users.set(target, target.user ?? settings?.get('user') ?? localUser().name);
-  }
-  return (text, { rank }, quoting) => {
+  if (fields.has('user'))
+    for (const [index, target] of members.entries())
+      users.set(target, await userOf({ target, index }, fleet));
+  return (text, { rank }, quoting, file) => {
     const member = fleet.members[rank] as Member;
-    const textOf = (field: string): string => {
-      if (field.startsWith(VARS)) return String(member.vars?.(field.slice(VARS.length)));
-      return field === 'host'
-        ? parseTarget(member.name).host
-        : field === 'rank'
-          ? String(rank)
-          : (users.get(member) ?? '');
+    const valueFor = (field: string): string => {
+      if (field.startsWith(VARS)) return variables.get(field)?.get(member) as string;
+      if (field === 'file') return file as string;
+      if (field === 'host') return parseTarget(member.name).host;
+      return field === 'rank' ? String(rank) : (users.get(member) ?? '');
     };
-    return text.replace(FIELD, (written, field: string, at: number) => {
-      const before = text.slice(0, at).replace(FIELD, 'x');
-      const value = quoting(textOf(field), before);
-      // After `$DIR`, a variable's value must not become part of that name.
-      const endsName = quoting === FOR_SHELL && field.startsWith(VARS) && /\$\w+$/.test(before);
-      const fence = endsName ? quoteAfter(before, '') : '';
-      if (value !== undefined && fence !== undefined) return fence + value;
-      throw new InputError(
-        `${printableLine(written)} cannot be quoted safely where it stands, and ${member.name} needs that. Start the command with v=${printableLine(written)}; and use "$v"`,
-      );
-    });
+    return filled(text, valueFor, quoting, member.name, file === undefined ? FIELD : FIELD_OR_FILE);
   };
 }
 
-function needVariable(name: string, members: readonly Member[]): void {
-  if (namesPassword(name))
-    throw new InputError(`${quoted(name)} is a password, and passwords are not variables`);
-  const lacking: string[] = [];
-  for (const member of members) {
-    const value = member.vars?.(name);
-    if (value instanceof Unusable)
-      throw new InputError(`${member.name}: the variable ${printableLine(value.message)}`);
-    if (value?.includes('\0'))
-      throw new InputError(`${member.name}: the variable ${quoted(name)} has a NUL in it`);
-    if (value === undefined) lacking.push(member.name);
-  }
-  if (lacking.length > 0) throw new InputError(`there is no variable ${quoted(name)} for ${fold(lacking)}`);
+async function userOf(host: Placed<Member>, fleet: Fleet): Promise<string> {
+  const { user, flaw } = host.target;
+  if (user) return user;
+  fleet.need('knownUser');
+  const settings = !flaw && fleet.can('sshSettings') ? await fleet.ssh.settings(host) : undefined;
+  return settings?.get('user') ?? localUser().name;
+}
+
+export function filled(
+  text: string,
+  valueFor: (field: string) => string,
+  quoting: Quoting,
+  host: string,
+  fields = FIELD,
+): string {
+  const unsafeIn = new Set<OtherShell>();
+  // What has been filled in so far, with each value that got quotes as one plain character.
+  let before = '';
+  let end = 0;
+  const command = text.replace(fields, (written, name: string, at: number) => {
+    before += text.slice(end, at);
+    end = at + written.length;
+    const value = valueFor(name);
+    const field = quoting(value, { before, after: text.slice(end).replace(fields, '') });
+    if (!field)
+      throw new InputError(
+        `${printableLine(written)} cannot be quoted safely where it stands, and ${host} needs that. Start the command with v=${printableLine(written)}; and use "$v"`,
+      );
+    before += field.text === value ? value : '%';
+    for (const shell of field.unsafeIn) unsafeIn.add(shell);
+    return field.text;
+  });
+  return avoidingShells(command, unsafeIn);
 }

@@ -1,12 +1,12 @@
 import { formatTarget } from '../hosts/target.js';
-import type { Host } from '../transport/connection.js';
-import type { Settings } from '../transport/settings/settings.js';
+import type { Placed } from '../transport/connection.js';
+import type { SshSettings } from '../transport/settings/settings.js';
 import type { Member } from './member.js';
 
 /** Warns once when two targets turn out to be one login, which would then run the command twice. */
 export function twinWatcher(
   warn: (message: string) => void,
-): (host: Host<Member>, settings: Settings) => void {
+): (host: Placed<Member>, settings: SshSettings) => void {
   let seen: Map<string, Member> | undefined = new Map();
   return ({ target }, settings) => {
     const login = formatTarget({

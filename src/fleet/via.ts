@@ -1,68 +1,72 @@
-// What a fleet may ask of an engine. All else is refused before anything runs.
+// Which way a fleet's hosts go. A setting that an engine would ignore is refused before anything runs.
 import { parseTarget } from '../hosts/target.js';
 import { InputError } from '../support/errors.js';
 import type { Connector } from '../transport/connection.js';
+import { refuseThrough, type Way } from '../transport/engines/abilities.js';
 import type { EngineName } from '../transport/engines/engine.js';
 import type { Member } from './member.js';
 import type { FleetOptions } from './options.js';
 
+type ViaOptions = FleetOptions & { readonly keptMasters?: unknown };
+
 export interface Via {
-  readonly name: EngineName;
-  /** For one job. */
-  connector(): Connector<Member>;
+  readonly name: Way;
+  /** A connector for one job. Undefined for ssh, whose connector is the fleet's. */
+  engine(): Connector<Member> | undefined;
 }
 
-export function refuseThrough({ name }: Pick<Via, 'name'>, what: string): never {
-  throw new InputError(`${what} cannot go through ${name}; that needs --via ssh`);
-}
-
-/** The engine that the hosts go through, if any. */
-export function viaOf(
-  members: readonly Member[],
-  options: FleetOptions & { keptMasters?: unknown },
-): Via | undefined {
-  const [name = 'ssh', other] = new Set(members.map((member) => options.via ?? member.via ?? 'ssh'));
-  if (other)
-    throw new InputError(
-      `some of these hosts go through ${name} and some through ${other}; run them apart, or choose one with --via`,
-    );
-  const { viaOptions, job, topology, connectTimeoutMs } = options;
+export function viaOf(members: readonly Member[], options: ViaOptions): Via {
+  const name = commonWay(members, options);
   if (name === 'ssh') {
-    if (viaOptions?.length || job !== undefined || topology !== undefined)
-      throw new InputError("a job, a topology and an engine's options need --via");
-    return undefined;
+    refuseEngineSettings(options);
+    return { name, engine: () => undefined };
   }
-  const refuse = (what: string): never => refuseThrough({ name }, what);
-  if (options.password !== undefined) refuse('a password');
-  if (
-    options.sshConfig !== undefined ||
-    options.transport !== undefined ||
-    typeof options.keptMasters === 'number'
-  )
-    refuse('a setting for our own ssh');
-  if (options.retries) refuse('a retry');
-  const [user, otherUser] = new Set(members.map((member) => member.user));
-  if (members.some((member) => member.user !== user))
-    refuse(`a run as both ${user ?? 'you'} and ${otherUser ?? 'you'}`);
-  for (const member of members) {
-    // An engine knows a host by its name alone, under which it might reach another machine.
-    if ((member.port ?? 22) !== 22) refuse(`${member.name}, with its own port,`);
-    if (member.host !== parseTarget(member.name).host || member.sshArguments?.length)
-      refuse(`${member.name}, with its own address or way,`);
-    if (member.hasOwnLogin) refuse('a password, a key, a jump host or an option for our own ssh');
-  }
+  refuseSshSettings(name, options);
+  const user = commonUser(name, members);
+  for (const member of members) refuseOwnRoute(name, member);
   const {
     EngineConnector,
   }: typeof import('../transport/engines/connector.js') = require('../transport/engines/connector.js');
-  const connector = (): Connector<Member> =>
-    new EngineConnector(name, {
-      options: viaOptions,
-      job: job?.toString(),
-      topology,
-      user,
-      connectTimeoutMs,
-    });
-  // Making one checks its settings.
-  connector();
-  return { name, connector };
+  const settings = { ...options, options: options.viaOptions, job: options.job?.toString(), user };
+  const engine = (): Connector<Member> => new EngineConnector(name, settings);
+  // Making a connector checks its settings.
+  engine();
+  return { name, engine };
+}
+
+function commonWay(members: readonly Member[], { via }: ViaOptions): Way {
+  const [way = 'ssh', other] = new Set(members.map((member) => via ?? member.via ?? 'ssh'));
+  if (!other) return way;
+  throw new InputError(
+    `some of these hosts go through ${way} and some through ${other}; run them apart, or choose one with --via`,
+  );
+}
+
+function refuseEngineSettings({ viaOptions, job, topology }: ViaOptions): void {
+  if (viaOptions?.length || job !== undefined || topology !== undefined)
+    throw new InputError("a job, a topology and an engine's options need --via");
+}
+
+function refuseSshSettings(engine: EngineName, options: ViaOptions): void {
+  if (options.password !== undefined) refuseThrough(engine, 'a password');
+  const keepsMasters = typeof options.keptMasters === 'number';
+  if (options.sshConfig !== undefined || options.transport !== undefined || keepsMasters)
+    refuseThrough(engine, 'a setting for our own ssh');
+  if (options.retries) refuseThrough(engine, 'a retry');
+}
+
+function commonUser(engine: EngineName, members: readonly Member[]): string | undefined {
+  const users = new Set(members.map((member) => member.user));
+  const [user, other] = users;
+  if (users.size > 1) refuseThrough(engine, `a run as both ${user ?? 'you'} and ${other ?? 'you'}`);
+  return user;
+}
+
+/** An engine knows a host by its name alone, under which it might reach another machine. */
+function refuseOwnRoute(engine: EngineName, member: Member): void {
+  if ((member.port ?? 22) !== 22) refuseThrough(engine, `${member.name}, with its own port,`);
+  if (member.host !== parseTarget(member.name).host || member.sshArguments?.length)
+    refuseThrough(engine, `${member.name}, with its own address or way,`);
+  if (member.hasOwnLogin)
+    refuseThrough(engine, 'a password, a key, a jump host or an option for our own ssh');
 }

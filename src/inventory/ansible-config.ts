@@ -1,8 +1,11 @@
 // What `ansible.cfg` and the `ANSIBLE_*` variables say of a login. Ansible itself is asked, since it finds and ranks them.
-import { InputError } from '../support/errors.js';
+import { join } from 'node:path';
+import { InputError, quietly } from '../support/errors.js';
 import { type Captured, runHelperNow } from '../support/helper-programs.js';
+import { expandHome } from '../support/local-user.js';
 import { printableLine } from '../support/printable.js';
 import { findProgram } from '../support/programs.js';
+import { readTextFile } from '../support/text-file.js';
 
 /** The host variable that each setting is the fallback of. `host_key_checking` is left out: ssh's own rule holds. */
 const VARIABLES: Readonly<Record<string, string>> = {
@@ -10,6 +13,7 @@ const VARIABLES: Readonly<Record<string, string>> = {
   DEFAULT_REMOTE_PORT: 'ansible_port',
   DEFAULT_PRIVATE_KEY_FILE: 'ansible_private_key_file',
   DEFAULT_TRANSPORT: 'ansible_connection',
+  DEFAULT_BECOME_METHOD: 'ansible_become_method',
   ssh_args: 'ansible_ssh_args',
   ssh_common_args: 'ansible_ssh_common_args',
   ssh_extra_args: 'ansible_ssh_extra_args',
@@ -40,9 +44,9 @@ export function complaintOf({ stderr }: Captured): string {
     .slice(-1000);
 }
 
-/** The values that the user has set, under the names of host variables. There are none without `ansible-config`. */
+/** The values that the user has set, under the names of host variables. */
 export function configuredVariables(): Record<string, string> {
-  if (!findProgram('ansible-config')) return {};
+  if (!findProgram('ansible-config')) return withoutAnsibleConfig();
   const general = dump();
   const hasNoMore =
     general.get('CONFIG_FILE') === 'None' &&
@@ -53,7 +57,19 @@ export function configuredVariables(): Record<string, string> {
   );
 }
 
-/** It reads the lines `NAME(origin) = value`, since older releases print no JSON. */
+/** Nobody can rank the files then. But su's password must not go to sudo, so a method that any of them names counts. */
+function withoutAnsibleConfig(): Record<string, string> {
+  const { ANSIBLE_CONFIG = '', ANSIBLE_BECOME_METHOD } = process.env;
+  const named = [ANSIBLE_CONFIG, join(ANSIBLE_CONFIG, 'ansible.cfg')];
+  const files = [...named, 'ansible.cfg', expandHome('~/.ansible.cfg'), '/etc/ansible/ansible.cfg'];
+  const methods = files.map(
+    (path) => /^become_method\s*[=:]\s*(\S+)/im.exec(quietly(() => readTextFile(path)) ?? '')?.[1],
+  );
+  const method = ANSIBLE_BECOME_METHOD || methods.find((each) => each && each !== 'sudo');
+  return method ? { ansible_become_method: method } : {};
+}
+
+/** Reads the lines `NAME(origin) = value`, since older releases print no JSON. */
 function dump(...plugin: string[]): Map<string, string> {
   const result = runAnsible('ansible-config', ['dump', '--only-changed', ...plugin]);
   const predatesPlugins = plugin.length > 0 && /unrecognized arguments|no such option/.test(result.stderr);

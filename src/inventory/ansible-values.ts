@@ -1,5 +1,6 @@
 // What fansh takes from a host's variables besides its login. No message here shows a value.
-import { recordOf, unwrapped, type Variables } from './ansible-login.js';
+import { NOT_DECODED } from '../support/text-file.js';
+import { isTemplate, recordOf, undecodedAt, unwrapped, type Variables } from './ansible-login.js';
 import { type Passwords, Unusable } from './settings.js';
 import type { Vars } from './variables.js';
 
@@ -21,8 +22,8 @@ function textOf(variables: Variables, name: string): string | Unusable | undefin
   if (recordOf(value).__ansible_vault || (typeof value === 'string' && value.startsWith('$ANSIBLE_VAULT;')))
     return new Unusable(`${name} is encrypted`);
   if (typeof value === 'object') return new Unusable(`${name} is not a single value`);
-  if (value === written && /\{[{%#]/.test(String(value)))
-    return new Unusable(`${name} is a template that only Ansible can render`);
+  if (undecodedAt(written)) return new Unusable(`${name}, at ${undecodedAt(written)}: ${NOT_DECODED}`);
+  if (isTemplate(written)) return new Unusable(`${name} is a template that only Ansible can render`);
   return String(value);
 }
 
@@ -39,7 +40,11 @@ export function varsIn(variables: Variables): Vars {
 }
 
 /** `user` is the one that the same variables name. */
-export function passwordsIn(variables: Variables, user: Passwords['user']): Passwords | undefined {
+export function passwordsIn(
+  variables: Variables,
+  configured: Variables,
+  user: Passwords['user'],
+): Passwords | undefined {
   const firstOf = (names: readonly string[]): string | Unusable | undefined => {
     const name = names.find((each) => textOf(variables, each) !== undefined);
     const text = name && textOf(variables, name);
@@ -49,7 +54,9 @@ export function passwordsIn(variables: Variables, user: Passwords['user']): Pass
     return /[\r\n\0]/.test(line) ? new Unusable(`${name} is not one line`) : line || undefined;
   };
   // The password for su is another account's.
-  const isForSudo = BY_SUDO.test(String(textOf(variables, 'ansible_become_method') ?? 'sudo'));
-  const [login, sudo] = [firstOf(FOR_LOGIN), isForSudo ? firstOf(FOR_SUDO) : undefined];
+  const method = textOf(variables, 'ansible_become_method') ?? textOf(configured, 'ansible_become_method');
+  const isForSudo = BY_SUDO.test(String(method ?? 'sudo'));
+  const login = firstOf(FOR_LOGIN);
+  const sudo = isForSudo ? firstOf(FOR_SUDO) : undefined;
   return (login ?? sudo) ? { login, sudo, user } : undefined;
 }

@@ -1,12 +1,12 @@
-import { accessSync, constants, statSync } from 'node:fs';
+import { accessSync, constants } from 'node:fs';
 import { checkHost } from '../hosts/target.js';
 import { aboutFile, InputError, quoted } from '../support/errors.js';
 import { remember } from '../support/memo.js';
-import { printableLine } from '../support/printable.js';
 import { findProgram } from '../support/programs.js';
-import { readTextFile } from '../support/text-file.js';
 import { complaintOf, configuredVariables, runAnsible } from './ansible-config.js';
+import { parseListing, savedListing } from './ansible-listing.js';
 import { loginOf, recordOf, unwrapped, type Variables } from './ansible-login.js';
+import { withRenderedLogins } from './ansible-templates.js';
 import { passwordsIn, varsIn } from './ansible-values.js';
 import type { Node } from './node.js';
 import { type Layer, Unusable, type Warn } from './settings.js';
@@ -22,8 +22,6 @@ const STRICT = {
   ANSIBLE_INVENTORY_UNPARSED_FAILED: 'true',
   ANSIBLE_INVENTORY_EXPORT: 'false',
 };
-
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 
 /** The groups of Ansible's sources, each with all the hosts below it. A host's groups are its tags. */
 export function readAnsible(
@@ -57,14 +55,6 @@ export function readAnsible(
   return new Map([...members].map(([group, hosts]) => [group, [...hosts].map(nodeFor)]));
 }
 
-/** What `ansible-inventory --list` once printed. Ansible itself cannot read that back. */
-function savedListing(source: string): Variables | undefined {
-  const stats = statSync(source, { throwIfNoEntry: false });
-  const text = stats && !stats.isDirectory() ? readTextFile(source) : '';
-  if (!/^\s*\{/.test(text) || !text.includes('"_meta"')) return undefined;
-  return parseListing(text, source);
-}
-
 function askAnsible(sources: readonly string[]): Variables {
   // A source with a comma is a list of hosts.
   for (const source of sources.filter((each) => !each.includes(',')))
@@ -77,28 +67,17 @@ function askAnsible(sources: readonly string[]): Variables {
   const result = runAnsible('ansible-inventory', args, STRICT);
   if (!result.ok)
     throw new InputError(`Ansible cannot read ${sources.join(' and ')}: ${complaintOf(result)}`);
-  return parseListing(result.stdout, 'ansible-inventory');
-}
-
-function parseListing(text: string, source: string): Variables {
-  try {
-    JSON.parse(text);
-  } catch (error) {
-    // The message may go on to quote the text, with a password in it.
-    const why = (error as Error).message.replace(/, (?:\.\.\.)?".*/s, '');
-    throw new InputError(`${source}: not the JSON of an inventory: ${printableLine(why)}`);
-  }
-  // A number keeps its digits: 2.0 is not the password 2, and a long one would be rounded.
-  return recordOf(
-    JSON.parse(text.replace(STRING_OR_NUMBER, (word) => (word[0] === '"' ? word : `"${word}"`))),
-  );
+  const listing = parseListing(result.stdout, 'ansible-inventory');
+  const hostvars = recordOf(recordOf(listing._meta).hostvars);
+  return { ...listing, _meta: { hostvars: withRenderedLogins(hostvars, sources) } };
 }
 
 function merge(listings: readonly Variables[]): {
   groups: Map<string, Group>;
   variables: Map<string, Variables>;
 } {
-  const [groups, variables] = [new Map<string, Group>(), new Map<string, Variables>()];
+  const groups = new Map<string, Group>();
+  const variables = new Map<string, Variables>();
   const namesIn = (value: unknown): string[] =>
     Array.isArray(value) ? value.map((name) => String(unwrapped(name))) : [];
   const groupOf = (name: string): Group => remember(groups, name, () => ({ hosts: [], children: [] }));
@@ -141,7 +120,7 @@ function nodeOf(
   // A cluster that includes the host wins over Ansible's configuration, though not over the host's variables.
   const own = loginOf(name, [variables]);
   const ownSettings = Object.fromEntries(Object.entries(settings).filter(([key]) => key in own));
-  const passwords = passwordsIn(variables, own.user);
+  const passwords = passwordsIn(variables, configured, own.user);
   return {
     name,
     target: { host: address ?? name },

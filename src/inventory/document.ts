@@ -2,7 +2,7 @@ import { EVENT_ID, type Event, getScalarValue, parseEvents, SCALAR_STYLE, YAMLEx
 import { InputError } from '../support/errors.js';
 import { MAX_INVENTORY_BYTES } from '../support/limits.js';
 import { once } from '../support/memo.js';
-import { readTextFile } from '../support/text-file.js';
+import { isUndecoded, NOT_DECODED, readTextFile } from '../support/text-file.js';
 
 // Aliases can make a small file stand for a huge one.
 const MOST_ALIASED_ENTRIES = 5_000_000;
@@ -34,70 +34,142 @@ export class Entry {
   }
 }
 
-/** An alias shares what its anchor holds, so time and memory are linear in the size of the file. */
+/** The project's one reader of YAML: the inventory, bssh's file and the server's files all come through here. */
 export function readDocument(path: string): Entry {
-  const source = readTextFile(path, MAX_INVENTORY_BYTES);
-  const lineStarts = once(() => [0, ...[...source.matchAll(/\n/g)].map(({ index }) => index + 1)]);
-  const locate = (offset: number): string => `${path}:${countUpTo(lineStarts(), offset)}`;
-  const events = eventsOf(path, source);
-  const anchors = new Map<string, { entry: Entry; size: number } | 'open'>();
-  let [at, entries, aliased] = [1, 0, 0];
+  return new DocumentReader(path, readTextFile(path, MAX_INVENTORY_BYTES)).read();
+}
 
-  const read = (parent: Entry | undefined, key: string | number, marker?: number): Entry => {
-    const event = events[at++];
-    const entry = new Entry(locate, marker ?? offsetOf(event), parent, key);
+/** An anchor is open while its own contents are being read. `size` counts its entries, aliases included. */
+type Anchored = { readonly entry: Entry; readonly size: number } | 'open';
+
+/** Makes entries of js-yaml's events. An alias shares what its anchor holds, so time and memory are linear in the file. */
+class DocumentReader {
+  readonly #events: readonly Event[];
+  readonly #anchors = new Map<string, Anchored>();
+  /** The next event. The first only opens the document. */
+  #at = 1;
+  #entries = 0;
+  #aliasedEntries = 0;
+  readonly #locate: (offset: number) => string;
+
+  constructor(
+    path: string,
+    private readonly source: string,
+  ) {
+    this.#events = eventsOf(path, withPlainIndents(source));
+    this.#locate = locatorOf(path, source);
+  }
+
+  read(): Entry {
+    const top = this.#readEntry(undefined, '');
+    const second = this.#events.slice(this.#at).find((event) => offsetOf(event) > 0);
+    if (!second) return top;
+    throw new InputError(
+      `${this.#locate(offsetOf(second))}: a second document starts here, and only one is read`,
+    );
+  }
+
+  /** A value in a map is located at its key, which is at `keyOffset`. */
+  #readEntry(parent: Entry | undefined, key: string | number, keyOffset?: number): Entry {
+    const event = this.#events[this.#at];
+    this.#at++;
+    const entry = new Entry(this.#locate, keyOffset ?? offsetOf(event), parent, key);
     if (!event || !('anchorStart' in event)) return entry;
-    const anchor = event.anchorStart < 0 ? undefined : source.slice(event.anchorStart, event.anchorEnd);
-    const before = entries++;
-    if (event.type === EVENT_ID.ALIAS) return Object.assign(entry, contentsOf(anchor ?? '', entry));
-    if (anchor !== undefined) anchors.set(anchor, 'open');
-    if (event.type === EVENT_ID.SCALAR) {
-      const text = getScalarValue(source, event);
-      if (event.style !== SCALAR_STYLE.PLAIN || !/^(?:|~|null)$/i.test(text)) entry.text = text;
-      else entry.isBlank = text === '';
-    } else if (event.type === EVENT_ID.SEQUENCE) {
-      for (entry.items = []; events[at]?.type !== EVENT_ID.POP; )
-        entry.items.push(read(entry, entry.items.length));
-    } else entry.fields = readFields(entry);
-    if (event.type !== EVENT_ID.SCALAR) at++;
-    if (anchor !== undefined) anchors.set(anchor, { entry, size: entries - before });
-    return entry;
-  };
 
-  const contentsOf = (anchor: string, alias: Entry): Pick<Entry, 'text' | 'items' | 'fields'> => {
-    const target = anchors.get(anchor);
+    const anchor = event.anchorStart < 0 ? undefined : this.source.slice(event.anchorStart, event.anchorEnd);
+    const entriesBefore = this.#entries;
+    this.#entries++;
+    if (event.type === EVENT_ID.ALIAS) {
+      this.#fillFromAnchor(entry, anchor ?? '');
+      return entry;
+    }
+    if (anchor !== undefined) this.#anchors.set(anchor, 'open');
+    this.#fill(entry, event);
+    if (anchor !== undefined) this.#anchors.set(anchor, { entry, size: this.#entries - entriesBefore });
+    return entry;
+  }
+
+  #fill(entry: Entry, event: Event): void {
+    if (event.type === EVENT_ID.SCALAR) {
+      const text = getScalarValue(this.source, event);
+      const isNull = event.style === SCALAR_STYLE.PLAIN && /^(?:|~|null)$/i.test(text);
+      if (isNull) entry.isBlank = text === '';
+      else entry.text = text;
+      return;
+    }
+    if (event.type === EVENT_ID.SEQUENCE) entry.items = this.#readItems(entry);
+    else entry.fields = this.#readFields(entry);
+    // One more event closes the list or the map.
+    this.#at++;
+  }
+
+  #fillFromAnchor(alias: Entry, anchor: string): void {
+    const target = this.#anchors.get(anchor);
     if (!target) throw new InputError(`${alias.where}: there is no anchor for *${anchor}`);
     if (target === 'open')
       throw new InputError(`${alias.where}: *${anchor} contains itself, and so is too deeply nested`);
-    entries += target.size;
-    aliased += target.size;
-    if (aliased > MOST_ALIASED_ENTRIES)
+    this.#entries += target.size;
+    this.#aliasedEntries += target.size;
+    if (this.#aliasedEntries > MOST_ALIASED_ENTRIES)
       throw new InputError(`${alias.where}: aliases add more than the limit of 5,000,000 values`);
-    const { text, items, fields } = target.entry;
-    return { text, items, fields };
-  };
+    alias.text = target.entry.text;
+    alias.items = target.entry.items;
+    alias.fields = target.entry.fields;
+  }
 
-  const readFields = (map: Entry): Map<string, Entry> => {
+  #readItems(list: Entry): Entry[] {
+    const items: Entry[] = [];
+    while (!this.#isAtClose()) items.push(this.#readEntry(list, items.length));
+    return items;
+  }
+
+  #readFields(map: Entry): Map<string, Entry> {
     const fields = new Map<string, Entry>();
     const merged: Entry[] = [];
-    while (events[at]?.type !== EVENT_ID.POP) {
-      const marker = offsetOf(events[at]);
-      const name = read(map, '').text ?? '';
-      if (fields.has(name)) throw new InputError(`${locate(marker)}: Map keys must be unique`);
-      const value = read(map, name === '<<' ? '' : name, marker);
-      if (name === '<<') merged.push(...(value.items ?? [value]));
+    while (!this.#isAtClose()) {
+      const keyOffset = offsetOf(this.#events[this.#at]);
+      const name = this.#readEntry(map, '').text ?? '';
+      if (fields.has(name)) throw new InputError(`${this.#locate(keyOffset)}: Map keys must be unique`);
+      const isMerge = name === '<<';
+      const value = this.#readEntry(map, isMerge ? '' : name, keyOffset);
+      if (isMerge) merged.push(...(value.items ?? [value]));
       else fields.set(name, value);
     }
-    for (const each of merged)
-      for (const [name, value] of each.fields ?? []) if (!fields.has(name)) fields.set(name, value);
+    for (const other of merged) addMissingFields(fields, other);
     return fields;
-  };
+  }
 
-  const top = read(undefined, '');
-  const second = events.slice(at).find((event) => offsetOf(event) > 0);
-  if (second)
-    throw new InputError(`${locate(offsetOf(second))}: a second document starts here, and only one is read`);
-  return top;
+  #isAtClose(): boolean {
+    return this.#events[this.#at]?.type === EVENT_ID.POP;
+  }
+}
+
+function addMissingFields(fields: Map<string, Entry>, from: Entry): void {
+  for (const [name, value] of from.fields ?? []) if (!fields.has(name)) fields.set(name, value);
+}
+
+/** Gives `file:line` for an offset. Every entry keeps the result, so it must not hold on to the events. */
+function locatorOf(path: string, source: string): (offset: number) => string {
+  const lineStarts = once(() => [0, ...[...source.matchAll(/\n/g)].map(({ index }) => index + 1)]);
+  return (offset) => `${path}:${countUpTo(lineStarts(), offset)}`;
+}
+
+/**
+ * YAML that was copied from a web page has no-break spaces before its keys and dashes, and after their marks. The length
+ * stays the same, and values are taken from the source itself, so no value loses one.
+ */
+function withPlainIndents(source: string): string {
+  if (!source.includes('\u00a0')) return source;
+  const markup =
+    /(?<=^|\n)[ \u00a0]*(?:(?:-[ \u00a0])*[\w.-]+:(?:[ \u00a0]+(?=\n)|[ \u00a0]|(?=\n))|-[ \u00a0]|#|(?=\n))/g;
+  return source.replace(markup, (text) => text.replaceAll('\u00a0', ' '));
+}
+
+/** For a file of which every value is used. */
+export function refuseUndecodedValues(entry: Entry): Entry {
+  if (isUndecoded(entry.text ?? '')) throw new InputError(`${entry.where}: ${NOT_DECODED}`);
+  for (const item of entry.items ?? entry.fields?.values() ?? []) refuseUndecodedValues(item);
+  return entry;
 }
 
 function eventsOf(path: string, source: string): Event[] {
@@ -123,7 +195,8 @@ function offsetOf(event: Event | undefined): number {
 
 /** How many of the sorted numbers are at most `limit`, and at least 1. */
 function countUpTo(sorted: readonly number[], limit: number): number {
-  let [low, high] = [1, sorted.length];
+  let low = 1;
+  let high = sorted.length;
   while (low < high) {
     const middle = (low + high) >> 1;
     if ((sorted[middle] ?? 0) <= limit) low = middle + 1;

@@ -9,6 +9,7 @@ import { once } from '../support/memo.js';
 import { didYouMean } from '../support/nearest.js';
 import { wholeNumber } from '../support/numbers.js';
 import { printableLine } from '../support/printable.js';
+import { isUndecoded } from '../support/text-file.js';
 import { readAnsible } from './ansible.js';
 import { type Entry, fieldsOf, isEmpty, itemsOf, readDocument } from './document.js';
 import type { Node } from './node.js';
@@ -17,6 +18,7 @@ import {
   type Layer,
   orUnusable,
   readLayer,
+  readName,
   readText,
   required,
   SETTING_KEYS,
@@ -38,26 +40,39 @@ export type Clusters = ReadonlyMap<string, readonly (Node | Inclusion | Unusable
 
 export interface Inventory {
   readonly path: string | undefined;
+  /** Ansible's sources, as the user named them. */
+  readonly ansible: readonly string[];
   readonly defaults: Layer;
   readonly defaultCluster: string | undefined;
   /** A run on more hosts than this must be confirmed. */
   readonly confirmAbove: number | undefined;
-  /** Each is read when it is first needed. The first that has a name decides what it means. */
+  readonly recordsRuns: boolean;
+  /** Each source is read when first needed. The first source that has a name decides what the name means. */
   readonly sources: readonly (() => Clusters)[];
   /** bssh's settings for its interactive mode: under the empty name for all clusters, and under each cluster's own. */
   readonly interactive: ReadonlyMap<string, Entry>;
 }
 
-const TOP_KEYS = ['defaults', 'default_cluster', 'clusters', 'inventory', 'interactive', 'confirm_above'];
+const TOP_KEYS = [
+  'defaults',
+  'default_cluster',
+  'clusters',
+  'inventory',
+  'interactive',
+  'confirm_above',
+  'history',
+  'max_failures',
+];
+const SITE_INVENTORY = '/etc/fansh/config.yaml';
 const CLUSTER_KEYS = ['nodes', 'tags', 'vars', 'interactive', ...SETTING_KEYS];
 const NODE_KEYS = ['host', 'tags', 'vars', ...SETTING_KEYS];
 
 /** Never from the current directory, where anyone may have left one. */
 export function findInventory(): string | undefined {
+  if (process.env.FANSH_CONFIG) return process.env.FANSH_CONFIG;
   const directory = userDirectory('XDG_CONFIG_HOME', '.config');
-  return ['fansh', 'bssh']
-    .map((name) => join(directory, name, 'config.yaml'))
-    .find((path) => isAbsolute(path) && existsSync(path));
+  const own = ['fansh', 'bssh'].map((name) => join(directory, name, 'config.yaml'));
+  return [...own, SITE_INVENTORY].find((path) => isAbsolute(path) && existsSync(path));
 }
 
 /** Our YAML file, if there is one, and Ansible's sources, which come before it. */
@@ -67,12 +82,17 @@ export function readInventory(
   ansible: readonly string[] = [],
 ): Inventory {
   const top = knownFields(path === undefined ? undefined : readDocument(path), TOP_KEYS, warn);
-  const defaults = readLayer(knownFields(top.get('defaults'), SETTING_KEYS, warn), warn);
+  // Of the keys at the top, only `max_failures` is also a setting.
+  const defaults = {
+    ...readLayer(new Map([...top].filter(([key]) => key === 'max_failures')), warn),
+    ...readLayer(knownFields(top.get('defaults'), SETTING_KEYS, warn), warn),
+  };
   const expander = new Expander();
   const clusters = new Map<string, (Node | Inclusion | Unusable)[]>();
   const interactive = new Map<string, Entry>();
-  const noteInteractive = (name: string, entry: Entry | undefined): unknown =>
-    entry && interactive.set(name, entry);
+  const noteInteractive = (name: string, entry: Entry | undefined): void => {
+    if (entry) interactive.set(name, entry);
+  };
   noteInteractive('', top.get('interactive'));
   for (const [cluster, entry] of fieldsOf(top.get('clusters'))) {
     const fields = knownFields(entry, CLUSTER_KEYS, warn);
@@ -80,6 +100,7 @@ export function readInventory(
     const shared = {
       cluster,
       tags: tagsIn(fields),
+      tagsAt: undecodedTagIn(fields),
       vars: readVars(fields.get('vars')),
       ownSettings,
       settings: { ...defaults, ...ownSettings },
@@ -109,16 +130,34 @@ export function readInventory(
   const chosen = top.get('default_cluster');
   const ownDefault = chosen && !isEmpty(chosen) ? readText(chosen, existing) : undefined;
   const defaultCluster = ansible.length > 0 ? 'all' : ownDefault;
-  const limit = top.get('confirm_above');
-  const confirmAbove =
-    limit && !isEmpty(limit)
-      ? readText(limit, (value) => wholeNumber({ value, source: 'it' }, 0))
-      : undefined;
-  return { path, defaults, defaultCluster, confirmAbove, sources, interactive };
+  const confirmAbove = readKey(top, 'confirm_above', (value) => wholeNumber({ value, source: 'it' }, 0));
+  const recordsRuns = readKey(top, 'history', parseSwitch) ?? true;
+  return { path, ansible, defaults, defaultCluster, confirmAbove, recordsRuns, sources, interactive };
+}
+
+function readKey<Value>(
+  fields: ReadonlyMap<string, Entry>,
+  key: string,
+  parse: (text: string) => Value,
+): Value | undefined {
+  const entry = fields.get(key);
+  return entry && !isEmpty(entry) ? readName(entry, parse) : undefined;
+}
+
+function parseSwitch(text: string): boolean {
+  if (/^(?:true|yes|on)$/i.test(text)) return true;
+  if (/^(?:false|no|off)$/i.test(text)) return false;
+  throw new InputError(`it must be true or false, not ${quoted(text)}`);
 }
 
 function tagsIn(fields: ReadonlyMap<string, Entry>): string[] {
-  return itemsOf(fields.get('tags')).map((tag) => readText(tag, String));
+  return itemsOf(fields.get('tags')).map((tag) =>
+    isUndecoded(tag.text ?? '') ? '\ufffd' : readText(tag, String),
+  );
+}
+
+function undecodedTagIn(fields: ReadonlyMap<string, Entry>): string | undefined {
+  return itemsOf(fields.get('tags')).find(({ text = '' }) => isUndecoded(text))?.where;
 }
 
 function readNodes(
@@ -133,13 +172,14 @@ function readNodes(
     ? {
         cluster: shared.cluster,
         tags: [...new Set([...tagsIn(fields), ...shared.tags])],
+        tagsAt: undecodedTagIn(fields) ?? shared.tagsAt,
         vars: layered(readVars(fields.get('vars')), shared.vars),
         ownSettings: { ...shared.ownSettings, ...own },
         settings: { ...shared.settings, ...own },
       }
     : shared;
   const host = fields ? required(fields, 'host', entry) : entry;
-  return readText<(Node | Inclusion)[]>(host, (text) => {
+  return readName<(Node | Inclusion)[]>(host, (text) => {
     if (/(?:^|[\s,!&])@/.test(text))
       return [
         {

@@ -104,13 +104,15 @@ export class NodeFinder {
     for (const host of given.map(namedHost)) {
       if (this.#byHost.has(host.toLowerCase())) continue;
       const meant = this.#padded.get(unpadded(host)) ?? this.#byName.get(unpadded(host))?.[0];
-      if (meant && !found.has(meant))
-        return void this.warn(`${matchesNothing(host)}. Did you mean ${namedHost(meant)}?`);
+      if (!meant || found.has(meant)) continue;
+      this.warn(`${matchesNothing(host)}. Did you mean ${namedHost(meant)}?`);
+      return;
     }
   }
 
   #fits(named: Target, node: Node, allowUnknown: boolean): boolean {
-    const [user, port] = [this.#userOf(node), node.target.port ?? node.settings.port];
+    const user = this.#userOf(node);
+    const port = node.target.port ?? node.settings.port;
     return (
       (named.user === undefined || named.user === user || (allowUnknown && user === undefined)) &&
       (named.port === undefined || named.port === (port ?? 22) || (allowUnknown && port === undefined))

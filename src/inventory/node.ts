@@ -1,26 +1,31 @@
 import { parseTarget, type Target } from '../hosts/target.js';
+import type { RouteFlags } from '../output/history/record.js';
 import { type Layer, Unusable } from './settings.js';
 import { agreeing, type Vars } from './variables.js';
 
 /** A host as some source names it, and what that source says about it. */
 export interface Node {
-  /** What output calls it. */
+  /** What output calls the host. */
   readonly name: string;
   /** Where to connect, with the user and port that were written beside the host, which nothing overrides. */
   readonly target: Target;
   readonly tags: readonly string[];
-  /** With the defaults. */
+  /** The file and line of the tags, for a complaint about a tag. */
+  readonly tagsAt?: string | undefined;
+  /** With the inventory's defaults. */
   readonly settings: Layer;
-  /** Without them. */
+  /** Without the defaults. */
   readonly ownSettings?: Layer | undefined;
   readonly vars?: Vars | undefined;
   readonly cluster?: string | undefined;
-  /** Its settings are partly those of a cluster that includes its own, so its name alone does not give them. */
+  /** Some settings come from a group that the node was read through, so the node's name alone does not give them. */
   readonly isIncluded?: boolean | undefined;
-  /** It is a word of a file that was taken for no host, on thin evidence. Only an exclusion counts it. */
+  /** The name is a word that was taken for a header or a title, on thin evidence. Only an exclusion counts such a node. */
   readonly isUnsure?: boolean | undefined;
-  /** Other names by which a filter finds it. */
+  /** Other names by which a filter finds the host. */
   readonly aliases?: readonly string[] | undefined;
+  /** For a host of a recorded run: the flags by which that run reached it. */
+  readonly flags?: RouteFlags | undefined;
 }
 
 /** The host in a node's name, which may only stand for its address. */
@@ -33,6 +38,11 @@ export function identityOf(node: Node): string {
   const { target, settings } = node;
   const jump = settings.jump_host instanceof Unusable ? '?' : (settings.jump_host?.chain ?? '');
   return `${namedHost(node)} ${target.host} ${target.port ?? settings.port ?? ''} ${jump} ${settings.sshArguments ?? ''}`;
+}
+
+/** Equal for nodes that are the same machine, and the same account on it. */
+export function loginKeyOf(node: Node): string {
+  return `${identityOf(node)} ${node.target.user ?? node.settings.user}`;
 }
 
 /** Keeps the first of each, with the tags and variables of all. */

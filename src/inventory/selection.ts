@@ -1,9 +1,10 @@
 import { fold } from '../hosts/fold.js';
 import { splitTargets, withSquareBrackets } from '../hosts/grammar.js';
 import { matchesNothing } from '../hosts/operators.js';
-import { quoted, UsageError } from '../support/errors.js';
+import { InputError, quoted, UsageError } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
 import { printableLine } from '../support/printable.js';
+import { isUndecoded, NOT_DECODED } from '../support/text-file.js';
 import { NodeFinder } from './matching.js';
 import { distinctHosts, type Node } from './node.js';
 import type { Warn } from './settings.js';
@@ -46,13 +47,12 @@ export function narrowNodes(
     values.flatMap((value) => (finder.labelled(value) ? value : splitTargets(withSquareBrackets(value))));
   // Each suggestion costs a look at every host.
   let suggestions = 0;
-  const nearest = (term: string): string =>
-    ++suggestions > MOST_NAMED
-      ? ''
-      : didYouMean(
-          term,
-          all.map(({ name }) => name),
-        );
+  const nearest = (term: string): string => {
+    if (suggestions === MOST_NAMED) return '';
+    suggestions++;
+    const names = all.map(({ name }) => name);
+    return didYouMean(term, names);
+  };
   const filtered = (term: string): Node[] => {
     const { nodes, isGuess } = finder.findLoosely(term, false);
     if (!isGuess) return nodes;
@@ -74,7 +74,8 @@ export function narrowNodes(
 function bothReadings(term: string, asPattern: readonly Node[]): string {
   const names = asPattern.map(({ name }) => name);
   const asHostlist = printableLine(term.replace(/\[(\d+)\]/g, '$1'));
-  return `${quoted(term)} could mean ${asHostlist}, which is none of the hosts, or ${names.length > MOST_NAMED ? fold(names) : names.join(' and ')}`;
+  const listed = names.length > MOST_NAMED ? fold(names) : names.join(' and ');
+  return `${quoted(term)} could mean ${asHostlist}, which is none of the hosts, or ${listed}`;
 }
 
 /** `n[23]` as `n[2,3]`. */
@@ -90,6 +91,8 @@ export function tagMatcher(
 ): (node: Node) => boolean {
   const alternatives = expression.split(',').map((all) => all.split(':').filter(Boolean));
   if (alternatives.some((all) => all.length === 0)) throw new UsageError(`${source} has an empty tag`);
+  const undecoded = nodes.find(({ tags }) => tags.some(isUndecoded));
+  if (undecoded) throw new InputError(`${undecoded.tagsAt ?? `a tag of ${undecoded.name}`}: ${NOT_DECODED}`);
   const present = new Set(nodes.flatMap(({ tags }) => tags));
   for (const tag of new Set(alternatives.flat())) {
     const advice = present.has(tag) ? '' : didYouMean(tag, present);

@@ -1,60 +1,80 @@
-import { existsSync } from 'node:fs';
-import { Expander } from '../hosts/expand.js';
+import { existsSync, statSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { withSquareBrackets } from '../hosts/grammar.js';
-import { readHostEntries } from '../hosts/host-entries.js';
-import type { HostEntry } from '../hosts/host-entry.js';
-import { type Includes, visitHostFiles } from '../hosts/host-file.js';
 import { HOST_FORMATS, type HostFormat } from '../hosts/host-format.js';
 import { includesBeside } from '../hosts/included-files.js';
-import { listTerm } from '../hosts/list-line.js';
-import { Combination, matchesNothing, operationsOf } from '../hosts/operators.js';
-import { checkHost, formatTarget, parseTarget } from '../hosts/target.js';
-import { errorCode, InputError, located, quietly, quoted } from '../support/errors.js';
-import { MAX_INCLUDE_DEPTH } from '../support/limits.js';
-import { once, remember } from '../support/memo.js';
-import { didYouMean } from '../support/nearest.js';
+import { Combination, matchesNothing, type Operation, operationsOf } from '../hosts/operators.js';
+import type { Origin, RunRecord } from '../output/history/record.js';
+import { errorCode, InputError, quietly, quoted } from '../support/errors.js';
+import { once } from '../support/memo.js';
 import { printableLine } from '../support/printable.js';
-import { decodeText, STANDARD_INPUT } from '../support/text-file.js';
+import { STANDARD_INPUT, textOf } from '../support/text-file.js';
 import { capture } from '../transport/capture.js';
-import { findGroup, groupFinder, groupNames } from './groups/any-group.js';
-import { includesOfGroup } from './groups/dsh.js';
-import type { Clusters, Inclusion, Inventory } from './inventory.js';
-import { KnownNodes } from './known-nodes.js';
+import { ClusterIndex } from './cluster-index.js';
+import { EntryReader } from './entry-reader.js';
+import { GroupReader } from './group-reader.js';
+import type { GroupContext } from './groups/group-source.js';
+import { hostLineFor } from './host-line.js';
+import { type Inventory, readInventory } from './inventory.js';
 import { NodeFinder } from './matching.js';
-import { distinctHosts, identityOf, type Node } from './node.js';
-import { Unusable, type Warn } from './settings.js';
-import { layered, oneValueOf } from './variables.js';
+import type { Node } from './node.js';
+import { originLookup } from './origin-lookup.js';
+import { recordedNodes } from './recorded-nodes.js';
+import type { Warn } from './settings.js';
 
-/** There is no group of that name. */
-export class NoSuchGroup extends InputError {}
-
-/** `^FILE`, or `^FORMAT:FILE` unless a file has that whole name. */
-function fileIn(term: string): { path: string; format: HostFormat | undefined } {
-  const written = term.slice(1);
-  const format = HOST_FORMATS.find((each) => written.startsWith(`${each}:`) && !existsSync(written));
-  const path = format ? written.slice(format.length + 1) : written;
-  return { path: path === '-' ? STANDARD_INPUT : path, format };
-}
+export { NoSuchGroup } from './group-reader.js';
 
 /** Reads TARGETS: hostlists, `@groups` and `^files`. A host that the inventory knows gets its settings. */
 export class TargetReader {
   #readStandardInput = false;
-  readonly #expander = new Expander();
-  readonly #groups = new Map<string, readonly Node[]>();
-  readonly #openGroups: string[] = [];
-  readonly #isOtherGroup = once(groupFinder);
-  readonly #known = new Map<Clusters | string, KnownNodes>();
+  /** The groups and files that have been read, as a later run can read them again. */
+  readonly #terms = new Set<string>();
+  /** Where the hosts of recorded runs came from. */
+  readonly #earlierOrigins: Origin[] = [];
+  /** False for the reader of a run's origin, where a cluster that includes `@last` would lead in a circle. */
+  #readsRuns = true;
+  readonly #clusters: ClusterIndex;
+  readonly #entries: EntryReader;
+  readonly #groups: GroupReader;
 
   constructor(
     readonly inventory: Inventory,
     private readonly warn: Warn,
-    /** The reader that this one serves, if only names are wanted, as for a filter. */
+    /** The reader that this reader serves, if only names are wanted, as for a filter. */
     private readonly principal?: TargetReader,
-  ) {}
+  ) {
+    const { defaults, sources } = inventory;
+    const clusters = new ClusterIndex(sources, (name) => this.group(name));
+    const entries = new EntryReader({ clusters, defaults, warn, wantsOnlyNames: principal !== undefined });
+    const context: GroupContext = {
+      defaults,
+      warn,
+      nodesNamed: (hostlists) => entries.nodesNamed(hostlists),
+      nodesInFile: (path, includes) => entries.nodesInFile(path, includes),
+      nodesOfRun: (run, places) => this.#nodesOfRun(run, places),
+    };
+    this.#clusters = clusters;
+    this.#entries = entries;
+    this.#groups = new GroupReader({ inventory, clusters, context, readTargets: (text) => this.read(text) });
+  }
 
   /** Standard input has been used up. */
   get readStandardInput(): boolean {
     return this.#readStandardInput;
+  }
+
+  /** Where all hosts so far came from. */
+  get origins(): Origin[] {
+    const { path, ansible } = this.inventory;
+    const own = {
+      config: path === undefined ? null : resolve(path),
+      inventory: ansible.map((source) => (existsSync(source) ? resolve(source) : source)),
+      terms: [...this.#terms],
+    };
+    const distinct = new Map(
+      [...this.#earlierOrigins, own].map((origin) => [JSON.stringify(origin), origin]),
+    );
+    return [...distinct.values()];
   }
 
   /** A reader for which it does not matter which cluster a host is in. */
@@ -64,247 +84,119 @@ export class TargetReader {
 
   read(targets: string): Node[] {
     const operations = operationsOf(withSquareBrackets(targets), (term) => this.#exists(term));
-    if (operations.every(({ operator }) => operator === ','))
-      return operations.flatMap(({ term }) => this.#term(term));
-    const [added, result]: [Node[], Combination<Node>] = [[], new Combination()];
-    const finder = new NodeFinder(added, this.forNames(), undefined, this.warn);
-    for (const { operator, term } of operations) {
-      const nodes = operator === ',' ? this.#term(term) : finder.find(term, operator === '!');
-      if (operator === ',') for (const node of nodes) added.push(node);
-      else if (operator === '!' && nodes.length === 0 && !/^[\^@]/.test(term))
-        this.warn(matchesNothing(`!${term}`));
-      result.apply(operator, nodes);
-    }
-    return result.items();
+    const onlyAdds = operations.every(({ operator }) => operator === ',');
+    return onlyAdds ? operations.flatMap(({ term }) => this.#readTerm(term)) : this.#combine(operations);
   }
 
   /** As `^path`, whatever the path holds. */
   fromFile(path: string): Node[] {
-    return this.#readFile(path, includesBeside(path, this.warn));
+    return this.#entries.nodesInFile(path, includesBeside(path, this.warn));
   }
 
   /** A command that fails may have printed only some of the hosts, so none is taken. */
   async fromCommand(command: string, source = '--from-command'): Promise<Node[]> {
     const { ok, stdout, stderr } = await capture('/bin/sh', ['-c', command]).catch((error: unknown) => {
-      throw errorCode(error) === 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER'
-        ? new InputError(`${source} printed more than the limit of 64 MiB`)
-        : error;
+      if (errorCode(error) !== 'ERR_CHILD_PROCESS_STDIO_MAXBUFFER') throw error;
+      throw new InputError(`${source} printed more than the limit of 64 MiB`);
     });
     if (!ok) throw new InputError(`${source} failed: ${printableLine(stderr) || quoted(command)}`);
-    const nodes: Node[] = [];
-    this.#readText(source, decodeText(Buffer.from(stdout)), nodes);
-    return nodes;
+    return this.#entries.nodesInText(source, textOf(source, Buffer.from(stdout)));
   }
 
-  /** How a host file must name a node so that reading it gives that login again. */
+  /** How a host file must name a node so that reading the file gives the same login again. */
   lineFor(node: Node): string {
-    const term = listTerm(node.name);
-    const loginOf = (each: Node): string => `${identityOf(each)} ${each.target.user ?? each.settings.user}`;
-    const isOnly = ([first, second]: Node[]): boolean =>
-      Boolean(first && !second && loginOf(first) === loginOf(node));
-    const known = node.isIncluded ? [] : this.#candidates(node.name, undefined);
-    const unknown = { ...node, target: parseTarget(node.name), settings: this.inventory.defaults };
-    if (!node.isIncluded && isOnly(known.length > 0 ? known : [unknown])) return term;
-    // Ansible's hosts have no one cluster, and their groups are their tags.
-    const groups = node.ownSettings ? [...node.tags, 'all'] : [];
-    const cluster =
-      node.cluster ??
-      groups.find((group) => this.#clusterItems(group) && isOnly(this.#candidates(node.name, group)));
-    return cluster
-      ? `${term} @${cluster.replace(/[\s#=,<>]/g, encodeURIComponent)}`
-      : `${term} ansible_host=${node.target.host}`;
+    return hostLineFor(node, this.#clusters, this.inventory.defaults);
   }
 
   clusterNames(): string[] {
-    return [...new Set(this.inventory.sources.flatMap((source) => [...source().keys()]))];
+    return this.#clusters.names();
   }
 
   /** A cluster's nodes, with a warning in place of each that cannot be named. */
   usableNodes(cluster: string): Node[] {
-    return (this.#clusterItems(cluster) ?? []).flatMap((item) => {
-      if (!(item instanceof Unusable)) return 'targets' in item ? this.#include(item, cluster) : item;
-      this.warn(item.message);
-      return [];
-    });
+    return this.#groups.usableNodes(cluster);
   }
 
   isKnownHost(name: string): boolean {
-    return this.#candidates(name, undefined).length > 0;
+    return this.#clusters.candidates(name).length > 0;
   }
 
-  group(written: string): readonly Node[] {
-    const name = written || this.inventory.defaultCluster;
-    if (!name)
-      throw new InputError(`a bare @ needs default_cluster in ${this.inventory.path ?? 'the inventory'}`);
-    if (this.#openGroups.includes(name))
-      throw new InputError(
-        `clusters include each other in a circle: @${[...this.#openGroups, name].join(', @')}`,
-      );
-    if (this.#openGroups.push(name) > MAX_INCLUDE_DEPTH)
-      throw new InputError(`clusters nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
-    try {
-      return remember(this.#groups, name, () => this.#readGroup(name));
-    } finally {
-      this.#openGroups.pop();
+  group(name: string): readonly Node[] {
+    return this.#groups.read(name);
+  }
+
+  /** The term of a `!` or `&` is a filter, which looks among the nodes that have been added so far. */
+  #combine(operations: readonly Operation[]): Node[] {
+    const added: Node[] = [];
+    const result = new Combination<Node>();
+    const finder = new NodeFinder(added, this.forNames(), undefined, this.warn);
+    for (const { operator, term } of operations) {
+      if (operator === ',') {
+        const nodes = this.#readTerm(term);
+        for (const node of nodes) added.push(node);
+        result.apply(operator, nodes);
+        continue;
+      }
+      const nodes = finder.find(term, operator === '!');
+      // A group or a file of hosts to spare often has none of a run's hosts.
+      const mayMatchNothing = operator === '!' && /^[\^@]/.test(term);
+      if (nodes.length === 0 && !mayMatchNothing) this.warn(matchesNothing(operator + term));
+      result.apply(operator, nodes);
     }
+    return result.items();
   }
 
   /** Whether a `@group` or a `^file` has this very name, with the `!` or `&` in it. */
   #exists(term: string): boolean {
     if (term.startsWith('^')) return existsSync(fileIn(term).path);
-    const name = term.slice(1);
-    // The source that has what stands before the operator decides, so that no later one is read for nothing.
-    const head = name.replace(/[!&].*/, '');
-    const source = this.inventory.sources.find((each) => each().has(name) || each().has(head));
-    return Boolean(source?.().has(name)) || this.#isOtherGroup()(name);
+    return this.#groups.hasWithOperator(term.slice(1));
   }
 
-  #term(term: string): readonly Node[] {
-    if (term.startsWith('^')) {
-      const { path, format } = fileIn(term);
-      (this.principal ?? this).#readStandardInput ||= path === STANDARD_INPUT;
-      return this.#readFile(path, includesBeside(path, this.warn), format);
-    }
-    if (!term.startsWith('@')) return this.#entry({ terms: [term], tags: [] });
+  #readTerm(term: string): readonly Node[] {
+    if (term.startsWith('^')) return this.#readFileTerm(term);
+    if (term.startsWith('@')) return this.#readGroupTerm(term);
+    return this.#entries.nodesNamed([term]);
+  }
+
+  #readFileTerm(term: string): Node[] {
+    const { path, format } = fileIn(term);
+    const owner = this.principal ?? this;
+    if (path === STANDARD_INPUT) owner.#readStandardInput = true;
+    if (canBeReadAgain(path)) this.#terms.add(`^${format ? `${format}:` : ''}${resolve(path)}`);
+    return this.#entries.nodesInFile(path, includesBeside(path, this.warn), format);
+  }
+
+  #readGroupTerm(term: string): readonly Node[] {
     const nodes = this.group(term.slice(1));
-    if (this.#openGroups.length === 0) this.#expander.reserve(nodes[0]?.ownSettings ? nodes.length : 0);
+    // Nodes with settings of their own were made elsewhere, and have not been counted against the limit yet.
+    if (!this.#groups.isInsideGroup) this.#entries.reserve(nodes[0]?.ownSettings ? nodes.length : 0);
+    if (!this.#groups.isInsideGroup && !nodes[0]?.flags) this.#terms.add(term);
     return nodes;
   }
 
-  #readFile(path: string, includes: Includes, format?: HostFormat): Node[] {
-    const nodes: Node[] = [];
-    visitHostFiles(
-      path,
-      (file, text, include) => this.#readText(file, text, nodes, include, file === path ? format : undefined),
-      includes,
-    );
-    return nodes;
-  }
-
-  #readText(
-    source: string,
-    text: string,
-    into: Node[],
-    include?: (line: string) => void,
-    format?: HostFormat,
-  ): void {
-    const add = (entry: HostEntry): void => {
-      const [cluster, ...more] = entry.terms.filter((word) => word.startsWith('@'));
-      const terms = entry.terms.filter((word) => word !== cluster);
-      if (terms.length === 0 || more.length > 0)
-        throw new InputError('a line needs hosts, then any :tags, then at most one @cluster');
-      for (const node of this.#entry({ ...entry, terms }, cluster && this.#clusterIn(cluster)))
-        into.push(node);
-    };
-    const passOver = (host: string): void => {
-      if (this.principal && quietly(() => checkHost(host)))
-        into.push({ name: host, target: { host }, tags: [], settings: {}, isUnsure: true });
-    };
-    readHostEntries(source, text, { hasTags: true, format, warn: this.warn, passOver }, add, include);
-  }
-
-  /** In a file, `@my%20web` is the cluster `my web`. */
-  #clusterIn(word: string): string {
-    const name = word.slice(1);
-    return !name.includes('%') || this.#clusterItems(name)
-      ? name
-      : (quietly(() => decodeURIComponent(name)) ?? name);
-  }
-
-  #clusterItems(name: string): ReturnType<Clusters['get']> {
-    return this.inventory.sources
-      .find((source) => source().has(name))?.()
-      .get(name);
-  }
-
-  #readGroup(name: string): readonly Node[] {
-    const cluster = this.#clusterItems(name);
-    if (cluster) {
-      const nodes = cluster.flatMap((item) => {
-        if (item instanceof Unusable) throw item;
-        return 'targets' in item ? this.#include(item, name) : item;
-      });
-      return cluster.some((item) => 'targets' in item) ? distinctHosts(nodes) : nodes;
-    }
-    const group = findGroup(name, this.warn);
-    if (group === 'saved') {
-      const { savedNodes }: typeof import('./saved/nodes.js') = require('./saved/nodes.js');
-      return savedNodes(name, this.inventory.defaults, this.warn);
-    }
-    if (Array.isArray(group)) return this.#entry({ terms: group, tags: [] });
-    if (group) return this.#readFile(group.dshFile, includesOfGroup(group.dshFile, this.warn));
-    const place = this.inventory.path ?? 'the inventory';
-    throw new NoSuchGroup(
-      `${quoted(name)} is not a cluster in ${place}, nor a genders, dsh, massh or ClusterShell group${didYouMean(name, [...this.clusterNames(), ...groupNames()], '@')}`,
-    );
-  }
-
-  /** What is closer to a node wins: its own cluster, then the one that includes that, then the defaults. */
-  #include({ targets, where, settings, tags, vars }: Inclusion, cluster: string): Node[] {
-    return located(where, () => this.read(targets)).map((inner) => {
-      const node = vars ? { ...inner, vars: layered(inner.vars, vars) } : inner;
-      const ownSettings = { ...settings, ...node.ownSettings };
-      const isChanged = Object.keys(settings).some((key) => !node.ownSettings || !(key in node.ownSettings));
-      const tagged = tags.length > 0 ? { ...node, tags: [...new Set([...node.tags, ...tags])] } : node;
-      return isChanged
-        ? {
-            ...tagged,
-            cluster,
-            isIncluded: true,
-            ownSettings,
-            settings: { ...node.settings, ...ownSettings },
-          }
-        : tagged;
+  #nodesOfRun(run: RunRecord, places: readonly number[]): Node[] {
+    if (!this.#readsRuns) return [];
+    if (this.principal) return recordedNodes(run, places, () => [], this.warn);
+    this.#earlierOrigins.push(...run.origins);
+    const lookUp = originLookup(run, this.warn, ({ config, inventory }) => {
+      const ignore = (): void => {};
+      const reader = new TargetReader(readInventory(config ?? undefined, ignore, inventory), ignore);
+      reader.#readsRuns = false;
+      return (term) => reader.#readTerm(term);
     });
+    return recordedNodes(run, places, lookUp, this.warn);
   }
+}
 
-  #entry({ terms, tags, user, port, address, aliases, cellsUnder }: HostEntry, cluster?: string): Node[] {
-    const vars = cellsUnder && ((name: string) => oneValueOf(name, cellsUnder(name)));
-    const names = terms.flatMap((term) => this.#expander.combine(withSquareBrackets(term), this.warn));
-    if (address !== undefined && names.length > 1)
-      throw new InputError(`${names.length} hosts cannot all be at ${address}`);
-    return names.map((written): Node => {
-      const own = parseTarget(written);
-      const target = { host: own.host, user: own.user ?? user, port: own.port ?? port };
-      const name = user === undefined && port === undefined ? written : formatTarget(target);
-      const known =
-        this.principal || (address !== undefined && !cluster)
-          ? undefined
-          : this.#onlyCandidate(name, cluster);
-      if (known)
-        return { ...known, name, aliases, vars: layered(vars, known.vars), tags: [...known.tags, ...tags] };
-      return {
-        name,
-        target: { ...target, host: address ?? target.host },
-        tags,
-        aliases,
-        vars,
-        settings: this.inventory.defaults,
-      };
-    });
-  }
+/** A pipe, or a name for one of our own descriptors, would give a later run something else. */
+function canBeReadAgain(path: string): boolean {
+  return !/^\/(?:dev\/(?:stdin|fd\/)|proc\/)/.test(path) && Boolean(quietly(() => statSync(path).isFile()));
+}
 
-  #onlyCandidate(name: string, cluster: string | undefined): Node | undefined {
-    const candidates = this.#candidates(name, cluster);
-    const [known, rival] = candidates;
-    if (cluster && !known) throw new InputError(`${name} is not in the cluster ${quoted(cluster)}`);
-    if (!rival) return known;
-    const places = [...new Set(candidates.map((node) => `${node.name} in @${node.cluster}`))].join(', ');
-    throw new InputError(
-      `${name} has several sets of settings (${places}); pick one, as in: @${known?.cluster} --filter ${known?.name}`,
-    );
-  }
-
-  #candidates(name: string, cluster: string | undefined): Node[] {
-    if (cluster)
-      return remember(this.#known, cluster, () => new KnownNodes(this.group(cluster))).candidates(name);
-    for (const source of this.inventory.sources) {
-      const clusters = source();
-      const ownNodes = (): Node[] =>
-        [...new Set([...clusters.values()].flat())].filter((item) => 'target' in item);
-      const candidates = remember(this.#known, clusters, () => new KnownNodes(ownNodes())).candidates(name);
-      if (candidates.length > 0) return candidates;
-    }
-    return [];
-  }
+/** `^FILE`, or `^FORMAT:FILE` unless a file has that whole name. */
+function fileIn(term: string): { path: string; format: HostFormat | undefined } {
+  const written = term.slice(1);
+  const format = HOST_FORMATS.find((each) => written.startsWith(`${each}:`) && !existsSync(written));
+  const path = format ? written.slice(format.length + 1) : written;
+  return { path: path === '-' ? STANDARD_INPUT : path, format };
 }

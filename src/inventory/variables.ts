@@ -1,3 +1,4 @@
+import { isUndecoded, NOT_DECODED } from '../support/text-file.js';
 import { type Entry, fieldsOf, isEmpty } from './document.js';
 import { Unusable } from './settings.js';
 
@@ -6,7 +7,7 @@ export type Vars = (name: string) => string | Unusable | undefined;
 
 const PASSWORD = /pass(?:word|wd|phrase)$|(?:^|[^a-z]|ssh|sudo|root)(?:pass|pwd?)$/i;
 
-/** Its value would show in a dry run, and among the processes of the host. */
+/** A password in a variable would show in a dry run, and among the processes of the host. */
 export const namesPassword = (name: string): boolean => PASSWORD.test(name);
 
 /** The first that has a name decides. */
@@ -38,8 +39,8 @@ export function readVars(entry: Entry | undefined): Vars | undefined {
   if (fields.size === 0) return undefined;
   return (name) => {
     const field = fields.get(name);
-    return field && !isEmpty(field)
-      ? (field.text ?? new Unusable(`${name} is not a single value`))
-      : undefined;
+    if (!field || isEmpty(field)) return undefined;
+    if (field.text === undefined) return new Unusable(`${name} is not a single value`);
+    return isUndecoded(field.text) ? new Unusable(`${name}, at ${field.where}: ${NOT_DECODED}`) : field.text;
   };
 }

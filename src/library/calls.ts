@@ -3,6 +3,7 @@ import type { Report } from '../executor/status.js';
 import { type CopyCall, type Fleet, forHost, type RunCall } from '../fleet/fleet.js';
 import type { CopyOptions, Host, Paths, PerHost, RunOptions } from '../fleet/options.js';
 import {
+  AS_SHOWN,
   AS_TEXT,
   FOR_SHELL,
   IN_LOCAL_PATTERN,
@@ -12,7 +13,7 @@ import {
   templateFiller,
 } from '../fleet/template.js';
 import { InputError } from '../support/errors.js';
-import { checkCopyOptions, checkedPaths } from './checks.js';
+import { checkedPaths, checkFitting } from './checks.js';
 
 /** A function is asked once for each host, and what it gives is filled in. */
 async function filled(
@@ -37,14 +38,26 @@ async function filledText(...request: Parameters<typeof filled>): Promise<(host:
   };
 }
 
+async function filledSteps(
+  fleet: Fleet,
+  call: RunCall,
+): Promise<Pick<RunCall, 'before' | 'after' | 'check'>> {
+  return {
+    check: call.check && (await filledText(fleet, call, call.check, FOR_SHELL)),
+    before: call.before && (await filledText(fleet, call, call.before, AS_SHOWN)),
+    after: call.after && (await filledText(fleet, call, call.after, AS_SHOWN)),
+  };
+}
+
 export async function runCall(
   fleet: Fleet,
   command: PerHost<string>,
   call: RunCall & RunOptions,
 ): Promise<Report[]> {
+  checkFitting(call, 'run');
   if (!call.template) return fleet.run(command, call);
-  const check = call.check && (await filledText(fleet, call, call.check, FOR_SHELL));
-  return fleet.run(await filledText(fleet, call, command, FOR_SHELL), { ...call, check });
+  const steps = await filledSteps(fleet, call);
+  return fleet.run(await filledText(fleet, call, command, FOR_SHELL), { ...call, ...steps });
 }
 
 export async function copyCall(
@@ -53,7 +66,7 @@ export async function copyCall(
   paths: readonly [Paths, PerHost<string>],
   call: CopyCall & CopyOptions,
 ): Promise<Report[]> {
-  checkCopyOptions(call);
+  checkFitting(call, way);
   const [sources, destination] = checkedPaths(...paths);
   if (!call.template) return fleet[way](sources, destination, call);
   const own = await filledText(fleet, call, destination, AS_TEXT);
@@ -61,5 +74,8 @@ export async function copyCall(
   const isShared = way === 'download' && typeof destination === 'string' && !namesEachHost(destination);
   const [first] = fleet.hostsOf(call);
   const quoting = way === 'upload' ? IN_LOCAL_PATTERN : IN_REMOTE_PATTERN;
-  return fleet[way](await filled(fleet, call, sources, quoting), isShared && first ? own(first) : own, call);
+  const sourcesFor = await filled(fleet, call, sources, quoting);
+  const steps = await filledSteps(fleet, call);
+  const fill = await templateFiller(fleet, [call.validate ?? '', call.then ?? ''], call.members);
+  return fleet[way](sourcesFor, isShared && first ? own(first) : own, { ...call, ...steps, fill });
 }

@@ -7,6 +7,7 @@ import type {
   PerHost,
   RunOptions,
 } from '../fleet/options.js';
+import { pushFlagIn } from '../fleet/push.js';
 import { InputError, quoted } from '../support/errors.js';
 import { didYouMean } from '../support/nearest.js';
 import { parseVia } from '../transport/engines/engine.js';
@@ -34,6 +35,7 @@ const TEXT: Kind = ['text', isText];
 const TEXTS: Kind = ['a list of texts', (value) => isListOf(value, isText)];
 const TEXT_OR_TEXTS: Kind = ['text, or a list of texts', (value) => isText(value) || TEXTS[1](value)];
 const NUMBER_OR_TEXT: Kind = ['a number', (value) => typeof value === 'number' || isText(value)];
+const COMMAND: Kind = ['text, or a function', (value) => isText(value) || typeof value === 'function'];
 const SWITCH = orNull(['true or false', (value) => typeof value === 'boolean']);
 
 /** Null passes only where it plainly means none. */
@@ -63,6 +65,10 @@ const KINDS = {
     (value) => SWITCH[1](value) || isRecord(value),
   ]),
   batches: ['a list of numbers of at least 1', (value) => isListOf(value, atLeast(1)[1])],
+  by: TEXT,
+  spread: TEXT,
+  before: COMMAND,
+  after: COMMAND,
   maxFailures: atLeast(0),
   failFast: SWITCH,
   signal: orNull([
@@ -72,12 +78,20 @@ const KINDS = {
   pauseMs: atLeast(0),
   input: ['text or bytes', (value) => isText(value) || value instanceof Uint8Array],
   pty: SWITCH,
-  check: ['text, or a function', (value) => isText(value) || typeof value === 'function'],
+  check: COMMAND,
   reboots: SWITCH,
   waitMs: atLeast(1),
   template: SWITCH,
   preserve: SWITCH,
   parents: SWITCH,
+  ifChanged: SWITCH,
+  diff: SWITCH,
+  validate: TEXT,
+  // biome-ignore lint/suspicious/noThenProperty: this is the option's name.
+  then: TEXT,
+  mode: NUMBER_OR_TEXT,
+  owner: TEXT,
+  links: SWITCH,
 } as const satisfies Record<keyof AnyOptions, Kind>;
 
 const OF_A_HOST = [
@@ -107,11 +121,19 @@ const RESTRAINTS = [
   'hosts',
   'sudo',
   'batches',
+  'by',
+  'spread',
+  'before',
+  'after',
   'maxFailures',
   'failFast',
   'check',
   'reboots',
   'template',
+  'diff',
+  'validate',
+  'mode',
+  'owner',
 ] as const satisfies (keyof AnyOptions)[];
 // Null leaves a target's setting to the fleet, as in the lines of `fansh hosts --json`.
 const OF_A_TARGET = {
@@ -167,7 +189,10 @@ export function checkTargets(targets: Targets): OwnTarget[] {
 
 /** A function's answers are checked as they come, which is before any host is contacted. */
 function checkedForEach<Value>(name: string, given: PerHost<Value>, kind: Kind): PerHost<Value> {
-  const checked = (value: Value): Value => check(name, value, kind) ?? value;
+  const checked = (value: Value): Value => {
+    check(name, value, kind);
+    return value;
+  };
   return typeof given === 'function'
     ? (host) => checked((given as (host: Host) => Value)(host))
     : checked(given);
@@ -180,10 +205,18 @@ export function checkedPaths(sources: Paths, destination: PerHost<string>): [Pat
   ];
 }
 
-/** What follows a command would be dropped by a copy. */
-export function checkCopyOptions({ check, reboots }: AnyOptions): void {
-  if (check !== undefined || reboots)
-    throw new InputError('check and reboots go with a command, not with a copy');
+/** An option that a call would drop is refused. A run that dropped `diff` would change the hosts. */
+export function checkFitting(options: AnyOptions, call: 'run' | 'upload' | 'download'): void {
+  if (call !== 'run' && options.reboots) throw new InputError('reboots goes with a command, not with a copy');
+  if (call === 'download' && options.check !== undefined)
+    throw new InputError('check does not go with a download');
+  if (call !== 'upload' && pushFlagIn(options))
+    throw new InputError('ifChanged, diff, validate, then, mode, owner and links go only with an upload');
+}
+
+/** One object may hold a call's options too, and those must not become the fleet's. */
+export function fleetOptionsIn(options: FleetOptions): FleetOptions {
+  return Object.fromEntries(OF_A_FLEET.map((name) => [name, options[name]]));
 }
 
 export function checkFleetOptions(options: FleetOptions): void {

@@ -30,7 +30,8 @@ export class Collector implements Sink<Member> {
   resultOf(status: Status, index: number): Result {
     const chunks = this.#output.get(index);
     this.#output.delete(index);
-    const [stdout, stderr] = [Buffer.concat(chunks?.stdout ?? []), Buffer.concat(chunks?.stderr ?? [])];
+    const stdout = Buffer.concat(chunks?.stdout ?? []);
+    const stderr = Buffer.concat(chunks?.stderr ?? []);
     return {
       ...statusOf(status.host, status),
       stdout: stdout.toString(),

@@ -4,11 +4,14 @@ import type { CallOptions, CopyOptions, FleetOptions, Paths, PerHost, RunOptions
 import { onAbort } from '../support/abort.js';
 import { Queue } from '../support/queue.js';
 import { copyCall, runCall } from './calls.js';
-import { checkCallOptions, checkFleetOptions } from './checks.js';
+import { checkCallOptions, checkFleetOptions, fleetOptionsIn } from './checks.js';
 import { Collector, eventSink } from './collect.js';
 import type { FleetEvent, Result } from './results.js';
 import { Roster } from './roster.js';
 import type { Targets } from './targets.js';
+
+/** One object may serve all calls, and a login must not drain a host. */
+const ONLY_LOGS_IN = { sudo: false, before: undefined, after: undefined };
 
 /**
  * Hosts whose connections stay open from one call to the next, until `close`. Each call resolves to a result
@@ -24,7 +27,12 @@ export class Fleet {
 
   /** Logs in to every host. The other calls do so themselves where needed. */
   connect(options: CallOptions = {}): Promise<Result[]> {
-    return collected(this.#roster, options, (call) => this.#inner.connect({ ...call, sudo: false }), false);
+    return collected(
+      this.#roster,
+      options,
+      (call) => this.#inner.connect({ ...call, ...ONLY_LOGS_IN }),
+      false,
+    );
   }
 
   run(command: PerHost<string>, options: RunOptions = {}): Promise<Result[]> {
@@ -38,6 +46,7 @@ export class Fleet {
   ): AsyncGenerator<FleetEvent, void, undefined> {
     checkCallOptions(options, this.#roster.shared);
     const members = this.#roster.choose(options.hosts);
+    const maxFailures = options.maxFailures ?? this.#roster.maxFailures(members);
     const events = new Queue<FleetEvent>();
     const left = new AbortController();
     const release = onAbort(options.signal, () => left.abort());
@@ -45,6 +54,7 @@ export class Fleet {
     const running = runCall(this.#inner, command, {
       ...options,
       members,
+      maxFailures,
       signal: left.signal,
       sinks,
     }).finally(() => events.end());
@@ -103,7 +113,7 @@ function open(targets: Targets, options: FleetOptions, keepsConnections: boolean
   return [
     roster,
     new InnerFleet(roster.members, {
-      ...options,
+      ...fleetOptionsIn(options),
       parallel,
       transport: transport || undefined,
       keepsConnections,
@@ -119,6 +129,8 @@ async function collected<Options extends CallOptions>(
 ): Promise<Result[]> {
   checkCallOptions(options, roster.shared, isAction);
   const collector = new Collector();
-  const statuses = await work({ ...options, members: roster.choose(options.hosts), sinks: [collector] });
+  const members = roster.choose(options.hosts);
+  const maxFailures = options.maxFailures ?? (isAction ? roster.maxFailures(members) : undefined);
+  const statuses = await work({ ...options, members, maxFailures, sinks: [collector] });
   return statuses.map((status, index) => collector.resultOf(status, index));
 }

@@ -1,5 +1,5 @@
 import type { Member } from '../fleet/member.js';
-import { gentlestParallel, memberOfNode } from '../fleet/nodes.js';
+import { gentlestParallel, memberOfNode, strictestMaxFailures } from '../fleet/nodes.js';
 import type { FleetOptions, HostSettings } from '../fleet/options.js';
 import { Expander } from '../hosts/expand.js';
 import { splitTargets } from '../hosts/grammar.js';
@@ -61,6 +61,13 @@ export class Roster {
     for (const [node, member] of logins.values()) this.#byNode.set({ ...node, target: member }, member);
     this.members = [...this.#byNode.values()];
     this.parallel = gentlestParallel(this.#byNode.keys());
+  }
+
+  /** The inventory's limit for a call on these members, or on all. */
+  maxFailures(members: readonly Member[] | undefined): number | undefined {
+    const chosen = new Set(members ?? this.members);
+    const nodes = [...this.#byNode].flatMap(([node, member]) => (chosen.has(member) ? node : []));
+    return strictestMaxFailures(nodes);
   }
 
   /** Some of the members, in their own order. */

@@ -3,6 +3,17 @@ import { dirname, join } from 'node:path';
 import type { Includes } from '../../hosts/host-file.js';
 import { includesFrom } from '../../hosts/included-files.js';
 import { homeDirectory } from '../../support/local-user.js';
+import { filesIn } from './files-in.js';
+import type { GroupSource } from './group-source.js';
+
+export const dshGroups: GroupSource = {
+  label: 'dsh',
+  listNames: () => dshGroupDirectories().flatMap(filesIn),
+  find(name, context) {
+    const path = findDshGroup(name);
+    return path ? context.nodesInFile(path, includesOfGroup(path, context.warn)) : undefined;
+  },
+};
 
 export function dshGroupDirectories(): string[] {
   const shared = (process.env.DSHGROUP_PATH || '/etc/dsh/group').split(':').filter(Boolean);

@@ -30,14 +30,20 @@ export function evaluateQuery(query: string, all: Nodes, lookUp: (term: string) 
   const malformed = (): InputError =>
     new InputError(`Error querying genders for query ${quoted(query)}: query syntax error`);
 
+  const takeToken = (): string | undefined => {
+    at++;
+    return tokens[at - 1];
+  };
+
   const operand = (depth: number): Set<string> => {
-    const token = tokens[at++];
+    const token = takeToken();
     if (token === undefined || depth > DEEPEST) throw malformed();
     if (token === '~') return difference(all, operand(depth + 1));
     if (!SEPARATOR.test(token)) return lookUp(token);
     if (token !== '(') throw malformed();
     const inner = expression(depth + 1);
-    if (tokens[at++] !== ')') throw malformed();
+    const closing = takeToken();
+    if (closing !== ')') throw malformed();
     return inner;
   };
   const expression = (depth: number): Set<string> => {

@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { InputError } from '../../support/errors.js';
 import { expandHome, homeDirectory } from '../../support/local-user.js';
-import { readTextFile } from '../../support/text-file.js';
+import { isUndecoded, NOT_DECODED, readTextFile } from '../../support/text-file.js';
 
 export interface Assignment {
   readonly value: string;
@@ -17,7 +18,18 @@ export interface MasshConfig {
   readonly directories: readonly [site: string, own: string];
 }
 
-const ASSIGNMENT = /^\s*(?:export\s+)?(\w+)\s*=\s*((?:"[^"]*"|'[^']*'|[^\s;])*)/;
+const ASSIGNMENT = /^\s*(?:export\s+)?(\w+)\s*=\s*((?:"[^"]*"|'[^']*'|[^ \t;])*)/;
+
+/** A value that could not be decoded is refused only when it is used. */
+function assignment(written: string, where: string): Assignment {
+  return {
+    where,
+    get value() {
+      if (isUndecoded(written)) throw new InputError(`${where}: ${NOT_DECODED}`);
+      return expandHome(written);
+    },
+  };
+}
 
 /** massh's files were once sourced by a shell. We read them as data: quotes, `~`, `$HOME` and earlier names, and nothing that runs. */
 export function readMasshConfig(): MasshConfig {
@@ -41,7 +53,7 @@ export function readMasshConfig(): MasshConfig {
           ),
       );
       if (name && value && !written.startsWith('#'))
-        values.set(name, { value: expandHome(value), where: `${path}:${index + 1}` });
+        values.set(name, assignment(value, `${path}:${index + 1}`));
     }
   }
   return {

@@ -7,11 +7,30 @@ import { readHostEntries } from '../../hosts/host-entries.js';
 import type { HostEntry } from '../../hosts/host-entry.js';
 import { withAsciiHost } from '../../hosts/international.js';
 import { asUrl } from '../../hosts/list-line.js';
-import { formatTarget, parseTarget, type Target } from '../../hosts/target.js';
+import { formatTarget, parseTarget, parseTargetOrWord, type Target } from '../../hosts/target.js';
 import { InputError, quietly } from '../../support/errors.js';
 import { isIPv6 } from '../../support/ip.js';
 import { MAX_INCLUDE_DEPTH } from '../../support/limits.js';
 import { readTextFile } from '../../support/text-file.js';
+import { filesIn } from './files-in.js';
+import type { GroupSource } from './group-source.js';
+import { readMasshConfig } from './massh-config.js';
+
+export const masshGroups: GroupSource = {
+  label: 'massh',
+  listNames() {
+    const files = readMasshConfig().directories.flatMap(filesIn);
+    return files.flatMap((file) => /^hosts\.(.+)/.exec(file)?.[1] ?? []);
+  },
+  find(name, context) {
+    const { directories } = readMasshConfig();
+    const path = findKept('hosts', name, directories);
+    if (!path) return undefined;
+    const reader = new AmbitReader(directories, context.warn);
+    reader.readFile(path);
+    return context.nodesNamed([...reader.hosts]);
+  },
+};
 
 // `ambitTerms` has already split the terms.
 const AMBIT: Dialect = { separators: '', words: true, braces: true };
@@ -45,6 +64,15 @@ export function ambitTerms(range: string): string[] {
   });
 }
 
+export interface AmbitRules {
+  /** Address blocks such as `10.0.0.0/24` are taken. */
+  readonly takesBlocks?: boolean | undefined;
+  /** If given, international names are taken in their ASCII form, and this map gets how each was written. */
+  readonly spellings?: Map<string, string> | undefined;
+  /** If given, a word that is no host stops nothing. The word stands among the hosts, and in this map with its flaw. */
+  readonly flawed?: Map<string, Target> | undefined;
+}
+
 /** Gathers the hosts of ambit's ranges, each once. A term is a file, or else a group, or else a pattern. */
 export class AmbitReader {
   readonly hosts = new Set<string>();
@@ -55,21 +83,27 @@ export class AmbitReader {
   constructor(
     private readonly directories: readonly string[],
     private readonly warn: (message: string) => void,
-    private readonly takesBlocks = false,
-    /** If given, international names are taken, in their ASCII form, and this gets how each was written. */
-    private readonly spellings?: Map<string, string>,
+    private readonly rules: AmbitRules = {},
   ) {}
 
   /** In a group's own file, the group's name is a host: `db` may hold `db` and `db2`. */
   readRange(range: string, within?: string): void {
     // A path may have spaces, which would otherwise separate terms.
-    for (const term of /[\s{]/.test(range) && isFile(range) ? [range] : ambitTerms(range)) {
-      const file = isFile(term) ? term : findKept('hosts', term, this.directories);
-      if (file && (file !== within || term.includes('/'))) this.readFile(file);
-      else if (this.takesBlocks && isCidr(term))
-        for (const host of expandCidr(term, (count) => this.#expander.reserve(count))) this.hosts.add(host);
-      else this.readPattern(term);
-    }
+    const isOnePath = /[\s{]/.test(range) && isFile(range);
+    const terms = isOnePath ? [range] : ambitTerms(range);
+    for (const term of terms) this.#readTerm(term, within);
+  }
+
+  #readTerm(term: string, within: string | undefined): void {
+    const file = isFile(term) ? term : findKept('hosts', term, this.directories);
+    if (file && (file !== within || term.includes('/'))) this.readFile(file);
+    else if (this.rules.takesBlocks && isCidr(term)) this.#readBlock(term);
+    else this.readPattern(term);
+  }
+
+  #readBlock(block: string): void {
+    const hosts = expandCidr(block, (count) => this.#expander.reserve(count));
+    for (const host of hosts) this.hosts.add(host);
   }
 
   readPattern(term: string): void {
@@ -77,9 +111,13 @@ export class AmbitReader {
   }
 
   #parse(name: string): Target {
-    const ascii = this.spellings ? withAsciiHost(name) : name;
-    if (ascii !== name) this.spellings?.set(ascii, name);
-    return parseTarget(ascii);
+    const { spellings, flawed } = this.rules;
+    const ascii = spellings ? withAsciiHost(name) : name;
+    if (ascii !== name) spellings?.set(ascii, name);
+    if (!flawed) return parseTarget(ascii);
+    const target = parseTargetOrWord(ascii);
+    if (target.flaw) flawed.set(target.host, target);
+    return target;
   }
 
   readFile(path: string): void {
@@ -88,7 +126,7 @@ export class AmbitReader {
     if (this.#depth > MAX_INCLUDE_DEPTH)
       throw new InputError(`${path}: files nest deeper than the limit of ${MAX_INCLUDE_DEPTH}`);
     this.#depth++;
-    const rules = { hasTags: false, warn: this.warn };
+    const rules = { hasTags: false, takesAnyWord: this.rules.flawed !== undefined, warn: this.warn };
     readHostEntries(path, readTextFile(path), rules, (entry) => this.#readEntry(entry, path));
     this.#depth--;
   }
@@ -109,13 +147,12 @@ export class AmbitReader {
       this.readRange(terms.map((term) => this.#withItsPort(term)).join(' '), path);
       return;
     }
-    for (const name of terms
-      .flatMap((term) => splitTerms(asBrackets(term)))
-      .flatMap((term) => this.#expander.expand(term))) {
+    const patterns = terms.flatMap((term) => splitTerms(asBrackets(term)));
+    const names = patterns.flatMap((pattern) => this.#expander.expand(pattern));
+    for (const name of names) {
       const own = this.#parse(name);
-      this.hosts.add(
-        formatTarget({ host: address ?? own.host, user: own.user ?? user, port: own.port ?? port }),
-      );
+      const login = { host: address ?? own.host, user: own.user ?? user, port: own.port ?? port };
+      this.hosts.add(formatTarget(own.flaw ? own : login));
     }
   }
 }

@@ -3,7 +3,7 @@ import { runHelperNow } from '../../support/helper-programs.js';
 import { localUser } from '../../support/local-user.js';
 import { remember } from '../../support/memo.js';
 import { findProgram } from '../../support/programs.js';
-import { Settings } from '../../transport/settings/settings.js';
+import { SshSettings } from '../../transport/settings/settings.js';
 import { changed, checkFields, type HostFields, userForBastion } from './host.js';
 
 const configured = new Map<string, boolean>();
@@ -13,13 +13,13 @@ function hasConfiguredUser(host: string): boolean {
     if (!findProgram('ssh')) return false;
     const file = process.env.FANSH_SSH_CONFIG;
     const { ok, stdout } = runHelperNow('ssh', ['-G', ...(file ? ['-F', file] : []), '--', host]);
-    return ok && Settings.parse(stdout).get('user') !== localUser().name;
+    return ok && SshSettings.parse(stdout).get('user') !== localUser().name;
   });
 }
 
 /**
- * A host with changes, checked. If they give it a bastion that has no user, here or in ssh's configuration, that takes the
- * host's user, as in Bayesian SSH. It is written down now, so that no stored host is rerouted.
+ * A host with changes, checked. A new bastion that has no user, here or in ssh's configuration, takes the
+ * host's user, as in Bayesian SSH. That user is written down now, so that no stored host is rerouted.
  */
 export function withChanges(host: HostFields, changes: Partial<HostFields>): HostFields {
   const fields = checkFields(changed(host, changes));

@@ -20,11 +20,8 @@ const READ_AS: Readonly<Record<string, string>> = {
 function valuesOf(fields: HostFields): Value[] {
   return FIELDS.map((name) => {
     const value = fields[name];
-    return typeof value === 'boolean'
-      ? Number(value)
-      : name === 'tags'
-        ? JSON.stringify(value)
-        : (value as Value);
+    if (typeof value === 'boolean') return Number(value);
+    return name === 'tags' ? JSON.stringify(value) : (value as Value);
   });
 }
 
@@ -92,7 +89,7 @@ export class Book {
     );
   }
 
-  /** Their history stays. */
+  /** The hosts' history stays. */
   remove(hosts: readonly SavedHost[]): void {
     const ids = JSON.stringify(hosts.map(({ id }) => id));
     this.write(() => {

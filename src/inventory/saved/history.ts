@@ -51,7 +51,8 @@ export class History {
 
   begin(host: { readonly id?: number; readonly name: string }, kind: string, pid: number): SessionKey {
     const { database } = this.book;
-    const [started_at, hostId] = [Date.now(), host.id ?? null];
+    const started_at = Date.now();
+    const hostId = host.id ?? null;
     return this.book.write(() => {
       database.run('UPDATE hosts SET uses = uses + 1, last_used = ? WHERE id = ?', started_at, hostId);
       const id = database.run(

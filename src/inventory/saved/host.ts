@@ -95,7 +95,8 @@ export function checkFields(fields: HostFields): HostFields {
   // Only the block of ssh's configuration knows the way to a name that is no address.
   const isOnlyAName = fields.ssh_alias && !/[@:]/.test(address);
   const target: Target = isOnlyAName ? { host: checkSshName(address) } : parseTarget(address);
-  const [user, port] = [target.user ?? fields.user, target.port ?? fields.port];
+  const user = target.user ?? fields.user;
+  const port = target.port ?? fields.port;
   const bastion = unlessEmpty(fields.bastion, checkChain);
   const mode = BASTION_MODES.find((each) => each === fields.bastion_mode);
   if (!mode) throw new InputError(`the bastion mode must be one of ${BASTION_MODES.join(', ')}`);

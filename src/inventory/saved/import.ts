@@ -1,7 +1,7 @@
-import { isUtf8 } from 'node:buffer';
+import { tidyNames } from '../../hosts/tidy.js';
 import { describeError, InputError, located, quietly } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
-import { decodeText, readExactText, readLimited } from '../../support/text-file.js';
+import { readTextFile, refuseUndecoded } from '../../support/text-file.js';
 import type { Warn } from '../settings.js';
 import { FIELDS, type HostFields } from './host.js';
 import { type HostRecord, readRecord } from './records.js';
@@ -18,19 +18,21 @@ export interface Imported {
 
 /** The hosts of an export, of a table, or else of a configuration of ssh. */
 export async function readImport(path: string, warn: Warn): Promise<Imported> {
-  const bytes = readLimited(path);
-  const text = decodeText(bytes);
+  const written = readTextFile(path);
+  const text = tidyNames(written);
+  const refuseOutsideComments = (): void => refuseUndecoded(path, written.replace(/(?:^|[ \t])#.*/gm, ''));
   const isToml = /^\s*(?:\[\[connections\]\]|connections\s*=)/m.test(text);
   if (isToml || /^\s*[[{]/.test(text)) {
-    const records = await readExport(path, readExactText(path, bytes), text, isToml);
+    refuseOutsideComments();
+    const records = await readExport(path, written, text, isToml);
     return { records, fields: FIELDS, isExport: true };
   }
   const header = headerOfTable(path, text);
   if (header) {
-    const records = readTable(path, text, header, bytes.includes(0) || isUtf8(bytes), warn);
+    const records = readTable(path, written, header, warn);
     return { records, fields: fieldsInTable(header), isExport: false };
   }
-  readExactText(path, bytes);
+  refuseOutsideComments();
   return { records: await readSshConfig(path, warn), fields: SSH_FIELDS, isExport: false };
 }
 

@@ -57,8 +57,8 @@ function environmentOf(group: string): string {
 
 /** `@saved`, or `@saved:ENVIRONMENT`. Of the inventory's defaults, only those that leave the login alone apply. */
 export function savedNodes(group: string, defaults: Layer, warn: Warn): Node[] {
-  const { parallel, timeout, server_alive_interval, server_alive_count_max } = defaults;
-  const pace = { parallel, timeout, server_alive_interval, server_alive_count_max };
+  const { parallel, max_failures, timeout, server_alive_interval, server_alive_count_max } = defaults;
+  const pace = { parallel, max_failures, timeout, server_alive_interval, server_alive_count_max };
   const book = new Environments(warn).open(group.includes(':') ? environmentOf(group) : undefined);
   const hosts = book.hosts();
   const names = hostNamesOf(hosts);

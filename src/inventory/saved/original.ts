@@ -1,6 +1,6 @@
 // Takes over what Bayesian SSH stored. Its files are only ever copied: opening them could roll a journal back.
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { aboutFile, describeError, InputError, quoted } from '../../support/errors.js';
 import { MAX_LARGE_FILE_BYTES } from '../../support/limits.js';
 import { userDirectory } from '../../support/local-user.js';
@@ -12,16 +12,17 @@ import type { Book } from './book.js';
 import type { SessionStatus } from './history.js';
 import { USUAL_PREFERENCES } from './preferences.js';
 import { parseTime, readRecord } from './records.js';
-import { Database } from './sqlite.js';
+import { Database, StoreError } from './sqlite.js';
 
 type Row = Readonly<Record<string, string | number | null>>;
 
 const COLUMNS = 'host user port bastion bastion_user use_kerberos key_path created_at last_used'.split(' ');
 
-/** The directory of each of its environments. */
+/** The directory of each of Bayesian SSH's environments. */
 export function findOriginal(): { environments: Map<string, string>; active: string | undefined } {
   const top = join(userDirectory('XDG_CONFIG_HOME', '.config'), 'bayesian-ssh');
-  const [nested, active] = [join(top, 'environments'), join(top, 'active_env')];
+  const nested = join(top, 'environments');
+  const active = join(top, 'active_env');
   const hasData = (directory: string): boolean =>
     ['history.db', 'config.json'].some((file) => existsSync(join(directory, file)));
   const names = existsSync(nested)
@@ -37,19 +38,19 @@ export function findOriginal(): { environments: Map<string, string>; active: str
   return { environments, active: existsSync(active) ? readTextFile(active).trim() : undefined };
 }
 
-/** Gives `use` a private copy of an SQLite file. Errors name the file itself. */
+/** Gives `use` a private copy of an SQLite file. A complaint about the copy names the original file. */
 export function withCopyOf<Result>(path: string, use: (copy: string) => Result): Result {
   const directory = makePrivateDirectory();
   const copy = join(directory.path, 'copy.db');
   try {
-    for (const suffix of ['', '-wal', '-journal'])
-      if (!suffix || existsSync(path + suffix))
-        aboutFile(path + suffix, () =>
-          writeFileSync(copy + suffix, readLimited(path + suffix, MAX_LARGE_FILE_BYTES)),
-        );
+    const companions = ['-wal', '-journal'].filter((suffix) => existsSync(path + suffix));
+    for (const suffix of ['', ...companions]) {
+      const bytes = readLimited(path + suffix, MAX_LARGE_FILE_BYTES);
+      aboutFile(path + suffix, () => writeFileSync(copy + suffix, bytes));
+    }
     return use(copy);
   } catch (error) {
-    if (error instanceof InputError) error.message = error.message.replaceAll(copy, path);
+    if (error instanceof StoreError && dirname(error.path) === directory.path) error.blame(path);
     throw error;
   } finally {
     directory.remove();
@@ -108,7 +109,8 @@ function takePreferences(path: string, book: Book, note: Warn): void {
   try {
     const theirs = JSON.parse(readTextFile(path));
     const fitting = Object.entries(USUAL_PREFERENCES).flatMap(([name, usual]) => {
-      const type = usual !== null ? typeof usual : name === 'default_port' ? 'number' : 'string';
+      const typeIfUnset = name === 'default_port' ? 'number' : 'string';
+      const type = usual === null ? typeIfUnset : typeof usual;
       return typeof theirs[name] === type ? [[name, theirs[name]]] : [];
     });
     book.prefer(Object.fromEntries(fitting));

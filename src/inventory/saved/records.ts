@@ -27,8 +27,8 @@ export function timeText(ms: number | null): string | null {
 }
 
 export function parseTime(value: unknown): number | undefined {
-  const ms =
-    value instanceof Date ? value.getTime() : typeof value === 'string' ? Date.parse(value) : Number.NaN;
+  if (typeof value !== 'string' && !(value instanceof Date)) return undefined;
+  const ms = new Date(value).getTime();
   return Number.isNaN(ms) ? undefined : ms;
 }
 

@@ -1,6 +1,6 @@
 import { closeSync, linkSync, openSync, renameSync, rmSync } from 'node:fs';
-import { aboutFile, errorCode, InputError } from '../../support/errors.js';
-import { Damaged, Database } from './sqlite.js';
+import { aboutFile, errorCode } from '../../support/errors.js';
+import { Damaged, Database, StoreError } from './sqlite.js';
 
 /** "fnsh". */
 export const APPLICATION_ID = 0x666e7368;
@@ -64,8 +64,9 @@ export function openStore(path: string, migrations: readonly string[] = MIGRATIO
 function formatOf(database: Database, migrations: readonly string[]): number {
   const format = database.one<number>('PRAGMA user_version') ?? 0;
   if (format <= migrations.length) return format;
-  throw new InputError(
-    `${database.path} has format ${format}, from a newer fansh; this one reads up to ${migrations.length}, and left it as it is`,
+  throw new StoreError(
+    database.path,
+    ` has format ${format}, from a newer fansh; this one reads up to ${migrations.length}, and left it as it is`,
   );
 }
 

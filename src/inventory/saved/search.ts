@@ -12,13 +12,21 @@ const HALF_LIFE_MS = 7 * 86_400_000;
 
 /** From 0, for no match, to 1. Both texts are in lower case. */
 function qualityOf(query: string, text: string): number {
-  let at = text.indexOf(query);
-  if (at === 0) return text === query ? QUALITY.exact : QUALITY.prefix;
-  if (at > 0) {
-    for (; at > 0; at = text.indexOf(query, at + 1))
-      if (!/[\p{L}\p{N}]/u.test(text[at - 1] ?? '')) return QUALITY.wordStart;
-    return QUALITY.substring;
-  }
+  if (text === query) return QUALITY.exact;
+  if (text.startsWith(query)) return QUALITY.prefix;
+  if (!text.includes(query)) return qualityInOrder(query, text);
+  return startsAWord(query, text) ? QUALITY.wordStart : QUALITY.substring;
+}
+
+function startsAWord(query: string, text: string): boolean {
+  for (let at = text.indexOf(query); at > 0; at = text.indexOf(query, at + 1))
+    if (!/[\p{L}\p{N}]/u.test(text[at - 1] ?? '')) return true;
+  return false;
+}
+
+/** For a text that has the query's letters in order. The closer together they are, the better. */
+function qualityInOrder(query: string, text: string): number {
+  let at = -1;
   let first: number | undefined;
   for (const letter of query) {
     // `web prod` finds `web-prod`.

@@ -6,10 +6,25 @@ export type Value = string | number | null;
 
 const PATIENCE_MS = 60_000;
 
+/** A complaint about one SQLite file, which begins with the file's name. */
+export class StoreError extends InputError {
+  constructor(
+    readonly path: string,
+    private readonly afterName: string,
+  ) {
+    super(path + afterName);
+  }
+
+  /** Makes the message name another file, such as the one that `path` is a copy of. */
+  blame(name: string): void {
+    this.message = name + this.afterName;
+  }
+}
+
 /** The file is there, but is not what we wrote. */
-export class Damaged extends InputError {
+export class Damaged extends StoreError {
   constructor(path: string, how: string) {
-    super(`${path} is damaged (${how}), and was left as it is`);
+    super(path, ` is damaged (${how}), and was left as it is`);
   }
 }
 
@@ -23,7 +38,7 @@ function loadDriver(): typeof import('libsql') {
   }
 }
 
-/** An SQLite file. It keeps the rollback journal, since this driver's SQLite predates a fix for corruption under WAL. */
+/** An SQLite file with a rollback journal, since this driver's SQLite predates a fix for corruption under WAL. */
 export class Database {
   readonly #driver: import('libsql').Database;
   /** A statement's memory is outside the heap, so the collector is in no hurry to free it. */
@@ -93,7 +108,7 @@ export class Database {
         /malformed|not a database|no such (?:table|column)/.test(cause)
       )
         throw new Damaged(this.path, cause);
-      throw new InputError(`${this.path}: ${cause}`);
+      throw new StoreError(this.path, `: ${cause}`);
     }
   }
 }

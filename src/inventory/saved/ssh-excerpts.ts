@@ -14,14 +14,14 @@ const NAMES_IN_A_SHARE = 100;
 interface Line {
   readonly number: number;
   readonly text: string;
-  /** The files that it includes, where the copies can stand in for them. */
+  /** The files that the line includes, where the copies can stand in for them. */
   readonly included?: readonly string[] | undefined;
 }
 
 /** A file's lines for each share. Those under `undefined` are for all. */
 type Dealt = Map<number | undefined, Line[]>;
 
-/** After these, ssh reads the files again under another name. */
+/** After such a line, ssh reads the files again under another name. */
 function asksAgain({ keyword, words }: ConfigLine): boolean {
   return keyword === 'match'
     ? words.some((word) => /final|canonical/i.test(word))
@@ -43,37 +43,11 @@ export function excerptsOf(
   if (shares < 2 || [...texts.values()].some((text) => configLines(text).some(asksAgain))) return () => top;
   const shareOf = (name: string): number =>
     createHash('sha256').update(name.toLowerCase()).digest().readUInt32BE() % shares;
-  const includes = new Map<string, Set<string>>();
-  for (const [, place = '', file = ''] of log.matchAll(
-    /^debug3: (.* line \d+): Including file (.*) depth \d/gm,
-  ))
-    remember(includes, place, () => new Set()).add(file);
-
-  const dealt = new Map<string, Dealt>();
-  for (const [file, whole] of texts) {
-    const lines = remember(dealt, file, () => new Map());
-    let takers: Iterable<number | undefined> = [undefined];
-    for (const [index, text] of whole.split('\n').entries()) {
-      const { keyword, words, tricky } = configLines(text)[0] ?? {};
-      if (!words) continue;
-      if (keyword === 'host' || keyword === 'match') {
-        const isByName = keyword === 'host' && !tricky && !/[*?!]/.test(words.join());
-        takers = isByName ? new Set(words.map(shareOf)) : [undefined];
-      }
-      const included = [...(includes.get(`${file} line ${index + 1}`) ?? [])];
-      // A token may stand for other files with each host.
-      const areKnown = included.length > 0 && included.every((each) => texts.has(each)) && !/[%$]/.test(text);
-      for (const share of takers)
-        remember(lines, share, () => []).push({
-          number: index,
-          text,
-          included: areKnown ? included : undefined,
-        });
-    }
-  }
+  const includes = includesIn(log, texts);
+  const dealt = new Map([...texts].map(([file, text]) => [file, deal(file, text, includes, shareOf)]));
 
   let copies = 0;
-  /** There is none of a file that has no line for the share. */
+  /** A file that has no line for the share gets no copy. */
   const copyOf = (file: string, share: number): string | undefined => {
     const kept = [undefined, share].flatMap((taker) => dealt.get(file)?.get(taker) ?? []);
     if (kept.length === 0) return undefined;
@@ -83,10 +57,50 @@ export function excerptsOf(
         ({ text, included }) =>
           included?.flatMap((each) => copyOf(each, share) ?? []).map((copy) => `Include ${copy}`) ?? text,
       );
-    const copy = join(directory, String(copies++));
+    const copy = join(directory, String(copies));
+    copies++;
     writeFileSync(copy, `${lines.join('\n')}\n`, { mode: 0o600 });
     return copy;
   };
   const excerpts = new Map<number, string>();
   return (name) => remember(excerpts, shareOf(name), () => copyOf(top, shareOf(name)) ?? '/dev/null');
+}
+
+/** The files that each Include line read, by `FILE line N`. A line that read a file outside `texts` is left out. */
+function includesIn(log: string, texts: ReadonlyMap<string, string>): Map<string, string[]> {
+  const read = new Map<string, Set<string>>();
+  const reports = log.matchAll(/^debug3: (.* line \d+): Including file (.*) depth \d/gm);
+  for (const [, place = '', file = ''] of reports) remember(read, place, () => new Set()).add(file);
+  const known = new Map<string, string[]>();
+  for (const [place, files] of read)
+    if ([...files].every((file) => texts.has(file))) known.set(place, [...files]);
+  return known;
+}
+
+function deal(
+  file: string,
+  whole: string,
+  includes: ReadonlyMap<string, readonly string[]>,
+  shareOf: (name: string) => number,
+): Dealt {
+  const dealt: Dealt = new Map();
+  let takers: Iterable<number | undefined> = [undefined];
+  for (const [number, text] of whole.split('\n').entries()) {
+    const [line] = configLines(text);
+    if (!line) continue;
+    if (line.keyword === 'host' || line.keyword === 'match') takers = takersOfBlock(line, shareOf);
+    // A token may stand for other files with each host.
+    const included = /[%$]/.test(text) ? undefined : includes.get(`${file} line ${number + 1}`);
+    for (const share of takers) remember(dealt, share, () => []).push({ number, text, included });
+  }
+  return dealt;
+}
+
+/** Only a block for plain names can be kept from the other shares. */
+function takersOfBlock(
+  { keyword, words, tricky }: ConfigLine,
+  shareOf: (name: string) => number,
+): Iterable<number | undefined> {
+  const isByName = keyword === 'host' && !tricky && !/[*?!]/.test(words.join());
+  return isByName ? new Set(words.map(shareOf)) : [undefined];
 }

@@ -12,8 +12,9 @@ import {
 import { statedFormat } from '../../hosts/host-format.js';
 import { loginIn, readRows, tagsIn } from '../../hosts/host-table.js';
 import { expectedHeader, statedHeader, type TableHeader } from '../../hosts/table-header.js';
-import { InputError, quoted } from '../../support/errors.js';
+import { InputError } from '../../support/errors.js';
 import { printableLine } from '../../support/printable.js';
+import { isUndecoded, NOT_DECODED } from '../../support/text-file.js';
 import type { Warn } from '../settings.js';
 import { addressOf, BLANK_HOST, checkFields, type HostFields } from './host.js';
 import type { HostRecord } from './records.js';
@@ -28,7 +29,8 @@ const SSH_SETTING = /^[ \t]*(?:host|match|include|hostname|user|port|identityfil
 
 /** The header, if the file is a table and no configuration of ssh, whose `Host web` would pass for a header too. */
 export function headerOfTable(path: string, text: string): TableHeader | undefined {
-  const [header, isStated] = [statedHeader(text), statedFormat(text) === 'table'];
+  const header = statedHeader(text);
+  const isStated = statedFormat(text) === 'table';
   if (!isStated && !/\.[ct]sv$/i.test(path) && (!header || isSshConfig(text, header))) return undefined;
   if (!header)
     throw new InputError(`${path}: the table has no header with a column of hosts. Call that "hostname"`);
@@ -41,31 +43,26 @@ function isSshConfig(text: string, { delimiter, headings, line }: TableHeader): 
   return SSH_SETTING.test(hasColumns ? text.split('\n').slice(line).join('\n') : text);
 }
 
-/** A host for each row. One bad row refuses them all. A legacy code page cannot be told, so no name may depend on it. */
-export function readTable(
-  path: string,
-  text: string,
-  header: TableHeader,
-  isUnicode: boolean,
-  warn: Warn,
-): HostRecord[] {
+/** A host for each row. One bad row refuses them all. */
+export function readTable(path: string, text: string, header: TableHeader, warn: Warn): HostRecord[] {
   const records: HostRecord[] = [];
   const names = new Set<string>();
   const given = fieldsInTable(header);
   const further = Object.entries(MORE_HEADINGS).filter(([field]) => given.some((each) => each === field));
-  readRows(path, text, header, warn, (row) => {
+  readRows(path, text, header, warn, (row, { exact }) => {
     // Aligned with spaces, an empty cell shifts the rest, and these could then be another column's.
     if (header.delimiter === ' ' && further.some(([, pattern]) => row(pattern).length === 0))
       throw new InputError('the row has fewer cells than the header');
-    const [name = ''] = row(LABEL_HEADING, NAME_HEADING, MACHINE_HEADING, ...HOST_HEADINGS);
     const [host = ''] = row(HOSTNAME_HEADING, ADDRESS_HEADING, ...HOST_HEADINGS);
+    const naming = [LABEL_HEADING, NAME_HEADING, MACHINE_HEADING, ...HOST_HEADINGS];
+    const nameHeading = naming.find((heading) => row(heading).length > 0) ?? HOSTNAME_HEADING;
+    const [name = ''] = row(nameHeading)[0] === host ? [host] : exact(nameHeading);
     const { user = null, port = null } = loginIn(row);
-    const more = Object.fromEntries(further.map(([field, pattern]) => [field, row(pattern)[0] ?? null]));
+    const more = Object.fromEntries(
+      further.map(([field, pattern]) => [field, (field === 'key_path' ? exact : row)(pattern)[0] ?? null]),
+    );
     const fields = checkFields({ ...BLANK_HOST, name, host, user, port, tags: tagsIn(row), ...more });
-    const unsure = isUnicode
-      ? undefined
-      : Object.values(fields).find((value) => /[^ -~]/.test(String(value)));
-    if (unsure) throw new InputError(`${quoted(String(unsure))} is not UTF-8. Save the table as UTF-8`);
+    if (fields.tags.some(isUndecoded)) throw new InputError(NOT_DECODED);
     // One host may be there under two users or ports.
     const unique = names.has(name) && name === host ? addressOf(fields) : name;
     names.add(unique);
