@@ -22,6 +22,11 @@ const MOST_BYTES_BEFORE_LOGIN = 512 * 1024;
 const MOST_UNREAD_BYTES = 8 * 1024 * 1024;
 const LINGER_MS = 1000;
 
+/** A RangeError comes from reading past a message's end, and has words for a programmer. */
+function describeFault(error: unknown): string {
+  return error instanceof RangeError ? 'a message is malformed' : describeError(error);
+}
+
 /** What the server does for each of its clients. */
 export interface ClientServices {
   readonly config: Config;
@@ -73,25 +78,18 @@ export class Client implements Applicant, Waiting {
         keyExchange: (name) => server.exchanges.get(name),
         identified: (software) => {
           this.#software = software;
-          this.progress++;
+          this.progress += 1;
         },
         offered: (theirs) => {
           if (this.progress < 2) this.#disagreement = disagreement(offer, theirs);
         },
-        secured: () => {
-          this.#disagreement = undefined;
-          if (!this.#channels && ++this.progress > 3) this.drop('too many key exchanges');
-        },
+        secured: () => this.#secured(),
       },
       {
         message: (payload) => this.#receive(payload),
         heard: () => this.#heard(),
         disconnected: () => this.drop(),
-        failed: (error) =>
-          this.drop(
-            this.#disagreement ??
-              (error instanceof RangeError ? 'a message is malformed' : describeError(error)),
-          ),
+        failed: (error) => this.drop(this.#disagreement ?? describeFault(error)),
       },
     );
     socket.on('close', () => this.drop());
@@ -126,10 +124,20 @@ export class Client implements Applicant, Waiting {
     } else if (isPast(security.session_timeout, this.since))
       this.drop('the session has reached its time limit');
     else if (isPast(security.idle_timeout, this.#activeAt)) this.drop('the session was idle for too long');
-    else if (isPast(server.keepalive_interval * (this.#keepalives + 1), this.#heardAt)) {
-      if (this.#keepalives++ === MOST_UNANSWERED_KEEPALIVES) this.drop('the client does not answer');
-      else this.send(message(MESSAGE.GLOBAL_REQUEST, 'keepalive@openssh.com', true));
-    }
+    else if (isPast(server.keepalive_interval * (this.#keepalives + 1), this.#heardAt)) this.#probe();
+  }
+
+  #probe(): void {
+    this.#keepalives += 1;
+    if (this.#keepalives > MOST_UNANSWERED_KEEPALIVES) this.drop('the client does not answer');
+    else this.send(message(MESSAGE.GLOBAL_REQUEST, 'keepalive@openssh.com', true));
+  }
+
+  #secured(): void {
+    this.#disagreement = undefined;
+    if (this.#channels) return;
+    this.progress += 1;
+    if (this.progress > 3) this.drop('too many key exchanges');
   }
 
   /** With a reason it is we who end the connection, and the client is told. */
@@ -165,7 +173,8 @@ export class Client implements Applicant, Waiting {
   }
 
   #heard(): void {
-    [this.#heardAt, this.#keepalives] = [performance.now(), 0];
+    this.#heardAt = performance.now();
+    this.#keepalives = 0;
     if (this.socket.writableLength > MOST_UNREAD_BYTES) this.drop('the client does not read');
     else if (!this.#channels && this.socket.bytesRead > MOST_BYTES_BEFORE_LOGIN)
       this.drop('too much was sent before a login');
@@ -175,27 +184,36 @@ export class Client implements Applicant, Waiting {
     const type = payload[0] ?? 0;
     if (type < MESSAGE.SERVICE_REQUEST) return;
     if (this.#channels) this.#channels.receive(payload);
-    else if (type === MESSAGE.SERVICE_REQUEST && this.progress > 1) {
-      if (new WireReader(payload.subarray(1)).text() !== 'ssh-userauth')
-        throw new InputError('there is no such service');
-      this.#authentication ??= new Authentication(this);
-      this.send(message(MESSAGE.SERVICE_ACCEPT, 'ssh-userauth'));
-    } else if (
-      type === MESSAGE.USERAUTH_REQUEST &&
-      this.#authentication &&
-      this.#queuedRequests++ < MOST_QUEUED_REQUESTS
-    ) {
-      this.#requests = this.#requests
-        .then(() => this.#answer(payload))
-        .catch((error: unknown) =>
-          this.drop(error instanceof InputError ? error.message : 'a request is malformed'),
-        );
-    } else throw new InputError('log in first');
+    else if (type === MESSAGE.SERVICE_REQUEST && this.progress > 1) this.#startService(payload);
+    else if (type === MESSAGE.USERAUTH_REQUEST && this.#takesRequests) this.#enqueue(payload);
+    else throw new InputError('log in first');
+  }
+
+  #startService(request: Buffer): void {
+    const service = new WireReader(request.subarray(1)).text();
+    if (service !== 'ssh-userauth') throw new InputError('there is no such service');
+    this.#authentication ??= new Authentication(this);
+    this.send(message(MESSAGE.SERVICE_ACCEPT, 'ssh-userauth'));
+  }
+
+  get #takesRequests(): boolean {
+    return this.#authentication !== undefined && this.#queuedRequests < MOST_QUEUED_REQUESTS;
+  }
+
+  /** Requests to log in are answered one at a time, in order. */
+  #enqueue(request: Buffer): void {
+    this.#queuedRequests += 1;
+    this.#requests = this.#requests
+      .then(() => this.#answer(request))
+      .catch((error: unknown) =>
+        this.drop(error instanceof InputError ? error.message : 'a request is malformed'),
+      );
   }
 
   async #answer(request: Buffer): Promise<void> {
-    this.#queuedRequests--;
-    const identity = this.isGone || this.#channels ? undefined : await this.#authentication?.attempt(request);
+    this.#queuedRequests -= 1;
+    if (this.isGone || this.#channels) return;
+    const identity = await this.#authentication?.attempt(request);
     if (!identity || this.isGone) return;
     const refusal = this.server.admit(this, identity);
     if (refusal) {
@@ -227,7 +245,9 @@ export class Client implements Applicant, Waiting {
     this.#channels = new Channels(this.#packets);
     const noteForwarding = (type: string): void =>
       this.note({ event_type: 'forwarding_denied', result: 'denied', details: type.slice(0, 64) });
-    this.#channels.onRequest = (name) => /^(?:tcpip|streamlocal)-forward/.test(name) && noteForwarding(name);
+    this.#channels.onRequest = (name) => {
+      if (/^(?:tcpip|streamlocal)-forward/.test(name)) noteForwarding(name);
+    };
     this.#channels.onOpen = (type, accept) => {
       if (type !== 'session') return noteForwarding(type);
       if (this.#sessions.size >= MOST_SESSIONS)

@@ -19,8 +19,9 @@ import { findConfig } from './config/locate.js';
 import { listValue, type Overrides, VARIABLES } from './config/overrides.js';
 import { doubtsAbout, settingsOf } from './config/review.js';
 import { TEMPLATE } from './config/template.js';
+import { hashPassword } from './login/hash-threads.js';
 import { fingerprintOf, LEAST_RSA_BITS, makeHostKey } from './login/host-keys.js';
-import { hashPassword, LONGEST_PASSWORD } from './login/passwords.js';
+import { LONGEST_PASSWORD } from './login/passwords.js';
 import { runServer } from './run.js';
 
 const COMMON = {
@@ -80,17 +81,25 @@ interface Task {
 /** The file is looked for once, so that a reload cannot switch to another. */
 function configReader(flags: Flags, io: Console): (warn: (message: string) => void) => Promise<Config> {
   const file = flags.last('config') ?? findConfig((message) => io.warn(`warning: ${message}`));
-  const [address, port] = [flags.find('address'), flags.find('port')];
+  const address = flags.find('address');
+  const port = flags.find('port');
   const overrides: Overrides = {
     ...(address && { BSSH_BIND_ADDRESS: { where: address.source, text: address.value } }),
     ...(port && { BSSH_PORT: { where: port.source, text: port.value } }),
     ...(flags.has('hostKey') && { BSSH_HOST_KEY: listValue('-k', flags.all('hostKey')) }),
   };
   return async (warn) => {
-    const config = readConfig(file, overrides, warn);
+    const read = readConfig(file, overrides, warn);
+    const config = io.name === 'bssh-server' ? withKeysAtHome(read) : read;
     for (const doubt of await doubtsAbout(config)) warn(doubt);
     return config;
   };
+}
+
+/** The original's default. fansh-server lets no key in until it is told where the keys are. */
+function withKeysAtHome(config: Config): Config {
+  const { authorized_keys = '/home/{user}/.ssh/authorized_keys' } = config.auth;
+  return { ...config, auth: { ...config.auth, authorized_keys } };
 }
 
 function writeNew(path: string, text: string): void {
@@ -133,7 +142,8 @@ const TASKS: Readonly<Record<string, Task>> = {
     summary: "make a host key, in OpenSSH's format",
     options: OWN,
     main(flags, io) {
-      const [path, type = 'ed25519'] = [flags.last('output'), flags.last('type')?.toLowerCase()];
+      const path = flags.last('output');
+      const type = flags.last('type')?.toLowerCase() ?? 'ed25519';
       if (type !== 'ed25519' && type !== 'rsa')
         throw new UsageError(`the type must be ed25519 or rsa, not ${quoted(type)}`);
       if (path === undefined) throw new UsageError('gen-host-key needs -o FILE');
@@ -211,7 +221,8 @@ export const command: Command = {
   async main(argv, io) {
     const flags: Flags = parseOptions({ ...COMMON, ...OWN }, argv, { optionsAfter: Infinity });
     const [first = 'run', second] = flags.operands;
-    const name = flags.has('version') ? 'version' : first === 'help' ? second : first;
+    const named = first === 'help' ? second : first;
+    const name = flags.has('version') ? 'version' : named;
     const own = manual.subcommands?.find((each) => each.name === name && flags.operands.length > 0);
     if (first === 'help' || flags.has('help')) {
       await io.stdout.write(own ? helpText(own, `${io.name} ${own.name}`) : helpText(manual, io.name));

@@ -1,17 +1,16 @@
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
 import { createServer, type Server as Listener, type Socket } from 'node:net';
 import { bracketed } from '../hosts/target.js';
 import type { Warn } from '../inventory/settings.js';
 import { type KeyExchange, serverExchanges } from '../ssh/key-exchange.js';
-import { describeError, InputError, quietly } from '../support/errors.js';
+import { describeError, InputError } from '../support/errors.js';
 import { lendingInPlaceOf } from '../support/lent-reads.js';
-import { readAtMost } from '../support/text-file.js';
 import { Audit, type AuditEvent } from './audit/audit.js';
 import { EventLog } from './audit/log.js';
 import { Client, type ClientServices } from './client.js';
 import type { Config } from './config/config.js';
 import { plainAddress } from './login/addresses.js';
+import { admissionRefusal } from './login/admission.js';
 import type { Identity } from './login/authentication.js';
 import { Gate } from './login/gate.js';
 import { leastDeserving } from './login/lobby.js';
@@ -48,7 +47,7 @@ export class Server implements ClientServices {
     return [...this.#waiting, ...this.#loggedIn];
   }
 
-  /** Starts with these settings, or changes to them. If it throws, the old ones hold. */
+  /** Starts with these settings, or changes to them. After an error, the old settings hold. */
   async configure(config: Config): Promise<void> {
     this.exchanges = await serverExchanges();
     const startAuditing = await this.#audit.prepare(config.audit.enabled ? config.audit.exporters : []);
@@ -75,13 +74,10 @@ export class Server implements ClientServices {
     this.#events.record(event);
   }
 
-  admit(client: Client, { name: user, account }: Identity): string | undefined {
-    const { server, security } = this.config;
-    if (account.uid !== 0 && existsSync(NO_LOGIN)) return noLoginNotice();
-    if (this.#loggedIn.size >= server.max_connections) return 'the server has too many connections';
-    let own = 0;
-    for (const other of this.#loggedIn) own += Number(other.user === user);
-    if (own >= security.max_sessions_per_user) return 'this user has too many connections';
+  admit(client: Client, identity: Identity): string | undefined {
+    const users = Array.from(this.#loggedIn, ({ user }) => user);
+    const refusal = admissionRefusal(identity, users, this.config, NO_LOGIN);
+    if (refusal) return refusal;
     this.#waiting.delete(client);
     this.#loggedIn.add(client);
     return undefined;
@@ -118,12 +114,13 @@ export class Server implements ClientServices {
   #accept(socket: Socket): void {
     socket.on('error', () => {});
     const client_ip = plainAddress(socket.remoteAddress ?? '');
-    const details =
-      client_ip &&
-      (this.gate.listedRefusal(client_ip) ??
-        (this.gate.isBanned(client_ip) ? 'the address is banned' : undefined));
+    const details = client_ip && this.gate.refusal(client_ip);
     if (details) this.record({ event_type: 'ip_blocked', result: 'denied', client_ip, details });
-    if (details !== undefined) return void socket.destroy();
+    // A socket with no address has been closed already.
+    if (details || !client_ip) {
+      socket.destroy();
+      return;
+    }
     if (this.#waiting.size >= Math.max(LEAST_LOBBY, this.config.server.max_connections))
       leastDeserving(this.#waiting)?.drop('too many connections have not logged in');
     this.#waiting.add(new Client(socket, client_ip, this));
@@ -132,9 +129,4 @@ export class Server implements ClientServices {
 
 function placeOf({ server }: Config): string {
   return `${bracketed(server.bind_address)}:${server.port}`;
-}
-
-function noLoginNotice(): string {
-  const text = quietly(() => readAtMost(NO_LOGIN, 4096).toString().trim());
-  return `${NO_LOGIN} lets only root log in${text ? `: ${text}` : ''}`;
 }

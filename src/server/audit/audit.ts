@@ -26,10 +26,9 @@ export interface AuditEvent extends Note {
 export function lineOf(event: AuditEvent): string {
   const { event_type, session_id = null, user = null, client_ip = null, result, protocol = 'ssh' } = event;
   const { path = null, dest_path = null, bytes = null, details = null } = event;
-  const [id, timestamp] = [randomUUID(), new Date().toISOString()];
   return jsonLine({
-    id,
-    timestamp,
+    id: randomUUID(),
+    timestamp: new Date().toISOString(),
     event_type,
     session_id,
     user,

@@ -29,7 +29,7 @@ export class Courier {
 
   take(line: string): void {
     if (this.#characters + line.length > MOST_CHARACTERS) {
-      this.#drops.all++;
+      this.#drops.all += 1;
       this.#report ??= setTimeout(this.#warnOfDrops, this.#drops.warned === 0 ? 0 : REPORT_MS);
       return;
     }
@@ -56,28 +56,51 @@ export class Courier {
   };
 
   async #send(): Promise<void> {
-    for (let failures = 0; this.#lines.length > 0; ) {
-      let [count, characters] = [0, 0];
-      while (count < this.#lines.length && characters < BATCH_CHARACTERS)
-        characters += this.#lines[count++]?.length ?? 0;
+    let failures = 0;
+    while (this.#lines.length > 0) {
+      const batch = this.#nextBatch();
       const isLastTry = this.#closed.signal.aborted;
       try {
-        await this.outbox.deliver(this.#lines.slice(0, count));
+        await this.outbox.deliver(batch);
       } catch (error) {
-        if (failures++ === 0)
-          this.warn(`audit to ${this.name}: ${printableLine(describeError(error))}; its events are queued`);
+        failures += 1;
+        if (failures === 1) this.#warnOfFailure(error);
         if (isLastTry) break;
         await delay(Math.min(RETRY_MS.last, RETRY_MS.first * 2 ** (failures - 1)), this.#closed.signal);
         continue;
       }
       if (failures > 0) this.warn(`audit to ${this.name} works again`);
       failures = 0;
-      this.#lines.splice(0, count);
-      this.#characters -= characters;
-      const gap = this.#drops.all - this.#drops.recorded;
-      this.#drops.recorded += gap;
-      if (gap > 0) this.take(this.lineForDrops(gap));
+      this.#dequeue(batch);
+      this.#recordDrops();
     }
     this.#sending = undefined;
+  }
+
+  #warnOfFailure(error: unknown): void {
+    this.warn(`audit to ${this.name}: ${printableLine(describeError(error))}; its events are queued`);
+  }
+
+  /** The oldest lines. They stay in the queue until they have been delivered. */
+  #nextBatch(): string[] {
+    const batch: string[] = [];
+    let characters = 0;
+    for (const line of this.#lines) {
+      if (characters >= BATCH_CHARACTERS) break;
+      batch.push(line);
+      characters += line.length;
+    }
+    return batch;
+  }
+
+  #dequeue(batch: readonly string[]): void {
+    this.#lines.splice(0, batch.length);
+    for (const line of batch) this.#characters -= line.length;
+  }
+
+  #recordDrops(): void {
+    const gap = this.#drops.all - this.#drops.recorded;
+    this.#drops.recorded += gap;
+    if (gap > 0) this.take(this.lineForDrops(gap));
   }
 }

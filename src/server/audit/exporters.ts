@@ -18,7 +18,7 @@ export async function openExporter(exporter: Exporter): Promise<Outbox> {
   return exporter.type === 'file' ? fileOutbox(exporter.path) : tcpOutbox(exporter.host, exporter.port);
 }
 
-/** It is opened for each batch, so it may be rotated at any time. */
+/** The file is opened for each batch, so it may be rotated at any time. */
 function fileOutbox(path: string): Outbox {
   // Under systemd and in some containers stdout is a socket, which cannot be opened by name.
   if (path === '/dev/stdout') return { deliver: (lines) => writeTo(process.stdout, lines) };
@@ -45,10 +45,10 @@ function tcpOutbox(host: string, port: number): Outbox {
   let socket: Socket | undefined;
   return {
     async deliver(lines) {
-      if (!socket?.writable)
-        socket = (await connectTcp(host, port, PATIENCE_MS, new AbortController().signal))
-          .on('error', () => {})
-          .resume();
+      if (!socket?.writable) {
+        socket = await connectTcp(host, port, PATIENCE_MS, new AbortController().signal);
+        socket.on('error', () => {}).resume();
+      }
       const own = socket;
       const timer = setTimeout(() => own.destroy(), PATIENCE_MS);
       await writeTo(own, lines).finally(() => clearTimeout(timer));

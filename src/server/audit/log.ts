@@ -15,16 +15,19 @@ export class EventLog {
 
   record({ client_ip, user, event_type, result, path, details }: AuditEvent): void {
     const isRefusal = event_type === 'connection_refused' || event_type === 'ip_blocked';
-    if (this.isVerbose || event_type.startsWith('auth_') || (isRefusal && this.#hasRoom()))
-      this.write(
-        [client_ip, JSON.stringify(user), event_type, result, path, details].filter(Boolean).join(' '),
-      );
+    if (!this.isVerbose && !event_type.startsWith('auth_')) {
+      if (!isRefusal) return;
+      this.#countRefusal();
+      // A refused connection costs its sender nothing, so a flood of them must not fill the disk.
+      if (this.#refusals > MOST_REFUSALS) return;
+    }
+    const words = [client_ip, JSON.stringify(user), event_type, result, path, details];
+    this.write(words.filter(Boolean).join(' '));
   }
 
-  /** A refused connection costs its sender nothing, so a flood of them must not fill the disk. */
-  #hasRoom(): boolean {
-    if (this.#refusals++ === 0) setTimeout(() => this.endPeriod(), PERIOD_SECONDS * 1000).unref();
-    return this.#refusals <= MOST_REFUSALS;
+  #countRefusal(): void {
+    if (this.#refusals === 0) setTimeout(() => this.endPeriod(), PERIOD_SECONDS * 1000).unref();
+    this.#refusals += 1;
   }
 
   endPeriod(): void {

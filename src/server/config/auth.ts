@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
-import { type Entry, readDocument } from '../../inventory/document.js';
+import { type Entry, readDocument, refuseUndecodedValues } from '../../inventory/document.js';
 import type { Warn } from '../../inventory/settings.js';
 import { InputError, located, quoted } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
@@ -45,9 +45,9 @@ export const userName: Reader<string> = scalar((written) => {
 
 const runAs: Reader<string> = (value) => {
   const { uid, name } = localUser();
-  return uid === 0 || userName(value) === name
-    ? userName(value)
-    : refuse(value, 'only a server that runs as root can change accounts');
+  const wanted = userName(value);
+  if (uid !== 0 && wanted !== name) refuse(value, 'only a server that runs as root can change accounts');
+  return wanted;
 };
 
 const pattern: Reader<string> = scalar((written) => {
@@ -73,13 +73,10 @@ export function readAuth(value: Value | undefined, over: Overrides, warn: Warn):
   ];
   const [directory, keyPattern] = inVariables.some(Boolean) ? inVariables : inFile;
   if (directory && keyPattern) warn('authorized_keys_dir is set, so authorized_keys_pattern is not used');
+  const readMethods = listOf(oneOf(['publickey', 'password']), 1);
+  const methods: Auth['methods'] = auth.get('methods', readMethods, over.BSSH_AUTH_METHODS) ?? ['publickey'];
   return {
-    methods: [
-      ...new Set(
-        auth.get('methods', listOf(oneOf(['publickey', 'password']), 1), over.BSSH_AUTH_METHODS) ??
-          (['publickey'] as const),
-      ),
-    ],
+    methods: [...new Set(methods)],
     authorized_keys: directory ? join(directory, '{user}', 'authorized_keys') : keyPattern,
     users: readUsers(auth.find('password'), warn),
     run_as: auth.get('run_as', runAs),
@@ -91,7 +88,7 @@ function readUsers(value: Value | undefined, warn: Warn): Map<string, User> {
   const entries = listOf((each) => each);
   const fromFile: Reader<Value[]> = (named) => {
     const file = path(named);
-    const top: Entry = located(named.where, () => readDocument(file));
+    const top: Entry = located(named.where, () => refuseUndecodedValues(readDocument(file)));
     const { mode } = statSync(file);
     if (mode & 0o002) refuse(named, `anyone can write ${file}`);
     if (mode & 0o044) warn(`${file} can be read by others; chmod 600 it`);

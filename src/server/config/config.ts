@@ -1,9 +1,8 @@
 import { statSync } from 'node:fs';
-import { readDocument } from '../../inventory/document.js';
+import { readDocument, refuseUndecodedValues } from '../../inventory/document.js';
 import type { Warn } from '../../inventory/settings.js';
 import { aboutFile, InputError, located, quoted } from '../../support/errors.js';
 import { ipFamily } from '../../support/ip.js';
-import { readExactText } from '../../support/text-file.js';
 import type { Exporter } from '../audit/outbox.js';
 import type { Filter } from '../files/filter.js';
 import { parseUmask } from '../files/internal-sftp.js';
@@ -92,9 +91,9 @@ const root: Reader<string> = (value) => {
 export function readConfig(file: string | undefined, flags: Overrides, warn: Warn): Config {
   const over = withVariables(flags);
   // A path in a legacy code page would be misread, and its rule would match nothing.
-  if (file !== undefined && statSync(file, { throwIfNoEntry: false })?.isFile()) readExactText(file);
+  const document = file === undefined ? undefined : refuseUndecodedValues(readDocument(file));
   const sections = ['server', 'auth', 'shell', 'sftp', 'scp', 'filter', 'audit', 'security'] as const;
-  const top = new Section(file === undefined ? undefined : readDocument(file), sections, warn);
+  const top = new Section(document, sections, warn);
   if (file !== undefined && statSync(file).mode & 0o044) warn(`${file} can be read by others; chmod 600 it`);
   const shell = new Section(
     top.find('shell'),

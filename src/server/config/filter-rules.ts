@@ -7,7 +7,8 @@ import { listOf, oneOf, type Reader, refuse, Section, scalar, text, truth, type 
 const size: Reader<number> = scalar((written) => {
   const [, amount, unit = ''] = /^(\d{1,15}(?:\.\d+)?) ?(?:([KMGT])i?)?B?$/i.exec(written) ?? [];
   if (amount === undefined) throw new InputError(`${quoted(written)} is not a size such as 4096 or 100MB`);
-  return Math.round(Number(amount) * 1024 ** (unit ? 'KMGT'.indexOf(unit.toUpperCase()) + 1 : 0));
+  const power = ['', 'K', 'M', 'G', 'T'].indexOf(unit.toUpperCase());
+  return Math.round(Number(amount) * 1024 ** power);
 });
 
 function checked(isRight: RegExp, expected: string): Reader<string> {
@@ -74,14 +75,10 @@ function rule(value: Value, index: number): Rule {
 
 export function readFilter(value: Value | undefined): Filter {
   const section = new Section(value, ['enabled', 'default_action', 'rules']);
+  const readRules: Reader<Rule[]> = (list) => listOf((each) => each)(list).map(rule);
   return {
     enabled: section.get('enabled', truth) ?? false,
     default_action: section.get('default_action', oneOf(ACTIONS)) ?? 'allow',
-    rules: (
-      section.get(
-        'rules',
-        listOf((each) => each),
-      ) ?? []
-    ).map(rule),
+    rules: section.get('rules', readRules) ?? [],
   };
 }

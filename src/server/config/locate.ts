@@ -7,7 +7,8 @@ import { localUser, userDirectory } from '../../support/local-user.js';
 /** The first of the usual places that has a file. Anyone may have left one in the current directory. */
 export function findConfig(warn: Warn): string | undefined {
   const here = resolve('bssh-server.yaml');
-  const [link, file] = [lstatSync, statSync].map((stat) => quietly(() => stat(here)));
+  const link = quietly(() => lstatSync(here));
+  const file = quietly(() => statSync(here));
   const isOwn =
     [link, file].every((each) => each?.uid === localUser().uid) && ((file?.mode ?? 0) & 0o022) === 0;
   if (file && isOwn) return here;

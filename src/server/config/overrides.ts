@@ -22,25 +22,18 @@ export function listValue(where: string, texts: readonly string[]): Value {
   return { where, items: texts.map((each) => ({ where, text: each }) as Entry) };
 }
 
+function valueOfVariable(name: string, text: string): Value {
+  const isList = name === 'BSSH_HOST_KEY' || name === 'BSSH_AUTH_METHODS';
+  if (!isList) return { where: name, text };
+  const items = text.split(',').map((each) => each.trim());
+  return listValue(name, items.filter(Boolean));
+}
+
 export function withVariables(flags: Overrides): Overrides {
-  const set = Object.keys(VARIABLES).flatMap((where) => {
-    const value = process.env[where];
-    const isList = where === 'BSSH_HOST_KEY' || where === 'BSSH_AUTH_METHODS';
-    if (!value) return [];
-    return [
-      [
-        where,
-        isList
-          ? listValue(
-              where,
-              value
-                .split(',')
-                .map((each) => each.trim())
-                .filter(Boolean),
-            )
-          : { where, text: value },
-      ],
-    ];
-  });
-  return { ...Object.fromEntries(set), ...flags };
+  const variables: Overrides = {};
+  for (const name of Object.keys(VARIABLES) as (keyof typeof VARIABLES)[]) {
+    const text = process.env[name];
+    if (text) variables[name] = valueOfVariable(name, text);
+  }
+  return { ...variables, ...flags };
 }

@@ -1,7 +1,7 @@
 import { InputError, quoted } from '../../support/errors.js';
 import { describeExporter } from '../audit/exporters.js';
 import { leavesOf } from '../files/filter.js';
-import { lookUpAccount } from '../login/accounts.js';
+import { lookUpAccount } from '../login/databases.js';
 import { isWeak } from './algorithms.js';
 import type { Config } from './config.js';
 

@@ -1,4 +1,5 @@
-import type { Account, Database } from '../login/accounts.js';
+import type { Account } from '../login/accounts.js';
+import type { Database } from '../login/databases.js';
 import type { Filter } from './filter.js';
 import type { ScpRequest } from './scp-request.js';
 
@@ -15,7 +16,7 @@ export interface Assignment {
   readonly uploadsAtomically: boolean;
   /** The name that the client gave its software. */
   readonly software: string;
-  /** Without it, the protocol is SFTP. */
+  /** Undefined for SFTP. */
   readonly scp: ScpRequest | undefined;
 }
 

@@ -18,7 +18,8 @@ export class AtomicUpload extends Contents {
     const old = place.stats;
     // The rename would not ask whether the old file may be written, or whether there has to be one.
     if (old || !access.creates) fs.closeSync(fs.openSync(place.at, flagsFor(access)));
-    const [directory, name] = [directoryOf(place), temporaryName()];
+    const directory = directoryOf(place);
+    const name = temporaryName();
     const flags = flagsFor({ ...access, creates: true, mustBeNew: true });
     super(fs.openSync(`${directory}/${name}`, flags, old ? 0o600 : mode), tree);
     this.#directory = fs.openSync(directory, O_PATH);
@@ -63,7 +64,10 @@ export class AtomicUpload extends Contents {
   }
 
   override finish(isWhole: boolean): void {
-    if (!isWhole || !this.#isChanged) return void this.undo();
+    if (!isWhole || !this.#isChanged) {
+      this.undo();
+      return;
+    }
     this.sync();
     const at = through(this.#directory, this.#name);
     if (this.#mustBeNew && fs.lstatSync(at, { throwIfNoEntry: false })) throw systemError('EEXIST');

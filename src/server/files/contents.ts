@@ -13,12 +13,17 @@ export interface Access {
   readonly mustBeNew?: boolean;
 }
 
-/** The flags for open(2). It neither truncates nor follows a link, and never waits. */
-export function flagsFor({ reads, writes, appends, creates, mustBeNew }: Access): number {
-  const { O_RDWR, O_WRONLY, O_RDONLY, O_APPEND, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } =
-    constants;
+function directionOf({ reads, writes }: Access): number {
+  if (!writes) return constants.O_RDONLY;
+  return reads ? constants.O_RDWR : constants.O_WRONLY;
+}
+
+/** The flags with which open(2) neither truncates nor follows a link, and never waits. */
+export function flagsFor(access: Access): number {
+  const { appends, creates, mustBeNew } = access;
+  const { O_APPEND, O_CREAT, O_EXCL, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = constants;
   return (
-    (writes ? (reads ? O_RDWR : O_WRONLY) : O_RDONLY) |
+    directionOf(access) |
     (appends ? O_APPEND : 0) |
     (creates ? O_CREAT : 0) |
     (mustBeNew ? O_EXCL : 0) |
@@ -38,7 +43,7 @@ export class Contents {
     protected readonly tree: Tree,
   ) {}
 
-  /** The name that it has now, since it may have been renamed while open. */
+  /** The name that the file has now, since it may have been renamed while open. */
   get path(): string {
     return this.tree.pathOf(this.fd);
   }
@@ -52,7 +57,7 @@ export class Contents {
     return false;
   }
 
-  /** Whether it has changes for this place that the file there does not show yet. */
+  /** Whether this handle has changes for this place that the file there does not show yet. */
   isBoundFor(_: Place): boolean {
     return false;
   }
@@ -61,7 +66,7 @@ export class Contents {
     return readSync(this.fd, into, 0, into.length, offset);
   }
 
-  /** With no offset, it appends. */
+  /** With no offset, the data is appended. */
   write(data: Buffer, offset: number | undefined): void {
     writeFully(this.fd, data, offset);
   }

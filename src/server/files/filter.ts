@@ -48,7 +48,7 @@ export type Verdict = Pick<Rule, 'name' | 'action'> & Partial<Pick<Rule, 'matche
 
 export interface Setting {
   readonly user: string;
-  /** As it is configured. Empty for the system's own. */
+  /** The root as configured, with its links unresolved. Empty for the system's own. */
   readonly root: string;
   /** Where a client's path leads, if anywhere. */
   resolve(path: string): string | undefined;
@@ -63,63 +63,71 @@ interface Subject {
 
 export function leavesOf(matcher: Matcher): Leaf[] {
   if ('not' in matcher) return leavesOf(matcher.not);
-  return 'all' in matcher
-    ? matcher.all.flatMap(leavesOf)
-    : 'any' in matcher
-      ? matcher.any.flatMap(leavesOf)
-      : [matcher];
+  if ('all' in matcher) return matcher.all.flatMap(leavesOf);
+  if ('any' in matcher) return matcher.any.flatMap(leavesOf);
+  return [matcher];
 }
 
 const isWithin = (path: string, directory: string): boolean =>
   directory === '/' || `${path}/`.startsWith(`${directory}/`);
 
-/** A path in a rule is the client's, or the server's own if it leads into the root. */
-function compile(matcher: Matcher, setting: Setting): (subject: Subject) => boolean {
-  const { root, user } = setting;
-  if ('all' in matcher || 'any' in matcher) {
-    const parts = ('all' in matcher ? matcher.all : matcher.any).map((part) => compile(part, setting));
-    return (subject) => parts['all' in matcher ? 'every' : 'some']((part) => part(subject));
+type Test = (subject: Subject) => boolean;
+
+function compile(matcher: Matcher, setting: Setting): Test {
+  if ('all' in matcher) {
+    const parts = matcher.all.map((part) => compile(part, setting));
+    return (subject) => parts.every((part) => part(subject));
+  }
+  if ('any' in matcher) {
+    const parts = matcher.any.map((part) => compile(part, setting));
+    return (subject) => parts.some((part) => part(subject));
   }
   if ('not' in matcher) {
     const inner = compile(matcher.not, setting);
     return (subject) => !inner(subject);
   }
-  if ('pattern' in matcher) {
-    const pattern = matcher.pattern.replaceAll('{user}', () => user);
-    const matches = globMatcher(pattern);
-    const isServers = pattern.startsWith(`${root}/`);
-    return ({ path }) =>
-      (isServers && matches(root + path)) ||
-      matches(path) ||
-      matches(path.slice(1)) ||
-      matches(path.slice(path.lastIndexOf('/') + 1));
-  }
-  if ('prefix' in matcher) {
-    const prefix = matcher.prefix.replaceAll('{user}', () => user);
-    const written = [
-      prefix,
-      ...(root !== '' && isWithin(prefix, root) ? [prefix.slice(root.length) || '/'] : []),
-    ];
-    const wider = [
-      ...written,
-      ...written.flatMap((each) => setting.resolve(each) ?? []),
-      ...(isWithin(root, prefix) ? ['/'] : []),
-    ];
-    return ({ path, readsWidely }) =>
-      (readsWidely ? wider : written).some((directory) => isWithin(path, directory));
-  }
-  if ('extensions' in matcher)
-    return ({ path }) => matcher.extensions.some((extension) => path.toLowerCase().endsWith(extension));
-  return 'directory' in matcher
-    ? ({ path }) => path.split('/').includes(matcher.directory)
-    : ({ size }) => size >= matcher.atLeast;
+  return compileLeaf(matcher, setting);
+}
+
+/** A path in a rule is the client's, or the server's own if it leads into the root. */
+function compileLeaf(leaf: Leaf, setting: Setting): Test {
+  const withUser = (text: string): string => text.replaceAll('{user}', () => setting.user);
+  if ('pattern' in leaf) return patternTest(withUser(leaf.pattern), setting);
+  if ('prefix' in leaf) return prefixTest(withUser(leaf.prefix), setting);
+  if ('extensions' in leaf)
+    return ({ path }) => leaf.extensions.some((extension) => path.toLowerCase().endsWith(extension));
+  if ('directory' in leaf) return ({ path }) => path.split('/').includes(leaf.directory);
+  return ({ size }) => size >= leaf.atLeast;
+}
+
+function patternTest(pattern: string, { root }: Setting): Test {
+  const matches = globMatcher(pattern);
+  const isServers = pattern.startsWith(`${root}/`);
+  return ({ path }) => {
+    if (isServers && matches(root + path)) return true;
+    const relative = path.slice(1);
+    const name = path.slice(path.lastIndexOf('/') + 1);
+    return matches(path) || matches(relative) || matches(name);
+  };
+}
+
+function prefixTest(prefix: string, setting: Setting): Test {
+  const { root } = setting;
+  const written = [prefix];
+  if (root !== '' && isWithin(prefix, root)) written.push(prefix.slice(root.length) || '/');
+  const wider = [...written, ...written.flatMap((each) => setting.resolve(each) ?? [])];
+  if (isWithin(root, prefix)) wider.push('/');
+  return ({ path, readsWidely }) => {
+    const directories = readsWidely ? wider : written;
+    return directories.some((directory) => isWithin(path, directory));
+  };
 }
 
 /** The rules as they apply to one user. The first that matches decides. */
 export class Judge {
   /** The sizes at which a verdict may change. */
   readonly thresholds: readonly number[];
-  readonly #rules: readonly (Rule & { matches(subject: Subject): boolean })[];
+  readonly #rules: readonly (Rule & { readonly matches: Test })[];
   readonly #default: Verdict;
 
   constructor({ enabled, default_action, rules }: Filter, setting: Setting) {
@@ -135,20 +143,24 @@ export class Judge {
     return this.#rules.length > 0;
   }
 
+  /** Where a prefix has two readings, the stricter verdict holds. */
   judge(operation: Operation, path: string, size: number): Verdict {
-    const [narrow = this.#default, wide = this.#default] = [false, true].map((readsWidely) =>
-      this.#rules.find(
-        (rule) => (rule.operations?.includes(operation) ?? true) && rule.matches({ path, size, readsWidely }),
-      ),
-    );
+    const narrow = this.#firstMatch(operation, { path, size, readsWidely: false });
+    const wide = this.#firstMatch(operation, { path, size, readsWidely: true });
     return narrow.action === 'deny' || wide.action === 'allow' ? narrow : wide;
   }
 
   /** A file that is being written is denied only if no size that it can still reach would be allowed. */
   judgeGrowing(path: string, size: number): Verdict {
-    const verdicts = [size, ...this.thresholds.filter((each) => each > size)].map((each) =>
-      this.judge('upload', path, each),
-    );
+    const reachable = [size, ...this.thresholds.filter((each) => each > size)];
+    const verdicts = reachable.map((each) => this.judge('upload', path, each));
     return verdicts.find(({ action }) => action !== 'deny') ?? this.judge('upload', path, size);
+  }
+
+  #firstMatch(operation: Operation, subject: Subject): Verdict {
+    const match = this.#rules.find(
+      (rule) => (rule.operations?.includes(operation) ?? true) && rule.matches(subject),
+    );
+    return match ?? this.#default;
   }
 }

@@ -16,7 +16,38 @@ export class Denied extends Error {
 
 /** What a move must not free a file from. */
 const PROTECTIONS: readonly Operation[] = ['download', 'upload', 'delete', 'setstat', 'stat'];
+const DIRECTORY_PROTECTIONS: readonly Operation[] = ['listdir', 'delete'];
 const MOST_MOVED = 200_000;
+
+/** `symlink` is the operation of a hard link too. */
+export type MoveOperation = 'rename' | 'symlink';
+
+/** One file or directory that a rename or hard link gives a new name. */
+interface Moved {
+  readonly source: string;
+  readonly destination: string;
+  readonly stats: Stats | undefined;
+}
+
+/** Visits a file, or a directory and all in it. `below` is the path from where the walk began. */
+function walk(
+  at: Buffer,
+  below: string,
+  stats: Stats | undefined,
+  visit: (below: string, stats: Stats | undefined) => void,
+): void {
+  visit(below, stats);
+  if (!stats?.isDirectory()) return;
+  const fd = openSync(at, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+  try {
+    for (const name of readdirSync(through(fd), 'latin1')) {
+      const entry = through(fd, name);
+      walk(entry, `${below}/${name}`, lstatSync(entry), visit);
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
 
 const sizeOf = (stats: Stats | undefined): number => (stats?.isFile() ? stats.size : 0);
 
@@ -28,11 +59,16 @@ export class Guard {
   ) {}
 
   allows(operation: Operation, path: string, stats: Stats | undefined): boolean {
-    return this.judge.judge(operation, toText(path), sizeOf(stats)).action !== 'deny';
+    return this.#verdictOn(operation, path, sizeOf(stats)).action !== 'deny';
   }
 
   check(operation: Operation, { path, stats }: Pick<Place, 'path' | 'stats'>, destination?: string): void {
-    this.apply(this.judge.judge(operation, toText(path), sizeOf(stats)), operation, path, destination);
+    this.apply(this.#verdictOn(operation, path, sizeOf(stats)), operation, path, destination);
+  }
+
+  /** For an upload whose final size is known. */
+  checkUpload(path: string, size: number): void {
+    this.apply(this.#verdictOn('upload', path, size), 'upload', path);
   }
 
   apply({ action, name }: Verdict, operation: Operation, path: string, destination?: string): void {
@@ -51,40 +87,46 @@ export class Guard {
    * A rename or hard link is checked at both ends, and for all that a directory holds. The new name must be one
    * that could have been uploaded, and must not allow what the old one denied.
    */
-  checkMove(operation: 'rename' | 'symlink', from: Place, to: Place): void {
+  checkMove(operation: MoveOperation, from: Place, to: Place): void {
     this.check(operation, from, to.path);
     if (to.stats) this.check('delete', to);
-    let left = MOST_MOVED;
-    const visit = (at: Buffer, below: string, stats: Stats | undefined): void => {
-      const [source, destination] = [from.path + below, to.path + below];
-      const demand = (needed: Operation, path: string): void => {
-        if (!this.allows(needed, path, stats))
-          this.apply(this.judge.judge(needed, toText(path), sizeOf(stats)), needed, source, destination);
-      };
-      demand(operation, source);
-      demand(operation, destination);
-      demand(stats?.isDirectory() ? 'createdir' : 'upload', destination);
-      for (const each of stats?.isDirectory() ? (['listdir', 'delete'] as const) : PROTECTIONS)
-        if (this.allows(each, destination, stats)) demand(each, source);
-      // A file with two names could later grow under the one that allows it.
-      for (const size of operation === 'symlink' ? this.judge.thresholds : []) {
-        const [old, wanted] = [source, destination].map((path) =>
-          this.judge.judge('upload', toText(path), size),
-        );
-        if (wanted && old?.action !== 'deny' && wanted.action === 'deny')
-          this.apply(wanted, 'upload', source, destination);
-      }
-      if (!stats?.isDirectory()) return;
-      const fd = openSync(at, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
-      try {
-        for (const name of readdirSync(through(fd), 'latin1')) {
-          if (left-- === 0) throw systemError('E2BIG');
-          visit(through(fd, name), `${below}/${name}`, lstatSync(through(fd, name)));
-        }
-      } finally {
-        closeSync(fd);
-      }
+    if (!this.judge.hasRules) return;
+    let visited = 0;
+    walk(from.at, '', from.stats, (below, stats) => {
+      if (visited > MOST_MOVED) throw systemError('E2BIG');
+      visited += 1;
+      const moved = { source: from.path + below, destination: to.path + below, stats };
+      this.#checkNewName(operation, moved);
+      if (operation === 'symlink') this.#checkSharedGrowth(moved);
+    });
+  }
+
+  #checkNewName(operation: MoveOperation, { source, destination, stats }: Moved): void {
+    const demand = (needed: Operation, path: string): void => {
+      const verdict = this.#verdictOn(needed, path, sizeOf(stats));
+      if (verdict.action === 'deny') this.apply(verdict, needed, source, destination);
     };
-    if (this.judge.hasRules) visit(from.at, '', from.stats);
+    const isDirectory = stats?.isDirectory();
+    demand(operation, source);
+    demand(operation, destination);
+    demand(isDirectory ? 'createdir' : 'upload', destination);
+    const protections = isDirectory ? DIRECTORY_PROTECTIONS : PROTECTIONS;
+    for (const protection of protections) {
+      if (this.allows(protection, destination, stats)) demand(protection, source);
+    }
+  }
+
+  /** A file with two names could later grow under the name that allows it. */
+  #checkSharedGrowth({ source, destination }: Moved): void {
+    for (const size of this.judge.thresholds) {
+      const old = this.#verdictOn('upload', source, size);
+      const wanted = this.#verdictOn('upload', destination, size);
+      if (old.action !== 'deny' && wanted.action === 'deny')
+        this.apply(wanted, 'upload', source, destination);
+    }
+  }
+
+  #verdictOn(operation: Operation, path: string, size: number): Verdict {
+    return this.judge.judge(operation, toText(path), size);
   }
 }

@@ -5,6 +5,7 @@ import { namelessFile, Overlay } from './overlay.js';
 import { directoryOf, type Place, type Tree } from './tree.js';
 
 const MOST_EXTENTS = 4096;
+const SHORTAGES: readonly (string | undefined)[] = ['ENOSPC', 'EDQUOT', 'EMFILE', 'ENFILE'];
 const SPARE_DIRECTORY = Buffer.from('/tmp');
 
 /**
@@ -72,11 +73,15 @@ export class InPlaceUpload extends Contents {
   /** A new file that only ran out of space stays, so that its upload can be resumed. */
   override undo(wasRefused: boolean): void {
     this.#dropOverlay();
-    const [{ stats, tree }, { old, largest }] = [this, this.#sizes];
+    const { stats } = this;
+    const { old, largest } = this.#sizes;
     // A file that is larger than we can have made it has another writer too.
     if (!this.#isNew && stats.size > old && stats.size <= largest) ftruncateSync(this.fd, old);
-    if (this.#isNew && wasRefused)
-      tree.at(this.path, 'entry', (place) => isSameFile(place.stats, stats) && unlinkSync(place.at));
+    if (!this.#isNew || !wasRefused) return;
+    this.tree.at(this.path, 'entry', (place) => {
+      // Another file may have taken the name meanwhile.
+      if (isSameFile(place.stats, stats)) unlinkSync(place.at);
+    });
   }
 
   override close(): void {
@@ -92,7 +97,7 @@ export class InPlaceUpload extends Contents {
     try {
       changes = this.tree.at(this.path, 'entry', (place) => namelessFile(directoryOf(place)));
     } catch (error) {
-      if (/^(?:ENOSPC|EDQUOT|E[MN]FILE)$/.test(errorCode(error) ?? '')) throw error;
+      if (SHORTAGES.includes(errorCode(error))) throw error;
       // A file may be writable in a directory that is not.
       changes = quietly(() => namelessFile(SPARE_DIRECTORY));
     }

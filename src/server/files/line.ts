@@ -49,7 +49,8 @@ export class Line {
 
   flush(): void {
     const bytes = Buffer.concat(this.#unsent);
-    [this.#unsent, this.#unsentBytes] = [[], 0];
+    this.#unsent = [];
+    this.#unsentBytes = 0;
     try {
       if (bytes.length > 0) this.transmit(bytes);
     } catch {
@@ -61,7 +62,8 @@ export class Line {
     if (this.#end - this.#start >= length) return true;
     this.flush();
     this.#buffer.copyWithin(0, this.#start, this.#end);
-    [this.#start, this.#end] = [0, this.#end - this.#start];
+    this.#end -= this.#start;
+    this.#start = 0;
     while (this.#end < length) {
       const received = this.receive(this.#buffer.subarray(this.#end));
       if (received === 0) return false;

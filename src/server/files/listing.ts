@@ -43,7 +43,10 @@ export class Listing {
   /** Up to so many more. None means that all have been read. */
   take(count: number): Listed[] {
     const some: Listed[] = [];
-    for (const entry of this) if (some.push(entry) === count) break;
+    for (const entry of this) {
+      some.push(entry);
+      if (some.length === count) break;
+    }
     return some;
   }
 

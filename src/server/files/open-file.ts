@@ -91,7 +91,7 @@ export class OpenFile {
     this.#failure ??= cause;
   }
 
-  /** `unfinished` says why the client never closed it. It throws if the upload has failed. */
+  /** `unfinished` says why the client never closed the file. Throws if the upload has failed. */
   close(unfinished?: string): void {
     const { contents, access } = this;
     const path = exactText(contents.path);

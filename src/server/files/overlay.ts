@@ -37,7 +37,8 @@ export class Overlay {
     private readonly file: number,
     private readonly changes: number,
   ) {
-    this.size = this.#kept = fstatSync(file).size;
+    this.size = fstatSync(file).size;
+    this.#kept = this.size;
   }
 
   get extentCount(): number {
@@ -49,10 +50,8 @@ export class Overlay {
     writeFully(this.changes, data, offset);
     const limit = offset + data.length;
     const first = this.#extents.findLastIndex(({ end }) => end < offset) + 1;
-    const touched = this.#extents.slice(
-      first,
-      this.#extents.findLastIndex(({ start }) => start <= limit) + 1,
-    );
+    const last = this.#extents.findLastIndex(({ start }) => start <= limit);
+    const touched = this.#extents.slice(first, last + 1);
     this.#extents.splice(first, touched.length, {
       start: Math.min(offset, touched[0]?.start ?? offset),
       end: Math.max(limit, touched.at(-1)?.end ?? limit),

@@ -1,4 +1,4 @@
-import type { Database, DatabaseEntry } from '../login/accounts.js';
+import type { Database, DatabaseEntry } from '../login/databases.js';
 
 /** Asks the server, since a worker has no means to run `getent`. */
 export type LookUp = (database: Database, keys: readonly string[]) => readonly DatabaseEntry[];

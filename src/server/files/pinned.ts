@@ -29,8 +29,11 @@ export function checkMode(mode: number | undefined, stats: Stats): void {
 export function apply(at: Buffer, { size, owner, mode, times }: Changes): void {
   const stats = fs.statSync(at);
   checkMode(mode, stats);
-  if (size !== undefined && !stats.isFile()) throw systemError(stats.isDirectory() ? 'EISDIR' : 'EINVAL');
-  if (size !== undefined) fs.truncateSync(at, size);
+  if (size !== undefined) {
+    if (stats.isDirectory()) throw systemError('EISDIR');
+    if (!stats.isFile()) throw systemError('EINVAL');
+    fs.truncateSync(at, size);
+  }
   if (owner) fs.chownSync(at, owner.uid, owner.gid);
   if (mode !== undefined) fs.chmodSync(at, mode & 0o7777);
   if (times) fs.utimesSync(at, times.atime, times.mtime);

@@ -4,20 +4,22 @@ import { posix } from 'node:path';
 import type { Attributes } from '../../ssh/sftp/attributes.js';
 import { below } from '../../support/byte-paths.js';
 import { describeError, quietly } from '../../support/errors.js';
-import { globMatcher, isGlob } from '../../support/glob.js';
 import { isSameFile } from './contents.js';
 import { type Line, LineError } from './line.js';
 import type { OpenFile } from './open-file.js';
 import { PERMISSIONS } from './pinned.js';
+import { expandGlob } from './scp-glob.js';
+import { DEEPEST, parseHeader, type ScpEntry, WARNING } from './scp-header.js';
 import { type ScpRequest, withoutEscapes } from './scp-request.js';
 import type { Store } from './store.js';
 import { systemError } from './tree.js';
 
 const CHUNK_BYTES = 128 * 1024;
 const LONGEST_LINE = 8192;
-const DEEPEST = 64;
-const MOST_MATCHES = 100_000;
-const [FINE, WARNING, FATAL] = ['\0', '\x01', '\x02'];
+const FINE = '\0';
+const FATAL = '\x02';
+
+const secondsOf = (ms: number): number => Math.max(0, Math.floor(ms / 1000));
 
 class ScpServer {
   hasFailed = false;
@@ -44,6 +46,15 @@ class ScpServer {
     }
   }
 
+  /** Like `attempt`, for a step that has no result. */
+  succeeds(path: string, step: () => void): boolean {
+    const result = this.attempt(path, () => {
+      step();
+      return true;
+    });
+    return result === true;
+  }
+
   /** Whether the client accepted what it was last sent. */
   isAccepted(): boolean {
     const answer = this.line.read(1).toString('latin1');
@@ -54,7 +65,7 @@ class ScpServer {
     return false;
   }
 
-  /** The same after a file's last byte, where curl just leaves. */
+  /** Whether the client accepted a file. After the last byte, curl leaves without an answer. */
   #isConfirmed(): boolean {
     return this.line.hasEnded || this.isAccepted();
   }
@@ -65,34 +76,37 @@ class ScpServer {
     let times: Attributes['times'];
     this.say(FINE);
     while (depth > 0 || !line.hasEnded) {
-      const header = line.readText(LONGEST_LINE);
-      const [, mtime, atime] = /^T(\d{1,10}) \d+ (\d{1,10}) \d+$/.exec(header) ?? [];
-      const [, kind, mode = '', size = '', name = ''] =
-        /^([CD])([0-7]{4}) (\d{1,15}) ([^/\0]+)$/.exec(header) ?? [];
-      if (header === 'E' && depth > 0) return;
-      if (header.startsWith(WARNING)) this.hasFailed = true;
-      else if (mtime) {
-        times = { mtime: Number(mtime), atime: Number(atime) };
-        this.say(FINE);
-      } else if (!kind || name === '..' || (name === '.' && kind === 'C'))
-        throw new LineError('protocol error: a header or a name is not valid');
-      else if (kind === 'D' && (!request.isRecursive || depth >= DEEPEST))
-        throw new LineError('protocol error: a directory was not expected');
-      else {
-        const [path, attributes] = [
-          isDirectory ? below(target, name) : target,
-          { mode: Number.parseInt(mode, 8), times },
-        ];
-        if (kind === 'C') this.#receiveFile(path, Number(size), attributes);
-        else this.#receiveDirectory(path, attributes, depth);
-        times = undefined;
+      const header = parseHeader(line.readText(LONGEST_LINE), depth, request.isRecursive);
+      switch (header.kind) {
+        case 'end':
+          return;
+        case 'warning':
+          this.hasFailed = true;
+          break;
+        case 'times':
+          times = header.times;
+          this.say(FINE);
+          break;
+        default:
+          this.#receiveEntry(isDirectory ? below(target, header.name) : target, header, times, depth);
+          times = undefined;
       }
     }
   }
 
+  #receiveEntry(
+    path: string,
+    { kind, mode, size }: ScpEntry,
+    times: Attributes['times'],
+    depth: number,
+  ): void {
+    if (kind === 'file') this.#receiveFile(path, size, { mode, times });
+    else this.#receiveDirectory(path, { mode, times }, depth);
+  }
+
   #receiveFile(path: string, size: number, attributes: Attributes): void {
     const { store, line } = this;
-    // It is truncated last, since it may be the very file that the client is reading.
+    // The old file is truncated last, since it may be the very file that the client is reading.
     const access = { reads: false, writes: true, creates: true };
     const file = this.attempt(path, () => store.open(path, access, attributes.mode, size));
     if (!file) return;
@@ -124,7 +138,7 @@ class ScpServer {
     const { store } = this;
     const isThere =
       store.peek(path)?.isDirectory() ||
-      this.attempt(path, () => store.makeDirectory(path, (attributes.mode ?? 0) | 0o700) ?? true);
+      this.succeeds(path, () => store.makeDirectory(path, (attributes.mode ?? 0) | 0o700));
     if (!isThere) return;
     this.receive(path, true, depth + 1);
     this.attempt(path, () => {
@@ -133,69 +147,49 @@ class ScpServer {
     });
   }
 
-  /** The paths that a glob stands for, or the glob itself if there are none. */
-  expand(glob: string): string[] {
-    let paths = [glob.startsWith('/') ? '/' : ''];
-    for (const part of glob.split('/').filter(Boolean)) {
-      const matches = globMatcher(part);
-      const namesIn = (directory: string): string[] => {
-        const names: string[] = [];
-        const listing = quietly(() => this.store.list(directory || '.'));
-        for (const { name } of listing ?? [])
-          if (matches(name) && (part.startsWith('.') || !name.startsWith('.'))) names.push(name);
-        listing?.close();
-        return names.sort();
-      };
-      const isPlain = !isGlob(part.replace(/\\./gs, ''));
-      let count = 0;
-      paths = paths.flatMap((directory) => {
-        const names = isPlain ? [withoutEscapes(part)] : namesIn(directory);
-        count += names.length;
-        if (count > MOST_MATCHES) throw new LineError('a pattern matches too much');
-        return names.map((name) => below(directory, name));
-      });
-    }
-    const found = glob.endsWith('/') ? paths.map((path) => below(path, '')) : paths;
-    return found.length > 0 ? found : [withoutEscapes(glob)];
-  }
-
   /** `above` has the directories that lead here, so that a circle of links ends. */
   send(path: string, above: readonly Stats[]): void {
-    const { store } = this;
-    const name = posix.basename(path).replaceAll('\n', '\\^J') || '.';
-    const announce = (kind: 'C' | 'D', { mode, size, mtimeMs, atimeMs }: Stats): boolean => {
-      const [mtime, atime] = [mtimeMs, atimeMs].map((ms) => Math.max(0, Math.floor(ms / 1000)));
-      const headers = [
-        `T${mtime} 0 ${atime} 0\n`,
-        `${kind}${(mode & 0o6777).toString(8).padStart(4, '0')} ${kind === 'C' ? size : 0} ${name}\n`,
-      ];
-      return headers
-        .slice(this.request.keepsTimes ? 0 : 1)
-        .every((header) => this.say(header) ?? this.isAccepted());
-    };
     this.attempt(path, () => {
-      const stats = store.peek(path);
-      if (stats?.isDirectory() && this.request.isRecursive) {
-        if (above.length >= DEEPEST || above.some((each) => isSameFile(each, stats)))
-          throw systemError('ELOOP');
-        const listing = store.list(path);
-        try {
-          if (!announce('D', stats)) return;
-          for (const entry of listing) this.send(below(path, entry.name), [...above, stats]);
-        } finally {
-          listing.close();
-        }
-        this.say('E\n');
-        this.isAccepted();
-      } else {
-        const file = store.open(path, { reads: true, writes: false });
-        const { stats: opened } = file;
-        store.close(
-          file,
-          announce('C', opened) && this.#sendData(file, opened.size) ? undefined : 'it did not arrive',
-        );
-      }
+      const stats = this.store.peek(path);
+      if (stats?.isDirectory() && this.request.isRecursive) this.#sendDirectory(path, stats, above);
+      else this.#sendFile(path);
     });
+  }
+
+  #sendDirectory(path: string, stats: Stats, above: readonly Stats[]): void {
+    if (above.length >= DEEPEST || above.some((each) => isSameFile(each, stats))) throw systemError('ELOOP');
+    const listing = this.store.list(path);
+    try {
+      if (!this.#announce('D', path, stats)) return;
+      for (const entry of listing) this.send(below(path, entry.name), [...above, stats]);
+    } finally {
+      listing.close();
+    }
+    this.#offer('E\n');
+  }
+
+  #sendFile(path: string): void {
+    const file = this.store.open(path, { reads: true, writes: false });
+    const { stats } = file;
+    const hasArrived = this.#announce('C', path, stats) && this.#sendData(file, stats.size);
+    this.store.close(file, hasArrived ? undefined : 'it did not arrive');
+  }
+
+  /** Says whether the client wants the file or directory. */
+  #announce(kind: 'C' | 'D', path: string, stats: Stats): boolean {
+    if (this.request.keepsTimes) {
+      const takesTimes = this.#offer(`T${secondsOf(stats.mtimeMs)} 0 ${secondsOf(stats.atimeMs)} 0\n`);
+      if (!takesTimes) return false;
+    }
+    const mode = (stats.mode & 0o6777).toString(8).padStart(4, '0');
+    const size = kind === 'C' ? stats.size : 0;
+    const name = posix.basename(path).replaceAll('\n', '\\^J') || '.';
+    return this.#offer(`${kind}${mode} ${size} ${name}\n`);
+  }
+
+  #offer(header: string): boolean {
+    this.say(header);
+    return this.isAccepted();
   }
 
   /** As many bytes as were announced, even if the file has shrunk. The client is then told that they are wrong. */
@@ -224,13 +218,14 @@ export function serveScp(request: ScpRequest, store: Store, line: Line): number 
     if (request.receives) {
       const target = withoutEscapes(globs[0] ?? '.');
       const isDirectory = store.peek(target)?.isDirectory() ?? false;
-      const check = (): true => {
+      const isUsable = server.succeeds(target, () => {
         if (request.needsDirectory && !isDirectory) throw systemError('ENOTDIR');
-        return true;
-      };
-      if (server.attempt(target, check)) server.receive(target, isDirectory, 0);
-    } else if (server.isAccepted())
-      for (const path of globs.flatMap((glob) => server.expand(glob))) server.send(path, []);
+      });
+      if (isUsable) server.receive(target, isDirectory, 0);
+    } else if (server.isAccepted()) {
+      const paths = globs.flatMap((glob) => expandGlob(store, glob));
+      for (const path of paths) server.send(path, []);
+    }
   } catch (error) {
     if (!(error instanceof LineError)) throw error;
     server.say(`${FATAL}scp: ${error.message}\n`);

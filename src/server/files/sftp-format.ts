@@ -36,18 +36,26 @@ function rightsOf(mode: number): string {
   return letters.join('');
 }
 
+/** As in `ls -l`: with the time if the date is near, and otherwise with the year. */
+function dateOf({ mtime, mtimeMs }: Stats): string {
+  const [, month, day, year = '', time = ''] = mtime.toString().split(' ');
+  const isNear = Math.abs(Date.now() - mtimeMs) < HALF_YEAR_MS;
+  const timeOrYear = isNear ? time.slice(0, 5) : ` ${year}`;
+  return `${month} ${day?.replace(/^0/, ' ')} ${timeOrYear}`;
+}
+
 /** A name with its line of `ls -l`, which some clients parse. */
 function entryOf({ name, stats }: Listed, userName = '', groupName = ''): Buffer {
   const kind = '?pc?d?b?-?l?s'[stats.mode >> 12] ?? '?';
-  const [, month, day, year = '', time = ''] = stats.mtime.toString().split(' ');
-  const when = `${month} ${day?.replace(/^0/, ' ')} ${Math.abs(Date.now() - stats.mtimeMs) < HALF_YEAR_MS ? time.slice(0, 5) : ` ${year}`}`;
-  const [links, owner, group, size] = [
-    stats.nlink,
-    toBytes(userName) || stats.uid,
-    toBytes(groupName) || stats.gid,
-    stats.size,
-  ].map(String);
-  const long = `${kind}${rightsOf(stats.mode)} ${links?.padStart(4)} ${owner?.padEnd(8)} ${group?.padEnd(8)} ${size?.padStart(8)} ${when} ${name}`;
+  const long = [
+    kind + rightsOf(stats.mode),
+    String(stats.nlink).padStart(4),
+    String(toBytes(userName) || stats.uid).padEnd(8),
+    String(toBytes(groupName) || stats.gid).padEnd(8),
+    String(stats.size).padStart(8),
+    dateOf(stats),
+    name,
+  ].join(' ');
   return Buffer.concat([
     encode(Buffer.from(name, 'latin1'), Buffer.from(long, 'latin1')),
     attributesOf(stats),
@@ -55,7 +63,9 @@ function entryOf({ name, stats }: Listed, userName = '', groupName = ''): Buffer
 }
 
 export function fileSystemFields({ bsize, blocks, bfree, bavail, files, ffree }: StatsFs): Buffer {
-  const [id, flags, longestName] = [0, 0, 255];
+  const id = 0;
+  const flags = 0;
+  const longestName = 255;
   return Buffer.concat(
     [bsize, bsize, blocks, bfree, bavail, files, ffree, ffree, id, flags, longestName].map(uint64),
   );

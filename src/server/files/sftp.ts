@@ -4,7 +4,7 @@ import { decodeAttributes } from '../../ssh/sftp/attributes.js';
 import { SFTP, SFTP_STATUS } from '../../ssh/sftp/numbers.js';
 import { encode, field, uint32, uint64, WireReader } from '../../ssh/wire.js';
 import { describeError, errorCode } from '../../support/errors.js';
-import type { Database } from '../login/accounts.js';
+import type { Database } from '../login/databases.js';
 import { isSameFile } from './contents.js';
 import { type Line, LineError } from './line.js';
 import { Listing } from './listing.js';
@@ -14,14 +14,16 @@ import { attributesOf, entriesOf, fileSystemFields } from './sftp-format.js';
 import type { Store } from './store.js';
 import { systemError, through } from './tree.js';
 
-/** A type and its fields. None means "done". */
-type Reply = readonly [type: number, ...fields: Buffer[]] | undefined | void;
+type Packet = readonly [type: number, ...fields: Buffer[]];
+/** No packet means "done". */
+type Reply = Packet | undefined | void;
 type Handler = (fields: WireReader) => Reply;
 
 const LARGEST_PACKET = 256 * 1024;
 const LARGEST_DATA = LARGEST_PACKET - 1024;
 const MOST_HANDLES = 256;
 const NAMES_AT_ONCE = 100;
+const OPEN_FLAGS = { READ: 1, WRITE: 2, APPEND: 4, CREAT: 8, TRUNC: 16, EXCL: 32 };
 // OpenSSH reversed the draft's order of a link's two paths. Most clients follow it; these only if the server is OpenSSH.
 const LINKS_AS_DRAFTED = /^(?:AsyncSSH|ssh2js)/;
 const { OK, END_OF_FILE, NO_SUCH_FILE, PERMISSION_DENIED, FAILURE, BAD_MESSAGE, UNSUPPORTED } = SFTP_STATUS;
@@ -35,7 +37,7 @@ const STATUS_OF: Readonly<Record<string, number>> = {
   ENAMETOOLONG: BAD_MESSAGE,
 };
 
-const status = (code: number, text: string): Reply => [SFTP.STATUS, encode(code, text, '')];
+const status = (code: number, text: string): Packet => [SFTP.STATUS, encode(code, text, '')];
 const pathIn = (fields: WireReader): string => fields.field().toString('latin1');
 
 function onlyName(path: string): Reply {
@@ -149,26 +151,32 @@ class SftpServer {
   ]);
 
   #open(path: string, flags: number, { mode }: Changes): Reply {
-    const [reads = false, writes = false, appends, creates, truncates, mustBeNew] = [1, 2, 4, 8, 16, 32].map(
-      (bit) => (flags & bit) !== 0,
-    );
-    return this.#keep(() =>
-      this.store.open(path, { reads, writes, appends, creates, truncates, mustBeNew }, mode),
-    );
+    const has = (bit: number): boolean => (flags & bit) !== 0;
+    const access = {
+      reads: has(OPEN_FLAGS.READ),
+      writes: has(OPEN_FLAGS.WRITE),
+      appends: has(OPEN_FLAGS.APPEND),
+      creates: has(OPEN_FLAGS.CREAT),
+      truncates: has(OPEN_FLAGS.TRUNC),
+      mustBeNew: has(OPEN_FLAGS.EXCL),
+    };
+    return this.#keep(() => this.store.open(path, access, mode));
   }
 
   #keep(open: () => OpenFile | Listing): Reply {
     if (this.#handles.size >= MOST_HANDLES) throw systemError('EMFILE');
-    const handle = String(this.#nextHandle++);
+    const handle = String(this.#nextHandle);
+    this.#nextHandle += 1;
     this.#handles.set(handle, open());
     return [SFTP.HANDLE, encode(handle)];
   }
 
   #close(handle: string): void {
     const held = this.#handles.get(handle);
-    if (!this.#handles.delete(handle)) throw systemError('EBADF');
+    if (!held) throw systemError('EBADF');
+    this.#handles.delete(handle);
     if (held instanceof OpenFile) this.store.close(held);
-    else held?.close();
+    else held.close();
   }
 
   closeDirectories(): void {
@@ -182,7 +190,8 @@ class SftpServer {
 
   #names(database: Database, fields: WireReader): Buffer {
     const ids: number[] = [];
-    for (const list = new WireReader(fields.field()); !list.finished; ) ids.push(list.uint32());
+    const list = new WireReader(fields.field());
+    while (!list.finished) ids.push(list.uint32());
     return field(Buffer.concat(this.store.owners.namesOf(database, ids).map((name) => encode(name))));
   }
 
@@ -215,14 +224,16 @@ const unsupported: Handler = () => status(UNSUPPORTED, 'Operation unsupported');
 function copyData(from: OpenFile, offset: number, length: number, to: OpenFile, toOffset: number): void {
   try {
     if (isSameFile(from.stats, to.stats)) throw systemError('ENOTSUP');
-    for (let [done, wanted] = [0, length || from.stats.size - offset]; done < wanted; ) {
+    const wanted = length || from.stats.size - offset;
+    let done = 0;
+    while (done < wanted) {
       const data = from.read(offset + done, Math.min(wanted - done, LARGEST_DATA));
       if (data.length === 0) throw systemError('EIO');
       to.write(toOffset + done, data);
       done += data.length;
     }
   } catch (error) {
-    // So the file that it was to replace stays.
+    // The upload fails too, so that the file which it was to replace stays.
     to.fail(error);
     throw error;
   }
@@ -246,7 +257,8 @@ function converse(server: SftpServer, line: Line): void {
     const length = line.read(4).readUInt32BE();
     if (length < 5 || length > LARGEST_PACKET) throw new LineError('this is not SFTP');
     const fields = new WireReader(line.read(length));
-    const [type, id] = [fields.byte(), fields.uint32()];
+    const type = fields.byte();
+    const id = fields.uint32();
     if (isFirst !== (type === SFTP.INIT)) throw new LineError('this is not SFTP');
     if (isFirst) {
       send(SFTP.VERSION, [
@@ -255,24 +267,18 @@ function converse(server: SftpServer, line: Line): void {
       ]);
       continue;
     }
-    const [replyType, ...reply] = answer(server.requests.get(type) ?? unsupported, fields) ?? [
-      SFTP.STATUS,
-      encode(OK, 'Success', ''),
-    ];
+    const [replyType, ...reply] = answer(server.requests.get(type) ?? unsupported, fields);
     send(replyType, [uint32(id), ...reply]);
   }
 }
 
-function answer(handler: Handler, fields: WireReader): Exclude<Reply, void> | undefined {
+function answer(handler: Handler, fields: WireReader): Packet {
   try {
-    return handler(fields) ?? undefined;
+    return handler(fields) ?? status(OK, 'Success');
   } catch (error) {
     const code = errorCode(error) ?? '';
     // Node's own complaints about an argument would show our paths.
-    return (
-      (/^E[A-Z\d]+$/.test(code)
-        ? status(STATUS_OF[code] ?? FAILURE, describeError(error))
-        : status(BAD_MESSAGE, 'Bad message')) ?? undefined
-    );
+    if (!/^E[A-Z\d]+$/.test(code)) return status(BAD_MESSAGE, 'Bad message');
+    return status(STATUS_OF[code] ?? FAILURE, describeError(error));
   }
 }

@@ -8,7 +8,7 @@ import type { Assignment } from './assignment.js';
 import { AtomicUpload } from './atomic-upload.js';
 import { type Access, Contents, flagsFor } from './contents.js';
 import { Judge, type Operation } from './filter.js';
-import { Denied, Guard } from './guard.js';
+import { Denied, Guard, type MoveOperation } from './guard.js';
 import { InPlaceUpload } from './in-place-upload.js';
 import { Listing } from './listing.js';
 import { OpenFile, type Surroundings } from './open-file.js';
@@ -19,6 +19,14 @@ import { entryAt, type LastLink, type Place, systemError, Tree } from './tree.js
 function present({ stats }: Place): Stats {
   if (stats) return stats;
   throw systemError('ENOENT');
+}
+
+/** Only a regular file is opened, and /dev/null where `root` is the system's own. */
+export function checkIsOpenable({ path, stats, needsDirectory }: Place, root: string): void {
+  if (stats?.isDirectory() || needsDirectory) throw systemError(stats ? 'EISDIR' : 'ENOENT');
+  if (!stats || stats.isFile()) return;
+  // A pipe would hold us for ever, and a device inside a root leads out of the root.
+  if (root !== '' || path !== '/dev/null') throw systemError('ENOTSUP');
 }
 
 function eventFor({ size, mode, owner, times }: Changes): Omit<Note, 'result'> {
@@ -95,7 +103,7 @@ export class Store implements Surroundings {
     return this.#at('listdir', path, 'followed', (place) => new Listing(place, this));
   }
 
-  /** `size` is that of an upload, where it is known beforehand. Then nothing of the old file will be kept. */
+  /** `size` is that of an upload, where it is known beforehand. With a size, nothing of the old file is kept. */
   open(path: string, asked: Access, mode = 0o666, size?: number): OpenFile {
     const writes = Boolean(asked.writes || asked.creates || asked.truncates);
     const access = { ...asked, writes, reads: asked.reads || !writes };
@@ -104,7 +112,7 @@ export class Store implements Surroundings {
       quietly(() => this.#uploadTo(place)?.settle());
       const file = new OpenFile(this.#contentsOf(place, access, mode & PERMISSIONS, size), access, this);
       this.#open.add(file);
-      // If this fails, so does all that the client does with the file.
+      // If the truncation fails, so does all that the client does with the file.
       if (access.truncates && place.stats?.isFile()) quietly(() => file.change({ size: 0 }));
       return file;
     };
@@ -115,7 +123,8 @@ export class Store implements Surroundings {
   }
 
   close(file: OpenFile, unfinished?: string): void {
-    if (this.#open.delete(file)) file.close(unfinished);
+    const wasOpen = this.#open.delete(file);
+    if (wasOpen) file.close(unfinished);
   }
 
   /** Accounts for the files that are still open. */
@@ -127,8 +136,7 @@ export class Store implements Surroundings {
   change(path: string, changes: Changes, lastLink: LastLink): void {
     const change = (place: Place): void => {
       const { size } = changes;
-      if (size !== undefined)
-        this.guard.apply(this.guard.judge.judge('upload', toText(place.path), size), 'upload', place.path);
+      if (size !== undefined) this.guard.checkUpload(place.path, size);
       const upload = this.#uploadTo(place);
       if (upload) upload.change(changes);
       else if (present(place).isSymbolicLink()) applyToLink(place.at, changes);
@@ -140,7 +148,7 @@ export class Store implements Surroundings {
     );
   }
 
-  /** The same by a handle. A new size is part of the upload, which is audited when it is closed. */
+  /** A change by handle. A new size is part of the upload, which is audited when it is closed. */
   changeOpen(file: OpenFile, changes: Changes): void {
     const { details, event_type } = eventFor({ ...changes, size: undefined });
     const { path } = file.contents;
@@ -198,17 +206,17 @@ export class Store implements Surroundings {
     return [...this.#open].findLast(({ contents }) => contents.isBoundFor(place));
   }
 
-  #checkOpening(place: Place, { writes, truncates, mustBeNew }: Access, size: number | undefined): void {
-    const { guard, tree } = this;
+  #checkOpening(place: Place, access: Access, size: number | undefined): void {
+    const { guard } = this;
     const { path, stats } = place;
-    if (!writes) guard.check('download', place);
-    else if (size !== undefined) guard.apply(guard.judge.judge('upload', toText(path), size), 'upload', path);
-    else
-      guard.apply(guard.judge.judgeGrowing(toText(path), truncates ? 0 : (stats?.size ?? 0)), 'upload', path);
-    if (stats && mustBeNew) throw systemError('EEXIST');
-    if (stats?.isDirectory() || place.needsDirectory) throw systemError(stats ? 'EISDIR' : 'ENOENT');
-    // A pipe would hold us for ever, and a device inside a root leads out of it.
-    if (stats && !stats.isFile() && !(tree.root === '' && path === '/dev/null')) throw systemError('ENOTSUP');
+    if (!access.writes) guard.check('download', place);
+    else if (size !== undefined) guard.checkUpload(path, size);
+    else {
+      const firstSize = stats && !access.truncates ? stats.size : 0;
+      guard.apply(guard.judge.judgeGrowing(toText(path), firstSize), 'upload', path);
+    }
+    if (stats && access.mustBeNew) throw systemError('EEXIST');
+    checkIsOpenable(place, this.tree.root);
   }
 
   #contentsOf(place: Place, access: Access, mode: number, size: number | undefined): Contents {
@@ -249,7 +257,7 @@ export class Store implements Surroundings {
 
   #move(
     event_type: string,
-    operation: 'rename' | 'symlink',
+    operation: MoveOperation,
     from: string,
     to: string,
     act: (source: Place, destination: Place) => void,

@@ -27,7 +27,7 @@ const DELETED = ' (deleted)';
 export interface Place {
   /** As the client sees it, with no link or `..` left. */
   readonly path: string;
-  /** For the kernel, which must not follow it. It is valid during `use`. */
+  /** For the kernel, which must not follow a link there. Valid only during `use`. */
   readonly at: Buffer;
   readonly stats: Stats | undefined;
   /** The path ended in a slash. */
@@ -64,10 +64,80 @@ export function entryAt({ at, needsDirectory }: Place): Buffer {
   return needsDirectory ? Buffer.concat([at, Buffer.from('/')]) : at;
 }
 
-// It is made with O_EXCL, so it need not be a secret.
+// The file is made with O_EXCL, so its name need not be a secret.
 export const temporaryName = (): string => TEMPORARY + Math.random().toString(36).slice(2);
 
 const namesIn = (path: string): string[] => path.split('/').filter(Boolean);
+
+/** The directories from the root down to where a path has led so far, each held open. */
+class Trail {
+  readonly #held: { fd: number; name: string }[] = [];
+
+  constructor(private readonly rootFd: number) {}
+
+  /** The kernel's name for an entry of the deepest directory, or for that directory itself. */
+  at(name?: string): Buffer {
+    return through(this.#held.at(-1)?.fd ?? this.rootFd, name);
+  }
+
+  /** The client's name for an entry of the deepest directory. */
+  pathOf(name: string): string {
+    const names = this.#held.map((directory) => directory.name);
+    if (name !== '.') names.push(name);
+    return `/${names.join('/')}`;
+  }
+
+  /** Undefined if the entry is no link. */
+  targetOf(name: string): string | undefined {
+    const stats = lstatSync(this.at(name), { throwIfNoEntry: false });
+    return stats?.isSymbolicLink() ? readlinkSync(this.at(name), 'latin1') : undefined;
+  }
+
+  enter(name: string): void {
+    const fd = openSync(this.at(name), O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+    this.#held.push({ name, fd });
+  }
+
+  /** Above the root there is only the root. */
+  climb(): void {
+    const deepest = this.#held.pop();
+    if (deepest) closeSync(deepest.fd);
+  }
+
+  climbToRoot(): void {
+    while (this.#held.length > 0) this.climb();
+  }
+}
+
+/** How far one path has been resolved. */
+interface Resolution {
+  readonly trail: Trail;
+  /** The names that are still to be resolved. */
+  readonly left: string[];
+  readonly followsLast: boolean;
+  /** The entry that the path ends in. A dot stands for the trail's deepest directory. */
+  last: string;
+  needsDirectory: boolean;
+  links: number;
+}
+
+function followLink(resolution: Resolution, target: string): void {
+  const { trail, left } = resolution;
+  resolution.links += 1;
+  if (resolution.links > MOST_LINKS) throw systemError('ELOOP');
+  if (target.startsWith('/')) trail.climbToRoot();
+  if (left.length === 0 && target.endsWith('/')) resolution.needsDirectory = true;
+  left.unshift(...namesIn(target));
+}
+
+function placeReached({ trail, last, needsDirectory }: Resolution, lastLink: LastLink): Place {
+  // Through /proc, a client could write to our memory.
+  if (statfsSync(trail.at()).type === PROC_FILE_SYSTEM) throw systemError('EACCES');
+  const at = trail.at(last);
+  const stats = lstatSync(at, { throwIfNoEntry: false });
+  if (needsDirectory && lastLink !== 'entry' && stats && !stats.isDirectory()) throw systemError('ENOTDIR');
+  return { path: trail.pathOf(last), at, stats, needsDirectory };
+}
 
 export class Tree {
   /** Where the root really is. Empty for the system's own. */
@@ -79,10 +149,9 @@ export class Tree {
   constructor(private readonly layout: Layout) {
     this.#rootFd = aboutFile('sftp.root', () => openSync(layout.root, O_PATH | constants.O_DIRECTORY));
     this.root = readlinkSync(through(this.#rootFd), 'latin1').replace(/\/$/, '');
-    for (const wanted of [this.inside(layout.home), layout.start && toBytes(layout.start)])
-      if (wanted)
-        this.start =
-          quietly(() => this.at(`${wanted}/`, 'followed', ({ path, stats }) => stats && path)) ?? this.start;
+    // A relative start lies below the home, so the home comes first.
+    this.start = this.#directoryAt(this.inside(layout.home)) ?? this.start;
+    this.start = this.#directoryAt(layout.start && toBytes(layout.start)) ?? this.start;
   }
 
   /** What a client calls one of the server's own paths, if that is in the root. */
@@ -116,45 +185,42 @@ export class Tree {
   at<Result>(path: string, lastLink: LastLink, use: (place: Place) => Result): Result {
     if (path === '') throw systemError('ENOENT');
     if (path.length > LONGEST_PATH || path.includes('\0')) throw systemError('ENAMETOOLONG');
-    const open: { fd: number; name: string }[] = [];
-    const climbTo = (depth: number): void => {
-      for (const { fd } of open.splice(Math.max(0, depth))) closeSync(fd);
+    const needsDirectory = path.endsWith('/');
+    const resolution: Resolution = {
+      trail: new Trail(this.#rootFd),
+      left: namesIn(this.absolute(path)),
+      followsLast: lastLink === 'followed' || (lastLink === 'unfollowed' && needsDirectory),
+      last: '.',
+      needsDirectory,
+      links: 0,
     };
-    const inTop = (name?: string): Buffer => through(open.at(-1)?.fd ?? this.#rootFd, name);
     try {
-      const left = namesIn(this.absolute(path));
-      let [last, needsDirectory] = ['.', path.endsWith('/')];
-      const followsLast = lastLink === 'followed' || (lastLink === 'unfollowed' && needsDirectory);
-      for (let links = 0; left.length > 0; ) {
-        const name = left.shift() ?? '';
-        if (name === '.') continue;
-        if (this.hides(name)) throw systemError('EACCES');
-        if (name === '..') climbTo(open.length - 1);
-        else if (
-          (left.length > 0 || followsLast) &&
-          lstatSync(inTop(name), { throwIfNoEntry: false })?.isSymbolicLink()
-        ) {
-          if (++links > MOST_LINKS) throw systemError('ELOOP');
-          const target = readlinkSync(inTop(name), 'latin1');
-          if (target.startsWith('/')) climbTo(0);
-          needsDirectory ||= left.length === 0 && target.endsWith('/');
-          left.unshift(...namesIn(target));
-        } else if (left.length === 0) last = name;
-        else
-          open.push({
-            name,
-            fd: openSync(inTop(name), O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW),
-          });
-      }
-      // Through /proc, a client could write to our memory.
-      if (statfsSync(inTop()).type === PROC_FILE_SYSTEM) throw systemError('EACCES');
-      const stats = lstatSync(inTop(last), { throwIfNoEntry: false });
-      if (needsDirectory && lastLink !== 'entry' && stats && !stats.isDirectory())
-        throw systemError('ENOTDIR');
-      const names = [...open.map(({ name }) => name), last].filter((name) => name !== '.');
-      return use({ path: `/${names.join('/')}`, at: inTop(last), stats, needsDirectory });
+      while (resolution.left.length > 0) this.#resolveNext(resolution);
+      return use(placeReached(resolution, lastLink));
     } finally {
-      climbTo(0);
+      resolution.trail.climbToRoot();
     }
+  }
+
+  #resolveNext(resolution: Resolution): void {
+    const { trail, left } = resolution;
+    const name = left.shift() as string;
+    if (name === '.') return;
+    if (this.hides(name)) throw systemError('EACCES');
+    if (name === '..') {
+      trail.climb();
+      return;
+    }
+    const isLast = left.length === 0;
+    const target = !isLast || resolution.followsLast ? trail.targetOf(name) : undefined;
+    if (target !== undefined) followLink(resolution, target);
+    else if (isLast) resolution.last = name;
+    else trail.enter(name);
+  }
+
+  /** Where a path leads, if to a directory. */
+  #directoryAt(wanted: string | undefined): string | undefined {
+    if (!wanted) return undefined;
+    return quietly(() => this.at(`${wanted}/`, 'followed', ({ path, stats }) => stats && path));
   }
 }

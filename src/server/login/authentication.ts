@@ -9,9 +9,10 @@ import { isLocalShortage } from '../../support/tcp.js';
 import type { Note } from '../audit/audit.js';
 import type { User } from '../config/auth.js';
 import type { Config } from '../config/config.js';
-import { type Account, isUserName, lookUpAccount, ownAccount } from './accounts.js';
+import { type Account, isUserName } from './accounts.js';
 import { originOf } from './addresses.js';
-import { authorize } from './authorized-keys.js';
+import { authorize, UnknownKey } from './authorized-keys.js';
+import { lookUpAccount, ownAccount } from './databases.js';
 import type { Gate } from './gate.js';
 import { fingerprintOf, LEAST_RSA_BITS } from './host-keys.js';
 import type { Restrictions } from './key-options.js';
@@ -38,6 +39,16 @@ export interface Applicant {
   note(event: Note): void;
 }
 
+/** `asked` means that the key would do, and the client has been told to sign. */
+type Outcome = Identity | 'asked' | undefined;
+
+/** An offer that was turned down, and has not been counted as a failure yet. */
+interface Refusal {
+  readonly user: string;
+  readonly details: string;
+  readonly isOfUnknownKey?: boolean;
+}
+
 const MOST_REQUESTS = 32;
 const LONGEST_NOTED_NAME = 128;
 
@@ -46,29 +57,34 @@ export class Authentication {
   untried: string | undefined;
   #requests = 0;
   /** An agent offers its keys one by one, so all that are turned down count as one failure, and only if none fits. */
-  #uncounted: { user: string; details: string } | undefined;
+  #uncounted: Refusal | undefined;
 
   constructor(private readonly applicant: Applicant) {}
 
-  /** Answers a request, unless it succeeds. It throws to end the connection. */
+  /** Answers a request, unless the login succeeds. Throws to end the connection. */
   async attempt(payload: Buffer): Promise<Identity | undefined> {
     const { applicant } = this;
     const { methods } = applicant.config.auth;
     const fields = new WireReader(payload);
-    const [, name, service, method] = [fields.byte(), fields.text(), fields.text(), fields.text()];
-    if (++this.#requests > MOST_REQUESTS) throw new InputError('Too many authentication failures');
+    // The message's type is known already.
+    fields.byte();
+    const name = fields.text();
+    const service = fields.text();
+    const method = fields.text();
+    this.#requests += 1;
+    if (this.#requests > MOST_REQUESTS) throw new InputError('Too many authentication failures');
     if (service !== 'ssh-connection') throw new InputError('there is no such service');
     const user = name.slice(0, LONGEST_NOTED_NAME);
     this.untried = method === 'none' && this.#requests === 1 ? user : undefined;
-    let outcome: Identity | 'asked' | undefined;
     this.#refuseBanned();
-    if (method === 'publickey' && methods.includes(method)) outcome = await this.#byKey(user, fields);
-    else if (method === 'password' && methods.includes(method))
-      outcome = await this.#byPassword(user, fields);
-    else this.#uncounted ??= method === 'none' ? undefined : { user, details: 'the method is not enabled' };
+    const outcome = await this.#try(method, user, fields);
+    // Another connection may have earned the address a ban meanwhile.
     this.#refuseBanned();
-    if (!outcome) applicant.send(message(MESSAGE.USERAUTH_FAILURE, methods.join(), false));
-    if (!outcome || outcome === 'asked') return undefined;
+    if (outcome === 'asked') return undefined;
+    if (!outcome) {
+      applicant.send(message(MESSAGE.USERAUTH_FAILURE, methods.join(), false));
+      return undefined;
+    }
     this.#uncounted = undefined;
     applicant.gate.forgive(applicant.address, user);
     return outcome;
@@ -79,55 +95,81 @@ export class Authentication {
     if (this.#uncounted) this.#fail(this.#uncounted.user, this.#uncounted.details);
   }
 
-  async #byKey(user: string, fields: WireReader): Promise<Identity | 'asked' | undefined> {
-    const { config, address, sessionId } = this.applicant;
-    const { authorized_keys } = config.auth;
-    const [isSigned, algorithm, publicKey] = [fields.byte(), fields.text(), fields.field()];
-    const signed = Buffer.concat([field(sessionId), fields.consumed]);
-    const proof = `publickey ${fingerprintOf(publicKey)}`;
-    try {
-      if (
-        !config.server.algorithms.public_key.includes(algorithm) ||
-        keyTypeFor(algorithm) !== typeOf(publicKey) ||
-        isTooSmall(publicKey, LEAST_RSA_BITS)
-      )
-        throw new InputError(`this kind of key, ${quoted(algorithm)}, is not accepted`);
-      if (!isUserName(user) || !authorized_keys) throw new InputError('the key is not authorized');
-      const restrictions = await authorize(
-        authorized_keys,
-        { user, publicKey, address },
-        config.security.strict_modes,
-      );
-      const identity = { ...(await this.#identify(user, proof)), ...restrictions };
-      if (isSigned)
-        return verifiedAlgorithm(publicKey, signed, fields.field()) === algorithm
-          ? identity
-          : this.#fail(user, `${proof}: the signature is wrong`);
-      this.applicant.send(message(MESSAGE.USERAUTH_MORE, algorithm, publicKey));
-      return 'asked';
-    } catch (error) {
-      if (isLocalShortage(error)) return this.#noteOwnFault(user, error);
-      // A reason that concerns a key which is on file says more than the offers that follow it.
-      if (!this.#uncounted || this.#uncounted.details.endsWith('not authorized'))
-        this.#uncounted = { user, details: `${proof}: ${describeError(error)}` };
-      if (this.applicant.isGone) this.conclude();
-      return undefined;
-    }
+  async #try(method: string, user: string, fields: WireReader): Promise<Outcome> {
+    const { methods } = this.applicant.config.auth;
+    if (method === 'publickey' && methods.includes(method)) return this.#byKey(user, fields);
+    if (method === 'password' && methods.includes(method)) return this.#byPassword(user, fields);
+    if (method !== 'none') this.#uncounted ??= { user, details: 'the method is not enabled' };
+    return undefined;
   }
 
-  #byPassword(user: string, fields: WireReader): Promise<Identity | undefined> {
-    const [wantsChange, password] = [fields.byte(), fields.text()];
+  async #byKey(user: string, fields: WireReader): Promise<Outcome> {
+    const isSigned = fields.byte() !== 0;
+    const algorithm = fields.text();
+    const publicKey = fields.field();
+    const signed = Buffer.concat([field(this.applicant.sessionId), fields.consumed]);
+    const proof = `publickey ${fingerprintOf(publicKey)}`;
+    try {
+      const restrictions = await this.#authorize(user, algorithm, publicKey);
+      const identity = await this.#identify(user, proof);
+      if (!isSigned) {
+        this.applicant.send(message(MESSAGE.USERAUTH_MORE, algorithm, publicKey));
+        return 'asked';
+      }
+      const signature = fields.field();
+      if (verifiedAlgorithm(publicKey, signed, signature) === algorithm)
+        return { ...identity, ...restrictions };
+      this.#fail(user, `${proof}: the signature is wrong`);
+    } catch (error) {
+      if (isLocalShortage(error)) this.#noteOwnFault(user, error);
+      else this.#turnDown(user, proof, error);
+    }
+    return undefined;
+  }
+
+  /** Throws the reason unless this key may log in as this user. */
+  #authorize(user: string, algorithm: string, publicKey: Buffer): Promise<Restrictions> {
+    const { config, address } = this.applicant;
+    const { authorized_keys } = config.auth;
+    const isAccepted =
+      config.server.algorithms.public_key.includes(algorithm) &&
+      keyTypeFor(algorithm) === typeOf(publicKey) &&
+      !isTooSmall(publicKey, LEAST_RSA_BITS);
+    if (!isAccepted) throw new InputError(`this kind of key, ${quoted(algorithm)}, is not accepted`);
+    if (!isUserName(user) || !authorized_keys) throw new UnknownKey();
+    return authorize(authorized_keys, { user, publicKey, address }, config.security.strict_modes);
+  }
+
+  #turnDown(user: string, proof: string, error: unknown): void {
+    // A reason that concerns a key which is on file says more than the offers that follow.
+    if (!this.#uncounted || this.#uncounted.isOfUnknownKey) {
+      const details = `${proof}: ${describeError(error)}`;
+      this.#uncounted = { user, details, isOfUnknownKey: error instanceof UnknownKey };
+    }
+    if (this.applicant.isGone) this.conclude();
+  }
+
+  #byPassword(user: string, fields: WireReader): Promise<Outcome> {
+    const wantsChange = fields.byte() !== 0;
+    const password = fields.text();
     return inTurn(originOf(this.applicant.address), async () => {
       this.#refuseBanned();
       if (this.applicant.isGone) return undefined;
-      if (wantsChange || !(await isPasswordOf(this.applicant.config.auth.users, user, password)))
-        return this.#fail(user, 'password: the user or the password is wrong');
-      return this.#identify(user, 'password').catch((error: unknown) =>
-        isLocalShortage(error)
-          ? this.#noteOwnFault(user, error)
-          : this.#fail(user, `password: ${describeError(error)}`),
-      );
+      const isRight = !wantsChange && (await isPasswordOf(this.applicant.config.auth.users, user, password));
+      if (isRight) return this.#identifyByPassword(user);
+      this.#fail(user, 'password: the user or the password is wrong');
+      return undefined;
     });
+  }
+
+  async #identifyByPassword(user: string): Promise<Identity | undefined> {
+    try {
+      return await this.#identify(user, 'password');
+    } catch (error) {
+      if (isLocalShortage(error)) this.#noteOwnFault(user, error);
+      else this.#fail(user, `password: ${describeError(error)}`);
+      return undefined;
+    }
   }
 
   async #identify(name: string, proof: string): Promise<Identity> {
@@ -149,11 +191,12 @@ export class Authentication {
     };
   }
 
-  #fail(user: string, details: string): undefined {
+  #fail(user: string, details: string): void {
     const { gate, address } = this.applicant;
     this.#uncounted = undefined;
     this.applicant.note({ event_type: 'auth_failure', result: 'failure', user, details });
-    if (gate.fail(address, user))
+    const beganBan = gate.fail(address, user);
+    if (beganBan)
       this.applicant.note({
         event_type: 'ip_blocked',
         result: 'denied',
@@ -162,8 +205,8 @@ export class Authentication {
       });
   }
 
-  /** It counts towards no ban. */
-  #noteOwnFault(user: string, error: unknown): undefined {
+  /** A fault of the server's own counts towards no ban. */
+  #noteOwnFault(user: string, error: unknown): void {
     this.applicant.note({ event_type: 'auth_failure', result: 'error', user, details: describeError(error) });
   }
 

@@ -24,32 +24,44 @@ export class Gate {
   listedRefusal(address: string): string | undefined {
     const { isBlocked, isAllowed, allowed_ips } = this.#rules;
     if (isBlocked(address)) return 'the address is in blocked_ips';
-    return allowed_ips.length > 0 && !isAllowed(address) ? 'the address is not in allowed_ips' : undefined;
+    if (allowed_ips.length > 0 && !isAllowed(address)) return 'the address is not in allowed_ips';
+    return undefined;
+  }
+
+  /** Why a new connection from this address is refused, if it is. */
+  refusal(address: string): string | undefined {
+    const listed = this.listedRefusal(address);
+    if (listed) return listed;
+    return this.isBanned(address) ? 'the address is banned' : undefined;
   }
 
   isBanned(address: string): boolean {
-    return (
-      (this.#records.get(originOf(address))?.bannedUntil ?? 0) > performance.now() &&
-      !this.#rules.isExempt(address)
-    );
+    const bannedUntil = this.#records.get(originOf(address))?.bannedUntil ?? 0;
+    return bannedUntil > performance.now() && !this.#rules.isExempt(address);
   }
 
   /** Counts a failed login, and says whether that began a ban. */
   fail(address: string, user: string): boolean {
     const { isExempt, auth_window, max_auth_attempts, ban_time } = this.#rules;
     if (ban_time === 0 || isExempt(address) || this.isBanned(address)) return false;
-    const [origin, now] = [originOf(address), performance.now()];
-    const recent =
-      this.#records.get(origin)?.failures.filter(({ at }) => now - at < auth_window * 1000) ?? [];
-    const isBanned = recent.push({ at: now, user }) >= max_auth_attempts;
-    // The map's order is that of the last failure, so the stalest record is the one that makes room.
-    this.#records.delete(origin);
-    this.#records.set(
-      origin,
-      isBanned ? { failures: [], bannedUntil: now + ban_time * 1000 } : { failures: recent, bannedUntil: 0 },
-    );
-    if (this.#records.size > MOST_RECORDS) this.#records.delete(this.#records.keys().next().value ?? '');
+    const origin = originOf(address);
+    const now = performance.now();
+    const earlier = this.#records.get(origin)?.failures ?? [];
+    const failures = earlier.filter(({ at }) => now - at < auth_window * 1000);
+    failures.push({ at: now, user });
+    const isBanned = failures.length >= max_auth_attempts;
+    if (isBanned) this.#keep(origin, { failures: [], bannedUntil: now + ban_time * 1000 });
+    else this.#keep(origin, { failures, bannedUntil: 0 });
     return isBanned;
+  }
+
+  /** The map's order is that of the last failure, so the stalest record is the one that makes room. */
+  #keep(origin: string, record: Record): void {
+    this.#records.delete(origin);
+    this.#records.set(origin, record);
+    if (this.#records.size <= MOST_RECORDS) return;
+    const [stalest] = this.#records.keys();
+    this.#records.delete(stalest as string);
   }
 
   /** Only that user's failures: a login of one's own must not buy more guesses at another's. */

@@ -14,9 +14,8 @@ async function answer({ password, hash }: HashRequest): Promise<string | boolean
     return argon2id({ ...ARGON2, password, salt: randomBytes(16), outputType: 'encoded' });
   const scheme = schemeOf(hash);
   if (scheme === 'argon2id') return argon2Verify({ password, hash });
-  return scheme === 'bcrypt'
-    ? compareSync(password, hash)
-    : scheme === 'sha512crypt' && verify(password, hash);
+  if (scheme === 'bcrypt') return compareSync(password, hash);
+  return scheme === 'sha512crypt' && verify(password, hash);
 }
 
 parentPort?.on('message', async (request: HashRequest) =>

@@ -18,6 +18,14 @@ import { readAtMost } from '../../support/text-file.js';
 
 export const LEAST_RSA_BITS = 2048;
 
+// Ed25519 takes no digest.
+const USUAL_DIGESTS: Readonly<Record<string, string>> = {
+  'ecdsa-sha2-nistp256': 'sha256',
+  'ecdsa-sha2-nistp384': 'sha384',
+  'ecdsa-sha2-nistp521': 'sha512',
+  'ssh-rsa': 'sha1',
+};
+
 export interface HostKey extends SigningKey {
   readonly path: string;
   readonly fingerprint: string;
@@ -28,14 +36,16 @@ export function fingerprintOf(publicKey: Buffer): string {
   return `SHA256:${createHash('sha256').update(publicKey).digest('base64').replace(/=+$/, '')}`;
 }
 
+/** In OpenSSH's format, or in PEM. */
+function parsePrivateKey(text: string): KeyObject {
+  const parsed = text.includes('OPENSSH PRIVATE KEY') ? parseKey(text) : undefined;
+  if (parsed && !(parsed instanceof Error)) return createPrivateKey(parsed.getPrivatePEM());
+  return createPrivateKey({ key: text, passphrase: '' });
+}
+
 export function readHostKey(path: string, hasStrictModes: boolean): HostKey {
   const text = aboutFile(path, () => readAtMost(path, MAX_SECRET_BYTES).toString('latin1'));
-  const key = quietly(() => {
-    const parsed = text.includes('OPENSSH PRIVATE KEY') ? parseKey(text) : undefined;
-    return createPrivateKey(
-      parsed && !(parsed instanceof Error) ? parsed.getPrivatePEM() : { key: text, passphrase: '' },
-    );
-  });
+  const key = quietly(() => parsePrivateKey(text));
   const publicKey = key && quietly(() => publicKeyOf(key));
   if (!key || !publicKey)
     throw new InputError(`${path} is not an Ed25519, ECDSA or RSA private key with no passphrase`);
@@ -46,8 +56,7 @@ export function readHostKey(path: string, hasStrictModes: boolean): HostKey {
   if (isTooSmall(publicKey, LEAST_RSA_BITS))
     throw new InputError(`${path} has fewer than ${LEAST_RSA_BITS} bits`);
   const type = typeOf(publicKey);
-  const usualDigest =
-    type === 'ssh-ed25519' ? null : `sha${type.slice(-3).replace('521', '512').replace('rsa', '1')}`;
+  const usualDigest = USUAL_DIGESTS[type] ?? null;
   return {
     path,
     type,

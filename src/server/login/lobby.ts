@@ -1,7 +1,7 @@
 export interface Waiting {
   readonly origin: string;
   readonly since: number;
-  /** How far it has come: 0 is silent, and each step of the handshake adds 1. */
+  /** How far the client has come: 0 is silent, and each step of the handshake adds 1. */
   readonly progress: number;
 }
 
@@ -18,10 +18,8 @@ export function leastDeserving<Client extends Waiting>(waiting: Iterable<Client>
   const now = performance.now();
   let worst: { client: Client; crowd: number; staleness: number } | undefined;
   for (const client of waiting) {
-    const [crowd, staleness] = [
-      counts.get(client.origin) ?? 0,
-      (now - client.since) / CREDIT ** client.progress,
-    ];
+    const crowd = counts.get(client.origin) ?? 0;
+    const staleness = (now - client.since) / CREDIT ** client.progress;
     if (!worst || crowd > worst.crowd || (crowd === worst.crowd && staleness > worst.staleness))
       worst = { client, crowd, staleness };
   }

@@ -8,11 +8,12 @@ export interface Shell {
   readonly path: string;
   /** The system holds the account to less than a full shell. */
   readonly isRestricted: boolean;
-  /** What starts it as a login shell. Other programs than shells need not know `-l`. */
+  /** What starts the program as a login shell. Other programs than shells need not know `-l`. */
   readonly loginFlags: readonly string[];
 }
 
 const RESTRICTED_SHELL = /\/r(?:ba|k|z)sh$/;
+const WELL_KNOWN_SHELL = /\/(?:[bd]?a|t?c|m?k|z|fi)?sh$/;
 
 /** `usual` is `shell.default`. Undefined means that this user may only transfer files. */
 export function shellFor(
@@ -24,18 +25,21 @@ export function shellFor(
   const path = account.shell;
   if (isNoLogin(path)) return undefined;
   if (RESTRICTED_SHELL.test(path)) return { ...full(path), isRestricted: true };
-  return basename(path) === 'git-shell' || !isListed(path)
-    ? { path, isRestricted: true, loginFlags: [] }
-    : full(usual ?? path);
+  if (basename(path) === 'git-shell' || !isListed(path)) return { path, isRestricted: true, loginFlags: [] };
+  return full(usual ?? path);
 }
 
-/** A small container has no list. Where /bin is a link to /usr/bin, either name will do. */
 function isListed(shell: string): boolean {
-  const listed = quietly(() => readFileSync('/etc/shells', 'utf8'))?.match(/^\/\S+/gm);
-  const placeOf = (path: string): string =>
-    `${quietly(() => realpathSync(dirname(path))) ?? dirname(path)}/${basename(path)}`;
-  if (listed === undefined) return /\/(?:[bd]?a|t?c|m?k|z|fi)?sh$/.test(shell);
-  return (
-    shell === USUAL_SHELL || Boolean(listed?.includes(shell) || listed?.map(placeOf).includes(placeOf(shell)))
-  );
+  const text = quietly(() => readFileSync('/etc/shells', 'utf8'));
+  // A small container has no list.
+  if (text === undefined) return WELL_KNOWN_SHELL.test(shell);
+  if (shell === USUAL_SHELL) return true;
+  const listed: readonly string[] = text.match(/^\/\S+/gm) ?? [];
+  return listed.includes(shell) || listed.map(placeOf).includes(placeOf(shell));
+}
+
+/** Where /bin is a link to /usr/bin, a shell's two names have one place. */
+function placeOf(path: string): string {
+  const directory = quietly(() => realpathSync(dirname(path))) ?? dirname(path);
+  return `${directory}/${basename(path)}`;
 }

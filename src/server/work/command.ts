@@ -7,14 +7,20 @@ import { makePipe } from './libc.js';
 import { exitOf, feed, pump } from './streams.js';
 import type { Send, Work } from './work.js';
 
-/** A command on three pipes. It is done when it has ended and they have too, as under sshd. */
+/** The two ends of a pipe for one of the command's standard streams. Undefined leaves the stream to Node. */
+function pipeFor(stream: 'input' | 'output'): { ours: Socket; theirs: number } | undefined {
+  const pipe = makePipe();
+  if (!pipe) return undefined;
+  if (stream === 'input')
+    return { ours: new Socket({ fd: pipe.write, readable: false, writable: true }), theirs: pipe.read };
+  return { ours: new Socket({ fd: pipe.read, readable: true, writable: false }), theirs: pipe.write };
+}
+
+/** A command on three pipes. As under sshd, the work is done when both the command and its output have ended. */
 export function startCommand(what: Launch, send: Send): Work {
-  const pipes = [makePipe(), makePipe(), makePipe()];
-  const theirs = pipes.map((pipe, fd) => pipe?.[fd === 0 ? 'read' : 'write']);
-  const ours = pipes.map(
-    (pipe, fd) =>
-      pipe && new Socket({ fd: pipe[fd === 0 ? 'write' : 'read'], readable: fd > 0, writable: fd === 0 }),
-  );
+  const pipes = [pipeFor('input'), pipeFor('output'), pipeFor('output')];
+  const theirs = pipes.map((pipe) => pipe?.theirs);
+  const ours = pipes.map((pipe) => pipe?.ours);
   let child: ChildProcess;
   try {
     for (const fd of theirs)
@@ -29,7 +35,9 @@ export function startCommand(what: Launch, send: Send): Work {
   } finally {
     for (const fd of theirs) if (fd !== undefined) closeSync(fd);
   }
-  const [stdin, stdout, stderr] = [ours[0] ?? child.stdin, ours[1] ?? child.stdout, ours[2] ?? child.stderr];
+  const stdin = ours[0] ?? child.stdin;
+  const stdout = ours[1] ?? child.stdout;
+  const stderr = ours[2] ?? child.stderr;
   stdin?.on('error', () => {});
   const release = (): void => {
     for (const end of [stdin, stdout, stderr]) end?.destroy();
@@ -39,7 +47,7 @@ export function startCommand(what: Launch, send: Send): Work {
     done: Promise.all([exitOf(child), silenced])
       .then(([exit]) => exit)
       .finally(release),
-    // Why it could not be started still has to be said.
+    // A command that could not be started keeps the channel open, since the reason still has to be sent.
     silenced: child.pid === undefined ? undefined : silenced,
     endOutput: () => stdout?.destroy(),
     write: (bytes) => feed(stdin, bytes),

@@ -26,12 +26,12 @@ const KILL_AFTER_MS = 1000;
 /** Node can only take a child's further groups away. BusyBox has a setpriv that cannot set them either. */
 export const setpriv: () => string | undefined = once(() => {
   const path = findProgram('setpriv', '/usr/bin:/bin:/usr/sbin:/sbin');
-  return path && quietly(() => runHelperNow(path, ['--version']))?.stdout.includes('util-linux')
-    ? path
-    : undefined;
+  if (!path) return undefined;
+  const version = quietly(() => runHelperNow(path, ['--version']));
+  return version?.stdout.includes('util-linux') ? path : undefined;
 });
 
-/** As `printf %b` reads it. */
+/** Text that `printf %b` turns back into these bytes. */
 function escaped(bytes: Buffer): string {
   return bytes.toString('latin1').replace(/[\\\x80-\xff]/g, (byte) => `\\0${byte.charCodeAt(0).toString(8)}`);
 }

@@ -4,15 +4,16 @@ import type { ExitStatus, Pressure } from '../../ssh/session.js';
 import type { WireReader } from '../../ssh/wire.js';
 import { startTimer } from '../../support/abort.js';
 import { describeError, InputError } from '../../support/errors.js';
-import { matchesPatternList } from '../../support/wildcard.js';
 import { exactText } from '../audit/exact-text.js';
+import { safeTerminalType, takesVariable } from './client-variables.js';
 import { libc } from './libc.js';
-import { commandFor, type Setting, SFTP_COMMAND, startWork } from './start.js';
+import { commandFor, planWork, type Setting, SFTP_COMMAND } from './plan.js';
+import { startWork } from './start.js';
 import type { TerminalRequest } from './terminal.js';
 import type { Send, Work } from './work.js';
 
-const MOST_VARIABLES = 64;
-const [TIMED_OUT, REFUSED] = [124, 126];
+const TIMED_OUT = 124;
+const REFUSED = 126;
 
 /** A session channel: its requests, and the one piece of work that they may start. */
 export class Session implements ChannelEvents {
@@ -74,7 +75,8 @@ export class Session implements ChannelEvents {
 
   request(name: string, fields: WireReader): boolean {
     if (name === 'window-change') {
-      const [columns, rows] = [fields.uint32(), fields.uint32()];
+      const columns = fields.uint32();
+      const rows = fields.uint32();
       this.#terminal &&= { ...this.#terminal, columns, rows };
       this.#work?.resize?.(columns, rows);
       return true;
@@ -108,33 +110,24 @@ export class Session implements ChannelEvents {
   }
 
   #setVariable(name: string, value: Buffer): boolean {
-    // A locale with a slash is a path, from which the C library would load files.
-    const isSafe =
-      /^[A-Za-z_]\w*$/.test(name) &&
-      !value.includes('\0') &&
-      !(/^(?:LANG|LC_)/.test(name) && value.includes('/'));
-    const isTaken =
-      isSafe &&
-      this.#variables.size < MOST_VARIABLES &&
-      matchesPatternList(name, this.setting.config.shell.accept_env);
+    const isTaken = takesVariable(name, value, this.setting.config.shell.accept_env, this.#variables.size);
     if (isTaken) this.#variables.set(name, value);
     return isTaken;
   }
 
   #askForTerminal(fields: WireReader): boolean {
-    const [type, columns, rows, , , modes] = [
-      fields.text(),
-      fields.uint32(),
-      fields.uint32(),
-      fields.uint32(),
-      fields.uint32(),
-      fields.field(),
-    ];
+    const type = fields.text();
+    const columns = fields.uint32();
+    const rows = fields.uint32();
+    // The width and height in pixels are not used.
+    fields.uint32();
+    fields.uint32();
+    const modes = fields.field();
     if (this.setting.identity.forbidsTerminal || !libc()) {
       this.setting.note({ event_type: 'command_blocked', result: 'denied', details: 'a terminal' });
       return false;
     }
-    this.#terminal = { type: /^[\w.+-]{1,64}$/.test(type) ? type : 'dumb', columns, rows, modes };
+    this.#terminal = { type: safeTerminalType(type), columns, rows, modes };
     return true;
   }
 
@@ -144,10 +137,11 @@ export class Session implements ChannelEvents {
     const command = commandFor(identity, asked);
     const details = exactText(command ?? '(a shell)');
     try {
-      const request = { command: asked, variables: this.#variables, terminal: this.#terminal };
-      const work = startWork(this.setting, request, this.#send);
-      if (!work.isTransfer) note({ event_type: 'command_executed', result: 'success', details });
-      const limit = command === undefined || work.isTransfer ? 0 : config.shell.command_timeout;
+      const plan = planWork(this.setting, { command: asked, variables: this.#variables });
+      const work = startWork(plan, this.#terminal, this.#send, note);
+      const isTransfer = 'transfer' in plan;
+      if (!isTransfer) note({ event_type: 'command_executed', result: 'success', details });
+      const limit = command === undefined || isTransfer ? 0 : config.shell.command_timeout;
       this.#work = work;
       this.#finished = this.#supervise(this.#work, limit, details);
     } catch (error) {
@@ -157,7 +151,7 @@ export class Session implements ChannelEvents {
         result: error instanceof InputError ? 'denied' : 'error',
         details: `${why}: ${details}`,
       });
-      // After the reply to this request.
+      // The refusal must come after the reply to this request.
       this.#finished = Promise.resolve().then(() =>
         this.#conclude({ exitCode: REFUSED, signal: null, error: why }),
       );
@@ -180,7 +174,10 @@ export class Session implements ChannelEvents {
       stopping = work.stop();
     });
     this.#isRunning = true;
-    void work.silenced?.then(() => stopping ?? this.#channel.end());
+    void work.silenced?.then(() => {
+      // After a timeout, the reason still has to be sent.
+      if (!stopping) this.#channel.end();
+    });
     const exit = await work.done;
     if (exit.error)
       this.setting.note({

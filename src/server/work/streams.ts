@@ -21,7 +21,7 @@ export async function pump(from: Readable | null | undefined, stream: StreamName
   try {
     for await (const chunk of from ?? []) await send(stream, chunk);
   } catch {
-    // It was destroyed, since nobody is left to read it.
+    // The stream was destroyed, since nobody is left to read it.
   }
 }
 

@@ -40,16 +40,17 @@ const SWITCHES: Readonly<Record<number, string>> = {
   72: 'onlcr',
 };
 
+function sttyCharacter(value: number): string {
+  return value > 0 && value < 128 ? `0x${value.toString(16)}` : 'undef';
+}
+
 function sttyWords(modes: Buffer): string[] {
   const words = new Map<number, string>();
   for (let at = 0; at + 5 <= modes.length; at += 5) {
-    const [code, value] = [modes.readUInt8(at), modes.readUInt32BE(at + 1)];
+    const code = modes.readUInt8(at);
+    const value = modes.readUInt32BE(at + 1);
     if (code === 0 || code >= 160) break;
-    if (CHARACTERS[code])
-      words.set(
-        code,
-        `${CHARACTERS[code]} ${value > 0 && value < 128 ? `0x${value.toString(16)}` : 'undef'}`,
-      );
+    if (CHARACTERS[code]) words.set(code, `${CHARACTERS[code]} ${sttyCharacter(value)}`);
     if (SWITCHES[code]) words.set(code, `${value ? '' : '-'}${SWITCHES[code]}`);
   }
   return [...words.values()];
@@ -58,8 +59,9 @@ function sttyWords(modes: Buffer): string[] {
 export function startOnTerminal(what: Launch, request: TerminalRequest, send: Send): Work {
   const master = openSync('/dev/ptmx', constants.O_RDWR | constants.O_NOCTTY | constants.O_NONBLOCK);
   const output = new ReadStream(master).on('error', () => {});
-  const resize = (columns: number, rows: number): unknown =>
-    output.destroyed || libc()?.ioctl(master, TIOCSWINSZ, 'void *', Uint16Array.of(rows, columns, 0, 0));
+  const resize = (columns: number, rows: number): void => {
+    if (!output.destroyed) libc()?.ioctl(master, TIOCSWINSZ, 'void *', Uint16Array.of(rows, columns, 0, 0));
+  };
   let child: ChildProcess;
   try {
     libc()?.unlockpt(master);
@@ -71,12 +73,9 @@ export function startOnTerminal(what: Launch, request: TerminalRequest, send: Se
     resize(request.columns, request.rows);
     const modes = sttyWords(request.modes).join(' ');
     const env = { ...what.env, TERM: request.type, SSH_TTY: name };
-    // Opening it again makes it the session's controlling terminal.
-    child = launch(
-      { ...what, env },
-      [slave, slave, slave],
-      `: <"$SSH_TTY"; ${modes && `stty ${modes} 2>/dev/null; `}`,
-    );
+    const setModes = modes ? `stty ${modes} 2>/dev/null; ` : '';
+    // Opening the pty again makes it the session's controlling terminal.
+    child = launch({ ...what, env }, [slave, slave, slave], `: <"$SSH_TTY"; ${setModes}`);
   } catch (error) {
     output.destroy();
     throw error;
@@ -111,7 +110,12 @@ export function startOnTerminal(what: Launch, request: TerminalRequest, send: Se
 
 /** Passes the output on until the child has ended, and then what the kernel still holds. */
 async function passOn(output: ReadStream, master: number, exit: Promise<unknown>, send: Send): Promise<void> {
-  let [hasEnded, wake] = [false, (): void => {}];
+  let hasEnded = false;
+  let wake = (): void => {};
+  const woken = (): Promise<void> =>
+    new Promise((resolve) => {
+      wake = resolve;
+    });
   void exit.then(() => {
     hasEnded = true;
     wake();
@@ -119,7 +123,8 @@ async function passOn(output: ReadStream, master: number, exit: Promise<unknown>
   output.on('readable', () => wake());
   while (!hasEnded) {
     const chunk = output.read();
-    await (chunk ? send('stdout', chunk) : new Promise<void>((resolve) => (wake = resolve)));
+    if (chunk) await send('stdout', chunk);
+    else await woken();
   }
   const last: Buffer[] = [output.read() ?? Buffer.alloc(0)];
   while (!output.destroyed && last.length < MOST_LAST_CHUNKS) {

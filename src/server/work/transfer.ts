@@ -6,11 +6,25 @@ import { builtFile } from '../../support/built-file.js';
 import { quietly } from '../../support/errors.js';
 import type { Note } from '../audit/audit.js';
 import type { Assignment, Question } from '../files/assignment.js';
-import { lookUpEntries } from '../login/accounts.js';
+import { lookUpEntries } from '../login/databases.js';
 import { exitOf, feed, pump } from './streams.js';
 import type { Send, Work } from './work.js';
 
 const FAREWELL_MS = 1000;
+
+/** Gives a file worker its assignment, then answers its questions and passes on its events until it ends. */
+async function attend(control: Socket, assignment: Assignment, note: (event: Note) => void): Promise<void> {
+  const tell = (value: unknown): unknown => control.write(`${JSON.stringify(value)}\n`);
+  const protocol = assignment.scp ? 'scp' : 'sftp';
+  control.on('error', () => {});
+  tell(assignment);
+  for await (const line of createInterface({ input: control })) {
+    const said = quietly((): Note | Question => JSON.parse(line));
+    if (!said) continue;
+    if ('database' in said) tell(await lookUpEntries(said.database, said.keys));
+    else note({ ...said, user: assignment.user, protocol });
+  }
+}
 
 /** SFTP and scp are parsed in a process of their own, which has only the account's rights by then. */
 export function startTransfer(assignment: Assignment, send: Send, note: (event: Note) => void): Work {
@@ -24,23 +38,13 @@ export function startTransfer(assignment: Assignment, send: Send, note: (event: 
   const { stdin, stdout, stderr } = child;
   const control = child.stdio?.[3] as Socket | undefined;
   stdin?.on('error', () => {});
-  const tell = (value: unknown): unknown => control?.write(`${JSON.stringify(value)}\n`);
-  control?.on('error', () => {});
-  tell(assignment);
-  const record = async (): Promise<void> => {
-    for await (const line of control ? createInterface({ input: control }) : []) {
-      const said = quietly((): Note | Question => JSON.parse(line));
-      if (said && 'database' in said) tell(await lookUpEntries(said.database, said.keys));
-      else if (said) note({ ...said, user: assignment.user, protocol: assignment.scp ? 'scp' : 'sftp' });
-    }
-  };
   const done = Promise.all([
     exit,
-    record().catch(() => {}),
+    control && attend(control, assignment, note).catch(() => {}),
     pump(stdout, 'stdout', send),
     pump(stderr, 'stderr', send),
   ]);
-  // It then sees the end of its input, and accounts for the files that it has open.
+  // The worker then sees the end of its input, and accounts for the files that it has open.
   const hangUp = (): void => {
     for (const stream of [stdin, stdout, stderr]) stream?.destroy();
   };
@@ -51,7 +55,7 @@ export function startTransfer(assignment: Assignment, send: Send, note: (event: 
     hangUp,
     async stop() {
       hangUp();
-      // It is not killed, since it may be moving an upload into its file.
+      // The worker is not killed, since it may be moving an upload into its file.
       await Promise.race([done, delay(FAREWELL_MS)]);
     },
   };

@@ -4,9 +4,9 @@ export type Send = (stream: StreamName, bytes: Buffer) => Promise<void>;
 
 /** What runs behind a channel. */
 export interface Work {
-  /** Once it has ended and all its output has been sent. It never rejects. */
+  /** Resolves once the work has ended and all its output has been sent. Never rejects. */
   readonly done: Promise<ExitStatus>;
-  /** Once it has closed its output and all of that has been sent, if it can go on after that. */
+  /** Resolves once the work's output is closed and sent. Only work that can go on without output has this. */
   readonly silenced?: Promise<unknown> | undefined;
   write(bytes: Buffer): Pressure;
   endInput(): void;
@@ -14,9 +14,9 @@ export interface Work {
   endOutput?(): void;
   /** The client has gone. */
   hangUp(): void;
-  /** Ends it, and all that it started. */
+  /** Ends the work, and all that it started. */
   stop(): Promise<void>;
-  /** Some process of it still runs, and it is not only waiting for the client to read. */
+  /** Whether some process still runs. Otherwise the work only waits for the client to read. */
   isBusy?(): boolean;
   signal?(name: NodeJS.Signals): void;
   resize?(columns: number, rows: number): void;
