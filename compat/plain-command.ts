@@ -14,7 +14,7 @@ export const ABOUT_OPTIONS = {
 /** What bssh, mash and bdsh share: `-h`, `-V`, and exit codes of 2 for a wrong command line and 1 for other errors. */
 export function plainCommand<Parsed extends Options<keyof typeof ABOUT_OPTIONS>>(
   manual: Manual,
-  parse: (argv: readonly string[]) => Parsed,
+  parse: (argv: readonly string[]) => Parsed & { readonly form?: string },
   main: (options: Parsed, io: Console) => Promise<number>,
 ): Command {
   return {
@@ -22,9 +22,14 @@ export function plainCommand<Parsed extends Options<keyof typeof ABOUT_OPTIONS>>
     async main(argv, io) {
       const options = parse(argv);
       if (!options.has('help') && !options.has('version')) return main(options, io);
-      await io.stdout.write(
-        options.has('help') ? helpText(manual, io.name) : `${io.name} (fansh ${VERSION})\n`,
-      );
+      const subcommand = manual.subcommands?.find(({ name }) => name === options.form);
+      const help = subcommand
+        ? helpText(
+            { ...subcommand, options: { ...subcommand.options, ...manual.options } },
+            `${io.name} ${subcommand.name}`,
+          )
+        : helpText(manual, io.name);
+      await io.stdout.write(options.has('help') ? help : `${io.name} (fansh ${VERSION})\n`);
       return 0;
     },
     reportError(error, io) {

@@ -2,8 +2,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
-import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import { type Manual, SIGNAL_ENVIRONMENT, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import { type OptionTable, oneOf, type ParsedOptions } from '../../src/cli/options.js';
+import { NEVER_SIGNALS } from '../../src/executor/stop.js';
 import { ALL_SUCCEEDED } from '../../src/fansh/shared/exit-code.js';
 import { present } from '../../src/fansh/shared/present.js';
 import { INTERRUPTED, parseNaming } from '../../src/fansh/shared/subcommand.js';
@@ -59,7 +60,7 @@ const manual: Manual = {
     ...HELP.map(([keys, effect]) => `\`${keys}\`: ${effect}.`),
   ],
   options: OPTIONS,
-  environment: TRANSPORT_ENVIRONMENT,
+  environment: [...TRANSPORT_ENVIRONMENT, ...SIGNAL_ENVIRONMENT],
   examples: [
     ['Compare three hosts', 'bdsh host1,host2,host3 -- uname -a'],
     ['Keep the output of tagged hosts', 'bdsh -o out @hosts.txt :prod -- systemctl status nginx'],
@@ -86,13 +87,15 @@ function keymapOf(toggleKeeping?: () => boolean): Keymap {
 }
 
 async function main(options: ParsedOptions<keyof typeof OPTIONS>, io: Console): Promise<number> {
-  const { operands, fence } = options;
   const watched = options.last('watch');
-  if (watched !== undefined) {
-    for (const other of ['directory', 'noWatch'] as const) oneOf(options, 'watch', other);
-    if (operands.length > 0) throw new UsageError('--watch takes no hosts and no command');
-    return watchRun(openLogs(watched), io, { keymap: keymapOf(), remedies: SSH_REMEDIES });
-  }
+  if (watched === undefined) return runOnHosts(options, io);
+  for (const other of ['directory', 'noWatch'] as const) oneOf(options, 'watch', other);
+  if (options.operands.length > 0) throw new UsageError('--watch takes no hosts and no command');
+  return watchRun(openLogs(watched), io, { keymap: keymapOf(), remedies: SSH_REMEDIES });
+}
+
+async function runOnHosts(options: ParsedOptions<keyof typeof OPTIONS>, io: Console): Promise<number> {
+  const { operands, fence } = options;
   const title = operands.slice(fence).join(' ');
   if (!title.trim()) throw new UsageError('say what to run, after --');
   const named = options.last('directory');
@@ -101,12 +104,14 @@ async function main(options: ParsedOptions<keyof typeof OPTIONS>, io: Console): 
   const nodes = await selectHosts(operands.slice(0, fence), onWarning);
   const fleet = new Fleet(
     nodes.map((node) => memberOfNode(node, {})),
-    { parallel: nodes.length, onWarning },
+    { parallel: nodes.length, signalsOn: NEVER_SIGNALS, onWarning },
   );
   const { signal } = io.cancellation;
   const path = named ?? inTemporaryPlace((parent) => mkdtempSync(join(parent, 'bdsh-')));
   let isKept = named !== undefined || options.has('keep');
-  process.once('exit', () => isKept || rmSync(path, { recursive: true, force: true }));
+  process.once('exit', () => {
+    if (!isKept) rmSync(path, { recursive: true, force: true });
+  });
   const toggleKeeping = (): boolean => {
     isKept = !isKept;
     return isKept;

@@ -29,7 +29,7 @@ export const command: Command = {
   manual: MANUAL,
   async main(argv, io) {
     const forPdsh = pdshArguments(argv);
-    if (forPdsh) running = (await import('../pdsh/pdsh.js')).command;
+    if (forPdsh) running = (await import('./pdsh-mode.js')).command;
     return running.main(forPdsh ?? argv, io);
   },
   reportError: (error, io) => running.reportError(error, io),

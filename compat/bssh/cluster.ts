@@ -12,6 +12,7 @@ import { readConfig } from './config.js';
 import { Logins, secondsAsMs } from './login.js';
 import { selectNodes } from './nodes.js';
 import type { Flags } from './options.js';
+import { Progress } from './progress.js';
 import { hostReport, summaryLine } from './report.js';
 
 /** The selected hosts, and what each subcommand does with them in the same way. Making one contacts none. */
@@ -39,7 +40,7 @@ export class Cluster {
   /** Resolves to the exit code. */
   async perform(
     policy: ExitPolicy,
-    work: (fleet: Fleet, call: Omit<Call, 'sinks'>) => Promise<readonly Report[]>,
+    work: (fleet: Fleet, call: Call) => Promise<readonly Report[]>,
   ): Promise<number> {
     const { flags, io } = this;
     const timeoutMs = secondsAsMs(flags, 'timeout', 0);
@@ -47,7 +48,11 @@ export class Cluster {
     const fleet = this.logins.open(this.nodes);
     try {
       const { signal } = io.cancellation;
-      const results = await work(fleet, { signal, timeoutMs, failFast: flags.has('failFast') });
+      const names = this.nodes.map(({ name }) => name);
+      const progress = new Progress(names, io);
+      if (!flags.has('batch')) io.cancellation.onInterrupt = () => progress.interrupt();
+      const call = { signal, timeoutMs, failFast: flags.has('failFast'), sinks: [progress] };
+      const results = await work(fleet, call);
       return signal.aborted ? INTERRUPTED : policy(results);
     } finally {
       await fleet.close();

@@ -9,7 +9,8 @@ import { readTextFile } from '../../src/support/text-file.js';
 import type { Flags } from './options.js';
 
 const HERE = 'config.yaml';
-const [SHARED_WRITE, STICKY] = [0o022, 0o1000];
+const SHARED_WRITE = 0o022;
+const STICKY = 0o1000;
 
 export function readConfig(flags: Flags, warn: Warn): Inventory {
   const usual = join(userDirectory('XDG_CONFIG_HOME', '.config'), 'bssh/config.yaml');

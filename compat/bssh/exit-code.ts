@@ -1,8 +1,14 @@
 import type { Entry } from '../../src/cli/manual.js';
 import { oneOf } from '../../src/cli/options.js';
-import type { Status } from '../../src/executor/status.js';
+import type { Status as HostStatus } from '../../src/executor/status.js';
 import { ALL_SUCCEEDED, codeOf, type ExitPolicy } from '../../src/fansh/shared/exit-code.js';
 import type { Flags } from './options.js';
+
+type Status = Omit<HostStatus, 'host'>;
+type Strategy = 'requireAll' | 'checkAll' | 'anyFailure';
+
+/** As ssh ends when it reaches no host. */
+export const NONE_REACHED = 255;
 
 export const EXIT_STATUS: readonly Entry[] = [
   [
@@ -15,6 +21,7 @@ export const EXIT_STATUS: readonly Entry[] = [
   ],
   ['2', 'The command line is wrong.'],
   ['130', 'Ctrl-C.'],
+  ['255', '`ping` reached no host, or could not read its hosts.'],
   ['with one destination', "ssh's own."],
 ];
 
@@ -25,10 +32,24 @@ export function statusOf(result: Status): number {
 
 /** `mainRank` is left out for work that has none, such as a copy. */
 export function exitPolicy(flags: Flags, mainRank?: number): ExitPolicy {
-  const ofMainRank: ExitPolicy = (results) => statusOf(results[mainRank ?? 0] as Status);
   // A run that was stopped half way is no success.
   const usual = flags.has('failFast') && mainRank !== undefined ? 'checkAll' : undefined;
-  switch (oneOf(flags, 'requireAll', 'checkAll', 'anyFailure') ?? usual) {
+  return policyOf(strategyIn(flags) ?? usual, mainRank);
+}
+
+export function pingPolicy(flags: Flags): ExitPolicy {
+  if (strategyIn(flags)) return exitPolicy(flags);
+  return (results) =>
+    results.some(({ outcome }) => outcome === 'succeeded') ? ALL_SUCCEEDED(results) : NONE_REACHED;
+}
+
+function strategyIn(flags: Flags): Strategy | undefined {
+  return oneOf(flags, 'requireAll', 'checkAll', 'anyFailure');
+}
+
+export function policyOf(strategy: Strategy | undefined, mainRank: number | undefined): ExitPolicy {
+  const ofMainRank: ExitPolicy = (results) => statusOf(results[mainRank ?? 0] as Status);
+  switch (strategy) {
     case 'checkAll':
       return (results) => ofMainRank(results) || ALL_SUCCEEDED(results);
     case 'anyFailure':

@@ -69,10 +69,8 @@ async function chooseOne(nodes: readonly Node[], io: Console): Promise<readonly 
 function promptOf(format: string, { active }: ClusterShell, logins: Logins): string {
   const common = (values: readonly (string | undefined)[]): string =>
     new Set(values).size > 1 ? '*' : (values[0] ?? '');
-  const [user, host] = [
-    common(active.map(({ node }) => logins.loginOf(node).user)),
-    fold(active.map(({ node }) => namedHost(node))),
-  ];
+  const user = common(active.map(({ node }) => logins.loginOf(node).user));
+  const host = fold(active.map(({ node }) => namedHost(node)));
   const values: Readonly<Record<string, string>> = {
     node: user ? `${user}@${host}` : host,
     user,
@@ -103,7 +101,7 @@ export async function interactive(flags: Flags, io: Console): Promise<number> {
           some.map((node) => ({ ...node, settings: { ...node.settings, timeout: 0 } })),
           some.length,
         );
-        fleet.needSsh('the shell');
+        fleet.need('shell');
         return fleet;
       },
       firstLine: () => changeDirectory(flags.last('workDirectory') ?? settings.work_dir),

@@ -97,6 +97,8 @@ export class Logins {
       password: this.#password,
       passphrase: this.#passphrase,
       trustsNewHosts: true,
+      // Its manual says of --fail-fast alone that running commands are ended.
+      signalsOn: ['fail-fast'],
       onSettings: ({ target: { name, host } }, settings) =>
         void this.#resolved.set(name, { host, user: settings.get('user'), port: settings.number('port') }),
       onRoute: flags.has('verbose') ? (host, route) => io.warn(describeRoute(host, route)) : undefined,

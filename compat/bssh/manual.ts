@@ -1,4 +1,4 @@
-import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import { type Manual, SIGNAL_ENVIRONMENT, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import type { OptionTable } from '../../src/cli/options.js';
 import { EXIT_STATUS } from './exit-code.js';
 import { KEYS } from './keymap.js';
@@ -88,6 +88,7 @@ export const MANUAL: Manual = {
       'This node is the main rank, unless its role is not `main`.',
     ],
     ...TRANSPORT_ENVIRONMENT,
+    ...SIGNAL_ENVIRONMENT,
   ],
   files: [
     [

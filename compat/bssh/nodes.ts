@@ -44,7 +44,8 @@ export function selectNodes(flags: Flags, inventory: Inventory, warn: Warn): Nod
         warn(`${both}. Both are left out`);
         return [term, asClass];
       });
-  const [filters, exclusions] = [readings('filter'), readings('exclude')];
+  const filters = readings('filter');
+  const exclusions = readings('exclude');
   const isEmptyFilter = flags.has('filter') && filters.length === 0;
   const request = { filters, exclusions, tags: [], user: flags.last('user') };
   const nodes = isEmptyFilter ? [] : narrowNodes(found, plain, request, warn);

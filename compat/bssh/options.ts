@@ -121,7 +121,7 @@ export const RUN_OPTIONS = {
     short: 'b',
     long: 'batch',
     help: 'let one Ctrl-C end the run',
-    detail: 'It changes nothing, since one always does.',
+    detail: 'Otherwise one Ctrl-C shows the state of the run, and a second within a second ends it.',
   },
 } as const satisfies OptionTable;
 
@@ -165,7 +165,10 @@ export const OPTIONS = {
   ...LOGIN_OPTIONS,
   ...FORWARD_OPTIONS,
   query: { short: 'Q', long: 'query', value: 'WHAT', help: 'list algorithms, as ssh -Q does' },
-  pdsh: { long: 'pdsh-compat', help: 'behave as pdsh(1), with its options' },
+  pdsh: {
+    long: 'pdsh-compat',
+    help: "take the options of pdsh(1); the exit code stays bssh's, and -q lists the hosts",
+  },
   ...ABOUT_OPTIONS,
 } as const satisfies OptionTable;
 

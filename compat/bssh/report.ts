@@ -5,7 +5,7 @@ import { labelled } from '../../src/output/line-writer.js';
 import type { Outlet, Piece } from '../../src/output/outlet.js';
 import { Spool } from '../../src/output/spool.js';
 import { causeOf } from '../../src/views/causes.js';
-import { painterFor } from '../../src/views/style.js';
+import { painterFor, plural } from '../../src/views/style.js';
 import { REMEDIES } from './login.js';
 
 const INDENT = '  ';
@@ -35,7 +35,7 @@ export function hostReport(result: Report, login: string, outlet: Outlet, held?:
 
 export function summaryLine(results: readonly Report[]): string {
   const successful = results.filter(({ outcome }) => outcome === 'succeeded').length;
-  const counts = { nodes: results.length, successful, failed: results.length - successful };
+  const counts = { successful, failed: results.length - successful };
   const parts = Object.entries(counts).flatMap(([word, count]) => (count > 0 ? `${count} ${word}` : []));
-  return `Summary: ${parts.join(' • ')}\n`;
+  return `Summary: ${[plural(results.length, 'node'), ...parts].join(' • ')}\n`;
 }

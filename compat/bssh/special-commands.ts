@@ -20,52 +20,98 @@ export interface Prefixes {
 }
 
 export function interpreter(prefixes: Prefixes): (line: string, desk: Desk) => Promise<void> {
-  /** The hosts that get lines again once a broadcast has ended. */
-  let interrupted: ReadonlySet<ShellOnHost> | undefined;
+  const broadcaster = new Broadcaster();
   return async (line, desk) => {
-    const { cluster } = desk;
-    const { shells, transcript } = cluster;
-    const enable = (chosen: (shell: ShellOnHost) => boolean): void => {
-      for (const shell of cluster.shells) shell.enabled = chosen(shell);
-      cluster.changed();
-    };
-    const isOver = (): boolean => !cluster.busy && !cluster.continuing;
-    const restore = (): void => {
-      const before = interrupted;
-      if (!before || !isOver()) return;
-      interrupted = undefined;
-      cluster.off('change', restore);
-      enable((shell) => before.has(shell));
-    };
-    const broadcast = async (command: string): Promise<void> => {
-      interrupted = new Set(shells.filter(({ enabled }) => enabled));
-      enable(() => true);
-      await desk.send(command).finally(() => cluster.on('change', restore).changed());
-    };
+    const { cluster, signal } = desk;
+    const awaitsMore = (): boolean => cluster.continuing || cluster.asking.length > 0;
     // A line that is typed ahead is for the hosts that were chosen before the broadcast.
-    const { signal } = desk;
-    await cluster.until(() => !interrupted || cluster.continuing || cluster.asking.length > 0, signal);
+    await cluster.until(() => !broadcaster.isUnderWay || awaitsMore(), signal);
     if (signal.aborted) return;
-    if (cluster.continuing || cluster.asking.length > 0) return desk.send(line);
+    if (awaitsMore()) return desk.send(line);
     if (line.trim() === 'exit') return desk.quit();
     const rest = line.slice(prefixes.broadcast.length);
-    if (line.startsWith(prefixes.broadcast) && rest.trim()) return broadcast(rest);
+    if (line.startsWith(prefixes.broadcast) && rest.trim()) return broadcaster.send(rest, desk);
     if (!line.startsWith(prefixes.special)) return desk.send(line);
-
-    const [, word = '', operand = ''] = /^(\S*)\s*(.*?)\s*$/s.exec(line.slice(prefixes.special.length)) ?? [];
-    const numbered = shells[Number(/^node(\d+)$/.exec(word)?.[1]) - 1];
-    if (word === 'broadcast' && operand) return broadcast(operand);
-    if (operand || !(numbered || ['all', 'list', 'status', 'help'].includes(word)))
-      throw new InputError(`there is no special command ${quoted(line)}; ${prefixes.special}help lists them`);
-    if (numbered || word === 'all') enable((shell) => !numbered || shell === numbered);
-    if (word === 'list')
-      for (const [index, { name, enabled, state }] of shells.entries())
-        transcript.say(
-          `${index + 1}  ${name.padEnd(transcript.labelWidth)}  ${state}${enabled ? ', active' : ''}`,
-        );
-    else if (word === 'help')
-      for (const [name, effect] of SPECIAL_HELP)
-        transcript.say(`${(prefixes.special + name).padEnd(18)}${effect}`);
-    else transcript.say(`Active: ${fold(cluster.active.map(({ name }) => name)) || 'none'}`);
+    return obeySpecial(line, desk, prefixes, broadcaster);
   };
+}
+
+async function obeySpecial(
+  line: string,
+  desk: Desk,
+  prefixes: Prefixes,
+  broadcaster: Broadcaster,
+): Promise<void> {
+  const [, word = '', operand = ''] = /^(\S*)\s*(.*?)\s*$/s.exec(line.slice(prefixes.special.length)) ?? [];
+  if (word === 'broadcast' && operand) return broadcaster.send(operand, desk);
+  const obey = operand ? undefined : commandNamed(word, desk, prefixes);
+  if (!obey)
+    throw new InputError(`there is no special command ${quoted(line)}; ${prefixes.special}help lists them`);
+  obey();
+}
+
+class Broadcaster {
+  /** The hosts that get lines again once the broadcast has ended. */
+  #chosenBefore: ReadonlySet<ShellOnHost> | undefined;
+
+  get isUnderWay(): boolean {
+    return this.#chosenBefore !== undefined;
+  }
+
+  async send(command: string, desk: Desk): Promise<void> {
+    const { cluster } = desk;
+    const restore = (): void => {
+      const before = this.#chosenBefore;
+      if (!before || cluster.busy || cluster.continuing) return;
+      this.#chosenBefore = undefined;
+      cluster.off('change', restore);
+      enable(desk, (shell) => before.has(shell));
+    };
+    this.#chosenBefore = new Set(cluster.shells.filter(({ enabled }) => enabled));
+    enable(desk, () => true);
+    try {
+      await desk.send(command);
+    } finally {
+      cluster.on('change', restore);
+      cluster.changed();
+    }
+  }
+}
+
+function enable({ cluster }: Desk, isChosen: (shell: ShellOnHost) => boolean): void {
+  for (const shell of cluster.shells) shell.enabled = isChosen(shell);
+  cluster.changed();
+}
+
+function commandNamed(word: string, desk: Desk, prefixes: Prefixes): (() => void) | undefined {
+  const number = Number(/^node(\d+)$/.exec(word)?.[1]);
+  const numbered = desk.cluster.shells[number - 1];
+  if (numbered) return () => choose(desk, (shell) => shell === numbered);
+  if (word === 'all') return () => choose(desk, () => true);
+  if (word === 'status') return () => sayActive(desk);
+  if (word === 'list') return () => listHosts(desk);
+  if (word === 'help') return () => listCommands(desk, prefixes);
+  return undefined;
+}
+
+function choose(desk: Desk, isChosen: (shell: ShellOnHost) => boolean): void {
+  enable(desk, isChosen);
+  sayActive(desk);
+}
+
+function sayActive({ cluster }: Desk): void {
+  const names = cluster.active.map(({ name }) => name);
+  cluster.transcript.say(`Active: ${fold(names) || 'none'}`);
+}
+
+function listHosts({ cluster: { shells, transcript } }: Desk): void {
+  for (const [index, { name, enabled, state }] of shells.entries())
+    transcript.say(
+      `${index + 1}  ${name.padEnd(transcript.labelWidth)}  ${state}${enabled ? ', active' : ''}`,
+    );
+}
+
+function listCommands({ cluster }: Desk, { special }: Prefixes): void {
+  for (const [name, effect] of SPECIAL_HELP)
+    cluster.transcript.say(`${(special + name).padEnd(18)}${effect}`);
 }

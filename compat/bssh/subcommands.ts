@@ -1,13 +1,13 @@
 import type { Console } from '../../src/cli/console.js';
 import { TargetReader } from '../../src/inventory/targets.js';
 import { checkSources, downloadJob, expandSources, filesAtOnce } from '../../src/jobs/copy/index.js';
-import { UsageError } from '../../src/support/errors.js';
+import { InputError, UsageError } from '../../src/support/errors.js';
 import { makeDirectory } from '../../src/support/make-directory.js';
 import { printableLine } from '../../src/support/printable.js';
 import { plural } from '../../src/views/style.js';
 import { Cluster } from './cluster.js';
 import { readConfig } from './config.js';
-import { exitPolicy } from './exit-code.js';
+import { exitPolicy, NONE_REACHED, pingPolicy } from './exit-code.js';
 import { clusterNames, SESSION } from './nodes.js';
 import {
   allowOnly,
@@ -48,12 +48,18 @@ export async function list(flags: Flags, io: Console): Promise<number> {
   return 0;
 }
 
-export function ping(flags: Flags, io: Console): Promise<number> {
+export async function ping(flags: Flags, io: Console): Promise<number> {
   operandsOf(flags, [], HOST_OPTIONS, LOGIN_OPTIONS, RUN_OPTIONS);
-  const cluster = new Cluster(flags, io);
-  return cluster.perform(exitPolicy(flags), async (fleet, call) =>
-    cluster.report(await fleet.connect({ ...call, sinks: [] }), io.stdout),
-  );
+  try {
+    const cluster = new Cluster(flags, io);
+    return await cluster.perform(pingPolicy(flags), async (fleet, call) =>
+      cluster.report(await fleet.connect(call), io.stdout),
+    );
+  } catch (error) {
+    if (!(error instanceof InputError) || error instanceof UsageError) throw error;
+    io.warn(error.message);
+    return NONE_REACHED;
+  }
 }
 
 const pathsOf = (flags: Flags): string[] =>
@@ -66,7 +72,7 @@ export async function upload(flags: Flags, io: Console): Promise<number> {
   return cluster.perform(exitPolicy(flags), async (fleet, { timeoutMs = 0, ...call }) => {
     const parents = destination.endsWith('/');
     return cluster.report(
-      await fleet.upload(source, destination, { ...call, timeoutMs, parents, sinks: [] }),
+      await fleet.upload(source, destination, { ...call, timeoutMs, parents }),
       io.stdout,
     );
   });
@@ -86,18 +92,16 @@ export function download(flags: Flags, io: Console): Promise<number> {
       `the files of ${clash} could get the names of another host's; download from it apart`,
     );
   return cluster.perform(exitPolicy(flags), async (fleet, { timeoutMs = 0, ...call }) => {
-    fleet.needSsh('a download');
+    fleet.need('download', 'a download');
     makeDirectory(destination);
     const job = downloadJob(
       ({ index }) => ({ sources: [source], destination, prefix: `${prefixes[index]}_` }),
       {
         recursive: flags.has('recursive'),
         preserve: false,
+        takesGrowth: true,
       },
     );
-    return cluster.report(
-      await fleet.perform(job, { ...call, timeoutMs, sinks: [] }, filesAtOnce()),
-      io.stdout,
-    );
+    return cluster.report(await fleet.perform(job, { ...call, timeoutMs }, filesAtOnce()), io.stdout);
   });
 }

@@ -3,6 +3,7 @@ import type { Console } from '../../src/cli/console.js';
 import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import type { OptionTable, ParsedOptions } from '../../src/cli/options.js';
 import { askSecret, readPasswordFile } from '../../src/cli/prompt.js';
+import { NEVER_SIGNALS } from '../../src/executor/stop.js';
 import { INTERRUPTED, parseNaming } from '../../src/fansh/shared/subcommand.js';
 import { Fleet } from '../../src/fleet/fleet.js';
 import { memberOfNode } from '../../src/fleet/nodes.js';
@@ -91,22 +92,26 @@ async function main(options: ParsedOptions<keyof typeof OPTIONS>, io: Console): 
   if (options.has('noColour')) process.env.NO_COLOR = '1';
   const warn = (message: string): void => io.warn(message);
   const reader = new TargetReader(readInventory(undefined, warn), warn);
-  const [user, template, passwordFile] = [
-    options.last('user'),
-    options.last('ssh'),
-    options.last('passwordFile'),
-  ];
+  const user = options.last('user');
+  const template = options.last('ssh');
+  const passwordFile = options.last('passwordFile');
   const listed = options.all('hostsFile').map((path) => reader.fromFile(path));
   const nodes = distinctHosts([...options.operands.map((each) => reader.read(each)), ...listed].flat(), user);
   if (nodes.length === 0) throw new UsageError('say which hosts');
   if (reader.readStandardInput && !options.has('command'))
     throw new UsageError('^- and the shell both need standard input');
   const password =
-    passwordFile === '-' ? await askSecret('Password: ') : passwordFile && readPasswordFile(passwordFile);
+    passwordFile === '-' ? await askSecret('Password: ') : passwordFile && readPasswordFile(passwordFile, io);
   const openFleet = (some: readonly Node[]): Fleet => {
     const members = some.map((node) => memberOfNode(node, { user }));
     const connector = template === undefined ? undefined : templateConnector(template, members, password);
-    return new Fleet(members, { parallel: some.length, password, connector, onWarning: warn });
+    return new Fleet(members, {
+      parallel: some.length,
+      password,
+      connector,
+      signalsOn: NEVER_SIGNALS,
+      onWarning: warn,
+    });
   };
   const failed = await runShell(
     {

@@ -1,7 +1,7 @@
 import type { Command } from '../../src/cli/command.js';
-import { parseTarget } from '../../src/hosts/target.js';
+import { parseTarget, type Target } from '../../src/hosts/target.js';
 import { AmbitReader } from '../../src/inventory/groups/massh.js';
-import { UsageError } from '../../src/support/errors.js';
+import { InputError, UsageError } from '../../src/support/errors.js';
 import { familyCommand, HELP, hostFile } from './family.js';
 
 export const command: Command = familyCommand({
@@ -24,9 +24,12 @@ export const command: Command = familyCommand({
   options: HELP,
   async main({ operands }, config, io) {
     if (operands.length === 0) throw new UsageError('give a range');
-    const reader = new AmbitReader(config.directories, (message) => io.warn(message));
+    const flawed = new Map<string, Target>();
+    const reader = new AmbitReader(config.directories, (message) => io.warn(message), { flawed });
     for (const range of operands) reader.readRange(range);
-    const names = [...reader.hosts];
+    for (const { flaw } of flawed.values()) io.warn(`${flaw}, and is left out`);
+    const names = [...reader.hosts].filter((name) => !flawed.has(name));
+    if (names.length === 0 && flawed.size > 0) throw new InputError('the range has no host');
     await io.stdout.write(
       io.writesToFile
         ? hostFile(

@@ -53,6 +53,7 @@ const FILES: readonly Entry[] = [
 export interface Tool<Name extends string> {
   readonly manual: Omit<Manual, 'options'>;
   readonly options: OptionTable<Name | 'help'>;
+  readonly takesAnyBytes?: Command['takesAnyBytes'];
   main(options: ParsedOptions<Name | 'help'>, config: MasshConfig, io: Console): Promise<number>;
 }
 
@@ -69,6 +70,7 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
   };
   return {
     manual,
+    takesAnyBytes: tool.takesAnyBytes,
     async main(argv, io) {
       const options = parseOptions(tool.options, argv);
       if (!options.has('help')) return tool.main(options, readMasshConfig(), io);
@@ -97,11 +99,15 @@ export function readHosts(
   if (options.operands.length > 0) throw new UsageError(`unexpected argument ${options.operands[0]}`);
   if (!oneOf(options, 'file', 'range')) throw new UsageError('give the hosts with -f or -r');
   const spellings = isForPing ? new Map<string, string>() : undefined;
-  const reader = new AmbitReader(config.directories, (message) => io.warn(message), isForPing, spellings);
+  const flawed = new Map<string, Target>();
+  const rules = { takesBlocks: isForPing, spellings, flawed };
+  const reader = new AmbitReader(config.directories, (message) => io.warn(message), rules);
   for (const file of options.all('file'))
     reader.readFile(file === '-' ? STANDARD_INPUT : findHostFile(file, config));
   for (const range of options.all('range')) reader.readRange(range);
   return [...reader.hosts].map((name) => {
+    const word = flawed.get(name);
+    if (word) return { ...word, name };
     // The system would read a bare number as an address.
     if (/^\d+$/.test(name))
       throw new InputError(

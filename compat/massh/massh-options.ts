@@ -52,7 +52,7 @@ export const OPTIONS = {
 
 export type MasshOptions = Options<keyof typeof OPTIONS>;
 
-export interface Settings {
+export interface MasshSettings {
   readonly action: 'command' | 'script' | 'push';
   readonly subject: string;
   readonly report: 'verdicts' | 'output' | 'succeeded' | 'failed';
@@ -71,7 +71,7 @@ export function warnOfUnknownNames({ values }: MasshConfig, warn: (message: stri
       warn(`${where}: ${name} is not a setting of massh, and is ignored${didYouMean(name, KNOWN_NAMES)}`);
 }
 
-export function readSettings(options: MasshOptions, { values }: MasshConfig): Settings {
+export function readSettings(options: MasshOptions, { values }: MasshConfig): MasshSettings {
   const configured = (name: string): Written | undefined => {
     const found = values.get(name);
     return found && { value: found.value, source: `${found.where}: ${name}` };
@@ -79,12 +79,7 @@ export function readSettings(options: MasshOptions, { values }: MasshConfig): Se
   const action = oneOf(options, 'command', 'script', 'push');
   const subject = action && options.last(action);
   if (!action || !subject?.trim()) throw new UsageError('say what to do with -c, -s or -p');
-  const showsOutput =
-    action !== 'push' && /^(?:y|yes|on|true|1|o|output|verbose)$/i.test(configured('OUTP')?.value ?? '');
-  const report =
-    oneOf(options, 'verdicts', 'output', 'succeeded', 'failed') ?? (showsOutput ? 'output' : 'verdicts');
-  if (options.has('asRange') && report !== 'succeeded' && report !== 'failed')
-    throw new UsageError('-R needs -S or -F');
+  const report = readReport(options, action === 'push' ? undefined : configured('OUTP'));
   const standing = process.env.OPTS ? { value: process.env.OPTS, source: 'OPTS' } : configured('OPTS');
   const seconds = wholeNumber(options.find('timeout') ?? configured('TIME'), 0) ?? 5;
   return {
@@ -95,21 +90,31 @@ export function readSettings(options: MasshOptions, { values }: MasshConfig): Se
     fanout: wholeNumber(options.find('fanout') ?? configured('PARA'), 1) ?? 30,
     // ssh takes the first value of a setting, so the user's come before ours.
     sshArguments: [
-      ...[
-        ...options.all('sshOptions').map((value) => ({ value, source: '-O' })),
-        standing ?? { value: '', source: '' },
-      ]
-        .filter(({ value }) => value.trim())
-        .flatMap(({ value, source }) =>
-          value.trim().startsWith('-') ? sshFlagWords(value, source) : ['-o', value],
-        ),
-      ...[`ConnectTimeout=${seconds}`, 'StrictHostKeyChecking=accept-new', 'BatchMode=yes'].map(
-        (setting) => `-o${setting}`,
-      ),
+      ...options.all('sshOptions').flatMap((value) => sshWords({ value, source: '-O' })),
+      ...sshWords(standing),
+      `-oConnectTimeout=${seconds}`,
+      '-oStrictHostKeyChecking=accept-new',
+      '-oBatchMode=yes',
       // A script travels on standard input, whose end a terminal would never pass on.
       ...(action === 'script' ? ['-T'] : []),
     ],
     debug: options.has('debug'),
     logs: configured('WELOGIN')?.value.toLowerCase() !== 'no',
   };
+}
+
+function readReport(options: MasshOptions, outp: Written | undefined): MasshSettings['report'] {
+  const showsOutput = /^(?:y|yes|on|true|1|o|output|verbose)$/i.test(outp?.value ?? '');
+  const usual = showsOutput ? 'output' : 'verdicts';
+  const report = oneOf(options, 'verdicts', 'output', 'succeeded', 'failed') ?? usual;
+  if (options.has('asRange') && report !== 'succeeded' && report !== 'failed')
+    throw new UsageError('-R needs -S or -F');
+  return report;
+}
+
+/** The text holds flags for ssh, or else one line of its configuration. */
+function sshWords(written: Written | undefined): string[] {
+  if (!written?.value.trim()) return [];
+  const { value, source } = written;
+  return value.trim().startsWith('-') ? sshFlagWords(value, source) : ['-o', value];
 }

@@ -9,14 +9,14 @@ import { makeDirectory } from '../../src/support/make-directory.js';
 import { printableLine } from '../../src/support/printable.js';
 import { replaceFile } from '../../src/support/replace-file.js';
 import { asTerm, type Named } from './family.js';
-import type { Settings } from './massh-options.js';
+import type { MasshSettings } from './massh-options.js';
 
-export function printVerdict({ name }: Named, verdict: string, { report }: Settings, io: Console): void {
+export function printVerdict({ name }: Named, verdict: string, { report }: MasshSettings, io: Console): void {
   if (report === 'verdicts' || (report === 'output' && verdict !== 'Succeeded'))
     void io.stdout.write(`${name} : ${verdict}\n`);
 }
 
-export function reportSink(settings: Settings, io: Console): Sink<Named> {
+export function reportSink(settings: MasshSettings, io: Console): Sink<Named> {
   const conclude = (result: HostResult<Named>): void => {
     const { target, outcome, error } = result;
     printVerdict(target, outcome === 'succeeded' ? 'Succeeded' : 'Failed', settings, io);
@@ -38,14 +38,15 @@ export function reportSink(settings: Settings, io: Console): Sink<Named> {
   return { ...sink, skipped: conclude };
 }
 
-/** The hosts of `-S` or `-F`. One that an interrupt kept from running counts as failed. */
-export function listedHosts(results: readonly HostResult<Named>[], { report }: Settings): Named[] {
+/** The hosts of `-S` or `-F`. One that an interrupt kept from running counts as failed. Scripts act on the list, so a word that is no host is never in it. */
+export function listedHosts(results: readonly HostResult<Named>[], { report }: MasshSettings): Named[] {
   return results
     .filter(({ outcome }) => (outcome === 'succeeded') === (report === 'succeeded'))
-    .map(({ target }) => target);
+    .map(({ target }) => target)
+    .filter(({ flaw }) => flaw === undefined);
 }
 
-export function listOf(hosts: readonly Named[], { asRange }: Settings): string {
+export function listOf(hosts: readonly Named[], { asRange }: MasshSettings): string {
   const names = hosts.map((host) =>
     asRange && !host.port ? host.name.replace(host.host, bracketed(host.host)) : asTerm(host),
   );

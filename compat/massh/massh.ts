@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
+import { refuseEscapedBytes } from '../../src/cli/arguments.js';
 import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
-import { TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import { SIGNAL_ENVIRONMENT, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import type { Option } from '../../src/cli/options.js';
-import { execute } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
+import { NEVER_SIGNALS } from '../../src/executor/stop.js';
+import { BaseFleet } from '../../src/fleet/base-fleet.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
 import { AmbitReader, ambitTerms, findKept, isFile } from '../../src/inventory/groups/massh.js';
 import type { MasshConfig } from '../../src/inventory/groups/massh-config.js';
@@ -18,9 +20,9 @@ import { familyCommand, hostFile, INTERRUPTED, type Named, readHosts } from './f
 import { askMenu } from './massh-menu.js';
 import {
   type MasshOptions,
+  type MasshSettings,
   OPTIONS,
   readSettings,
-  type Settings,
   warnOfUnknownNames,
 } from './massh-options.js';
 import { listedHosts, listOf, printVerdict, reportSink, saveResults } from './massh-report.js';
@@ -37,6 +39,7 @@ export const command: Command = familyCommand({
     ],
     environment: [
       ...TRANSPORT_ENVIRONMENT,
+      ...SIGNAL_ENVIRONMENT,
       ['OPTS', 'Options for ssh, as with `-O`. It wins over the files.'],
     ],
     files: [['hosts.down', 'In either directory: the hosts to skip.']],
@@ -54,7 +57,9 @@ export const command: Command = familyCommand({
     seeAlso: ['ambit', 'pingz', 'ssh'],
   },
   options: OPTIONS,
+  takesAnyBytes: true,
   async main(flags, config, io) {
+    refuseEscapedBytes(flags.given.flatMap(({ name, value }) => (name === 'command' ? [] : value)));
     const options = flags.has('menu') ? await askMenu(flags, io) : flags;
     if (options.has('help')) return command.main(['-h'], io);
     warnOfUnknownNames(config, (message) => io.warn(message));
@@ -72,20 +77,20 @@ export const command: Command = familyCommand({
     }
 
     for (const host of hosts.filter(isDown)) printVerdict(host, 'Skipped', settings, io);
-    const results = await execute({
-      targets: hosts.filter((host) => !isDown(host)),
-      job,
-      descriptors,
+    const living = hosts.filter((host) => !isDown(host));
+    const fleet = new BaseFleet(living, {
       connector,
-      fanout: settings.fanout,
-      sinks: [reportSink(settings, io)],
-      signal: io.cancellation.signal,
+      parallel: settings.fanout,
+      signalsOn: NEVER_SIGNALS,
       onWarning: (message) => io.warn(message),
-    }).finally(() => connector.close());
+    });
+    const call = { descriptors, sinks: [reportSink(settings, io)], signal: io.cancellation.signal };
+    const results = await fleet.execute(job, call).finally(() => fleet.close());
 
     if (settings.report === 'succeeded' || settings.report === 'failed') {
       const listed = listedHosts(results, settings);
-      const [shown, stored] = [listOf(listed, settings), hostFile(listed, config)];
+      const shown = listOf(listed, settings);
+      const stored = hostFile(listed, config);
       // A range stays on one line, unless it would not read back.
       const list = stored === listOf(listed, { ...settings, asRange: false }) ? shown : stored;
       void io.stdout.write(io.writesToFile ? list : shown);
@@ -110,7 +115,7 @@ function commandLineOf(flags: MasshOptions, { given }: MasshOptions): string {
   return ['massh', ...process.argv.slice(2), ...asked].join(' ');
 }
 
-function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnector<Named> {
+function connectorFor({ sshArguments, debug }: MasshSettings, io: Console): SshConnector<Named> {
   return new SshConnector({
     sshArguments: ({ target: { host, user, port } }) => [
       ...(user ? ['-l', user] : []),
@@ -125,7 +130,7 @@ function connectorFor({ sshArguments, debug }: Settings, io: Console): SshConnec
 }
 
 async function prepareJob(
-  { action, subject }: Settings,
+  { action, subject }: MasshSettings,
   { directories }: MasshConfig,
   io: Console,
 ): Promise<{ job: Job<Named>; descriptors?: number }> {
@@ -156,7 +161,7 @@ async function prepareJob(
 /** Only patterns count here, not files or groups, so that a name skips no host but itself. */
 function readDownHosts({ directories }: MasshConfig, io: Console): ReadonlySet<string> {
   // pingz may have written international names here.
-  const reader = new AmbitReader([], (message) => io.warn(message), false, new Map());
+  const reader = new AmbitReader([], (message) => io.warn(message), { spellings: new Map() });
   for (const path of directories.flatMap((directory) => findKept('hosts', 'down', [directory]) ?? [])) {
     readHostFile(path, (line) => {
       for (const term of ambitTerms(line)) {

@@ -21,6 +21,8 @@ export interface Check {
   readonly descriptors: number;
   /** The JSON of a host that could not be checked. */
   readonly unchecked: object;
+  /** The line for a word that is no host. */
+  missingLine(word: string): string;
   examine(host: Named, signal: AbortSignal): Promise<Finding>;
   close(): void;
 }
@@ -48,6 +50,7 @@ export function lookupCheck(lookup: NameLookup): Check {
     fanout: NAMES_AT_ONCE,
     descriptors: 0,
     unchecked: { resolved: false, addresses: [], names: [], aliases: [] },
+    missingLine: (word) => `Host ${word} not found: ${DNS_FAILURES.ENOTFOUND}`,
     async examine({ host, name }, signal) {
       const found = await untilAborted(lookup.find(host), signal);
       const { chain, addresses, names } = found;
@@ -96,33 +99,23 @@ export function pingCheck({ prober, pinger, lookup, family, showsLoss }: PingPar
     fanout: prober.mostHosts,
     descriptors: prober.descriptors,
     unchecked: { up: false, address: null, sent: 0, received: 0, lossPercent: 100, rttMs: null },
+    missingLine: (word) => `${word} is Down`,
     async examine({ host, name }, signal) {
       const found = await untilAborted(resolve(host), signal);
+      const failure = found instanceof LookupFailed ? found : undefined;
       const [address = null] = found instanceof LookupFailed ? [] : found;
-      const error = found instanceof LookupFailed ? cannotResolve(name, found) : null;
-      const resolverFailed = (found instanceof LookupFailed && found.isUnanswered) || undefined;
+      const error = failure ? cannotResolve(name, failure) : null;
       const { sent, roundTripsMs } = address
         ? await pinger.ping(address, signal)
         : { sent: 0, roundTripsMs: [] };
-      const received = roundTripsMs.length;
-      const lossPercent = sent > 0 ? Math.round(100 * (1 - received / sent)) : 100;
-      const rttMs = summarise(roundTripsMs);
-      const times = rttMs ? `, min/avg/max ${rttMs.min}/${rttMs.avg}/${rttMs.max} ms` : '';
-      const detail = showsLoss ? ` (${received}/${sent} received, ${lossPercent}% loss${times})` : '';
+      const losses = lossesOf(sent, roundTripsMs);
+      const up = losses.received > 0;
+      const detail = showsLoss ? lossText(losses) : '';
+      const resolverFailed = failure?.isUnanswered || undefined;
       return {
-        good: received > 0,
-        lines: [`${name} is ${received > 0 ? 'Up' : 'Down'}${detail}`],
-        json: {
-          host: name,
-          up: received > 0,
-          address,
-          sent,
-          received,
-          lossPercent,
-          rttMs,
-          error,
-          resolverFailed,
-        },
+        good: up,
+        lines: [`${name} is ${up ? 'Up' : 'Down'}${detail}`],
+        json: { host: name, up, address, ...losses, error, resolverFailed },
         remark: error ?? undefined,
       };
     },
@@ -130,6 +123,24 @@ export function pingCheck({ prober, pinger, lookup, family, showsLoss }: PingPar
       for (const part of [lookup, pinger, prober]) part.close();
     },
   };
+}
+
+interface Losses {
+  readonly sent: number;
+  readonly received: number;
+  readonly lossPercent: number;
+  readonly rttMs: ReturnType<typeof summarise>;
+}
+
+function lossesOf(sent: number, roundTripsMs: readonly number[]): Losses {
+  const received = roundTripsMs.length;
+  const lossPercent = sent > 0 ? Math.round(100 * (1 - received / sent)) : 100;
+  return { sent, received, lossPercent, rttMs: summarise(roundTripsMs) };
+}
+
+function lossText({ sent, received, lossPercent, rttMs }: Losses): string {
+  const times = rttMs ? `, min/avg/max ${rttMs.min}/${rttMs.avg}/${rttMs.max} ms` : '';
+  return ` (${received}/${sent} received, ${lossPercent}% loss${times})`;
 }
 
 function summarise(times: readonly number[]): { min: number; avg: number; max: number } | null {

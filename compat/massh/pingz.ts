@@ -1,7 +1,7 @@
 import type { Command } from '../../src/cli/command.js';
 import { type Options, type OptionTable, oneOf } from '../../src/cli/options.js';
-import { execute } from '../../src/executor/execute.js';
-import { listLine } from '../../src/hosts/list-line.js';
+import type { Job } from '../../src/executor/job.js';
+import { BaseFleet } from '../../src/fleet/base-fleet.js';
 import { NameLookup } from '../../src/jobs/lookup/name-lookup.js';
 import { SystemLookup } from '../../src/jobs/lookup/system-lookup.js';
 import { RateLimit } from '../../src/jobs/pace/rate-limit.js';
@@ -12,17 +12,9 @@ import { inTargetOrder } from '../../src/output/in-order.js';
 import { UsageError } from '../../src/support/errors.js';
 import { durationMs, wholeNumber } from '../../src/support/numbers.js';
 import { SUCCESS } from '../../src/transport/connection.js';
-import {
-  asFileTerm,
-  asTerm,
-  familyCommand,
-  HELP,
-  HOST_OPTIONS,
-  INTERRUPTED,
-  type Named,
-  readHosts,
-} from './family.js';
+import { familyCommand, HELP, HOST_OPTIONS, INTERRUPTED, type Named, readHosts } from './family.js';
 import { type Check, type Finding, lookupCheck, pingCheck } from './pingz-checks.js';
+import { PingzReport } from './pingz-report.js';
 
 const OPTIONS = {
   ...HOST_OPTIONS,
@@ -81,45 +73,26 @@ export const command: Command = familyCommand({
     const rate = new RateLimit(wholeNumber(options.find('rate'), 1) ?? 10_000);
     const check = await openCheck(options, rate);
     const findings = new Map<number, Finding>();
-    const problems = new Set<string>();
-    let allGood = true;
-    let listed = 0;
-    const report = inTargetOrder(({ index, outcome, error }) => {
-      const name = targets[index]?.name ?? '';
-      const finding = findings.get(index);
-      findings.delete(index);
-      if (outcome === 'failed' && error && !problems.has(error)) io.warn(`${name}: ${error}`);
-      if (outcome === 'failed' && error) problems.add(error);
-      if (!finding)
-        return options.has('json') && only !== 'up'
-          ? `${JSON.stringify({ host: name, ...check.unchecked, error })}\n`
-          : '';
-      allGood &&= finding.good;
-      if (finding.remark) io.warn(finding.remark);
-      if (only && finding.good !== (only === 'up')) return '';
-      if (options.has('json')) return `${JSON.stringify(finding.json)}\n`;
-      if (only && io.writesToFile) return listLine(asFileTerm(targets[index] as Named, config), listed++);
-      return `${only ? asTerm(targets[index] as Named) : finding.lines.join('\n')}\n`;
+    const report = new PingzReport({ only, isJson: options.has('json') }, check, config, io);
+    const lines = inTargetOrder((result) => {
+      const finding = findings.get(result.index);
+      findings.delete(result.index);
+      return report.textOf(targets[result.index] as Named, result, finding);
     }, io.stdout);
-    const results = await execute<Named>({
-      targets,
-      fanout: check.fanout,
-      descriptors: check.descriptors,
-      sinks: [report],
-      signal: io.cancellation.signal,
-      takesSlimSignal: true,
-      async job({ target, index, signal }) {
-        findings.set(index, await check.examine(target, signal));
-        return SUCCESS;
-      },
-    }).finally(() => {
+    const examine: Job<Named> = async ({ target, index, signal }) => {
+      findings.set(index, await check.examine(target, signal));
+      return SUCCESS;
+    };
+    const fleet = new BaseFleet(targets, { parallel: check.fanout, takesSlimSignal: true });
+    const call = { descriptors: check.descriptors, sinks: [lines], signal: io.cancellation.signal };
+    const results = await fleet.execute(examine, call).finally(() => {
       check.close();
       rate.close();
     });
     if (io.cancellation.signal.aborted) return INTERRUPTED;
     const unchecked = results.filter(({ outcome }) => outcome === 'failed').length;
-    if (unchecked > problems.size) io.warn(`${unchecked} hosts could not be checked`);
-    return unchecked > 0 || (options.has('check') && !allGood) ? 1 : 0;
+    if (unchecked > report.problems.size) io.warn(`${unchecked} hosts could not be checked`);
+    return unchecked > 0 || (options.has('check') && !report.isAllGood) ? 1 : 0;
   },
 });
 

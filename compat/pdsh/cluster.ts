@@ -1,69 +1,83 @@
 import type { Console } from '../../src/cli/console.js';
-import { execute } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
 import type { HostResult } from '../../src/executor/result.js';
 import { resultSink, type Sink } from '../../src/executor/sink.js';
+import { NEVER_SIGNALS } from '../../src/executor/stop.js';
+import { BaseFleet } from '../../src/fleet/base-fleet.js';
 import { labelledLines } from '../../src/output/labelled-lines.js';
-import type { Connector } from '../../src/transport/connection.js';
 import { childSignal, SSH_ERROR, sshStatus } from '../ssh-status.js';
+import { outlastReader } from './closed-pipe.js';
+import { type RcmdOptions, rcmdConnector } from './connector.js';
 import { endsLikeSsh, hasFailed } from './exit-code.js';
 import { say } from './messages.js';
-import type { Node } from './nodes.js';
+import type { RcmdTarget } from './nodes.js';
 import { Progress, statistics } from './progress.js';
-import type { Settings } from './settings.js';
+import type { PdshSettings } from './settings.js';
 
 /** The selected hosts and how to treat them. */
 export interface Cluster {
-  readonly nodes: readonly Node[];
-  readonly label: (node: Node) => string;
-  readonly settings: Settings;
+  readonly nodes: readonly RcmdTarget[];
+  readonly label: (node: RcmdTarget) => string;
+  readonly settings: PdshSettings;
   readonly io: Console;
 }
 
 export interface Round {
-  readonly job: Job<Node>;
-  readonly connector: Connector<Node>;
+  readonly job: Job<RcmdTarget>;
+  readonly fleet: BaseFleet<RcmdTarget>;
   /** The program that pdsh would have run for a node. */
-  readonly program: (node: Node) => string;
+  readonly program: (node: RcmdTarget) => string;
   /** The job has already said why this host failed. */
   readonly explained?: (result: HostResult) => boolean;
   readonly failFast?: boolean;
-  readonly sinks?: readonly Sink<Node>[];
+  readonly sinks?: readonly Sink<RcmdTarget>[];
   readonly descriptors?: number;
+}
+
+export function openFleet(
+  { nodes, settings, io }: Cluster,
+  options: RcmdOptions = {},
+): BaseFleet<RcmdTarget> {
+  const connector = rcmdConnector(nodes, settings, io, options);
+  // An engine takes all hosts in one launch, unless the user limits it.
+  const isUnlimited = connector.launchesBatches && !settings.isFanoutGiven;
+  return new BaseFleet(nodes, {
+    connector,
+    keepsConnections: options.persistent,
+    parallel: isUnlimited ? undefined : settings.fanout,
+    noticesAsOutput: true,
+    signalsOn: NEVER_SIGNALS,
+    onWarning: (message) => say(io, message),
+  });
 }
 
 /** Runs one job on the cluster with pdsh's output, error lines and keys. */
 export async function runRound(
   { nodes, label, settings, io }: Cluster,
   round: Round,
-): Promise<HostResult<Node>[]> {
+): Promise<HostResult<RcmdTarget>[]> {
   const progress = new Progress(nodes, label, settings, io);
   io.cancellation.onInterrupt = () => progress.interrupt();
-  const results = await execute({
-    targets: nodes,
-    job: round.job,
-    connector: round.connector,
-    descriptors: round.descriptors,
-    failFast: round.failFast,
-    fanout: round.connector.launchesBatches && !settings.isFanoutGiven ? undefined : settings.fanout,
-    timeoutMs: settings.commandSeconds * 1000,
-    noticesAsOutput: true,
+  const results = await round.fleet.execute(round.job, {
+    ...round,
+    members: nodes,
+    hostTimeoutMs: settings.commandSeconds * 1000,
     signal: io.cancellation.signal,
     halt: progress.halt,
-    onWarning: (message) => say(io, message),
     sinks: [
       ...(round.sinks ?? []),
-      labelledLines<Node>({
+      labelledLines<RcmdTarget>({
         stdout: io.stdout,
         stderr: io.stderr,
         label: ({ target }) => (settings.labels ? `${label(target)}: ` : ''),
       }),
-      resultSink<Node>((result) => {
+      resultSink<RcmdTarget>((result) => {
         if (round.explained?.(result)) return;
         for (const line of errorLines(result, round.program(result.target)))
           say(io, `${label(result.target)}: ${line}`);
       }),
       progress,
+      outlastReader(io),
     ],
   });
   progress.stopWatching();

@@ -2,38 +2,49 @@ import type { Console } from '../../src/cli/console.js';
 import { InputError } from '../../src/support/errors.js';
 import { localUser } from '../../src/support/local-user.js';
 import { findProgram } from '../../src/support/programs.js';
-import type { Connector, Host } from '../../src/transport/connection.js';
+import type { Connector, Placed } from '../../src/transport/connection.js';
 import { execConnector, substitute } from '../../src/transport/exec/connector.js';
 import { describeRoute, SshConnector } from '../../src/transport/ssh-connector.js';
 import { say } from './messages.js';
-import type { Node } from './nodes.js';
-import { rcmdOf, type Settings } from './settings.js';
+import type { RcmdTarget } from './nodes.js';
+import { type PdshSettings, rcmdOf } from './settings.js';
+
+/** What pdsh sends to a local command. When pdsh itself is killed, it sends nothing. */
+const LOCAL_SIGNALS = { timeout: 'SIGTERM', 'fail-fast': 'SIGTERM', interrupt: 'SIGINT' } as const;
+
+export interface RcmdOptions {
+  /** The logins stay for later commands. */
+  readonly persistent?: boolean;
+  readonly sshFlags?: readonly string[];
+}
 
 /** Connects each node through its own rcmd module. */
 export function rcmdConnector(
-  nodes: readonly Node[],
-  settings: Settings,
+  nodes: readonly RcmdTarget[],
+  settings: PdshSettings,
   io: Console,
-  persistent: boolean,
-): Connector<Node> {
-  const typeOf = (node: Node): string => rcmdOf(node, settings);
+  { persistent = false, sshFlags = [] }: RcmdOptions,
+): Connector<RcmdTarget> {
+  const typeOf = (node: RcmdTarget): string => rcmdOf(node, settings);
   for (const client of new Set(nodes.map(typeOf))) {
     if (client.endsWith('rsh') && !findProgram(client)) {
       throw new InputError(`rcmd module "${client}" needs the ${client} client, which is not installed`);
     }
   }
   if (nodes.some((node) => typeOf(node) === 'slurm')) return slurmConnector(nodes, settings);
-  const ssh = new SshConnector<Node>({
-    sshArguments: (host) => sshArguments(host, settings),
+  const ssh = new SshConnector<RcmdTarget>({
+    sshArguments: (host) => [...sshArguments(host, settings), ...sshFlags],
     persistent,
     onRoute: ({ target }, route) => {
       if (settings.debug) say(io, describeRoute(target.name, route));
     },
   });
-  const local = execConnector<Node>((command, { target }) =>
-    typeOf(target) === 'exec'
-      ? command
-      : [typeOf(target), '-l', target.user ?? settings.user, target.host, ...command],
+  const local = execConnector<RcmdTarget>(
+    (command, { target }) =>
+      typeOf(target) === 'exec'
+        ? command
+        : [typeOf(target), '-l', target.user ?? settings.user, target.host, ...command],
+    LOCAL_SIGNALS,
   );
   return {
     descriptors: Math.max(ssh.descriptors, local.descriptors),
@@ -42,7 +53,7 @@ export function rcmdConnector(
   };
 }
 
-function slurmConnector(nodes: readonly Node[], settings: Settings): Connector<Node> {
+function slurmConnector(nodes: readonly RcmdTarget[], settings: PdshSettings): Connector<RcmdTarget> {
   const odd = nodes.find((node) => rcmdOf(node, settings) !== 'slurm' || node.port);
   if (odd)
     throw new InputError(`${odd.name}: rcmd module "slurm" takes no port, and cannot be mixed with another`);
@@ -54,7 +65,7 @@ function slurmConnector(nodes: readonly Node[], settings: Settings): Connector<N
 }
 
 /** ssh's arguments in pdsh's order, which wrapper scripts rely on. Words are split at spaces, with no quoting. */
-function sshArguments(host: Host<Node>, settings: Settings): string[] {
+function sshArguments(host: Placed<RcmdTarget>, settings: PdshSettings): string[] {
   const split = (text = ''): string[] => text.split(' ').filter(Boolean);
   const own = split(process.env.PDSH_SSH_ARGS ?? '-2 -a -x %h');
   const words = [...split(process.env.PDSH_SSH_ARGS_APPEND), ...own];

@@ -6,13 +6,12 @@ import type { Job } from '../../src/executor/job.js';
 import { type CopyOptions, filesAtOnce, type Paths } from '../../src/jobs/copy/index.js';
 import { Tally } from '../../src/output/tally.js';
 import { describeError, InputError } from '../../src/support/errors.js';
-import { type Cluster, runRound } from './cluster.js';
-import { rcmdConnector } from './connector.js';
+import { type Cluster, openFleet, runRound } from './cluster.js';
 import { EXIT_STATUS, exitCode, POLICY_OPTIONS, readPolicy } from './exit-code.js';
 import { familyCommand, type Tool } from './family.js';
 import { yesOrNo } from './information.js';
 import { say } from './messages.js';
-import type { Node } from './nodes.js';
+import type { RcmdTarget } from './nodes.js';
 import { FAMILY_OPTIONS } from './options.js';
 import { type RcmdType, rcmdOf } from './settings.js';
 
@@ -37,7 +36,11 @@ interface Direction {
   readonly manual: Omit<Tool<string>['manual'], 'exitStatus'>;
   readonly rcmdTypes: readonly RcmdType[];
   check(paths: Paths, recursive: boolean): void;
-  job(paths: Paths, copy: CopyOptions<Node>, cluster: Cluster): Job<Node> | Promise<Job<Node>>;
+  job(
+    paths: Paths,
+    copy: CopyOptions<RcmdTarget>,
+    cluster: Cluster,
+  ): Job<RcmdTarget> | Promise<Job<RcmdTarget>>;
 }
 
 export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Command {
@@ -46,10 +49,12 @@ export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Comma
     options: { ...OPTIONS, rcmd: { ...OPTIONS.rcmd, complete: rcmdTypes } },
     rcmdTypes,
     prepare(options) {
-      const [sources, destination] = [options.operands.slice(0, -1), options.operands.at(-1)];
+      const sources = options.operands.slice(0, -1);
+      const destination = options.operands.at(-1);
       if (destination === undefined || sources.length === 0)
         throw new InputError('pcp requires source and dest filenames');
-      const [recursive, preserve] = [options.has('recursive'), options.has('preserve')];
+      const recursive = options.has('recursive');
+      const preserve = options.has('preserve');
       const policy = readPolicy(options);
       check({ sources, destination }, recursive);
       return {
@@ -65,7 +70,7 @@ export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Comma
           const { nodes, settings, io, label } = cluster;
           const tally = new Tally(nodes.length);
           const reported = new Set<number>();
-          const copy: CopyOptions<Node> = {
+          const copy: CopyOptions<RcmdTarget> = {
             recursive,
             preserve,
             expandsVariables: true,
@@ -76,9 +81,9 @@ export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Comma
               say(io, `${label(target)}: error: ${message}`);
             },
           };
-          const connector = rcmdConnector(nodes, settings, io, false);
+          const fleet = openFleet(cluster);
           const round = {
-            connector,
+            fleet,
             job: await job({ sources, destination }, copy, cluster),
             failFast: policy.failFast,
             sinks: [tally],
@@ -90,9 +95,7 @@ export function copyCommand({ manual, rcmdTypes, check, job }: Direction): Comma
               program: (node) => rcmdOf(node, settings),
               explained: ({ index, outcome }) => outcome === 'failed' && reported.has(index),
             });
-          const results = await withStatusLine(io, () => String(tally), work).finally(() =>
-            connector.close(),
-          );
+          const results = await withStatusLine(io, () => String(tally), work).finally(() => fleet.close());
           return exitCode(results, policy, io.cancellation.signal.aborted);
         },
       };

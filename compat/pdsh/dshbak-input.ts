@@ -25,22 +25,31 @@ export class LinesByHost {
     let at = 0;
     while (at < text.length) {
       const newline = text.indexOf('\n', at);
-      const end = newline < 0 ? text.length : newline + 1;
-      if (!this.#rest && newline < 0 && end - at < LONGEST_HEAD) break;
-      let host = this.#rest?.host;
-      if (!this.#rest) {
-        const label = labelAt(text, at);
-        if (!label && text.slice(at, end).trim()) this.unlabelled++;
-        host = label?.[1];
-        at += label?.[0].length ?? 0;
-      }
-      if (host !== undefined) remember(batch, host, () => []).push(text.slice(at, end));
-      this.#rest = newline < 0 ? { host } : undefined;
+      const isOpen = newline < 0;
+      const end = isOpen ? text.length : newline + 1;
+      if (!this.#rest && isOpen && end - at < LONGEST_HEAD) break;
+      const label = this.#rest ? null : this.#labelOfLine(text, at, end);
+      const host = this.#rest?.host ?? label?.[1];
+      const start = at + (label?.[0].length ?? 0);
+      if (host !== undefined) remember(batch, host, () => []).push(text.slice(start, end));
+      this.#rest = isOpen ? { host } : undefined;
       at = end;
     }
     this.#head = text.slice(at);
-    for (const [host, lines] of batch)
-      remember(this.hosts, host, () => new Spool()).append(Buffer.from(lines.join(''), 'latin1'));
+    this.#store(batch);
+  }
+
+  #labelOfLine(text: string, start: number, end: number): RegExpExecArray | null {
+    const label = labelAt(text, start);
+    if (!label && text.slice(start, end).trim()) this.unlabelled++;
+    return label;
+  }
+
+  #store(batch: ReadonlyMap<string, readonly string[]>): void {
+    for (const [host, lines] of batch) {
+      const spool = remember(this.hosts, host, () => new Spool());
+      spool.append(Buffer.from(lines.join(''), 'latin1'));
+    }
   }
 
   /** Ends a last line that has no newline. */

@@ -22,6 +22,8 @@ export interface Policy {
   readonly failFast: boolean;
 }
 
+export type ExitRule = (results: readonly HostResult[], policy: Policy, aborted: boolean) => number;
+
 const DID_NOT_FINISH = 254;
 
 export function readPolicy(options: Options<keyof typeof POLICY_OPTIONS>): Policy {

@@ -3,7 +3,7 @@ import { sortedHosts } from '../../src/hosts/order.js';
 import { checkHost } from '../../src/hosts/target.js';
 import { Genders, gendersPath } from '../../src/inventory/groups/genders.js';
 import { once } from '../../src/support/memo.js';
-import type { Node } from './nodes.js';
+import type { RcmdTarget } from './nodes.js';
 import type { FamilyOptions } from './options.js';
 import { rcmdType } from './settings.js';
 import type { Filter } from './target-list.js';
@@ -27,7 +27,7 @@ export class GendersSource {
   }
 
   /** The nodes of some queries, or all nodes, by their canonical names. */
-  select(queries?: readonly string[]): Node[] {
+  select(queries?: readonly string[]): RcmdTarget[] {
     this.selected = true;
     return (queries ? sortedHosts(this.#query(queries)) : this.database().nodes).map((host) => ({
       host,
@@ -42,12 +42,12 @@ export class GendersSource {
   }
 
   /** The node under its other name. */
-  translate(node: Node): Node {
+  translate(node: RcmdTarget): RcmdTarget {
     const host = this.database().has(node.host) ? this.#alternate(node.host) : this.#canonical(node.host);
     return host === node.host ? node : { ...node, host, name: node.name.replace(node.host, host) };
   }
 
-  withRcmdType(node: Node): Node {
+  withRcmdType(node: RcmdTarget): RcmdTarget {
     const value = node.rcmd ? undefined : this.database().value(this.#canonical(node.host), 'pdsh_rcmd_type');
     return value ? { ...node, rcmd: rcmdType(value) } : node;
   }

@@ -4,7 +4,7 @@ import { dshGroupDirectories, findDshGroup, includesOfGroup } from '../../src/in
 import { netgroupHosts } from '../../src/inventory/groups/netgroup.js';
 import { InputError, quoted } from '../../src/support/errors.js';
 import type { GendersSource } from './genders-source.js';
-import type { Node, NodeReader } from './nodes.js';
+import type { NodeReader, RcmdTarget } from './nodes.js';
 import { type FamilyOptions, items } from './options.js';
 
 const MACHINES_FILE = '/etc/machines';
@@ -13,7 +13,7 @@ export interface Groups {
   /** The names that go to genders. */
   readonly queries: string[];
   /** The members of the dsh groups and netgroups, or undefined if there were none. */
-  readonly members: Node[] | undefined;
+  readonly members: RcmdTarget[] | undefined;
 }
 
 /** The first module of `-M` among those that share a flag. */
@@ -32,24 +32,35 @@ export async function resolveGroups(
   reader: NodeReader,
 ): Promise<Groups> {
   const forced = preferred(options, ['genders', 'dshgroup', 'netgroup']);
-  const tries = (source: string): boolean => (forced ?? source) === source;
   const queries: string[] = [];
-  const members: Node[][] = [];
+  const members: RcmdTarget[][] = [];
   for (const name of items(options, flag)) {
-    const known = tries('genders') && genders.exists && genders.database().knows(name);
-    const file = !known && tries('dshgroup') ? findDshGroup(name) : undefined;
-    const hosts = !known && !file && tries('netgroup') ? await netgroupHosts(name) : undefined;
-    if (file) members.push(reader.readFile(file, includesOfGroup(file, reader.warn)));
-    else if (hosts) members.push(reader.read(hosts.join()));
-    else if (forced === 'netgroup') throw new InputError(`no netgroup ${quoted(name)}`);
-    else if (
-      forced === 'dshgroup' ||
-      (!forced && !genders.exists && dshGroupDirectories().some((path) => existsSync(path)))
-    ) {
-      throw new InputError(`no group ${quoted(name)} in ${dshGroupDirectories().join(' or ')}`);
-    } else queries.push(name);
+    const found = await membersOf(name, forced, genders, reader);
+    if (found) members.push(found);
+    else queries.push(name);
   }
   return { queries, members: members.length > 0 ? members.flat() : undefined };
+}
+
+/** Undefined for a name that goes to genders. */
+async function membersOf(
+  name: string,
+  forced: string | undefined,
+  genders: GendersSource,
+  reader: NodeReader,
+): Promise<RcmdTarget[] | undefined> {
+  const tries = (source: string): boolean => (forced ?? source) === source;
+  if (tries('genders') && genders.exists && genders.database().knows(name)) return undefined;
+  const file = tries('dshgroup') ? findDshGroup(name) : undefined;
+  if (file) return reader.readFile(file, includesOfGroup(file, reader.warn));
+  const hosts = tries('netgroup') ? await netgroupHosts(name) : undefined;
+  if (hosts) return reader.read(hosts.join());
+  if (forced === 'netgroup') throw new InputError(`no netgroup ${quoted(name)}`);
+  const hasOnlyDshGroups =
+    !forced && !genders.exists && dshGroupDirectories().some((path) => existsSync(path));
+  if (forced === 'dshgroup' || hasOnlyDshGroups)
+    throw new InputError(`no group ${quoted(name)} in ${dshGroupDirectories().join(' or ')}`);
+  return undefined;
 }
 
 /** The machines file, if `-a` falls to it. */
@@ -61,11 +72,11 @@ export function machinesFile(options: FamilyOptions, genders: GendersSource): st
     : undefined;
 }
 
-export function distinct(nodes: readonly Node[]): Node[] {
+export function distinct(nodes: readonly RcmdTarget[]): RcmdTarget[] {
   return [...new Map(nodes.map((node) => [node.name, node])).values()];
 }
 
-export function sorted(nodes: readonly Node[]): Node[] {
+export function sorted(nodes: readonly RcmdTarget[]): RcmdTarget[] {
   const byName = new Map(nodes.toReversed().map((node) => [node.name, node]));
   return sortedHosts(byName.keys()).flatMap((name) => byName.get(name) ?? []);
 }

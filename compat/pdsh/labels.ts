@@ -1,7 +1,7 @@
-import type { Node } from './nodes.js';
+import type { RcmdTarget } from './nodes.js';
 
 /** Labels lose their domain when all hosts that have one share it. Addresses stay whole. */
-export function labeller(nodes: readonly Node[], keepDomain: boolean): (node: Node) => string {
+export function labeller(nodes: readonly RcmdTarget[], keepDomain: boolean): (node: RcmdTarget) => string {
   const domains = new Set(
     nodes.flatMap(({ name }) => (name.includes('.') ? name.slice(name.indexOf('.')) : [])),
   );

@@ -1,6 +1,6 @@
 import type { Command } from '../../src/cli/command.js';
 import { checkSources, type Paths, uploadJob } from '../../src/jobs/copy/index.js';
-import type { Host } from '../../src/transport/connection.js';
+import type { Placed } from '../../src/transport/connection.js';
 import { substitute } from '../../src/transport/exec/connector.js';
 import { copyCommand, statOrComplain } from './copy-command.js';
 import { rcmdOf } from './settings.js';
@@ -26,7 +26,7 @@ export const command: Command = copyCommand({
     checkSources(sources, recursive);
   },
   async job({ sources, destination }, copy, { nodes, settings }) {
-    const pathsFor = (host: Host): Paths => ({
+    const pathsFor = (host: Placed): Paths => ({
       sources,
       destination: substitute(destination, host, settings.user),
     });

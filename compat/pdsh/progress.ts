@@ -2,8 +2,8 @@ import type { Console } from '../../src/cli/console.js';
 import type { HostResult } from '../../src/executor/result.js';
 import type { Sink } from '../../src/executor/sink.js';
 import { say } from './messages.js';
-import type { Node } from './nodes.js';
-import type { Settings } from './settings.js';
+import type { RcmdTarget } from './nodes.js';
+import type { PdshSettings } from './settings.js';
 
 const SECOND_KEY_MS = 1000;
 
@@ -13,16 +13,16 @@ interface State {
 }
 
 /** pdsh's keys: Ctrl-C lists the hosts under way, a second one aborts, and Ctrl-Z after it cancels pending hosts. */
-export class Progress implements Sink<Node> {
+export class Progress implements Sink<RcmdTarget> {
   readonly #states = new Map<number, State>();
   readonly #halt = new AbortController();
   #interruptedAt = -Infinity;
   #suspendWindow: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly nodes: readonly Node[],
-    private readonly label: (node: Node) => string,
-    private readonly settings: Settings,
+    private readonly nodes: readonly RcmdTarget[],
+    private readonly label: (node: RcmdTarget) => string,
+    private readonly settings: PdshSettings,
     private readonly io: Console,
   ) {}
 
@@ -30,7 +30,7 @@ export class Progress implements Sink<Node> {
     return this.#halt.signal;
   }
 
-  open({ index }: { index: number }): ReturnType<Sink<Node>['open']> {
+  open({ index }: { index: number }): ReturnType<Sink<RcmdTarget>['open']> {
     const state: State = { started: performance.now(), stage: 'connecting' };
     this.#states.set(index, state);
     return {

@@ -15,7 +15,7 @@ export function foldInOrder(names: readonly string[]): string {
   }
   return groups
     .map(({ prefix, numbers }) =>
-      numbers.length > 1 ? `${prefix}[${foldNumbers(numbers)}]` : prefix + numbers.join(),
+      numbers.length > 1 ? `${prefix}[${foldNumbers(numbers, 'may grow')}]` : prefix + numbers.join(),
     )
     .join();
 }

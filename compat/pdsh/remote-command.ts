@@ -1,14 +1,14 @@
 import { basename } from 'node:path';
 import type { HostResult } from '../../src/executor/result.js';
+import type { BaseFleet } from '../../src/fleet/base-fleet.js';
 import { commandJob } from '../../src/jobs/command.js';
 import { NotStarted } from '../../src/transport/child.js';
-import type { Connector } from '../../src/transport/connection.js';
 import { substitute } from '../../src/transport/exec/connector.js';
 import { SSH_ERROR } from '../ssh-status.js';
 import { type Cluster, runRound } from './cluster.js';
 import type { Policy } from './exit-code.js';
 import { speaker } from './messages.js';
-import type { Node } from './nodes.js';
+import type { RcmdTarget } from './nodes.js';
 import { rcmdOf } from './settings.js';
 
 export interface RemoteCommand {
@@ -23,14 +23,14 @@ export function pathPrefix(): string | undefined {
 
 export function runRemoteCommand(
   cluster: Cluster,
-  connector: Connector<Node>,
+  fleet: BaseFleet<RcmdTarget>,
   { words, localWords }: RemoteCommand,
   { failFast }: Policy,
-): Promise<HostResult<Node>[]> {
+): Promise<HostResult<RcmdTarget>[]> {
   const { settings, io } = cluster;
-  const typeOf = (node: Node): string => rcmdOf(node, settings);
+  const typeOf = (node: RcmdTarget): string => rcmdOf(node, settings);
   const prefix = pathPrefix();
-  const run = commandJob<Node>({
+  const run = commandJob<RcmdTarget>({
     command(host) {
       const type = typeOf(host.target);
       const filled = (type === 'exec' ? localWords : words).map((word) =>
@@ -40,7 +40,7 @@ export function runRemoteCommand(
     },
   });
   return runRound(cluster, {
-    connector,
+    fleet,
     failFast,
     program: (node) => (typeOf(node) === 'exec' ? basename(localWords[0] ?? '') : typeOf(node)),
     job: (task) =>

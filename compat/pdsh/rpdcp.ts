@@ -35,7 +35,7 @@ export const command: Command = copyCommand({
         destination,
         suffix: `.${names[host.index]}`,
       }),
-      copy,
+      { ...copy, takesGrowth: true },
     );
   },
 });

@@ -6,14 +6,18 @@ import {
   UnknownJob,
 } from '../../src/inventory/groups/slurm.js';
 import { distinct, preferred, sorted } from './groups.js';
-import type { Node, NodeReader } from './nodes.js';
+import type { NodeReader, RcmdTarget } from './nodes.js';
 import { type FamilyOptions, items } from './options.js';
 import type { Filter } from './target-list.js';
 
 /** The nodes of `-j` and `-P`. */
-export async function slurmNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[] | undefined> {
+export async function slurmNodes(
+  options: FamilyOptions,
+  reader: NodeReader,
+): Promise<RcmdTarget[] | undefined> {
   if (!options.has('jobs') && !options.has('partitions')) return undefined;
-  const [jobs, partitions] = [items(options, 'jobs'), items(options, 'partitions')];
+  const jobs = items(options, 'jobs');
+  const partitions = items(options, 'partitions');
   const hosts = [
     ...(jobs.length > 0 ? await slurmJobNodes(jobs) : []),
     ...(partitions.length > 0 ? await slurmPartitionNodes(partitions) : []),
@@ -27,7 +31,7 @@ export async function featureFilter(options: FamilyOptions): Promise<Filter> {
 }
 
 /** The nodes of the batch job that we run in, if any. A stale job id selects nothing. */
-export async function currentJobNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[]> {
+export async function currentJobNodes(options: FamilyOptions, reader: NodeReader): Promise<RcmdTarget[]> {
   const { PBS_NODEFILE } = process.env;
   const jobId = process.env.SLURM_JOBID || process.env.SLURM_JOB_ID;
   const torqueFirst = preferred(options, ['slurm', 'torque']) === 'torque';

@@ -1,14 +1,13 @@
 import { InputError } from '../../src/support/errors.js';
 import { GendersSource } from './genders-source.js';
-import { distinct, machinesFile, resolveGroups, sorted } from './groups.js';
-import { type Node, NodeReader } from './nodes.js';
+import { distinct, type Groups, machinesFile, resolveGroups, sorted } from './groups.js';
+import type { NodeReader, RcmdTarget } from './nodes.js';
 import type { FamilyOptions } from './options.js';
 import { currentJobNodes, featureFilter, slurmNodes } from './schedulers.js';
 import { type Filter, readTargetList, without } from './target-list.js';
 
 /** The hosts that the options select, in the order in which pdsh runs them. */
-export async function selectNodes(options: FamilyOptions, warn: (message: string) => void): Promise<Node[]> {
-  const reader = new NodeReader(warn);
+export async function selectNodes(options: FamilyOptions, reader: NodeReader): Promise<RcmdTarget[]> {
   const genders = new GendersSource(options);
   const listed = readTargetList(options, reader);
   const grouped = await groupNodes(listed.nodes, options, genders, reader);
@@ -16,10 +15,10 @@ export async function selectNodes(options: FamilyOptions, warn: (message: string
   const chosen = grouped && scheduled ? distinct([...grouped, ...scheduled]) : (grouped ?? scheduled);
   const exclusions = [
     ...listed.exclusions,
-    ...(await groupExclusions(options, genders, new NodeReader(warn))),
+    ...(await groupExclusions(options, genders, reader.forExclusions())),
   ];
   const features = options.has('features') ? [await featureFilter(options)] : [];
-  const passing = (nodes: Node[], filters: Filter[]): Node[] =>
+  const passing = (nodes: RcmdTarget[], filters: Filter[]): RcmdTarget[] =>
     nodes.filter((node) => filters.every((keeps) => keeps(node)));
 
   let nodes = passing(chosen ?? (await defaultNodes(options, reader)), [
@@ -39,7 +38,7 @@ export async function selectNodes(options: FamilyOptions, warn: (message: string
   return nodes;
 }
 
-async function defaultNodes(options: FamilyOptions, reader: NodeReader): Promise<Node[]> {
+async function defaultNodes(options: FamilyOptions, reader: NodeReader): Promise<RcmdTarget[]> {
   // `-w "$EMPTY"` must not fall back to some other list of hosts.
   if (options.all('targets').some((value) => /^[\s,]*$/.test(value))) return [];
   return process.env.WCOLL ? reader.readFile(process.env.WCOLL) : currentJobNodes(options, reader);
@@ -47,11 +46,11 @@ async function defaultNodes(options: FamilyOptions, reader: NodeReader): Promise
 
 /** Applies `-a`, `-A` and `-g` to the hosts of `-w`, if there are any. */
 async function groupNodes(
-  listed: Node[] | undefined,
+  listed: RcmdTarget[] | undefined,
   options: FamilyOptions,
   genders: GendersSource,
   reader: NodeReader,
-): Promise<Node[] | undefined> {
+): Promise<RcmdTarget[] | undefined> {
   const all = options.has('all') || options.has('allGenders');
   if (all && options.has('group')) throw new InputError('Do not specify -A or -a with -g');
   const machines = machinesFile(options, genders);
@@ -59,8 +58,16 @@ async function groupNodes(
   if (machines) return reader.readFile(machines);
   if (all) return listed ?? genders.select();
   if (!options.has('group')) return listed;
+  const groups = await resolveGroups('group', options, genders, reader);
+  return inGroups(listed, groups, genders);
+}
 
-  const { queries, members } = await resolveGroups('group', options, genders, reader);
+/** `-g` filters the hosts of `-w`, and selects its own where there are none. */
+function inGroups(
+  listed: RcmdTarget[] | undefined,
+  { queries, members }: Groups,
+  genders: GendersSource,
+): RcmdTarget[] {
   if (members && listed) throw new InputError('Do not specify both -w and -g');
   if (listed) return queries.length > 0 ? sorted(listed.filter(genders.matcher(queries))) : [];
   return distinct([...(queries.length > 0 ? genders.select(queries) : []), ...sorted(members ?? [])]);
@@ -74,5 +81,8 @@ async function groupExclusions(
   const { queries, members } = await resolveGroups('excludeGroup', options, genders, reader);
   if (options.has('all') && !machinesFile(options, genders)) queries.push('pdsh_all_skip');
   const excluded = queries.length > 0 ? genders.matcher(queries) : undefined;
-  return [...(excluded ? [(node: Node) => !excluded(node)] : []), ...(members ? [without(members)] : [])];
+  return [
+    ...(excluded ? [(node: RcmdTarget) => !excluded(node)] : []),
+    ...(members ? [without(members)] : []),
+  ];
 }

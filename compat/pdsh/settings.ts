@@ -1,7 +1,7 @@
 import type { Given } from '../../src/cli/options.js';
-import { DEFAULT_FANOUT } from '../../src/executor/execute.js';
 import { checkUser } from '../../src/hosts/target.js';
 import { InputError } from '../../src/support/errors.js';
+import { DEFAULT_FANOUT } from '../../src/support/limits.js';
 import { localUser } from '../../src/support/local-user.js';
 import { printableLine } from '../../src/support/printable.js';
 import { NoSuchModule } from './messages.js';
@@ -10,7 +10,7 @@ import type { FamilyOptions } from './options.js';
 export const RCMD_TYPES = ['ssh', 'rsh', 'mrsh', 'exec', 'slurm'] as const;
 export type RcmdType = (typeof RCMD_TYPES)[number];
 
-export interface Settings {
+export interface PdshSettings {
   readonly user: string;
   readonly rcmd: RcmdType;
   readonly fanout: number;
@@ -39,15 +39,15 @@ export function withinUserLimit(user: string): string {
   );
 }
 
-export function readSettings(options: FamilyOptions, offered: readonly RcmdType[]): Settings {
+export function readSettings(options: FamilyOptions, offered: readonly RcmdType[]): PdshSettings {
   const user = options.last('user');
-  const settings: Settings = {
+  const settings: PdshSettings = {
     user: user === undefined ? localUser().name : checkUser(withinUserLimit(user)),
     rcmd: rcmdType(options.last('rcmd') ?? 'ssh', offered),
     fanout: integer(options.find('fanout'), 'fanout') ?? DEFAULT_FANOUT,
     isFanoutGiven: options.has('fanout'),
-    connectSeconds: integer(options.find('connectTimeout'), 'connect timeout') ?? DEFAULT_CONNECT_SECONDS,
-    commandSeconds: integer(options.find('commandTimeout'), 'command timeout') ?? 0,
+    connectSeconds: seconds(options.find('connectTimeout'), 'connect timeout') ?? DEFAULT_CONNECT_SECONDS,
+    commandSeconds: seconds(options.find('commandTimeout'), 'command timeout') ?? 0,
     batch: options.has('batch'),
     debug: options.has('debug'),
     labels: !options.has('noLabels'),
@@ -61,6 +61,13 @@ export function readSettings(options: FamilyOptions, offered: readonly RcmdType[
   return settings;
 }
 
+/** pdsh reads the number that such a flag starts with, so `-u 30s` works, and `-u ''` sets no limit. */
+function seconds(option: Given<string> | undefined, meaning: string): number | undefined {
+  if (!option?.source.startsWith('-')) return integer(option, meaning);
+  const [digits = '0'] = /^\s*[-+]?\d+/.exec(option.value) ?? [];
+  return integer({ ...option, value: digits }, meaning);
+}
+
 function integer(option: Given<string> | undefined, meaning: string): number | undefined {
   if (!option) return undefined;
   const { source, value } = option;
@@ -69,6 +76,6 @@ function integer(option: Given<string> | undefined, meaning: string): number | u
   throw new InputError(`Invalid environment variable ${source}=${value}`);
 }
 
-export function rcmdOf({ rcmd }: { readonly rcmd?: RcmdType | undefined }, settings: Settings): RcmdType {
+export function rcmdOf({ rcmd }: { readonly rcmd?: RcmdType | undefined }, settings: PdshSettings): RcmdType {
   return rcmd ?? settings.rcmd;
 }

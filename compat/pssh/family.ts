@@ -1,13 +1,15 @@
+import { refuseEscapedBytes } from '../../src/cli/arguments.js';
 import type { Command } from '../../src/cli/command.js';
 import type { Console } from '../../src/cli/console.js';
 import { helpText, usageLines } from '../../src/cli/help.js';
-import { type Manual, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
+import { type Manual, SIGNAL_ENVIRONMENT, TRANSPORT_ENVIRONMENT } from '../../src/cli/manual.js';
 import { OptionError, type OptionTable, type ParsedOptions, parseOptions } from '../../src/cli/options.js';
 import { askSecret } from '../../src/cli/prompt.js';
 import { withStatusLine } from '../../src/cli/status-line.js';
-import { execute, type Plan } from '../../src/executor/execute.js';
 import type { Job } from '../../src/executor/job.js';
 import type { Sink } from '../../src/executor/sink.js';
+import { NEVER_SIGNALS } from '../../src/executor/stop.js';
+import { type BaseCall, BaseFleet } from '../../src/fleet/base-fleet.js';
 import { distinctNames } from '../../src/hosts/target.js';
 import { CannotCopy } from '../../src/jobs/copy/sources.js';
 import { hostFiles } from '../../src/output/host-files.js';
@@ -28,7 +30,7 @@ export interface Run {
 }
 
 /** What one tool does with its hosts. */
-export interface Work {
+export interface PsshAction {
   readonly sshArguments: (target: PsshTarget) => readonly string[];
   /** Made once the hosts are known and the password has been asked for. */
   job(run: Run): Job<PsshTarget> | Promise<Job<PsshTarget>>;
@@ -43,8 +45,10 @@ export interface Tool<Name extends string> {
   readonly options: OptionTable<Name | keyof typeof FAMILY_OPTIONS>;
   readonly exit: ExitPolicy;
   readonly defaultTimeoutSeconds?: number;
+  /** Its operands go into a remote command, so they need not be UTF-8. */
+  readonly takesCommand?: boolean;
   /** Checks the operands. It touches nothing yet. */
-  prepare(options: ParsedOptions<Name | keyof typeof FAMILY_OPTIONS>, io: Console): Work;
+  prepare(options: ParsedOptions<Name | keyof typeof FAMILY_OPTIONS>, io: Console): PsshAction;
 }
 
 const STANDS_IN_FOR = '2.3.5';
@@ -53,12 +57,14 @@ const PASSWORD_WARNING =
 
 /** Everything that the tools of the pssh family share. */
 export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
-  const environment = [...(tool.manual.environment ?? []), ...TRANSPORT_ENVIRONMENT];
+  const environment = [...(tool.manual.environment ?? []), ...TRANSPORT_ENVIRONMENT, ...SIGNAL_ENVIRONMENT];
   const manual: Manual = { ...tool.manual, options: tool.options, environment, exitStatus: tool.exit.manual };
   return {
     manual,
+    takesAnyBytes: tool.takesCommand,
     async main(argv, io) {
       const options = parseOptions(tool.options, argv, { abbreviations: true });
+      refuseEscapedBytes(options.given.map(({ value }) => value));
       if (options.has('help') || options.has('version')) {
         await io.stdout.write(options.has('help') ? helpText(manual, io.name) : `${STANDS_IN_FOR}\n`);
         return 0;
@@ -71,6 +77,13 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
       requireHosts(options);
       const targets = withDefaultUser(readTargets(options, io), options);
       const connector = new SshConnector(await sshOptions(work, targets.length, options, io));
+      const fleet = new BaseFleet(targets, {
+        connector,
+        parallel: fanout,
+        noticesAsOutput: true,
+        signalsOn: NEVER_SIGNALS,
+        onWarning: (message) => io.warn(message),
+      });
       try {
         const tally = new Tally(targets.length);
         const job = await work.job({ targets, connector, onBytes: tally.addBytes });
@@ -79,29 +92,17 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
           inline: work.inline ?? [],
           headers: !options.has('noHeaders'),
         });
-        const plan: Plan<PsshTarget> = {
-          targets,
-          job,
-          connector,
-          fanout,
-          timeoutMs,
+        const call: BaseCall<PsshTarget> = {
+          hostTimeoutMs: timeoutMs,
           sinks: [...fileSinks(targets, options), ...(work.sinks ?? []), report, tally],
           descriptors: work.descriptors,
-          noticesAsOutput: true,
           signal: io.cancellation.signal,
-          onWarning: (message) => io.warn(message),
         };
-        return tool.exit.code(
-          await (work.showsProgress
-            ? withStatusLine(
-                io,
-                () => String(tally),
-                () => execute(plan),
-              )
-            : execute(plan)),
-        );
+        const start = () => fleet.execute(job, call);
+        const running = work.showsProgress ? withStatusLine(io, () => String(tally), start) : start();
+        return tool.exit.code(await running);
       } finally {
-        await connector.close();
+        await fleet.close();
       }
     },
     reportError: (error, io) => reportError(error, manual, io),
@@ -109,7 +110,7 @@ export function familyCommand<Name extends string>(tool: Tool<Name>): Command {
 }
 
 async function sshOptions(
-  work: Work,
+  work: PsshAction,
   hostCount: number,
   options: FamilyOptions,
   io: Console,

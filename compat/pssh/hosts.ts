@@ -2,7 +2,14 @@ import type { Console } from '../../src/cli/console.js';
 import { Expander } from '../../src/hosts/expand.js';
 import { splitTerms } from '../../src/hosts/grammar.js';
 import { readHostFile } from '../../src/hosts/host-file.js';
-import { checkUser, formatTarget, parseTarget, type Target } from '../../src/hosts/target.js';
+import {
+  checkUser,
+  flawedWord,
+  formatTarget,
+  foundAt,
+  parseTargetOrWord,
+  type Target,
+} from '../../src/hosts/target.js';
 import { describeError, InputError, located, UsageError } from '../../src/support/errors.js';
 import { globMatcher } from '../../src/support/glob.js';
 import { printableLine } from '../../src/support/printable.js';
@@ -20,15 +27,11 @@ export function readTargets(options: FamilyOptions, io: Console): Target[] {
   const expander = new Expander();
   const fromFiles: Target[] = [];
   const skip = (complaint: string): void => void io.stderr.writeLines(`${printableLine(complaint)}\n`);
-  const readLine = (line: string): void => {
+  const readLine = (line: string, where: string): void => {
     const [hosts = '', user, ...rest] = splitTerms(line.replace(/,\s+/g, ','), '');
     if (rest.length > 0) skip(`Bad line: "${line}". Format should be [user@]host[:port] [user]`);
     else if (user && hosts.includes('@')) skip(`User specified twice in line: "${line}"`);
-    else {
-      for (const target of expander.expand(hosts).map(parseTarget)) {
-        fromFiles.push(user ? { ...target, user: checkUser(user) } : target);
-      }
-    }
+    else for (const target of targetsOf(hosts, expander, user)) fromFiles.push(foundAt(where, target));
   };
   for (const path of options.all('hostFile')) {
     try {
@@ -40,10 +43,20 @@ export function readTargets(options: FamilyOptions, io: Console): Target[] {
   }
   const glob = options.last('glob');
   const wanted = glob ? globMatcher(glob) : () => true;
-  const named = located('-H', () =>
-    options.all('host').flatMap((hosts) => expander.expand(hosts).map(parseTarget)),
-  );
+  const named = located('-H', () => options.all('host').flatMap((hosts) => targetsOf(hosts, expander)));
   return [...fromFiles.filter(({ host }) => wanted(host)), ...named];
+}
+
+/** To the original, any word is a host. So one that is none, or has no valid range, fails alone. */
+function targetsOf(hostlist: string, expander: Expander, user?: string): Target[] {
+  const prefix = user === undefined ? '' : `${user}@`;
+  return splitTerms(hostlist).flatMap((term) => {
+    try {
+      return expander.expand(term).map((name) => parseTargetOrWord(prefix + name));
+    } catch (error) {
+      return flawedWord(prefix + term, error);
+    }
+  });
 }
 
 export function withDefaultUser(targets: readonly Target[], options: FamilyOptions): PsshTarget[] {

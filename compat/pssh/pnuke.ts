@@ -27,6 +27,7 @@ export const command: Command = familyCommand({
   options: { ...FAMILY_OPTIONS, timeout: TIMEOUT_OF_A_MINUTE },
   exit: TELLS_SSH_FROM_COMMAND,
   defaultTimeoutSeconds: 60,
+  takesCommand: true,
   prepare(options) {
     const [pattern = '', ...extra] = options.operands;
     if (extra.length > 0) throw new UsageError('Extra arguments given after the pattern.');

@@ -6,7 +6,8 @@ import { sshFlagWords } from '../../src/transport/settings/shell-words.js';
 import { DOWNLOAD, RECURSIVE, readPaths } from './copying.js';
 import { ANY_FAILURE_IS_FOUR } from './exit-code.js';
 import { familyCommand } from './family.js';
-import { extraArguments, FAMILY_OPTIONS, INLINE, sshOptionArguments } from './options.js';
+import { extraArguments, FAMILY_OPTIONS, INLINE } from './options.js';
+import { optionArguments } from './rsync-options.js';
 
 const PASSED_ON = { verbose: '-v', recursive: '-r', archive: '-a', compress: '-z' } as const;
 
@@ -55,9 +56,10 @@ export const command: Command = familyCommand({
     );
     const flags = [...switches, ...extraArguments(options)];
     const sshWords = sshFlagWords(options.last('sshArgs') ?? '', '-S');
+    const sshOptions = options.all('sshOption').flatMap(optionArguments);
     return {
       sshArguments: ({ host, user, port }) => [
-        ...sshOptionArguments(options),
+        ...sshOptions,
         ...(port ? ['-p', String(port)] : []),
         ...sshWords,
         user ? `${user}@${host}` : host,

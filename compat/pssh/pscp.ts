@@ -56,6 +56,7 @@ export const command: Command = familyCommand({
         const directories = makeHostDirectories(paths.destination, targets);
         return downloadJob(({ index }) => ({ ...paths, destination: directories[index] ?? '' }), {
           ...copy,
+          takesGrowth: true,
           onBytes,
         });
       },

@@ -49,7 +49,7 @@ export const command: Command = familyCommand({
         const directories = makeHostDirectories(options.last('localDirectory') ?? '.', targets);
         return downloadJob(
           ({ index }) => ({ sources, destination: `${directories[index]}/${destination}` }),
-          { ...copy, onBytes },
+          { ...copy, onBytes, takesGrowth: true },
         );
       },
     };

@@ -50,6 +50,7 @@ export const command: Command = familyCommand({
   },
   exit: TELLS_SSH_FROM_COMMAND,
   defaultTimeoutSeconds: 60,
+  takesCommand: true,
   prepare(options, io) {
     if (options.operands.length === 0 && !options.has('sendInput'))
       throw new UsageError('Command not specified.');

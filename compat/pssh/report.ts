@@ -16,7 +16,9 @@ export interface ReportOptions {
   readonly onFreshLine: boolean;
 }
 
-const [RED, GREEN, CYAN] = [31, 32, 36];
+const RED = 31;
+const GREEN = 32;
+const CYAN = 36;
 
 /** pssh's numbered line for each host as it ends, followed by its output if that was asked for. */
 export function reportSink(io: Console, { inline, headers, onFreshLine }: ReportOptions): Sink<PsshTarget> {
@@ -26,18 +28,22 @@ export function reportSink(io: Console, { inline, headers, onFreshLine }: Report
   const bold = (text: string): string => (styled ? `\x1b[1m${text}\x1b[22m` : text);
   let finished = 0;
 
-  const report = (result: Result, held?: Held): Pressure => {
-    const { name } = result.target;
-    const failure = failureText(result);
+  const header = (name: string, failure: string | undefined): string => {
     const verdict = failure
       ? `${colour(RED, `[${bold('FAILURE')}]`)} ${name} ${colour(RED, bold(failure))}`
       : `${colour(GREEN, `[${bold('SUCCESS')}]`)} ${name}`;
     const time = new Date().toTimeString().slice(0, 8);
-    const pieces: Piece[] = headers
-      ? [`${colour(CYAN, `[${bold(String(++finished))}]`)} ${time} ${verdict}\n`]
-      : [];
+    return `${colour(CYAN, `[${bold(String(finished))}]`)} ${time} ${verdict}\n`;
+  };
+  const stderrLabel = headers ? colour(RED, 'Stderr: ') : '';
+
+  const report = (result: Result, held?: Held): Pressure => {
+    const { name } = result.target;
+    const failure = failureText(result);
+    finished++;
+    const pieces: Piece[] = headers ? [header(name, failure)] : [];
     if (held?.stdout.size) pieces.push(held.stdout.read());
-    if (held?.stderr.size) pieces.push(headers ? colour(RED, 'Stderr: ') : '', held.stderr.read());
+    if (held?.stderr.size) pieces.push(stderrLabel, held.stderr.read());
     const written = onFreshLine ? io.stdout.writeLines(...pieces) : io.stdout.write(...pieces);
     const cause = hiddenCause(result) ?? (headers ? undefined : failure);
     if (cause) io.warn(`${name}: ${cause}`);

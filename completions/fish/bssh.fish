@@ -37,7 +37,7 @@ complete -c bssh -n __fish_use_subcommand -s L -l local-forward -x -d 'forward a
 complete -c bssh -n __fish_use_subcommand -s R -l remote-forward -x -d 'forward a remote port'
 complete -c bssh -n __fish_use_subcommand -s D -l dynamic-forward -x -d 'open a proxy that speaks both SOCKS 4 and 5'
 complete -c bssh -n __fish_use_subcommand -s Q -l query -x -d 'list algorithms, as ssh -Q does'
-complete -c bssh -n __fish_use_subcommand -l pdsh-compat -d 'behave as pdsh(1), with its options'
+complete -c bssh -n __fish_use_subcommand -l pdsh-compat -d 'take the options of pdsh(1); the exit code stays bssh\'s, and -q lists the hosts'
 complete -c bssh -n __fish_use_subcommand -s h -l help -d 'print this summary'
 complete -c bssh -n __fish_use_subcommand -s V -l version -d 'print the version'
 complete -c bssh -n 'string match -qr -- \'^\\S+$\' (string join -- \' \' (commandline -opc))' -f -a list -d 'list the clusters of the configuration file'

@@ -14,9 +14,11 @@ import {
 } from '../fleet/template.js';
 import { NoSuchGroup, type TargetReader } from '../inventory/targets.js';
 import { UsageError } from '../support/errors.js';
-import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
+import { shellQuote } from '../support/programs.js';
+import { CAMPAIGN_OPTIONS, type PreparedRun, runCampaign } from './shared/campaign.js';
 import { UNTIMED } from './shared/login.js';
 import { JSON_OPTION, present } from './shared/present.js';
+import { PUSH_OPTIONS, type Push, readPush } from './shared/push-options.js';
 import { select } from './shared/selection.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
 import { TEMPLATE } from './shared/template-option.js';
@@ -66,6 +68,7 @@ async function transfer(
   move: Transfer,
   options: Options<keyof typeof OPTIONS>,
   io: Console,
+  pushOf?: (fleet: Fleet) => Promise<Push>,
 ): Promise<number> {
   const selection = await select(
     options,
@@ -76,8 +79,8 @@ async function transfer(
   const written = paths.at(-1);
   if (written === undefined || paths.length < 2)
     throw new UsageError('give at least one source, and a destination');
-  const prepare = async (fleet: Fleet): Promise<Work> => {
-    if (verb === 'fetch') fleet.needSsh('a fetch');
+  const prepare = async (fleet: Fleet): Promise<PreparedRun> => {
+    if (verb === 'fetch') fleet.need('download');
     const fill = options.has('template') ? await templateFiller(fleet, paths) : UNFILLED;
     const inPattern = verb === 'copy' ? IN_LOCAL_PATTERN : IN_REMOTE_PATTERN;
     const destinationOf = (host: Host): string => fill(written, host, AS_TEXT);
@@ -87,26 +90,38 @@ async function transfer(
     const destination = isOwn ? destinationOf : destinationOf({ host: '', rank: 0 });
     const view = options.has('json') ? 'json' : 'gather';
     const names = fleet.members.map(({ name }) => name);
+    const push = await pushOf?.(fleet);
     return {
-      describe: (host) => `${verb} ${sources(host).join(' ')} to ${destinationOf(host)}`,
+      describe: (host) =>
+        `${verb} ${sources(host).join(' ')} to ${destinationOf(host)}${push?.describe(host) ?? ''}`,
+      recovery: push?.recovery,
       perform: (call, ended) =>
-        present({ view, names, title: verb, io }, async (sinks, tally) =>
-          ended(
-            await move(fleet, sources, destination, {
-              ...call,
-              preserve: options.has('preserve'),
-              parents: options.has('parents'),
-              inPlace: options.has('inPlace'),
-              inPlaceFlag: '--in-place',
-              sinks,
-              onBytes: tally.addBytes,
-            }),
-          ),
+        present(
+          { view, names, title: verb, comparing: call.sinks, isTrial: push?.call.diff, io },
+          async (sinks, tally) =>
+            ended(
+              await move(fleet, sources, destination, {
+                ...call,
+                ...push?.call,
+                preserve: options.has('preserve'),
+                parents: options.has('parents'),
+                inPlace: options.has('inPlace'),
+                inPlaceFlag: '--in-place',
+                sinks,
+                onBytes: tally.addBytes,
+              }),
+            ),
         ),
     };
   };
-  const title = `${verb} ${paths.slice(0, -1).join(' ')} to ${written}`;
-  return runCampaign({ selection, title, settings: UNTIMED, prepare }, options, io);
+  const title = `${verb} ${paths.slice(0, -1).join(' ')} to ${written}${pushFlagsIn(options)}`;
+  return runCampaign({ selection, subcommand: verb, title, settings: UNTIMED, prepare }, options, io);
+}
+
+/** A question or a record that left out `--then` would hide a command, and one without `--diff` would claim a change. */
+function pushFlagsIn({ given }: Options<keyof typeof OPTIONS>): string {
+  const own = given.filter(({ name }) => name in PUSH_OPTIONS);
+  return own.map(({ source, value }) => (value ? ` ${source} ${shellQuote(value)}` : ` ${source}`)).join('');
 }
 
 export const copy: Subcommand = subcommand({
@@ -118,11 +133,22 @@ export const copy: Subcommand = subcommand({
     'Each file is written beside its destination and renamed once complete, so a failure leaves the old file whole. `pscp`(1) names the exceptions. Unlike there, a file that has no room for a second copy is kept, unless you give `--in-place`.',
   ],
   examples: [
+    [
+      'Change a configuration file only where it differs, and only if it is valid',
+      "fansh copy --sudo --if-changed --validate 'sshd -t -f {file}' --then 'systemctl reload ssh' @all sshd_config /etc/ssh/sshd_config",
+    ],
     ['Send a directory', 'fansh copy @web site /srv'],
     ['Send each host its own file', "fansh copy --template @web 'certs/{host}.pem' /etc/ssl/host.pem"],
   ],
-  options: OPTIONS,
-  main: (options, io) => transfer('copy', (fleet, ...rest) => fleet.upload(...rest), options, io),
+  options: { ...PUSH_OPTIONS, ...OPTIONS },
+  main: (options, io) =>
+    transfer(
+      'copy',
+      (fleet, ...rest) => fleet.upload(...rest),
+      options,
+      io,
+      (fleet) => readPush(options, fleet),
+    ),
 });
 
 export const fetch: Subcommand = subcommand({

@@ -31,7 +31,8 @@ export const disconnect: Subcommand = subcommand({
         keptMasters: true,
         via: 'ssh',
       });
-      const all = await pMap(fleet.members, (target, index) => fleet.ssh.settings({ target, index }), {
+      const members = fleet.members.filter(({ flaw }) => !flaw);
+      const all = await pMap(members, (target, index) => fleet.ssh.settings({ target, index }), {
         concurrency: 16,
       }).finally(() => fleet.close());
       const chosen = new Set(all.map((settings) => settings?.get('controlpath')));

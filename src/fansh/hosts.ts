@@ -54,14 +54,15 @@ export const hosts: Subcommand = subcommand({
     if (form === 'json') await io.stdout.write(nodes.map((node) => jsonLine(describe(node))));
     else if (form !== 'count' && io.writesToFile)
       await io.stdout.write(hostFile(nodes, reader, form === 'fold'));
-    else {
-      const lines =
-        form === 'count' ? [names.length] : form === 'fold' && names.length > 0 ? [fold(names)] : names;
-      await io.stdout.write([...lines, ''].join('\n'));
-    }
+    else await io.stdout.write([...shownLines(names, form), ''].join('\n'));
     return 0;
   },
 });
+
+function shownLines(names: readonly string[], form: string | undefined): readonly string[] {
+  if (form === 'count') return [String(names.length)];
+  return form === 'fold' && names.length > 0 ? [fold(names)] : names;
+}
 
 /** Text that `^FILE` reads back as the same logins. Hosts that need more than their name stay out of the fold. */
 function hostFile(nodes: readonly Node[], reader: TargetReader, folds: boolean): string {
@@ -83,8 +84,13 @@ function listClusters(reader: TargetReader, io: Console): number {
 
 /** Every choice of `count` is as likely, and keeps its order. */
 function pick(nodes: readonly Node[], count: number | undefined): readonly Node[] {
-  let wanted = count ?? nodes.length;
-  return nodes.filter((_, index) => Math.random() * (nodes.length - index) < wanted && wanted-- > 0);
+  if (count === undefined) return nodes;
+  const picked: Node[] = [];
+  for (const [index, node] of nodes.entries()) {
+    const left = nodes.length - index;
+    if (Math.random() * left < count - picked.length) picked.push(node);
+  }
+  return picked;
 }
 
 function describe(node: Node): object {

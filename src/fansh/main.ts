@@ -10,6 +10,7 @@ import { book } from './book/main.js';
 import { connect } from './connect.js';
 import { copy, fetch } from './copy.js';
 import { disconnect } from './disconnect.js';
+import { history } from './history.js';
 import { hosts } from './hosts.js';
 import { ping } from './ping.js';
 import { run } from './run.js';
@@ -55,6 +56,7 @@ const SUBCOMMANDS: readonly Subcommand[] = [
   fetch,
   ping,
   hosts,
+  history,
   connect,
   disconnect,
   shell,
@@ -74,21 +76,25 @@ const manual: Manual = {
   usage: ['COMMAND [options] ...', 'COMMAND --help'],
   description: [
     'Acts on many hosts at once over SSH. TARGETS are joined by commas: hostlists such as `web[01-20]` or `root@db<1-3>:2222`; `@name` for a cluster of the inventory, or a group of Ansible, genders, dsh, massh or ClusterShell; `^file`; and `^-` for standard input. `a!b` is a without b, and `a&b` the hosts in both, from left to right.',
-    'A bare `@` is the default cluster, `@saved` the hosts of `fansh book`, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. `^list:file`, `^table:file` and `^pssh:file` state the format of a file. A host that is named twice is taken once.',
+    'A bare `@` is the default cluster, `@last` the hosts of the last run, `@saved` the hosts of `fansh book`, and `@backendai` the containers of a Backend.AI session. A line of a host file may end in tags, as in `web1 :web :prod`. `^list:file`, `^table:file` and `^pssh:file` state the format of a file. A host that is named twice is taken once.',
   ],
   options: OPTIONS,
   subcommands: SUBCOMMANDS.map((each) => each.manual),
   environment: [
     ...TRANSPORT_ENVIRONMENT,
     ['NO_COLOR', 'Turns colour off.'],
+    ['FANSH_CONFIG', 'The inventory, unless `--config` names one.'],
     ['XDG_CONFIG_HOME', 'Where the inventory is, in place of `~/.config`.'],
+    ['XDG_STATE_HOME', 'Where the record of runs is, in place of `~/.local/state`.'],
   ],
   files: [
     [
       '~/.config/fansh/config.yaml',
-      'The inventory: `defaults`, `default_cluster`, `confirm_above`, `inventory` for Ansible sources, and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `timeout`, `server_alive_interval`, `server_alive_count_max`, `jump_host` and `via`. A node and a cluster may have `tags` and `vars`.',
+      'The inventory: `defaults`, `default_cluster`, `confirm_above`, `history`, `inventory` for Ansible sources, and `clusters.NAME.nodes`. A node, a cluster and the defaults may each set `user`, `port`, `ssh_key`, `parallel`, `max_failures`, `timeout`, `server_alive_interval`, `server_alive_count_max`, `jump_host` and `via`. A node and a cluster may have `tags` and `vars`.',
     ],
     ['~/.config/bssh/config.yaml', 'Read in its place if it is missing.'],
+    ['/etc/fansh/config.yaml', "The site's inventory, read if you have neither."],
+    ['~/.local/state/fansh/runs/', 'The record of runs. See `fansh-history`(1).'],
   ],
   examples: [
     ['Run a command', "fansh run 'web[01-20]' uptime"],

@@ -2,7 +2,7 @@ import { type Options, type OptionTable, oneOf } from '../cli/options.js';
 import { standardInput } from '../cli/standard-input.js';
 import type { Fleet } from '../fleet/fleet.js';
 import type { Host } from '../fleet/options.js';
-import { AS_TEXT, FOR_SHELL, templateFiller, UNFILLED } from '../fleet/template.js';
+import { AS_SHOWN, AS_TEXT, FOR_SHELL, templateFiller, UNFILLED } from '../fleet/template.js';
 import { remoteScript, withoutScriptDirectory } from '../jobs/script.js';
 import { RunDirectory } from '../output/run-directory.js';
 import { spoolAll } from '../output/spool.js';
@@ -10,12 +10,12 @@ import { UsageError } from '../support/errors.js';
 import { durationMs } from '../support/numbers.js';
 import type { Input } from '../transport/connection.js';
 import { plural } from '../views/style.js';
-import { CAMPAIGN_OPTIONS, runCampaign, type Work } from './shared/campaign.js';
+import { CAMPAIGN_OPTIONS, type PreparedRun, runCampaign } from './shared/campaign.js';
 import { exitPolicy } from './shared/exit-code.js';
 import { present, VIEW_OPTIONS, type View } from './shared/present.js';
 import { RECOVERY_OPTIONS, readRecovery } from './shared/recovery-options.js';
 import { select } from './shared/selection.js';
-import { confirmSlips, refuseSshOption } from './shared/slips.js';
+import { confirmSlips, refuseSshOption, warnOfUnreadInput } from './shared/slips.js';
 import { type Subcommand, subcommand } from './shared/subcommand.js';
 import { sudoPrefix } from './shared/sudo-options.js';
 import { TEMPLATE } from './shared/template-option.js';
@@ -78,18 +78,20 @@ export const run: Subcommand = subcommand({
       'Restart a cluster, and stop if a host does not come back',
       "fansh run --sudo --batch 1,10% --max-failures 0 --reboots --check 'systemctl is-system-running' @web reboot",
     ],
+    ['Look closer at the hosts that differed', 'fansh run @last:odd uptime'],
     ['Try again where it did not succeed', 'fansh run ^todo --sudo ./deploy'],
   ],
   options: OPTIONS,
   takesCommand: true,
   async main(options, io) {
     const view: View =
-      oneOf(options, 'diff', 'stream', 'json', 'live') ?? (options.has('noLabels') ? 'stream' : 'gather');
+      oneOf(options, 'diff', 'stream', 'oneline', 'json', 'live') ??
+      (options.has('noLabels') ? 'stream' : 'gather');
     if (options.has('noLabels') && view !== 'stream') throw new UsageError('-N goes only with --stream');
     // A terminal would echo the input, change its bytes and never pass on its end.
     for (const input of ['script', 'stdin'] as const) oneOf(options, 'pty', input);
     const policy = exitPolicy(options.last('exit'));
-    const recovery = readRecovery(options);
+    const recovery = readRecovery(options, options.has('reboots'));
     const keepMs = durationMs(options.find('keep'));
     if (keepMs === 0) throw new UsageError('--keep needs a time above 0, such as 10m');
     const settings = keepMs ? { keptMasters: Math.ceil(keepMs / 1000) } : {};
@@ -98,12 +100,13 @@ export const run: Subcommand = subcommand({
     if (!words.join('').trim() && !options.has('script')) throw new UsageError('say what to run');
     if (options.has('stdin') && reader.readStandardInput)
       throw new UsageError('^- and --stdin both need standard input');
+    if (!options.has('stdin') && !reader.readStandardInput) await warnOfUnreadInput(options, io);
     await refuseSshOption(options.last('outputDirectory'));
     await confirmSlips(options, OPTIONS, selection, io);
     const title = [options.last('script'), ...words].filter(Boolean).join(' ');
-    const prepare = async (fleet: Fleet): Promise<Work> => {
-      if (recovery) fleet.needSsh(recovery.reboots ? '--reboots' : '--check');
-      if (options.has('pty')) fleet.needSsh('a terminal');
+    const prepare = async (fleet: Fleet): Promise<PreparedRun> => {
+      if (recovery) fleet.need('secondCommand', recovery.reboots ? '--reboots' : '--check');
+      if (options.has('pty')) fleet.need('terminal');
       const { commandFor, checkFor, describe, readInput } = await prepareCommands(options, words, fleet);
       const names = fleet.members.map(({ name }) => name);
       const path = options.last('outputDirectory');
@@ -119,13 +122,12 @@ export const run: Subcommand = subcommand({
         perform(call, ended) {
           const directory = path === undefined ? undefined : new RunDirectory(path, title, names);
           return present(
-            { view, labelled: !options.has('noLabels'), names, title, tidyErrors, io },
+            { view, labelled: !options.has('noLabels'), names, title, tidyErrors, comparing: call.sinks, io },
             async (sinks) => {
               const statuses = await fleet.run(commandFor, {
                 ...call,
                 ...recovery,
                 check: checkFor,
-                isWrapped: options.has('script'),
                 readInput,
                 pty: options.has('pty'),
                 onStall: view === 'stream' ? onStall : undefined,
@@ -139,7 +141,7 @@ export const run: Subcommand = subcommand({
         },
       };
     };
-    return runCampaign({ selection, title, settings, policy, prepare }, options, io);
+    return runCampaign({ selection, subcommand: 'run', title, settings, policy, prepare }, options, io);
   },
 });
 
@@ -156,8 +158,8 @@ async function prepareCommands(options: RunFlags, words: readonly string[], flee
   // A shell reads the words as one line, so a quote may open in one and close in another.
   const texts = path === undefined ? [words.join(' ')] : words;
   const fill = options.has('template') ? await templateFiller(fleet, [...texts, check ?? '']) : UNFILLED;
-  const wordsFor = (host: Host): string[] =>
-    texts.map((text) => fill(text, host, path === undefined ? FOR_SHELL : AS_TEXT));
+  const wordsFor = (host: Host, quoting = FOR_SHELL): string[] =>
+    texts.map((text) => fill(text, host, path === undefined ? quoting : AS_TEXT));
   const checkFor = check === undefined ? undefined : (host: Host): string => fill(check, host, FOR_SHELL);
   // A value that cannot be quoted must be found before the output directory is made.
   for (const host of options.has('template') ? fleet.hostsOf({}) : [])
@@ -165,7 +167,7 @@ async function prepareCommands(options: RunFlags, words: readonly string[], flee
   const spool = options.has('stdin') && !options.has('dryRun') ? await spoolAll(standardInput()) : undefined;
   const readInput = spool && (() => spool.read());
   const script = path === undefined ? undefined : remoteScript(path, readInput);
-  const describe = (host: Host): string => [path, ...wordsFor(host)].filter(Boolean).join(' ');
+  const describe = (host: Host): string => [path, ...wordsFor(host, AS_SHOWN)].filter(Boolean).join(' ');
   return {
     describe,
     checkFor,

@@ -57,7 +57,7 @@ export const shell: Subcommand = subcommand({
     const { nodes, reader } = await selectOnlyHosts(options, io);
     if (reader.readStandardInput) throw new UsageError('^- and the shell both need standard input');
     if (nodes.length === 0) throw new InputError('no host is selected');
-    const password = await readPassword(options);
+    const password = await readPassword(options, io);
     const workDirectoryOf = readInteractive(reader.inventory, nodes, io);
     const { runShell } = await import('../tui/shell/run-shell.js');
     const settings = {
@@ -65,7 +65,7 @@ export const shell: Subcommand = subcommand({
       readTargets: (targets: string) => reader.read(targets),
       openFleet(some: readonly Node[]) {
         const fleet = openFleet(some, options, io, { ...UNTIMED, password, parallel: some.length });
-        fleet.needSsh('the shell');
+        fleet.need('shell');
         return fleet;
       },
       firstLine: (node: Node) => changeDirectory(options.last('workDirectory') ?? workDirectoryOf(node)),

@@ -11,7 +11,8 @@ export type Line = readonly Span[];
 export function fitTo(spans: readonly Span[], width: number, skip = 0): Span[] {
   const fitted: Span[] = [];
   const overflows = spans.reduce((sum, [text]) => sum + widthOf(text), 0) - skip > width && width > 0;
-  let [left, toSkip] = [width - Number(overflows), skip];
+  let left = width - Number(overflows);
+  let toSkip = skip;
   for (const [text, ...colours] of spans) {
     const piece = sliceColumns(text, toSkip, left);
     toSkip = Math.max(0, toSkip - widthOf(text));

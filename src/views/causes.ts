@@ -25,10 +25,9 @@ const ADVICE: Readonly<Partial<Record<Cause['kind'] | Outcome, string>>> = {
   'connect-timeout': CANNOT_CONNECT,
   'no-route': CANNOT_CONNECT,
   'closed-before-login': 'It may be overloaded, or bar this address. Try a smaller --parallel.',
-  'link-lost': 'The command may or may not have finished. Look before you run it again.',
   'sudo-password': 'Give it with --password or --password-file.',
   'no-such-file': 'Where a copy lacks its directory, --parents makes it.',
-  'timed-out': 'The command may still be running there. --timeout allows more time.',
+  'timed-out': '--timeout allows more time.',
   skipped: '--failed-to FILE lists such hosts, for another run on ^FILE.',
 };
 

@@ -10,7 +10,8 @@ type Pair = readonly [left: number, right: number];
  * so long texts are first cut at lines that each has just once, and the rest is compared a window at a time.
  */
 export function matchLines(left: readonly string[], right: readonly string[]): Pair[] {
-  const [inLeft, inRight] = [placesOf(left), placesOf(right)];
+  const inLeft = placesOf(left);
+  const inRight = placesOf(right);
   // Lines that only one side has cannot match, and would only slow the diff.
   const lefts = left.flatMap((line, at) => (inRight.has(line) ? at : []));
   const rights = right.flatMap((line, at) => (inLeft.has(line) ? at : []));
@@ -20,22 +21,26 @@ export function matchLines(left: readonly string[], right: readonly string[]): P
   });
   const anchors = Math.max(lefts.length, rights.length) > WINDOW ? longestRising(unique) : [];
   const pairs: Pair[] = [];
-  let [from, to] = [0, 0];
+  const areEqual = (leftAt: number, rightAt: number): boolean => left[leftAt] === right[rightAt];
+  let leftStart = 0;
+  let rightStart = 0;
   for (const anchor of [...anchors, [left.length, right.length] as const]) {
-    const [firstLeft, firstRight] = [from, to];
-    while ((lefts[from] ?? Infinity) < anchor[0]) from++;
-    while ((rights[to] ?? Infinity) < anchor[1]) to++;
-    if (from > firstLeft && to > firstRight)
-      for (const pair of byWindows(
-        lefts.slice(firstLeft, from++),
-        rights.slice(firstRight, to++),
-        (a, b) => left[a] === right[b],
-      ))
-        pairs.push(pair);
-    else [from, to] = [from + 1, to + 1];
+    const leftEnd = firstAtLeast(lefts, anchor[0], leftStart);
+    const rightEnd = firstAtLeast(rights, anchor[1], rightStart);
+    const between = byWindows(lefts.slice(leftStart, leftEnd), rights.slice(rightStart, rightEnd), areEqual);
+    for (const pair of between) pairs.push(pair);
+    leftStart = leftEnd + 1;
+    rightStart = rightEnd + 1;
     pairs.push(anchor);
   }
   return pairs.slice(0, -1);
+}
+
+/** The place, from `start` on, of the first rising number that is at least `limit`. */
+function firstAtLeast(numbers: readonly number[], limit: number, start: number): number {
+  let at = start;
+  while ((numbers[at] ?? Infinity) < limit) at++;
+  return at;
 }
 
 /** Where each line stands, or -1 if it is repeated. */
@@ -53,7 +58,8 @@ function longestRising(pairs: readonly Pair[]): Pair[] {
   }
   const ends: Chain[] = [];
   for (const pair of pairs) {
-    let [low, high] = [0, ends.length];
+    let low = 0;
+    let high = ends.length;
     while (low < high) {
       const middle = (low + high) >> 1;
       if ((ends[middle]?.pair[1] ?? 0) < pair[1]) low = middle + 1;
@@ -71,20 +77,42 @@ function* byWindows(
   rights: readonly number[],
   comparator: (left: number, right: number) => boolean,
 ): Generator<Pair> {
-  for (let [from, to] = [0, 0]; from < lefts.length && to < rights.length; ) {
-    const [start, isLast] = [from + to, Math.max(lefts.length - from, rights.length - to) <= WINDOW];
-    const changes = diffArrays(lefts.slice(from, from + WINDOW), rights.slice(to, to + WINDOW), {
-      comparator,
-      maxEditLength: isLast ? 2 * WINDOW : MOST_EDITS,
-    });
-    if (!changes) [from, to] = [from + WINDOW, to + WINDOW];
+  let leftAt = 0;
+  let rightAt = 0;
+  while (leftAt < lefts.length && rightAt < rights.length) {
+    const isLast = Math.max(lefts.length - leftAt, rights.length - rightAt) <= WINDOW;
+    const leftWindow = lefts.slice(leftAt, leftAt + WINDOW);
+    const rightWindow = rights.slice(rightAt, rightAt + WINDOW);
+    const maxEditLength = isLast ? 2 * WINDOW : MOST_EDITS;
+    const changes = diffArrays(leftWindow, rightWindow, { comparator, maxEditLength });
     // The end of a window is matched against what happens to be in sight, so only its first half counts.
-    for (const { count, added, removed } of changes ?? []) {
-      for (let step = 0; step < count && (isLast || from + to - start < WINDOW); step++) {
-        if (!added && !removed) yield [lefts[from] ?? 0, rights[to] ?? 0];
-        if (!added) from++;
-        if (!removed) to++;
-      }
+    const mostLines = isLast ? Infinity : WINDOW;
+    const [leftUsed, rightUsed] = changes
+      ? yield* pairsIn(changes, leftWindow, rightWindow, mostLines)
+      : [WINDOW, WINDOW];
+    leftAt += leftUsed;
+    rightAt += rightUsed;
+  }
+}
+
+/** Follows a diff until `mostLines` of both sides together are used up. Returns how many were used of each side. */
+function* pairsIn(
+  changes: readonly { count: number; added: boolean; removed: boolean }[],
+  lefts: readonly number[],
+  rights: readonly number[],
+  mostLines: number,
+): Generator<Pair, Pair> {
+  let leftAt = 0;
+  let rightAt = 0;
+  for (const { count, added, removed } of changes) {
+    const leftStep = added ? 0 : 1;
+    const rightStep = removed ? 0 : 1;
+    const isShared = !added && !removed;
+    for (let step = 0; step < count && leftAt + rightAt < mostLines; step++) {
+      if (isShared) yield [lefts[leftAt] ?? 0, rights[rightAt] ?? 0];
+      leftAt += leftStep;
+      rightAt += rightStep;
     }
   }
+  return [leftAt, rightAt];
 }

@@ -11,14 +11,18 @@ export function dateText(ms: number): string {
 }
 
 export function spanText(ms: number): string {
-  const [seconds, minutes, hours] = [ms / 1000, ms / 60_000, ms / 3_600_000];
+  const seconds = ms / 1000;
+  const minutes = ms / 60_000;
+  const hours = ms / 3_600_000;
   if (seconds < 60) return `${seconds < 10 ? seconds.toFixed(1) : Math.floor(seconds)} s`;
   if (minutes < 120) return `${Math.floor(minutes)} min`;
   return hours < 48 ? `${Math.floor(hours)} h` : `${Math.floor(hours / 24)} days`;
 }
 
 export function agoText(ms: number | null): string {
-  return ms === null ? 'never' : Date.now() - ms < 60_000 ? 'just now' : `${spanText(Date.now() - ms)} ago`;
+  if (ms === null) return 'never';
+  const age = Date.now() - ms;
+  return age < 60_000 ? 'just now' : `${spanText(age)} ago`;
 }
 
 export function badgesOf({ bastion, use_kerberos }: HostFields): string {

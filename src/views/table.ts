@@ -8,7 +8,7 @@ const GAP = '  ';
 
 export function widthOf(text: string): number {
   if (ASCII.test(text)) return text.length;
-  // It takes a while to load, and most text does without.
+  // string-width takes a while to load, and most text does without.
   const { default: stringWidth }: typeof import('string-width') = require('string-width');
   return stringWidth(text);
 }

@@ -13,7 +13,7 @@ import { painterFor } from '../../views/style.js';
 import { tableText } from '../../views/table.js';
 import { HELP, parseNaming } from '../shared/subcommand.js';
 
-/** These may stand before the action's name too. */
+/** Options that may stand before the action's name too. */
 export const COMMON_OPTIONS = {
   env: { long: 'env', value: 'NAME', help: 'use this environment in place of the active one' },
   logLevel: {

@@ -46,7 +46,8 @@ export const edit: Action = action({
       ...changesOf(options),
       ...withoutUndefined({ name: options.last('name'), host: options.last('host') }),
     };
-    const [added, removed] = [splitTags(options.all('addTags')), splitTags(options.all('removeTags'))];
+    const added = splitTags(options.all('addTags'));
+    const removed = splitTags(options.all('removeTags'));
     if (Object.keys(changes).length + added.length + removed.length === 0)
       throw new UsageError('say what to change');
     const host = await chooseHost(options.operands[0] ?? '', desk, 'Change');

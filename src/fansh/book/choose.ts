@@ -11,7 +11,8 @@ const MOST_OFFERED = 10;
 
 /** The host that a name or a few letters mean. With `deed`, which runs, writes or removes, a guess needs a yes. */
 export async function chooseHost(query: string, desk: Desk, deed?: string): Promise<SavedHost> {
-  const [book, { io }] = [desk.book(), desk];
+  const book = desk.book();
+  const { io } = desk;
   const exact = book.find(query);
   if (exact) return exact;
   if (!query.trim()) throw new InputError('the name is empty');
@@ -24,9 +25,8 @@ export async function chooseHost(query: string, desk: Desk, deed?: string): Prom
   }
   if (!canAsk(io)) {
     const names = matches.slice(0, MOST_OFFERED).map(({ name }) => quoted(name));
-    throw new InputError(
-      `${quoted(query)} is no exact name. It matches ${names.join(', ')}${matches.length > names.length ? ` and ${matches.length - names.length} more` : ''}`,
-    );
+    const more = matches.length > names.length ? ` and ${matches.length - names.length} more` : '';
+    throw new InputError(`${quoted(query)} is no exact name. It matches ${names.join(', ')}${more}`);
   }
   const host = second ? await pick(matches, desk) : best;
   if (deed && !(await confirm(`${deed} ${quoted(host.name)} (${addressOf(host)})?`, io)))

@@ -70,11 +70,14 @@ export const exportHosts: Action = action({
   async main(options, desk) {
     const path = options.last('output');
     const named = oneFrom(options.find('format'), [...FORMATS, 'ssh']);
-    const format =
-      named === 'ssh' ? 'ssh-config' : (named ?? (extname(path ?? '') === '.toml' ? 'toml' : 'json'));
+    const byExtension = extname(path ?? '') === '.toml' ? 'toml' : 'json';
+    const format = named === 'ssh' ? 'ssh-config' : (named ?? byExtension);
     const hosts = taggedHosts(desk, options.all('tag'));
     const text = await exportText(hosts, format);
-    if (path === undefined) return void desk.io.stdout.write(text);
+    if (path === undefined) {
+      void desk.io.stdout.write(text);
+      return;
+    }
     if (isDatabase(path)) throw new InputError(`${path} is a database, and is not written over`);
     makeDirectory(dirname(path));
     replaceFile(path, text);

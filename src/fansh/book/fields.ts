@@ -45,7 +45,8 @@ export function withoutUndefined<Values extends object>(values: Values): Partial
 }
 
 export function portOf(text: string | undefined): number | null | undefined {
-  return text ? parsePort(text) : text === '' ? null : undefined;
+  if (text === undefined) return undefined;
+  return text === '' ? null : parsePort(text);
 }
 
 /** What the flags set. An empty value clears a field. */

@@ -57,7 +57,8 @@ export const history: Action = action({
   },
   operands: [0, 0],
   main(options, desk) {
-    const [days, name] = [wholeNumber(options.find('days'), 1), options.last('name')];
+    const days = wholeNumber(options.find('days'), 1);
+    const name = options.last('name');
     const sessions = new History(desk.book()).list({
       limit: wholeNumber(options.find('limit'), 1) ?? 20,
       name: name && (desk.book().find(name)?.name ?? name),
@@ -75,17 +76,19 @@ export const stats: Action = action({
   options: JSON_LISTING,
   operands: [0, 0],
   main(options, desk) {
-    const [hosts, totals] = [desk.book().hosts(), new History(desk.book()).totals()];
+    const hosts = desk.book().hosts();
+    const totals = new History(desk.book()).totals();
     const most_used = hosts
       .filter(({ uses }) => uses > 0)
       .sort((left, right) => right.uses - left.uses)
       .slice(0, 5)
       .map(({ name, uses }) => ({ name, uses }));
     const tags = groupsOf(hosts).map(([tag, members]) => [tag, members.length] as const);
-    if (options.has('json'))
-      return void desk.io.stdout.write(
-        jsonLine({ hosts: hosts.length, ...totals, most_used, tags: Object.fromEntries(tags) }),
-      );
+    if (options.has('json')) {
+      const report = { hosts: hosts.length, ...totals, most_used, tags: Object.fromEntries(tags) };
+      void desk.io.stdout.write(jsonLine(report));
+      return;
+    }
     const share = (count: number): string =>
       `${count} (${Math.round((100 * count) / (totals.sessions || 1))}%)`;
     const rows = Object.entries({
@@ -122,30 +125,37 @@ export const close: Action = action({
   async main(options, desk) {
     const [query] = options.operands;
     const log = new History(desk.book());
-    if (options.has('cleanup')) {
-      const stale = log.active().filter((session) => !isAlive(session));
-      for (const session of stale) log.end(session, 'lost');
-      desk.say(`Cleaned up ${plural(stale.length, 'stale session')}`);
-    }
-    if (query === undefined && !options.has('all')) {
-      const sessions = log
-        .active()
-        .map((each): Session => (isAlive(each) ? each : { ...each, status: 'lost' }));
-      return options.has('cleanup') ? undefined : listSessions(sessions, desk, 'no session is active');
-    }
-    const isNamed = ({ name }: Session): boolean => query === undefined || name === query;
-    const host =
-      query === undefined || log.active().some(isNamed)
-        ? undefined
-        : await chooseHost(query, desk, 'End the sessions of');
-    const sessions = log.active().filter(host ? ({ host_id }) => host_id === host.id : isNamed);
-    const living = sessions.filter(isAlive).length;
-    if (sessions.length === 0) desk.io.warn('no such session is active');
-    if (living > 0 && (!host || desk.book().find(query ?? '')))
-      await desk.agree(`End ${plural(living, 'session')}?`);
-    for (const session of sessions)
-      desk.say(
-        `${log.close(session) === 'closed' ? 'Ended' : 'Already gone:'} ${session.kind} ${quoted(session.name)}, process ${session.pid}`,
-      );
+    if (options.has('cleanup')) markLost(log, desk);
+    if (query !== undefined || options.has('all')) await endSessions(query, log, desk);
+    else if (!options.has('cleanup')) listActive(log, desk);
   },
 });
+
+function markLost(log: History, desk: Desk): void {
+  const stale = log.active().filter((session) => !isAlive(session));
+  for (const session of stale) log.end(session, 'lost');
+  desk.say(`Cleaned up ${plural(stale.length, 'stale session')}`);
+}
+
+function listActive(log: History, desk: Desk): void {
+  const sessions = log.active().map((each): Session => (isAlive(each) ? each : { ...each, status: 'lost' }));
+  listSessions(sessions, desk, 'no session is active');
+}
+
+/** Without a query, all sessions are ended. */
+async function endSessions(query: string | undefined, log: History, desk: Desk): Promise<void> {
+  const isNamed = ({ name }: Session): boolean => query === undefined || name === query;
+  const needsSearch = query !== undefined && !log.active().some(isNamed);
+  const host = needsSearch ? await chooseHost(query, desk, 'End the sessions of') : undefined;
+  const sessions = log.active().filter(host ? ({ host_id }) => host_id === host.id : isNamed);
+  if (sessions.length === 0) desk.io.warn('no such session is active');
+
+  const living = sessions.filter(isAlive).length;
+  // A user who had to choose the host has just been asked.
+  const wasAsked = host !== undefined && !desk.book().find(query ?? '');
+  if (living > 0 && !wasAsked) await desk.agree(`End ${plural(living, 'session')}?`);
+  for (const session of sessions) {
+    const outcome = log.close(session) === 'closed' ? 'Ended' : 'Already gone:';
+    desk.say(`${outcome} ${session.kind} ${quoted(session.name)}, process ${session.pid}`);
+  }
+}

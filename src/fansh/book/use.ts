@@ -27,7 +27,8 @@ export const connect: Action = action({
   },
   operands: [1, 1],
   async main(options, desk) {
-    const [name = '', changes] = [options.operands[0], changesOf(options)];
+    const [name = ''] = options.operands;
+    const changes = changesOf(options);
     const found = options.has('unsaved') ? { ...BLANK_HOST, name, host: name } : await chooseHost(name, desk);
     return attach({ ...found, ...withChanges(found, changes) }, 'connect', [], desk);
   },

@@ -3,6 +3,7 @@ import type { Options, OptionTable } from '../../cli/options.js';
 import { askSecret, hasTerminal } from '../../cli/prompt.js';
 import type { Sink } from '../../executor/sink.js';
 import type { Report } from '../../executor/status.js';
+import { NEVER_SIGNALS } from '../../executor/stop.js';
 import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
 import { fleetOfSaved, sshWordsOf } from '../../fleet/saved/login.js';
 import { History, type SessionStatus } from '../../inventory/saved/history.js';
@@ -45,7 +46,8 @@ function record(
     try {
       return step();
     } catch (error) {
-      return void desk.io.warn(`the history was not written: ${describeError(error)}`);
+      desk.io.warn(`the history was not written: ${describeError(error)}`);
+      return undefined;
     }
   };
   const key = carefully(() => history.begin(host, kind, pid));
@@ -70,7 +72,9 @@ export async function attach(
   const code = await runAttached('ssh', words, 'inherit');
   const isStopped = stop.signal.aborted;
   // Any other code is that of the last command typed.
-  end(isStopped ? 'closed' : code === SSH_FAILURE ? 'unreachable' : 'succeeded', isStopped ? null : code);
+  const status = code === SSH_FAILURE ? 'unreachable' : 'succeeded';
+  if (isStopped) end('closed', null);
+  else end(status, code);
   return isStopped && kind !== 'connect' ? 0 : code;
 }
 
@@ -93,6 +97,7 @@ export async function visit(
     host,
     {
       ...settings,
+      signalsOn: io.name === 'bayesian-ssh' ? NEVER_SIGNALS : undefined,
       password: options.has('password') ? await askSecret('Password: ') : undefined,
       onRoute: desk.isVerbose ? (name, route) => io.warn(describeRoute(name, route)) : undefined,
     },
@@ -103,10 +108,8 @@ export async function visit(
   const sink: Sink = { open: () => ({ write: (stream, chunk) => io[stream].write(chunk) }) };
   const [status] = (await perform(fleet, { sinks: [sink], signal }).finally(() => fleet.close())) as [Report];
   const { outcome, exitCode, error } = status;
-  end?.(
-    signal.aborted ? 'closed' : outcome === 'succeeded' || outcome === 'unreachable' ? outcome : 'failed',
-    exitCode,
-  );
+  const recorded = outcome === 'succeeded' || outcome === 'unreachable' ? outcome : 'failed';
+  end?.(signal.aborted ? 'closed' : recorded, exitCode);
   if (outcome !== 'succeeded' && (error || !exitCode))
     io.warn(`${host.name}: ${causeOf(status, SAVED_HOST_REMEDIES)}`);
   return status;

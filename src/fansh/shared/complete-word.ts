@@ -1,4 +1,4 @@
-import { groupNames } from '../../inventory/groups/any-group.js';
+import { groupNames } from '../../inventory/groups/sources.js';
 import { findInventory, readInventory } from '../../inventory/inventory.js';
 import { TargetReader } from '../../inventory/targets.js';
 import { expandHome } from '../../support/local-user.js';

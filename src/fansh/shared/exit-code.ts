@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import type { Status } from '../../executor/status.js';
 import { quoted, UsageError } from '../../support/errors.js';
 
-export type ExitPolicy = (results: readonly Status[]) => number;
+export type ExitPolicy = (results: readonly Omit<Status, 'host'>[]) => number;
 
 export const ALL_SUCCEEDED: ExitPolicy = (results) =>
   Number(results.some(({ outcome }) => outcome !== 'succeeded'));
@@ -19,7 +19,7 @@ export function exitPolicy(name: string | undefined): ExitPolicy {
 }
 
 /** A host that has no code of its own gets the one that a shell, timeout(1) or ssh would give. */
-export function codeOf({ outcome, exitCode, signal }: Status): number {
+export function codeOf({ outcome, exitCode, signal }: Omit<Status, 'host'>): number {
   if (outcome === 'succeeded') return 0;
   if (exitCode !== null) return Math.min(exitCode, 255) || 1;
   if (signal) return 128 + (constants.signals[signal as NodeJS.Signals] ?? 127);

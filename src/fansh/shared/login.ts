@@ -8,6 +8,7 @@ import { gentlestParallel, memberOfNode } from '../../fleet/nodes.js';
 import type { HostSettings } from '../../fleet/options.js';
 import { parsePort } from '../../hosts/target.js';
 import type { Node } from '../../inventory/node.js';
+import type { RouteFlags } from '../../output/history/record.js';
 import { aboutFile, InputError, located } from '../../support/errors.js';
 import { durationMs, wholeNumber } from '../../support/numbers.js';
 import { STANDARD_INPUT } from '../../support/text-file.js';
@@ -119,9 +120,17 @@ export function membersOf(
   options: Options<keyof typeof SSH_OPTIONS>,
   more: HostSettings = {},
 ): Member[] {
+  const given = loginFlags(options, more);
+  return nodes.map((node) => memberOfNode(node, given));
+}
+
+export function loginFlags(
+  options: Options<keyof typeof SSH_OPTIONS>,
+  more: HostSettings = {},
+): HostSettings & RouteFlags {
   const port = options.find('port');
   const family = oneOf(options, 'four', 'six');
-  const given = {
+  return {
     ...more,
     user: options.last('user'),
     port: port && located(port.source, () => parsePort(port.value)),
@@ -135,14 +144,13 @@ export function membersOf(
       ...(more.sshOptions ?? []),
     ],
   };
-  return nodes.map((node) => memberOfNode(node, given));
 }
 
-export async function readPassword(options: LoginOptions): Promise<string | undefined> {
+export async function readPassword(options: LoginOptions, io: Console): Promise<string | undefined> {
   const source = oneOf(options, 'password', 'passwordFile');
   if (source !== 'passwordFile') return source && askSecret('Password: ');
   const path = options.last('passwordFile') ?? '';
-  return readPasswordFile(path === '-' ? STANDARD_INPUT : path);
+  return readPasswordFile(path === '-' ? STANDARD_INPUT : path, io);
 }
 
 export function openFleet(
@@ -155,7 +163,8 @@ export function openFleet(
   for (const path of [options.last('identity'), options.last('sshConfig')]) {
     if (path !== undefined && path !== 'none') aboutFile(path, () => accessSync(path, constants.R_OK));
   }
-  const [transport, via] = [options.last('transport'), options.last('via')];
+  const transport = options.last('transport');
+  const via = options.last('via');
   return new Fleet(membersOf(nodes, options, { timeoutMs, sshOptions }), {
     parallel: wholeNumber(options.find('parallel'), 1) ?? gentlestParallel(nodes),
     connectTimeoutMs: durationMs(options.find('connectTimeout')),
@@ -168,11 +177,18 @@ export function openFleet(
     topology: options.last('topology'),
     onWarning: (message) => io.warn(message),
     keptMasters: true,
-    onRoute: options.has('verbose')
-      ? (host, route) => io.warn(describeRoute(host, route))
-      : io.stderr.isTerminal
-        ? slowRouteNotice(nodes.length, more.keptMasters !== undefined, io)
-        : undefined,
+    onRoute: routeReporter(options, nodes.length, more.keptMasters !== undefined, io),
     ...more,
   });
+}
+
+function routeReporter(
+  options: LoginOptions,
+  hostCount: number,
+  keepsMasters: boolean,
+  io: Console,
+): FleetSettings['onRoute'] {
+  if (options.has('verbose')) return (host, route) => io.warn(describeRoute(host, route));
+  if (!io.stderr.isTerminal) return undefined;
+  return slowRouteNotice(hostCount, keepsMasters, io);
 }

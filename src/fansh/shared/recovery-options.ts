@@ -9,7 +9,7 @@ export const RECOVERY_OPTIONS = {
     value: 'CMD',
     help: 'after the command, run CMD until it succeeds; only then has the host',
     detail:
-      'It runs with the same `--sudo`. If it never passes, the host fails, and its last output goes to stderr.',
+      'It runs with the same `--sudo` and `--pty`. If it never passes, the host fails, and its last output goes to stderr.',
   },
   reboots: {
     long: 'reboots',
@@ -32,12 +32,9 @@ export interface Recovery {
   readonly waitMs: number;
 }
 
-export function readRecovery(options: Options<keyof typeof RECOVERY_OPTIONS>): Recovery | undefined {
-  const [check, reboots, waitMs] = [
-    options.last('check'),
-    options.has('reboots'),
-    durationMs(options.find('wait')),
-  ];
+export function readRecovery(options: Options<'check' | 'wait'>, reboots: boolean): Recovery | undefined {
+  const check = options.last('check');
+  const waitMs = durationMs(options.find('wait'));
   if (options.all('check').length > 1)
     throw new UsageError('--check can be given only once; join the checks with &&');
   if (check?.trim() === '') throw new UsageError('--check needs a command');

@@ -1,12 +1,14 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Console } from '../../cli/console.js';
-import type { Options, OptionTable } from '../../cli/options.js';
+import { type Options, type OptionTable, oneOf } from '../../cli/options.js';
 import type { Status } from '../../executor/status.js';
+import { strictestMaxFailures } from '../../fleet/nodes.js';
 import type { CallOptions } from '../../fleet/options.js';
 import { listLine } from '../../hosts/list-line.js';
-import { aboutFile, describeError, quoted, UsageError } from '../../support/errors.js';
-import { durationMs, type Written, wholeNumber } from '../../support/numbers.js';
+import type { Node } from '../../inventory/node.js';
+import { aboutFile, describeError, UsageError } from '../../support/errors.js';
+import { durationMs, shareOf } from '../../support/numbers.js';
 import { replaceFile } from '../../support/replace-file.js';
 import type { Selection } from './selection.js';
 
@@ -33,11 +35,20 @@ export const ROLLOUT_OPTIONS = {
     detail:
       'A batch ends before the next starts. A percentage is of all hosts, rounded up. Failures stop the rollout only with `--max-failures` or `--fail-fast`.',
   },
+  by: { long: 'by', value: 'VAR', help: 'go in batches, one for each value of this variable' },
+  spread: {
+    long: 'spread',
+    value: 'VAR[=N]',
+    help: 'work on at most N hosts (default 1) with the same value of this variable',
+    detail:
+      'A host that fails keeps its place, since it may be down. Hosts that can then never start are skipped.',
+  },
   pause: { long: 'pause', value: 'TIME', help: 'wait between batches' },
   maxFailures: {
     long: 'max-failures',
     value: 'N|P%',
     help: 'start no new host once more than this many have failed',
+    detail: "The default is the inventory's `max_failures`, or no limit.",
   },
   failFast: { long: 'fail-fast', help: 'at the first failure, also cancel the hosts under way' },
   ...FAILED_TO,
@@ -46,28 +57,29 @@ export const ROLLOUT_OPTIONS = {
 
 export type RolloutOptions = Options<keyof typeof ROLLOUT_OPTIONS>;
 
-function share(
-  { value, source }: Written,
-  total: number,
-  least: number,
-  round: (hosts: number) => number,
-): number {
-  if (!value.endsWith('%')) return wholeNumber({ value, source }, least) ?? least;
-  const percent = /^\d+(?:\.\d+)?%$/.test(value) ? Number.parseFloat(value) : Number.NaN;
-  if (percent <= 100 && (percent > 0 || least === 0)) return round((percent * total) / 100);
-  throw new UsageError(`${source} needs a percentage up to 100%, not ${quoted(value)}`);
-}
-
-export function readRollout(options: RolloutOptions, total: number): CallOptions {
-  const [batch, maxFailures] = [options.find('batch'), options.find('maxFailures')];
-  if (options.has('pause') && !batch) throw new UsageError('--pause needs --batch');
+export function readRollout(options: RolloutOptions, nodes: readonly Node[]): CallOptions {
+  const batch = options.find('batch');
+  const maxFailures = options.find('maxFailures');
+  const total = nodes.length;
+  if (!oneOf(options, 'batch', 'by') && options.has('pause'))
+    throw new UsageError('--pause needs --batch or --by');
   return {
     timeoutMs: durationMs(options.find('timeout')),
-    batches: batch?.value.split(',').map((value) => share({ ...batch, value }, total, 1, Math.ceil)),
+    batches: batch?.value.split(',').map((value) => shareOf({ ...batch, value }, total, 1, Math.ceil)),
+    by: onlyValue(options, 'by'),
+    spread: onlyValue(options, 'spread'),
     pauseMs: durationMs(options.find('pause')),
-    maxFailures: maxFailures && share(maxFailures, total, 0, Math.floor),
+    maxFailures: maxFailures ? shareOf(maxFailures, total, 0, Math.floor) : strictestMaxFailures(nodes),
     failFast: options.has('failFast'),
   };
+}
+
+/** For a safeguard, where a second flag would replace the first in silence. */
+export function onlyValue<Name extends string>(options: Options<Name>, name: Name): string | undefined {
+  const given = options.find(name);
+  if (options.all(name).length > 1) throw new UsageError(`${given?.source} can be given only once`);
+  if (given?.value.trim() === '') throw new UsageError(`${given.source} needs a value`);
+  return given?.value;
 }
 
 /** Checks now that the list can be written later. The function says whether it was. */

@@ -60,7 +60,11 @@ export function isMoreTargets(word: string): boolean {
 
 export function openReader(options: SelectionOptions, io: Console): TargetReader {
   const said = new Set<string>();
-  const warn = (message: string): void => void (said.has(message) || (said.add(message) && io.warn(message)));
+  const warn = (message: string): void => {
+    if (said.has(message)) return;
+    said.add(message);
+    io.warn(message);
+  };
   return new TargetReader(
     readInventory(options.last('config') ?? findInventory(), warn, options.all('inventory')),
     warn,

@@ -3,11 +3,13 @@ import { existsSync } from 'node:fs';
 import type { Console } from '../../cli/console.js';
 import { longNames, type Option, type Options, type OptionTable } from '../../cli/options.js';
 import { canAsk, confirm } from '../../cli/prompt.js';
+import { hasUnreadInput } from '../../cli/unread-input.js';
 import { fold } from '../../hosts/fold.js';
 import { InputError, quoted, UsageError } from '../../support/errors.js';
 import { runHelper } from '../../support/helper-programs.js';
 import { printableLine } from '../../support/printable.js';
 import { findProgram } from '../../support/programs.js';
+import { STANDARD_INPUT } from '../../support/text-file.js';
 import { identifySshClient } from '../../transport/settings/ssh-client.js';
 import { plural } from '../../views/style.js';
 import { isMoreTargets, type Selection } from './selection.js';
@@ -63,6 +65,21 @@ function findSlip(
     ((/\d/.test(first) && shapeOf(first) === shapeOf(nodes.at(-1)?.name ?? '')) ||
       (/^[\w.-]+$/.test(first) && reader.isKnownHost(first)));
   return isHost ? `${first} is taken as the command. To add hosts, join them with commas` : undefined;
+}
+
+/** A command such as `cat >file` would empty its file. */
+export async function warnOfUnreadInput(
+  { given }: Pick<Options<string>, 'given'>,
+  io: Console,
+): Promise<void> {
+  const isTaken = given.some(
+    ({ name, value }) => value === STANDARD_INPUT || (name === 'passwordFile' && value === '-'),
+  );
+  if (isTaken || !(await hasUnreadInput())) return;
+  io.warn(
+    'standard input is not sent to the hosts. Give --stdin to send it, or </dev/null if it is not for them',
+  );
+  await io.stderr.flushed();
 }
 
 /** `-o` is ssh's flag for a setting, and ours for a directory. */

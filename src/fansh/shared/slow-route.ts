@@ -1,7 +1,6 @@
 import type { Console } from '../../cli/console.js';
 import { printableLine } from '../../support/printable.js';
-import { MAKES_MASTER } from '../../transport/master/roles.js';
-import { ASKED_FOR, type Route } from '../../transport/ssh-connector.js';
+import type { Route } from '../../transport/ssh-connector.js';
 
 /** Says once why, when most hosts of a run have gone to OpenSSH. What the user asked for is no news. */
 export function slowRouteNotice(
@@ -10,14 +9,9 @@ export function slowRouteNotice(
   io: Console,
 ): (host: string, route: Route) => void {
   const reasons = new Map<string, string>();
-  return (host, { transport, reason }) => {
-    if (
-      transport !== 'openssh' ||
-      reason === ASKED_FOR ||
-      (isKeeping && reason === MAKES_MASTER) ||
-      reasons.has(host)
-    )
-      return;
+  return (host, { transport, reason, wish }) => {
+    const isExpected = wish === 'openssh' || (isKeeping && wish === 'master');
+    if (transport !== 'openssh' || isExpected || reasons.has(host)) return;
     reasons.set(host, reason);
     if (total > 1 && reasons.size === Math.floor(total / 2) + 1)
       io.warn(

@@ -17,20 +17,24 @@ type SudoFlags = Options<keyof typeof SUDO_OPTIONS>;
 
 /** For a dry run: `sudo ` or `sudo -u USER `, or nothing. */
 export function sudoPrefix(options: SudoFlags): string {
-  return options.has('sudoUser')
-    ? `sudo -u ${options.last('sudoUser')} `
-    : options.has('sudo')
-      ? 'sudo '
-      : '';
+  if (options.has('sudoUser')) return `sudo -u ${options.last('sudoUser')} `;
+  return options.has('sudo') ? 'sudo ' : '';
+}
+
+export function sudoAccount(options: SudoFlags): string | null {
+  return options.last('sudoUser') ?? (options.has('sudo') ? 'root' : null);
 }
 
 export async function readSudo(
   options: SudoFlags,
   known: string | undefined,
-  { via, members }: Fleet,
+  fleet: Fleet,
 ): Promise<Pick<Call, 'sudo' | 'sharedSudoPassword' | 'askSudoPassword'>> {
   if (!sudoPrefix(options)) return {};
-  const isLacking = known === undefined && !via && members.some((each) => sudoPasswordOf(each) === undefined);
+  const isLacking =
+    known === undefined &&
+    fleet.can('sudoPassword') &&
+    fleet.members.some((member) => sudoPasswordOf(member) === undefined);
   return {
     sudo: { user: options.last('sudoUser') },
     sharedSudoPassword: isLacking && hasTerminal() ? await askSecret('Password for sudo: ') : undefined,

@@ -164,13 +164,19 @@ class BookView implements Stage {
     this.#draw();
   };
 
+  /** The tab that a key leads to. */
+  #tabFor(key: string): Tab | undefined {
+    const tabs = this.#tabs;
+    const current = tabs.indexOf(this.#tab);
+    if (key === 'tab') return tabs[(current + 1) % tabs.length];
+    if (key === 'shift-tab') return tabs.at(current - 1);
+    return /^\d$/.test(key) ? tabs[Number(key) - 1] : undefined;
+  }
+
   #press(key: string): void {
-    const [tabs, tab] = [this.#tabs, this.#tab];
+    const tab = this.#tab;
     const binding = tab.bindings.find(({ keys }) => keys.includes(key));
-    const step = key === 'tab' ? 1 : key === 'shift-tab' ? tabs.length - 1 : 0;
-    const other = step
-      ? tabs[(tabs.indexOf(tab) + step) % tabs.length]
-      : /^\d$/.test(key) && tabs[Number(key) - 1];
+    const other = this.#tabFor(key);
     if (binding) this.inBackground(Promise.resolve(binding.act()));
     else if (other) {
       this.#tab = other;

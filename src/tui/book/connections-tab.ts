@@ -232,7 +232,7 @@ export class ConnectionsTab extends Tab<Row> {
     this.move('down', 0);
   }
 
-  /** Those selected, or else those under the cursor. */
+  /** The selected hosts, or else the hosts under the cursor. */
   #chosen(): readonly SavedHost[] {
     return this.#selected.size > 0
       ? this.#list.hosts.filter(({ id }) => this.#selected.has(id))

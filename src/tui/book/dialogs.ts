@@ -2,7 +2,7 @@ import { printableLine } from '../../support/printable.js';
 import type { Line } from '../text.js';
 import { fitTo, type Span, widthOf, wrapped } from '../text.js';
 
-/** It takes all keys until `press` says that it is done. If that throws, it stays open. */
+/** A dialog takes all keys until `press` returns `done`. If `press` throws, the dialog stays open. */
 export interface Dialog {
   press(key: string): 'done' | undefined;
   footer(width: number): Line;
@@ -18,7 +18,7 @@ export class Field {
   constructor(
     readonly label: string,
     text = '',
-    /** Then the text is one of these, and Space or an arrow goes to the next. */
+    /** If given, the text is one of the choices, and Space or an arrow goes to the next. */
     private readonly choices?: readonly string[],
   ) {
     this.#letters = [...text];
@@ -30,8 +30,31 @@ export class Field {
   }
 
   press(key: string): void {
-    const { choices } = this;
-    const [caret, end] = [this.#caret, this.#letters.length];
+    const caret = this.#caret;
+    if (this.choices) this.#choose(key, this.choices);
+    else if ([...key].length === 1) this.#replace(caret, caret, key);
+    else if (key === 'backspace') this.#replace(Math.max(0, caret - 1), caret);
+    else if (key === 'delete') this.#replace(caret, caret + 1);
+    else if (key === 'ctrl-u') this.#replace(0, caret);
+    else this.#move(key);
+  }
+
+  #choose(key: string, choices: readonly string[]): void {
+    const step = key === 'left' ? choices.length - 1 : Number(key === ' ' || key === 'right');
+    const stepped = choices[(choices.indexOf(this.text) + step) % choices.length];
+    const typed = choices.find((choice) => choice[0] === key);
+    this.#letters = [...(typed ?? stepped ?? '')];
+  }
+
+  /** Leaves the caret after the new letters. */
+  #replace(from: number, to: number, ...letters: string[]): void {
+    this.#letters.splice(from, to - from, ...letters);
+    this.#caret = from + letters.length;
+  }
+
+  #move(key: string): void {
+    const caret = this.#caret;
+    const end = this.#letters.length;
     const moves = new Map([
       ['left', caret - 1],
       ['right', caret + 1],
@@ -40,21 +63,14 @@ export class Field {
       ['end', end],
       ['ctrl-e', end],
     ]);
-    if (choices) {
-      const step = key === 'left' ? choices.length - 1 : Number(key === ' ' || key === 'right');
-      const typed = choices.find((choice) => choice[0] === key);
-      this.#letters = [...(typed ?? choices[(choices.indexOf(this.text) + step) % choices.length] ?? '')];
-    } else if ([...key].length === 1) this.#letters.splice(this.#caret++, 0, key);
-    else if (key === 'backspace' && caret > 0) this.#letters.splice(--this.#caret, 1);
-    else if (key === 'delete') this.#letters.splice(caret, 1);
-    else if (key === 'ctrl-u') [this.#letters, this.#caret] = [this.#letters.slice(caret), 0];
-    else this.#caret = Math.max(0, Math.min(end, moves.get(key) ?? caret));
+    this.#caret = Math.max(0, Math.min(end, moves.get(key) ?? caret));
   }
 
   spans(width: number, isFocused: boolean, isSecret = false): Span[] {
-    const letters = this.#letters.map((letter) =>
-      isSecret ? '*' : letter === ' ' ? letter : printableLine(letter),
-    );
+    const letters = this.#letters.map((letter) => {
+      if (isSecret) return '*';
+      return letter === ' ' ? letter : printableLine(letter);
+    });
     if (!isFocused) return [[letters.join('')]];
     if (this.choices) return [[`‹ ${this.text} ›`, 'inverse']];
     const before = letters.slice(0, this.#caret);
@@ -125,7 +141,8 @@ export function termLines(entries: readonly (readonly [string, string])[], width
 }
 
 export function notice(title: string, entries: readonly (readonly [string, string])[]): Dialog {
-  let [focus, length] = [0, 0];
+  let focus = 0;
+  let length = 0;
   return {
     footer: () => [[' Any key closes this; ↓ shows what does not fit', 'dim']],
     box(width) {

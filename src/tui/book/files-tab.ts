@@ -16,7 +16,7 @@ import { ConnectionLost, SUCCESS } from '../../transport/connection.js';
 import { causeOf, SAVED_HOST_REMEDIES } from '../../views/causes.js';
 import { dateText } from '../../views/saved.js';
 import { sizeText } from '../../views/style.js';
-import type { Line } from '../text.js';
+import type { Line, Span } from '../text.js';
 import { bar, question } from './dialogs.js';
 import { type Binding, cells, headingOf, Tab } from './tab.js';
 
@@ -87,14 +87,16 @@ export class FilesTab extends Tab<DirectoryEntry> {
   }
 
   refresh(): void {
-    const [{ host }, site] = [this.stage, this.#site];
+    const { host } = this.stage;
+    const site = this.#site;
     // A transfer is not cut short by looking at another host.
     if (site?.doing && site.browser) return;
     if (site && host?.name === site.host.name && sshCommandOf(host) === sshCommandOf(site.host))
       this.#do('reading', async () => {});
     else {
       site?.stop.abort();
-      [this.#site, this.items] = [undefined, []];
+      this.#site = undefined;
+      this.items = [];
       if (host) this.stage.inBackground(this.#open(host));
     }
   }
@@ -105,13 +107,12 @@ export class FilesTab extends Tab<DirectoryEntry> {
 
   lines({ name, status }: DirectoryEntry, width: number): Line[] {
     const isFolder = isDirectory(status);
+    let label: Span = [shown(name)];
+    if (isFolder) label = [`${shown(name)}/`, 'blue', 'bold'];
+    else if (isLink(status)) label = [`${shown(name)}@`, 'cyan'];
     return [
       cells(widthsFor(width), [
-        isFolder
-          ? [`${shown(name)}/`, 'blue', 'bold']
-          : isLink(status)
-            ? [`${shown(name)}@`, 'cyan']
-            : [shown(name)],
+        label,
         [isFolder ? '' : sizeText(status.size).padStart(9)],
         [(status.mode & 0o7777).toString(8).padStart(4), 'dim'],
         [status.times ? dateText(status.times.mtime * 1000) : '', 'dim'],
@@ -128,7 +129,8 @@ export class FilesTab extends Tab<DirectoryEntry> {
       doing: `connecting to ${host.name}`,
     };
     this.#site = site;
-    const [{ signal }, fleet] = [site.stop, fleetOfSaved(host, { password })];
+    const { signal } = site.stop;
+    const fleet = fleetOfSaved(host, { password });
     const release = onAbort(this.stage.signal, () => site.stop.abort());
     const browse = async (browser: Browser): Promise<void> => {
       Object.assign(site, { browser, directory: await browser.files.realPath('.'), doing: undefined });
@@ -151,7 +153,10 @@ export class FilesTab extends Tab<DirectoryEntry> {
           `${host.name}: ${causeOf(status, { ...SAVED_HOST_REMEDIES, trust: 'connect to it once' })}`,
         );
     } finally {
-      if (this.#site === site) [this.#site, this.items] = [undefined, []];
+      if (this.#site === site) {
+        this.#site = undefined;
+        this.items = [];
+      }
       release();
       await fleet.close();
     }

@@ -31,7 +31,8 @@ function textOf(value: HostFields[Key]): string {
 
 function fieldOf(key: Key, text: string): HostFields[Key] {
   if (key === 'port') return text ? parsePort(text) : null;
-  return key === 'use_kerberos' ? text === 'yes' : key === 'tags' ? [text] : text;
+  if (key === 'use_kerberos') return text === 'yes';
+  return key === 'tags' ? [text] : text;
 }
 
 /** Adds a host, or edits one. Only the fields that were changed are written. */

@@ -68,13 +68,14 @@ export class TunnelsTab extends Tab<Row> {
     return headingOf(widthsFor(width), ['STATE', 'LISTENS ON', 'THROUGH', 'TO']);
   }
 
-  lines(row: Row, width: number): Line[] {
+  #stateOf(row: Row): Span {
     const running = this.#running.get(keyOf(row));
-    const state: Span = !running
-      ? ['○ stopped', 'dim']
-      : running.isUp
-        ? ['● up', 'green']
-        : ['◌ starting', 'yellow'];
+    if (!running) return ['○ stopped', 'dim'];
+    return running.isUp ? ['● up', 'green'] : ['◌ starting', 'yellow'];
+  }
+
+  lines(row: Row, width: number): Line[] {
+    const state = this.#stateOf(row);
     const [, local = '', remote = ''] = /^((?:\[.*?\]|[^:]*):\d+):(.*)$/.exec(row.forward) ?? [];
     return [cells(widthsFor(width), [state, [local], [row.host.name], [remote]])];
   }

@@ -27,12 +27,14 @@ export function align(
   const pair = (from: number, to: number): void => {
     matches[left[from] ?? -1] = right[to] ?? -1;
   };
-  const [leftLines, rightLines] = [left.map((at) => base[at]), right.map((at) => own[at])];
+  const leftLines = left.map((at) => base[at]);
+  const rightLines = right.map((at) => own[at]);
   const isBeginning = rightLines.every((line, at) => line === leftLines[at]);
   const changes = isBeginning
     ? [{ count: right.length, added: false, removed: false }]
     : diffArrays(leftLines, rightLines, { maxEditLength: MOST_EDITS });
-  let [from, to] = [0, 0];
+  let from = 0;
+  let to = 0;
   for (const { count, added, removed } of changes ?? []) {
     for (let step = 0; step < count && !added && !removed; step++) pair(from + step, to + step);
     if (!added) from += count;

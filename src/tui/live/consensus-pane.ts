@@ -22,7 +22,7 @@ const MOST_NAMED = 3;
 const sizeOf = (variants: readonly Variant[]): number =>
   variants.reduce((sum, { hosts }) => sum + hosts.length, 0);
 
-/** Their folded names if those fit, or else how many they are. */
+/** The hosts' folded names if those fit, or else a count. */
 function nameHosts(hosts: readonly HostLog[], room: number): string {
   const folded = hosts.length <= 2000 ? fold(hosts.map(({ name }) => name)) : undefined;
   if (folded === undefined || folded.length > room) return plural(hosts.length, 'host');
@@ -31,7 +31,8 @@ function nameHosts(hosts: readonly HostLog[], room: number): string {
 
 function textOf({ lines, ends }: Variant): Span[] {
   const own = lines.map((line): Span => [line]);
-  return ends ? [...own, ['(output ends here)', 'dim']] : own.length > 0 ? own : [['(nothing)', 'dim']];
+  if (ends) return [...own, ['(output ends here)', 'dim']];
+  return own.length > 0 ? own : [['(nothing)', 'dim']];
 }
 
 /** Shared lines once, and a marker wherever the hosts differ. */

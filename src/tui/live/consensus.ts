@@ -10,7 +10,7 @@ import type { HostLog } from './host-log.js';
 export interface Variant {
   readonly lines: readonly string[];
   readonly hosts: HostLog[];
-  /** Their output stops here, while others go on. */
+  /** The output of these hosts stops here, while other hosts go on. */
   readonly ends: boolean;
 }
 
@@ -42,8 +42,10 @@ interface Aligned extends Snapshot {
 
 // A host that ends further than this before the base's end drops out, and does not make all the rest differ.
 const FEW_LINES = 3;
+// A host that is behind is compared with the largest variants only, so that the time stays linear.
+const MOST_TRIED = 16;
 
-/** It yields often, so that the caller can let keys through. */
+/** Yields often, so that the caller can let keys through. */
 export function* consensusOf(hosts: readonly HostLog[]): Generator<void, Consensus> {
   const snapshots = hosts
     .filter((host) => host.lines.length > 0 || !host.failed)
@@ -63,58 +65,68 @@ export function* consensusOf(hosts: readonly HostLog[]): Generator<void, Consens
     yield;
   }
   keepCompany(all, base.length);
-  const dissent = new Uint8Array(base.length);
+  const dissent = yield* dissentOf(all, base.length);
+  const cut = snapshots.some((snapshot) => snapshot.cut);
+  const blocks = yield* blocksOf(base, all, dissent, cut);
+  return { blocks, hostCount: snapshots.length, cut };
+}
+
+/** Marks each line of the base that some host lacks, although that host got so far. */
+function* dissentOf(all: readonly Aligned[], baseLength: number): Generator<void, Uint8Array> {
+  const dissent = new Uint8Array(baseLength);
   for (const { matches, from, to } of all) {
     for (let at = from; at < to; at++) if ((matches[at] ?? -1) < 0) dissent[at] = 1;
     yield;
   }
+  return dissent;
+}
 
-  const cut = snapshots.some((snapshot) => snapshot.cut);
+function* blocksOf(
+  base: readonly string[],
+  all: readonly Aligned[],
+  dissent: Uint8Array,
+  cut: boolean,
+): Generator<void, Block[]> {
   const blocks: Block[] = [];
-  const keys = new Map<string, number>();
-  for (let previous = -1, next = 0; next <= base.length; next++) {
+  const counts = new Map<string, number>();
+  let previous = -1;
+  for (let next = 0; next <= base.length; next++) {
     if (dissent[next]) continue;
     // Where beginnings have been dropped, the hosts start at different places.
-    const variants =
-      cut && previous < 0 && next < base.length ? [] : variantsBetween(previous, next, base.length, all);
-    for (const block of asBlocks(variants)) {
-      const before = base[previous] ?? '';
-      keys.set(before, (keys.get(before) ?? 0) + 1);
-      blocks.push('line' in block ? block : { ...block, key: `${keys.get(before)} ${before}` });
-    }
+    const isRaggedStart = cut && previous < 0 && next < base.length;
+    const variants = isRaggedStart ? [] : variantsBetween(previous, next, base.length, all);
+    for (const block of asBlocks(variants)) blocks.push(withKey(block, base[previous] ?? '', counts));
     const line = base[next];
-    if (line !== undefined)
-      blocks.push({
-        line,
-        reachedBy: all.reduce((count, { from, to }) => count + Number(from <= next && next < to), 0),
-      });
+    if (line !== undefined) blocks.push({ line, reachedBy: countReaching(next, all) });
     previous = next;
     yield;
   }
-  return { blocks, hostCount: snapshots.length, cut };
+  return blocks;
+}
+
+/** A key is the shared line before the block, and how many blocks have followed such a line. */
+function withKey(block: Plain, lineBefore: string, counts: Map<string, number>): Block {
+  const count = (counts.get(lineBefore) ?? 0) + 1;
+  counts.set(lineBefore, count);
+  return 'line' in block ? block : { ...block, key: `${count} ${lineBefore}` };
+}
+
+function countReaching(line: number, all: readonly Aligned[]): number {
+  return all.reduce((count, { from, to }) => count + Number(from <= line && line < to), 0);
 }
 
 function alignedTo(base: readonly string[], inBase: ReadonlySet<string>, snapshot: Snapshot): Aligned {
   const { lines, ended, cut } = snapshot;
   const matches = align(base, inBase, lines, !ended && !cut);
   const reached = matches.findLastIndex((match) => match >= 0) + 1;
-  // What it printed after its last line in common stands against as many lines of the base.
+  // What the host printed after its last line in common stands against as many lines of the base.
   const covered = Math.min(base.length, reached + lines.length - 1 - (matches[reached - 1] ?? -1));
-  const to = ended ? (base.length - covered <= FEW_LINES ? base.length : reached) : covered;
-  return {
-    ...snapshot,
-    matches,
-    to,
-    from: cut
-      ? Math.max(
-          0,
-          matches.findIndex((match) => match >= 0),
-        )
-      : 0,
-  };
+  const endsAt = base.length - covered <= FEW_LINES ? base.length : reached;
+  const firstMatch = matches.findIndex((match) => match >= 0);
+  return { ...snapshot, matches, from: cut ? Math.max(0, firstMatch) : 0, to: ended ? endsAt : covered };
 }
 
-/** What only one host printed, after all the others had ended, is not shared. The last of those stay to differ from it. */
+/** What only one host printed, after all the others had ended, is not shared. The hosts that ended last stay, to differ from it. */
 function keepCompany(all: readonly Aligned[], baseLength: number): void {
   const others = all.filter(({ to }) => to < baseLength);
   if (all.length - others.length > 1 || others.some(({ ended }) => !ended)) return;
@@ -124,15 +136,7 @@ function keepCompany(all: readonly Aligned[], baseLength: number): void {
 
 /** The output with the most lines that others have too: the furthest along of the majority. */
 function* mostTypical(snapshots: readonly Snapshot[]): Generator<void, readonly string[]> {
-  const holders = new Map<string, { count: number; last: Snapshot }>();
-  for (const snapshot of snapshots) {
-    for (const line of snapshot.lines) {
-      const entry = holders.get(line);
-      if (!entry) holders.set(line, { count: 0, last: snapshot });
-      else if (entry.last !== snapshot) [entry.count, entry.last] = [entry.count + 1, snapshot];
-    }
-    yield;
-  }
+  const holders = yield* holdersOf(snapshots);
   let best = { score: -1, lines: [] as readonly string[] };
   for (const { lines } of snapshots) {
     const score = lines.reduce((sum, line) => sum + (holders.get(line)?.count ?? 0), 0);
@@ -143,51 +147,93 @@ function* mostTypical(snapshots: readonly Snapshot[]): Generator<void, readonly 
   return best.lines;
 }
 
+/** For each line, how many hosts have it besides the first. */
+function* holdersOf(snapshots: readonly Snapshot[]): Generator<void, Map<string, { count: number }>> {
+  const holders = new Map<string, { count: number; last: Snapshot }>();
+  for (const snapshot of snapshots) {
+    for (const line of snapshot.lines) {
+      const entry = holders.get(line);
+      if (!entry) holders.set(line, { count: 0, last: snapshot });
+      else if (entry.last !== snapshot) {
+        entry.count++;
+        entry.last = snapshot;
+      }
+    }
+    yield;
+  }
+  return holders;
+}
+
+const bySize = (left: Variant, right: Variant): number => right.hosts.length - left.hosts.length;
+
 const keyOf = ({ lines, ends }: Omit<Variant, 'hosts'>): string =>
   `${ends} ${lines.length} ${lines.join('\n')}`;
 
+/** What the hosts printed between two shared lines of the base. */
 function variantsBetween(
   previous: number,
   next: number,
   baseLength: number,
   all: readonly Aligned[],
 ): Variant[] {
-  const complete = new Map<string, Variant>();
-  const underWay = new Map<string, Variant>();
-  const silent: HostLog[] = [];
-  for (const { host, lines, matches, ended, from, to } of all) {
-    if (previous >= to || (from > 0 && previous < from)) continue;
-    const start = (matches[previous] ?? -1) + 1;
+  const gap = new Gap(previous, next, baseLength);
+  for (const aligned of all) gap.add(aligned);
+  return gap.variants();
+}
+
+/** Sorts hosts by what they printed between the lines `previous` and `next` of the base. */
+class Gap {
+  readonly #complete = new Map<string, Variant>();
+  /** Of hosts that are still printing here. */
+  readonly #underWay = new Map<string, Variant>();
+  readonly #silent: HostLog[] = [];
+
+  constructor(
+    private readonly previous: number,
+    private readonly next: number,
+    private readonly baseLength: number,
+  ) {}
+
+  add({ host, lines, matches, ended, from, to }: Aligned): void {
+    const { previous, next, baseLength } = this;
+    if (previous >= to || (from > 0 && previous < from)) return;
     const goesOn = next < to;
-    const stop = goesOn ? (matches[next] ?? 0) : lines.length;
+    const isComplete = goesOn || ended;
     const ends = ended && !goesOn && next < baseLength;
+    const start = (matches[previous] ?? -1) + 1;
+    const stop = goesOn ? (matches[next] ?? 0) : lines.length;
     if (start === stop && !ends) {
-      if (goesOn || ended) silent.push(host);
-      continue;
+      if (isComplete) this.#silent.push(host);
+      return;
     }
-    const own = lines.slice(start, stop);
-    remember(goesOn || ended ? complete : underWay, keyOf({ lines: own, ends }), () => ({
-      lines: own,
-      hosts: [],
-      ends,
-    })).hosts.push(host);
+    const own = { lines: lines.slice(start, stop), ends };
+    const variants = isComplete ? this.#complete : this.#underWay;
+    const variant = remember(variants, keyOf(own), () => ({ lines: own.lines, hosts: [], ends }));
+    variant.hosts.push(host);
   }
-  const bySize = (left: Variant, right: Variant): number => right.hosts.length - left.hosts.length;
-  const variants = [
-    ...complete.values(),
-    ...(silent.length > 0 ? [{ lines: [], hosts: silent, ends: false }] : []),
-  ].sort(bySize);
-  // A host that has printed the beginning of a variant is behind, not different.
-  for (const partial of [...underWay.values()].sort(
-    (left, right) => right.lines.length - left.lines.length,
-  )) {
-    const ahead =
-      variants.slice(0, 16).find(({ lines }) => partial.lines.every((line, at) => line === lines[at])) ??
-      complete.get(keyOf(partial));
-    if (ahead) for (const host of partial.hosts) ahead.hosts.push(host);
-    else variants.push(partial);
+
+  variants(): Variant[] {
+    const variants = [...this.#complete.values()];
+    if (this.#silent.length > 0) variants.push({ lines: [], hosts: this.#silent, ends: false });
+    variants.sort(bySize);
+    const longestFirst = [...this.#underWay.values()].sort(
+      (left, right) => right.lines.length - left.lines.length,
+    );
+    for (const partial of longestFirst) this.#place(partial, variants);
+    return variants.sort(bySize);
   }
-  return variants.sort(bySize);
+
+  /** A host that has printed the beginning of a variant is behind, not different. */
+  #place(partial: Variant, variants: Variant[]): void {
+    const beginsAlike = ({ lines }: Variant): boolean =>
+      partial.lines.every((line, at) => line === lines[at]);
+    const ahead = variants.slice(0, MOST_TRIED).find(beginsAlike) ?? this.#complete.get(keyOf(partial));
+    if (!ahead) {
+      variants.push(partial);
+      return;
+    }
+    for (const host of partial.hosts) ahead.hosts.push(host);
+  }
 }
 
 type Plain = { line: string; reachedBy: number } | { variants: readonly Variant[] };
@@ -223,7 +269,7 @@ function asBlocks(variants: readonly Variant[]): Plain[] {
         hosts: members.flatMap(({ hosts }) => hosts),
         ends: false,
       }))
-      .sort((left, right) => right.hosts.length - left.hosts.length);
+      .sort(bySize);
     return merged.length > 1
       ? { variants: merged }
       : { line: first.lines[from] ?? '', reachedBy: merged[0]?.hosts.length ?? 0 };

@@ -1,6 +1,7 @@
 import { awaitedText } from '../../output/awaited.js';
 import { type Paint, plural } from '../../views/style.js';
 import { fitTo, type Span, screenLines, spread } from '../text.js';
+import type { HostLog } from './host-log.js';
 import { clock } from './hosts-pane.js';
 import type { Navigator } from './navigator.js';
 import type { RunModel } from './run-model.js';
@@ -54,10 +55,14 @@ export function frameLines({ model, navigator, columns, rows, paint, isBehind, q
   return screenLines(lines.slice(0, rows), columns, paint);
 }
 
+function standingOf({ status, failed, state }: HostLog): 'ok' | 'failed' | 'running' | 'waiting' {
+  if (status) return failed ? 'failed' : 'ok';
+  return state === 'waiting' ? 'waiting' : 'running';
+}
+
 function tallyOf({ hosts, startedAt, endedAt }: RunModel, isBehind: boolean): Span[] {
   const counts = { ok: 0, failed: 0, running: 0, waiting: 0 };
-  for (const { status, failed, state } of hosts)
-    counts[status ? (failed ? 'failed' : 'ok') : state === 'waiting' ? 'waiting' : 'running']++;
+  for (const host of hosts) counts[standingOf(host)]++;
   const colours = { ok: 'green', failed: 'red', running: 'cyan', waiting: 'dim' } as const;
   const parts = (Object.keys(counts) as (keyof typeof counts)[]).map(
     (kind): Span => [counts[kind] > 0 ? `${counts[kind]} ${kind}  ` : '', colours[kind]],

@@ -71,7 +71,8 @@ export class HostLog {
   end(status: Report): void {
     for (const stream of ['stdout', 'stderr'] as const)
       if (this.#open[stream]) this.append(stream, Buffer.from('\n'));
-    [this.state, this.awaited] = ['ended', undefined];
+    this.state = 'ended';
+    this.awaited = undefined;
     this.status = status;
   }
 
@@ -86,7 +87,8 @@ export class HostLog {
       this.lines.length - count > this.#mostLines * 0.75 ||
       this.#characters > this.mostCharacters * 0.75
     ) {
-      this.#characters -= this.lines[count++]?.length ?? 0;
+      this.#characters -= this.lines[count]?.length ?? 0;
+      count++;
     }
     this.lines = this.lines.slice(count);
     this.dropped += count;

@@ -126,9 +126,10 @@ export class HostsPane extends Pane {
   override press(key: string): boolean {
     const host = this.#listed[this.cursor];
     if (key === 'x') this.#onlyFailures = !this.#onlyFailures;
-    else if (key === 'escape' && (this.nameFilter || this.#onlyFailures))
-      [this.nameFilter, this.#onlyFailures] = ['', false];
-    else if (key === ' ' && host) {
+    else if (key === 'escape' && (this.nameFilter || this.#onlyFailures)) {
+      this.nameFilter = '';
+      this.#onlyFailures = false;
+    } else if (key === ' ' && host) {
       if (!this.#marked.delete(host)) this.#marked.add(host);
       this.cursor = Math.min(this.cursor + 1, this.length - 1);
     } else return false;

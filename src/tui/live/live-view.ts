@@ -31,8 +31,15 @@ export async function showLive(
   let shown = -1;
   const isBehind = (): boolean => shown !== model.revision && navigator.pane === navigator.consensus;
 
+  let isWindingDown = false;
+  const notice = (): string | undefined =>
+    isWindingDown && model.endedAt === undefined
+      ? 'No more hosts start. Press Ctrl-C again to abort the others.'
+      : undefined;
   const draw = (): void => {
     const { columns, rows } = screen;
+    // Once the run has ended, there is nothing left to cancel.
+    if (model.endedAt !== undefined) asking = false;
     screen.draw(
       frameLines({
         model,
@@ -41,11 +48,19 @@ export async function showLive(
         rows,
         paint,
         isBehind: isBehind(),
-        question: asking ? `${question} (y/n)` : undefined,
+        question: asking ? `${question} (y/n)` : notice(),
       }),
     );
   };
   const onKey = (key: string): void => {
+    const { windDown } = io.cancellation;
+    if (key === 'ctrl-c' && windDown && model.endedAt === undefined) {
+      isWindingDown = true;
+      windDown();
+    } else press(key);
+    draw();
+  };
+  const press = (key: string): void => {
     const running = model.endedAt === undefined;
     const quits = key === 'q' && navigator.typing === undefined;
     if (key === 'ctrl-c' || (asking && key === 'y') || (quits && !running)) {
@@ -53,7 +68,16 @@ export async function showLive(
       left.abort();
     } else if (!asking && !quits) navigator.press(key);
     asking = quits && !asking;
+  };
+  /** Resolves to the milliseconds that it took. */
+  const catchUp = async (signal: AbortSignal): Promise<number> => {
+    const { revision } = model;
+    const { consensus, spentMs } = await inSlices(consensusOf(model.hosts), signal);
+    if (!consensus) return spentMs;
+    navigator.consensus.show(consensus);
+    shown = revision;
     draw();
+    return spentMs;
   };
   const screen = new Screen(onKey, draw);
   model.onHostEvent = () => screen.peekAtKeys();
@@ -66,19 +90,13 @@ export async function showLive(
   try {
     draw();
     while (!left.signal.aborted) {
-      let restMs = 0;
-      if (isBehind()) {
-        const { revision } = model;
-        const { consensus, spentMs } = await inSlices(consensusOf(model.hosts), left.signal);
-        if (consensus) navigator.consensus.show(consensus);
-        shown = revision;
-        restMs = spentMs * REST_FACTOR;
-        draw();
-      }
-      const until = performance.now() + restMs;
+      const spentMs = isBehind() ? await catchUp(left.signal) : 0;
+      const until = performance.now() + spentMs * REST_FACTOR;
       do await delay(FRAME_MS / 2, left.signal);
       while (performance.now() < until && model.endedAt === undefined && !left.signal.aborted);
     }
+    // A terminal with no second screen keeps the last frame.
+    if (model.endedAt !== undefined && isBehind()) await catchUp(io.cancellation.signal);
   } finally {
     clearInterval(timer);
     release();

@@ -15,6 +15,12 @@ const VI_KEYS: Readonly<Record<string, string>> = {
   g: 'home',
   G: 'end',
 };
+const STEPS: ReadonlyMap<string, number> = new Map([
+  ['up', -1],
+  ['down', 1],
+  ['home', -Infinity],
+  ['end', Infinity],
+]);
 const SHIFT_COLUMNS = 8;
 const WIDE_ENOUGH = 10_000;
 
@@ -25,8 +31,14 @@ export interface Keymap {
   readonly tabKeys?: readonly [string, string, string];
   /** The view opens on the host list, and Esc leads back to it. */
   readonly startsOnHosts?: boolean;
-  /** Sees each key first. It returns the key of ours that is meant, or nothing if it has acted itself. */
+  /** Sees each key first. Returns the key of ours that is meant, or nothing if the keymap has acted itself. */
   translate?(key: string, navigator: Navigator): string | undefined;
+}
+
+/** A key with a name, such as `up`, types nothing. */
+function afterKey(typed: string, key: string): string {
+  if (key === 'backspace') return [...typed].slice(0, -1).join('');
+  return [...key].length === 1 ? typed + key : typed;
 }
 
 /** Where the reader is, and what each key does to that. */
@@ -80,28 +92,74 @@ export class Navigator {
   }
 
   #act(key: string): void {
-    const { pane, pageRows } = this;
-    const step = { up: -1, down: 1, pageup: -pageRows, pagedown: pageRows, home: -Infinity, end: Infinity }[
-      key
-    ];
+    const step = this.#stepOf(key);
     const tab = this.tabs[this.tabKeys.indexOf(key)];
-    const opened =
-      key === 'return' || (key === 'right' && pane instanceof HostsPane) ? pane.hostToOpen?.() : undefined;
-    if (typeof step === 'number') this.#move(step);
+    if (step !== undefined) this.#move(step);
     else if (tab) this.stack = [tab];
-    else if (opened) this.stack.push(new OutputPane([opened]));
-    else if (key === 'left' || key === 'right')
-      pane.shift = Math.max(0, pane.shift + (key === 'left' ? -SHIFT_COLUMNS : SHIFT_COLUMNS));
-    else if (key === 'tab' || key === 'shift-tab')
-      this.#seek(key === 'tab' ? 1 : -1, (index) => pane.isDifference?.(index) ?? false, 'No difference.');
-    else if (key === 'n' || key === 'N') this.#search(key === 'n' ? 1 : -1);
-    else if (key === 's' || key === 'd') this.#compare(key);
-    else if (key === 'f') pane.following = !pane.following;
-    else if (key === '/') this.typing = '';
-    else if (key === '?' && !(pane instanceof HelpPane))
-      this.stack.push(new HelpPane(this.keymap.help ?? KEYS));
-    else if (key === 'escape' || key === 'backspace' || key === '?')
-      this.stack = this.stack.length > 1 ? this.stack.slice(0, -1) : [this.#home];
+    else this.#commands.get(key)?.();
+  }
+
+  /** How many rows a key moves the cursor. */
+  #stepOf(key: string): number | undefined {
+    if (key === 'pageup') return -this.pageRows;
+    if (key === 'pagedown') return this.pageRows;
+    return STEPS.get(key);
+  }
+
+  readonly #commands = new Map<string, () => unknown>([
+    ['return', () => this.#openChosenHost()],
+    ['left', () => this.#shift(-SHIFT_COLUMNS)],
+    ['right', () => this.#goRight()],
+    ['tab', () => this.#seekDifference(1)],
+    ['shift-tab', () => this.#seekDifference(-1)],
+    ['n', () => this.#search(1)],
+    ['N', () => this.#search(-1)],
+    ['s', () => this.#compare('s')],
+    ['d', () => this.#compare('d')],
+    ['f', () => this.#toggleFollowing()],
+    ['/', () => this.#startTyping()],
+    ['?', () => this.#toggleHelp()],
+    ['escape', () => this.#goBack()],
+    ['backspace', () => this.#goBack()],
+  ]);
+
+  /** False if the cursor is on no host. */
+  #openChosenHost(): boolean {
+    const host = this.pane.hostToOpen?.();
+    if (!host) return false;
+    this.stack.push(new OutputPane([host]));
+    return true;
+  }
+
+  #goRight(): void {
+    const hasOpened = this.pane instanceof HostsPane && this.#openChosenHost();
+    if (!hasOpened) this.#shift(SHIFT_COLUMNS);
+  }
+
+  #shift(columns: number): void {
+    this.pane.shift = Math.max(0, this.pane.shift + columns);
+  }
+
+  #seekDifference(direction: 1 | -1): void {
+    const { pane } = this;
+    this.#seek(direction, (index) => pane.isDifference?.(index) ?? false, 'No difference.');
+  }
+
+  #toggleFollowing(): void {
+    this.pane.following = !this.pane.following;
+  }
+
+  #startTyping(): void {
+    this.typing = '';
+  }
+
+  #toggleHelp(): void {
+    if (this.pane instanceof HelpPane) this.#goBack();
+    else this.stack.push(new HelpPane(this.keymap.help ?? KEYS));
+  }
+
+  #goBack(): void {
+    this.stack = this.stack.length > 1 ? this.stack.slice(0, -1) : [this.#home];
   }
 
   #move(step: number): void {
@@ -113,8 +171,7 @@ export class Navigator {
 
   #type(key: string, typed: string): void {
     const { pane } = this;
-    const text =
-      key === 'backspace' ? [...typed].slice(0, -1).join('') : [...key].length === 1 ? typed + key : typed;
+    const text = afterKey(typed, key);
     this.typing = key === 'return' || key === 'escape' ? undefined : text;
     if (pane instanceof HostsPane) pane.nameFilter = key === 'escape' ? '' : text;
     else if (key === 'return') {
@@ -140,24 +197,24 @@ export class Navigator {
     for (let distance = 1; distance <= length; distance++) {
       const index = (cursor + direction * distance + length) % length;
       if (!passes(index)) continue;
-      [pane.cursor, pane.following] = [index, false];
+      pane.cursor = index;
+      pane.following = false;
       return;
     }
     this.message = otherwise;
   }
 
   #compare(key: 's' | 'd'): void {
-    const chosen = [
-      ...new Set([...(this.pane.chosenHosts?.() ?? []).filter((host) => host !== this.model.log)]),
-    ];
+    const hosts = this.pane.chosenHosts?.() ?? [];
+    const chosen = [...new Set(hosts)].filter((host) => host !== this.model.log);
     const [first, second] =
       chosen.length > 1 ? chosen : new Set([...chosen, ...this.model.hosts.slice(0, 2)]);
-    if (!first || !second) this.message = 'That takes two hosts.';
-    else {
-      if (this.stack.length > 1) this.stack.pop();
-      this.stack.push(
-        key === 'd' ? new DiffPane(first, second) : new OutputPane([first, second, ...chosen.slice(2, 4)]),
-      );
+    if (!first || !second) {
+      this.message = 'That takes two hosts.';
+      return;
     }
+    if (this.stack.length > 1) this.stack.pop();
+    if (key === 'd') this.stack.push(new DiffPane(first, second));
+    else this.stack.push(new OutputPane([first, second, ...chosen.slice(2, 4)]));
   }
 }

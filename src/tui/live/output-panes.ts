@@ -104,9 +104,10 @@ export class DiffPane extends Pane {
       { value: right.lines, removed: false, added: true },
     ];
     this.#rows = changes.flatMap(({ value, added, removed }) =>
-      value.map(
-        (line): Span => (added ? [`+ ${line}`, 'green'] : removed ? [`- ${line}`, 'red'] : [`  ${line}`]),
-      ),
+      value.map((line): Span => {
+        if (added) return [`+ ${line}`, 'green'];
+        return removed ? [`- ${line}`, 'red'] : [`  ${line}`];
+      }),
     );
     this.#nextAt = started + 10 * (performance.now() - started);
   }

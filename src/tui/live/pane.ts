@@ -10,7 +10,7 @@ export abstract class Pane {
   /** The cursor stays on the last row as rows are added. */
   following = false;
 
-  /** Its rows have columns, and apply `shift` to each. */
+  /** The pane's rows have columns, and apply `shift` to each column. */
   readonly shiftsItself: boolean = false;
   abstract readonly hints: string;
   /** Shown when there are no rows. */

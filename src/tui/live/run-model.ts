@@ -6,7 +6,7 @@ import { printableLine } from '../../support/printable.js';
 import { causeOf, type Remedies } from '../../views/causes.js';
 import { HostLog } from './host-log.js';
 
-/** A run as the view sees it. It is fed by the executor's events, or from an output directory. */
+/** A run as the view sees it, fed by the executor's events, or from an output directory. */
 export class RunModel implements Sink {
   readonly hosts: readonly HostLog[];
   readonly title: string;

@@ -3,6 +3,7 @@ import { runAttached } from '../../support/helper-programs.js';
 import { shellQuote } from '../../support/programs.js';
 import { Queue } from '../../support/queue.js';
 import type { Connection, Output } from '../../transport/connection.js';
+import { hangUp } from '../../transport/interruption.js';
 
 const DETACH = 0x1d;
 // What a full-screen program may have left on: the other screen, a scroll region, the keypad's modes, colours,
@@ -40,7 +41,8 @@ async function relay(connection: Connection, command: string, signal: AbortSigna
   const { stdin, stdout } = process;
   const keys = new Queue<Buffer>();
   const detached = new AbortController();
-  const onKeys = (chunk: Buffer): void => (chunk.includes(DETACH) ? detached.abort() : keys.push(chunk));
+  const detach = (): void => detached.abort(hangUp('detached'));
+  const onKeys = (chunk: Buffer): void => (chunk.includes(DETACH) ? detach() : keys.push(chunk));
   let onResize = (): void => {};
   const onResizable = (resize: (columns: number, rows: number) => void): void => {
     onResize = () => resize(stdout.columns, stdout.rows);
@@ -53,7 +55,7 @@ async function relay(connection: Connection, command: string, signal: AbortSigna
     rows: stdout.rows,
     onResizable,
   };
-  const release = onAbort(signal, () => detached.abort());
+  const release = onAbort(signal, detach);
   stdin.setRawMode(true).on('data', onKeys).resume();
   try {
     await connection.run({ command: [command], input: keys, terminal, output, signal: detached.signal });

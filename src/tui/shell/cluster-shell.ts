@@ -16,7 +16,7 @@ import type { Transcript } from './transcript.js';
 
 export interface ClusterOptions {
   readonly transcript: Transcript;
-  /** It must run all its hosts at once, since each keeps its place for as long as its shell lasts. */
+  /** The fleet must run all hosts at once, since each host keeps its place for as long as its shell lasts. */
   readonly openFleet: (nodes: readonly Node[]) => Fleet;
   /** Typed into each new shell. A host where it fails is not used. */
   readonly firstLine: (node: Node) => string | undefined;
@@ -48,7 +48,7 @@ export function wantsPassword({ question }: ShellOnHost): boolean {
 // A terminal's line buffer holds 4095 bytes, and silently drops the rest.
 const LONGEST_LINE_BYTES = 4000;
 
-/** The shells of all hosts. It emits `change` whenever one of them changes state. */
+/** The shells of all hosts. Emits `change` whenever a shell changes state. */
 export class ClusterShell extends EventEmitter {
   shells: ShellOnHost[] = [];
   /** Some command failed, or some host was lost. */
@@ -98,7 +98,8 @@ export class ClusterShell extends EventEmitter {
   }
 
   add(nodes: readonly Node[]): void {
-    const added = nodes.map((node) => new ShellOnHost(node, this.#colours++, this.#events));
+    const added = nodes.map((node, index) => new ShellOnHost(node, this.#colours + index, this.#events));
+    this.#colours += nodes.length;
     for (const shell of added) {
       shell.debugging = Boolean(this.options.debugs);
       shell.tracksDirectory = Boolean(this.options.tracksDirectory);

@@ -14,12 +14,10 @@ export function completeLine(
       .split(':')
       .flatMap((directory) => pathsFrom(`${directory}/${word}`).map((path) => basename(path)));
   const candidates = (): readonly string[] => {
-    if (line.startsWith(':'))
-      return before === ''
-        ? Object.keys(CONTROL_HELP).map((name) => `:${name}`)
-        : /^:(?:chdir|set_log) /.test(line)
-          ? pathsFrom(word)
-          : hosts;
+    if (line.startsWith(':')) {
+      if (before === '') return Object.keys(CONTROL_HELP).map((name) => `:${name}`);
+      return /^:(?:chdir|set_log) /.test(line) ? pathsFrom(word) : hosts;
+    }
     if (word === '') return [];
     const isCommand = /(?:^!?|[;|&]|\bsudo) *$/.test(before) && !word.includes('/');
     return [

@@ -29,7 +29,8 @@ type Control = (desk: Desk, words: readonly string[], rest: string) => void | Pr
 /** The hosts whose name or last line of output matches some glob, or all hosts. */
 function chosen({ cluster }: Desk, patterns: readonly string[]): ShellOnHost[] {
   const matching = patterns.flatMap((pattern) => {
-    const [matchesName, matchesLine] = [hostGlobMatcher(pattern), globMatcher(pattern)];
+    const matchesName = hostGlobMatcher(pattern);
+    const matchesLine = globMatcher(pattern);
     const names = new Set(/^[\w.@:,-]*(?:\[[\d,-]+\][\w.@:,-]*)*$/.test(pattern) ? expand(pattern) : []);
     const found = cluster.shells.filter(
       ({ name, lastLine }) => names.has(name) || matchesName(name) || matchesLine(lastLine),

@@ -59,7 +59,8 @@ export class LineEditor {
       const wasHidden = this.#hidden;
       if (!this.#shown) process.stdout.write(this.#prompt + (wasHidden ? '' : text));
       if (!this.#shown || wasHidden) process.stdout.write('\n');
-      [this.#shown, this.#hidden] = [false, false];
+      this.#shown = false;
+      this.#hidden = false;
       events.line(text, wasHidden);
       history.splice(0, Infinity, ...events.history());
       this.#redrawSoon();

@@ -2,15 +2,15 @@
 export const STATE_OF_PHASE = {
   /** From the login to the first prompt. */
   connecting: 'connecting',
-  /** It runs the line that each new shell gets, such as a `cd`. */
+  /** The shell runs the line that each new shell gets, such as a `cd`. */
   'first-line': 'running',
-  /** That line failed, and the shell is being closed. */
+  /** The first line failed, and the shell is being closed. */
   closing: 'connecting',
   idle: 'idle',
-  /** It waits for the rest of an unfinished command. */
+  /** The shell waits for the rest of an unfinished command. */
   continuing: 'idle',
   running: 'running',
-  /** It ended by itself, and well. */
+  /** The shell ended by itself, and well. */
   exited: 'dead',
   lost: 'dead',
 } as const;

@@ -53,7 +53,8 @@ export class PipeDesk implements Desk {
       await this.#obey(line).catch((error: unknown) => {
         cluster.transcript.say(describeError(error), true);
         // What follows may count on it, as after a :disable that matched nothing.
-        [cluster.hadFailure, this.#quitting] = [true, true];
+        cluster.hadFailure = true;
+        this.#quitting = true;
       });
     }
     release();

@@ -118,7 +118,7 @@ export class PromptDesk implements Desk {
   }
 
   #take(line: string, hidden: boolean): void {
-    // It may be a password, typed before the question came.
+    // The line may be a password, typed before the question came.
     const isAnswer = this.cluster.active.some(({ state }) => state === 'running') && !this.cluster.connecting;
     if (!hidden && (!isAnswer || isControl(line))) this.#history.add(line);
     this.cluster.transcript.record(`> ${hidden ? '(hidden)' : line}\n`);
@@ -129,7 +129,7 @@ export class PromptDesk implements Desk {
       this.cluster.connecting &&
       /^:(?:list|disable|purge|quit|show_read_buffer|set_debug|help)\b/.test(line)
     ) {
-      // These are how one gets past a host that does not come up, so they do not wait behind other lines.
+      // These controls get the user past a host that does not come up, so they do not wait behind other lines.
       runControl(line, this).catch((error: unknown) =>
         this.cluster.transcript.say(describeError(error), true),
       );

@@ -68,12 +68,18 @@ export class PromptReader {
 
   #onMark(kind: string | undefined, value: string): void {
     const isFirst = this.#phase === 'before-prompt';
-    if (kind === 'value' || kind === 'directory') this.events[kind](Buffer.from(value, 'hex').toString());
-    else if (kind !== 'start') {
-      this.#phase = 'showing';
-      // The first status is that of our own set-up.
-      this.events.prompted(kind === 'more' ? 'more' : isFirst ? 0 : Number(value));
-    } else if (!isFirst) this.events.started();
+    if (kind === 'value' || kind === 'directory') {
+      this.events[kind](Buffer.from(value, 'hex').toString());
+      return;
+    }
+    if (kind === 'start') {
+      if (!isFirst) this.events.started();
+      return;
+    }
+    this.#phase = 'showing';
+    // The first status is that of our own set-up.
+    const status = isFirst ? 0 : Number(value);
+    this.events.prompted(kind === 'more' ? 'more' : status);
   }
 
   /** A mark may have come only in part. */

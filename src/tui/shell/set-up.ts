@@ -5,7 +5,7 @@ import SET_UP_BASH from './set-up-bash.sh';
 import SET_UP_ZSH from './set-up-zsh.sh';
 import START from './start.sh';
 
-/** Starts each mark that a remote shell prints for us. It is never typed, so no echo can look like a mark. */
+/** Starts each mark that a remote shell prints for us. This text is never typed, so no echo can look like a mark. */
 export const MARK = '\x1e';
 
 export const START_SHELL = `exec sh -c ${shellQuote(oneLine(START))}`;

@@ -6,6 +6,7 @@ import type { Node } from '../../inventory/node.js';
 import { onAbort } from '../../support/abort.js';
 import { Queue } from '../../support/queue.js';
 import type { Connection, Exit, Output, Pressure } from '../../transport/connection.js';
+import { hangUp } from '../../transport/interruption.js';
 import { causeOf, type Remedies } from '../../views/causes.js';
 import { isEntering, type Phase, type ShellState, STATE_OF_PHASE } from './phase.js';
 import { PromptReader } from './prompt-reader.js';
@@ -64,18 +65,20 @@ export class ShellOnHost {
     return this.#reader.buffer;
   }
 
-  /** It is about to be served, perhaps not for the first time. */
+  /** The host is about to be served, perhaps not for the first time. */
   begin(): void {
-    [this.#phase, this.#reader.buffer] = ['connecting', ''];
+    this.#phase = 'connecting';
+    this.#reader.buffer = '';
   }
 
   /** The executor has given its result. */
   end(report: Report, remedies: Remedies | undefined): void {
     const hasExited = report.outcome === 'succeeded' && !isEntering(this.#phase);
-    [this.#phase, this.lastLine] = hasExited ? ['exited', 'exited'] : ['lost', causeOf(report, remedies)];
+    this.#phase = hasExited ? 'exited' : 'lost';
+    this.lastLine = hasExited ? 'exited' : causeOf(report, remedies);
   }
 
-  /** The executor's job for this host. It lasts as long as the shell. */
+  /** The executor's job for this host, which lasts as long as the shell. */
   async serve(task: Task, columns: number, rows: number): Promise<Exit> {
     const stop = this.#stop;
     const release = onAbort(task.signal, () => stop.abort(task.signal.reason));
@@ -100,17 +103,15 @@ export class ShellOnHost {
       clearTimeout(this.#setUpTimer);
       this.#reader.end();
       this.#input.end();
-      [this.#input, this.#stop, this.connection, this.resize] = [
-        new Queue(),
-        new AbortController(),
-        undefined,
-        undefined,
-      ];
+      this.#input = new Queue();
+      this.#stop = new AbortController();
+      this.connection = undefined;
+      this.resize = undefined;
     }
   }
 
   close(reason = 'closed'): void {
-    this.#stop.abort(new Error(reason));
+    this.#stop.abort(hangUp(reason));
   }
 
   /** A new shell may drop what is typed too early, so it is set up again until it prompts. */
@@ -159,9 +160,11 @@ export class ShellOnHost {
 
   #prompted(status: number | 'more'): void {
     clearTimeout(this.#setUpTimer);
-    const [before, firstLine] = [this.#phase, this.events.firstLine(this)];
+    const before = this.#phase;
+    const firstLine = this.events.firstLine(this);
     if (before === 'closing') return;
-    [this.#phase, this.question] = [status === 'more' ? 'continuing' : 'idle', undefined];
+    this.#phase = status === 'more' ? 'continuing' : 'idle';
+    this.question = undefined;
     if (before === 'connecting' && firstLine) {
       this.send(firstLine);
       this.#phase = 'first-line';

@@ -62,7 +62,8 @@ export class Transcript {
     try {
       if (log) writeFully(log.fd, Buffer.from(text));
     } catch (error) {
-      [this.#log, this.logFailed] = [undefined, true];
+      this.#log = undefined;
+      this.logFailed = true;
       this.say(`logging has stopped: ${log?.path}: ${describeError(error)}`, true);
     }
   }
