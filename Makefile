@@ -4,7 +4,7 @@ TOOLS := node_modules/.bin
 INSTALLED := node_modules/.package-lock.json
 SANDBOX := test/lab/sandbox.sh
 
-.PHONY: build demo check test coverage lint lint-types lint-style lint-shell format generate fuzz bench clean
+.PHONY: build demo check test test-release coverage mutate lint lint-types lint-style lint-shell format generate fuzz bench clean
 .PHONY: install uninstall package package-parts test-packages check-node
 
 build: $(INSTALLED)
@@ -27,8 +27,17 @@ check: lint build
 test: test-packages lint build
 	$(SANDBOX) $(TOOLS)/vitest run $(TESTS)
 
+test-release: test-packages build
+	@sh scripts/test-packages.sh qemu-system-x86 mmdebstrap e2fsprogs
+	@sh test/lab/guest-image.sh
+	FANSH_RELEASE_TESTS=1 $(SANDBOX) $(TOOLS)/vitest run $(TESTS)
+
 coverage: test-packages $(INSTALLED)
 	sh scripts/coverage/run.sh $(TESTS)
+
+# A mutant may do anything to files and processes, hence the sandbox. AREA picks a folder of test/decisions.
+mutate: $(INSTALLED)
+	AREA='$(AREA)' FILES='$(FILES)' JOBS='$(JOBS)' $(SANDBOX) $(TOOLS)/stryker run test/decisions/stryker.config.mjs
 
 test-packages: $(INSTALLED)
 	@sh scripts/test-packages.sh
@@ -39,8 +48,9 @@ test-packages: $(INSTALLED)
 lint: $(INSTALLED)
 	@$(MAKE) --no-print-directory -j3 lint-types lint-style lint-shell
 
+# With a larger young generation, tsc spends less on collecting garbage.
 lint-types:
-	$(TOOLS)/tsc
+	node --max-semi-space-size=64 $(TOOLS)/tsc
 
 lint-style:
 	$(TOOLS)/biome ci --error-on-warnings

@@ -2,20 +2,20 @@ import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { LongFirst } from './test/lab/long-first.js';
 import { has } from './test/lab/needs.js';
+import { shellFiles } from './test/lab/shell-files.js';
 import { SkipReporter } from './test/lab/skip-reporter.js';
 
-// A file named *.quick.test.ts needs no server, no root and no package.
+// A file named *.quick.test.ts needs no server, no root and no package. One named *.release.test.ts takes many minutes.
+const RELEASE_TESTS = 'test/**/*.release.test.ts';
+const runsRelease = Boolean(process.env.FANSH_RELEASE_TESTS);
 const runsLab = !process.env.FANSH_QUICK_TESTS;
+const everyday = runsLab && has('sshd') ? 'test/**/*.test.ts' : 'test/**/*.quick.test.ts';
 const hitsFile = process.env.FANSH_COVERAGE;
 const coverage = hitsFile && (await import('./scripts/coverage/instrument.js'));
 
 export default defineConfig({
   plugins: [
-    {
-      name: 'shell-files',
-      transform: (text, path) =>
-        path.endsWith('.sh') ? `export default ${JSON.stringify(text)};` : undefined,
-    },
+    shellFiles,
     coverage && {
       name: 'counting',
       enforce: 'pre',
@@ -24,7 +24,8 @@ export default defineConfig({
     },
   ],
   test: {
-    include: [runsLab && has('sshd') ? 'test/**/*.test.ts' : 'test/**/*.quick.test.ts'],
+    include: [runsRelease ? RELEASE_TESTS : everyday],
+    exclude: runsRelease ? [] : [RELEASE_TESTS],
     setupFiles: ['test/lab/setup.ts'],
     reporters: ['default', new SkipReporter(runsLab)],
     sequence: { sequencer: LongFirst },

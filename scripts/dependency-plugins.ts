@@ -26,13 +26,17 @@ export const patchedSsh2: Plugin = {
   },
 };
 
-/** liboqs finds its WebAssembly through a variable, which no bundler follows, and takes itself for an ES module. */
+/**
+ * liboqs finds its WebAssembly through a variable, which no bundler follows, and takes itself for an ES module. It also
+ * prints a failure to load, which we get as an error and answer by using ssh.
+ */
 export const bundledLiboqs: Plugin = {
   name: 'bundled-liboqs',
   setup({ onLoad }) {
     onLoad({ filter: /\/liboqs-js\/.*(?:sntrup761|ml-kem-768)(?:\.min)?\.js$/ }, ({ path }) => ({
       contents: readFileSync(path, 'utf8')
         .replace('import(modulePath)', `import('../../../../dist/${path.replace(/.*\/|\.js$/g, '')}.min.js')`)
+        .replace('moduleFactory()', 'moduleFactory({ printErr() {} })')
         .replaceAll('import.meta.url', '__filename'),
     }));
   },

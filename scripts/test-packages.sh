@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the tests and benchmarks run. Where some cannot be had it says so and goes on:
-# the tests skip what needs them.
+# the tests skip what needs them. Arguments name further packages.
 # shellcheck disable=SC2086
 set -eu
 
@@ -17,7 +17,7 @@ if ! command -v dpkg-query >/dev/null; then
 fi
 
 missing=
-for package in $packages; do
+for package in $packages "$@"; do
   [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing="$missing $package"
 done
 [ -n "$missing" ] || exit 0

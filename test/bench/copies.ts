@@ -30,7 +30,7 @@ const byUs = (lab, hosts, source, ...flags) =>
   allOfOurs(lab, hosts, [...flags, '-r', source, '.'], { name: 'pscp' });
 const byClush = (lab, hosts, source) => clush(lab, hosts, ['--copy', source, '--dest', '.']);
 const besideClush = async (...work) => [...(await byUs(...work)), byClush(...work)];
-const smallFiles = () =>
+export const smallFiles = () =>
   Object.fromEntries(
     Array.from({ length: 2000 }, (_, index) => [`data/${index % 20}/${index}`, randomBytes(2048)]),
   );

@@ -9,21 +9,27 @@ import * as book from './book.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
 import * as engines from './engines.js';
+import * as history from './history.js';
 import * as live from './live.js';
 import { settings } from './measure.js';
 import * as output from './output.js';
 import * as pings from './pings.js';
+import * as pushes from './pushes.js';
+import * as racks from './racks.js';
 import * as scale from './scale.js';
 import * as server from './server.js';
 
 const scenarios = {
   ...commands.scenarios,
   ...scale.scenarios,
+  ...racks.scenarios,
   ...output.scenarios,
   ...copies.scenarios,
+  ...pushes.scenarios,
   ...pings.scenarios,
   ...live.scenarios,
   ...book.scenarios,
+  ...history.scenarios,
   ...engines.scenarios,
   ...server.scenarios,
 };

@@ -7,6 +7,7 @@ import { readImport } from '../../src/inventory/saved/import.js';
 import { mergeInto } from '../../src/inventory/saved/merge.js';
 import { excerptsOf } from '../../src/inventory/saved/ssh-excerpts.js';
 import { widthOf } from '../../src/views/table.js';
+import { runHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { lines, run } from '../lab/run.js';
 import { scratch, writeFiles } from '../lab/scratch.js';
@@ -115,7 +116,7 @@ test.each([
   ['f', 'host\npi\n', [{ name: 'pi' }], '"host" is taken as a header'],
   ['f', 'Host a\r  HostName 10.0.0.1\r', [], 'a line ends in CR alone'],
   ['f.csv', 'a,b\n', [], 'has no header'],
-  ['f.csv', Buffer.from('name,host\nBüro,a\n', 'latin1'), [], 'f.csv:2: "Büro" is not UTF-8'],
+  ['f.csv', Buffer.from('name,host\nBüro,a\n', 'latin1'), [], 'f.csv:2: this is not UTF-8'],
 ])('import of %s with %j', async (name, text, hosts, message) => {
   const user = withConfig('', { [name]: text });
   expect((await user.book('import', name)).stderr).toEqual(message && expect.stringContaining(message));
@@ -201,8 +202,7 @@ test("Bayesian SSH's defaults: Kerberos only with a bastion, where the user is t
 });
 
 test('its other names of commands work', async () => {
-  const user = bookUser();
-  const usage = async (name) => lines(await user.must(name, '--help'))[0];
+  const usage = async (name) => lines((await runHere(['bayesian-ssh', name, '--help'])).stdout)[0];
   expect(await Promise.all(['ui', 'kill', 'tunnel', 'socks'].map(usage))).toEqual(
     ['tui', 'close', 'forward', 'proxy'].map((name) => expect.stringContaining(`bayesian-ssh ${name} `)),
   );

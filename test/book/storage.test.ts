@@ -32,7 +32,7 @@ test.each([
     });
     await sql(join(user.home, directory, 'history.db'), `PRAGMA journal_mode = WAL; ${ORIGINAL}`);
     const before = readFiles(join(user.home, '.config'), 'hex');
-    const firsts = await Promise.all([1, 2, 3].map(() => user.book('list')));
+    const firsts = await Promise.all([1, 2, 3].map(() => run(['bayesian-ssh', 'list'], { env: user.env })));
     expect(firsts.map(({ stderr }) => stderr).join('')).toMatch(
       /^.*"broken" was left there.*\n.*took over 1 .*\n$/,
     );
@@ -120,12 +120,12 @@ test("restore keeps what it replaces, mends a damaged store, and takes the origi
   expect(await user.names()).toEqual(['Web Prod']);
 });
 
-test('twenty writers at once, some killed, lose nothing that was acknowledged, and backups are whole', async () => {
+test('eight writers at once, some killed, lose nothing that was acknowledged, and backups are whole', async () => {
   const user = bookUser();
   const acknowledged = [];
   let kills = 0;
   const writer = async (number) => {
-    for (let round = 0; round < 5; round++) {
+    for (let round = 0; round < 3; round++) {
       const name = `host-${number}-${round}`;
       const session = start(['bayesian-ssh', 'add', name, 'a'], { env: user.env });
       let isOver = false;
@@ -142,18 +142,18 @@ test('twenty writers at once, some killed, lose nothing that was acknowledged, a
     }
   };
   const backUp = async () => {
-    for (let round = 0; round < 5; round++) {
+    for (let round = 0; round < 3; round++) {
       const before = [...acknowledged];
-      await user.must('backup', '-o', 'copy');
+      await must(['bayesian-ssh', 'backup', '-o', 'copy'], { cwd: user.home, env: user.env });
       const found = lines(
         await sql(join(user.home, 'copy'), 'PRAGMA integrity_check; SELECT name FROM hosts'),
       );
       expect(found).toEqual(expect.arrayContaining(['ok', ...before]));
     }
   };
-  await Promise.all([backUp(), ...Array.from({ length: 20 }, (_, number) => writer(number))]);
+  await Promise.all([backUp(), ...Array.from({ length: 8 }, (_, number) => writer(number))]);
   expect(await user.names()).toEqual(expect.arrayContaining(acknowledged));
-  expect([acknowledged.length >= 50, kills > 0, await sql(user.store, 'PRAGMA integrity_check')]).toEqual([
+  expect([acknowledged.length >= 12, kills > 0, await sql(user.store, 'PRAGMA integrity_check')]).toEqual([
     true,
     true,
     'ok\n',

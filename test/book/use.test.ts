@@ -50,31 +50,12 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
     expect(readFileSync(user.store).includes('hunter2')).toBe(false);
   });
 
-  test('upload and download', async () => {
-    const user = await withHosts({ env: { FANSH_TRANSPORT }, files: { 'tree/f': 'text' } });
-    const remote = join(scratch(), 'copy');
-    expect((await user.book('upload', 'Web Test', 'tree', remote)).stderr).toContain('use -r');
-    await user.must('upload', '-r', 'Web Test', 'tree', remote);
-    await user.must('download', 'Web Test', `${remote}/f`, 'back');
-    expect([readFiles(remote), readFileSync(join(user.home, 'back'), 'utf8')]).toEqual([
-      { f: 'text' },
-      'text',
-    ]);
-    expect((await user.book('download', 'Web Test', `${remote}/none`, 'back')).code).toBe(1);
-  });
-
-  test('@saved is a fleet, unless a cluster has that name', async () => {
+  test('@saved is a fleet', async () => {
     const user = await withHosts({ env: { FANSH_TRANSPORT } });
-    const fansh = (...args) => user.run(['fansh', 'run', '--json', ...args]);
-    expect(field(await fansh('@saved', WHERE), 'stdout')).toEqual({
+    expect(field(await user.run(['fansh', 'run', '--json', '@saved', WHERE]), 'stdout')).toEqual({
       'web-prod-server': 'at 127.0.0.11\n',
       'Web-Test': 'at 127.0.0.12\n',
     });
-    await fansh('@saved', '--tag', 'test', '--failed-to', 'todo', 'false');
-    expect(field(await fansh('^todo', WHERE), 'stdout')).toEqual({ 'Web-Test': 'at 127.0.0.12\n' });
-    expect(field(await fansh('webprod', 'true'), 'outcome')).toEqual({ webprod: 'unreachable' });
-    writeFiles(user.home, { [INVENTORY]: 'clusters: { saved: { nodes: [d] } }' });
-    expect((await user.run(['fansh', 'hosts', '@saved'])).stdout).toBe('d\n');
   });
 
   test('an imported host keeps its ProxyCommand', async () => {
@@ -110,17 +91,23 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
         true,
         'x\n',
       ]);
-      expect((await user.book('download', 'inner', 'f', 'f')).stderr).toContain('gives only a terminal');
-      expect((await user.run(['fansh', 'run', '@saved', 'true'])).code).toBe(2);
+      expect((await user.refused(['bayesian-ssh', 'download', 'inner', 'f', 'f'])).stderr).toContain(
+        'gives only a terminal',
+      );
+      expect((await user.refused(['fansh', 'run', '@saved', 'true'])).code).toBe(2);
       const terminal = await user.terminal('bayesian-ssh connect inner');
       await terminal.shows(/Welcome.*[#$] *\n/s);
       await terminal.type(`${WHERE}; exit`);
       expect(await terminal.shows('[exit 0')).toContain('at 127.0.0.12');
     });
 
-    test.each([
+    // What the bastion prints is read in the same way over either transport.
+    const refusals = [
       ['echo Access denied; exit 0', 'true', 'gave no shell: Access denied'],
       ["printf 'Password: '; read x", 'true', 'asks a question'],
+    ];
+    test.each([
+      ...(FANSH_TRANSPORT === 'native' ? refusals : []),
       ['', 'kill -KILL 0', 'outcome is unknown'],
     ])('%j with %j is no success', async (before, command, message) => {
       expect(await (await behind(before)).book('exec', 'inner', command)).toMatchObject({
@@ -131,6 +118,26 @@ describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   });
 });
 
+test('upload and download', async () => {
+  const user = await withHosts({ files: { 'tree/f': 'text' } });
+  const remote = join(scratch(), 'copy');
+  expect((await user.book('upload', 'Web Test', 'tree', remote)).stderr).toContain('use -r');
+  await user.must('upload', '-r', 'Web Test', 'tree', remote);
+  await user.must('download', 'Web Test', `${remote}/f`, 'back');
+  expect([readFiles(remote), readFileSync(join(user.home, 'back'), 'utf8')]).toEqual([{ f: 'text' }, 'text']);
+  expect((await user.book('download', 'Web Test', `${remote}/none`, 'back')).code).toBe(1);
+});
+
+test("@saved's failures read back, fansh guesses no name, and a cluster called saved wins", async () => {
+  const user = await withHosts();
+  const fansh = (...args) => user.run(['fansh', 'run', '--json', ...args]);
+  await fansh('@saved', '--tag', 'test', '--failed-to', 'todo', 'false');
+  expect(field(await fansh('^todo', WHERE), 'stdout')).toEqual({ 'Web-Test': 'at 127.0.0.12\n' });
+  expect(field(await fansh('webprod', 'true'), 'outcome')).toEqual({ webprod: 'unreachable' });
+  writeFiles(user.home, { [INVENTORY]: 'clusters: { saved: { nodes: [d] } }' });
+  expect((await user.run(['fansh', 'hosts', '@saved'])).stdout).toBe('d\n');
+});
+
 test('a guess runs nothing without a yes on a terminal', async () => {
   const user = await withHosts();
   const ran = join(user.home, 'ran');
@@ -139,7 +146,9 @@ test('a guess runs nothing without a yes on a terminal', async () => {
     ['upload', 'webprod', '/etc/passwd', ran],
     ['download', 'webprod', '/etc/passwd', ran],
   ])
-    expect((await user.run(['bayesian-ssh', ...args], { input: 'y\n' })).stderr).toContain('no exact name');
+    expect((await user.refused(['bayesian-ssh', ...args], { input: 'y\n' })).stderr).toContain(
+      'no exact name',
+    );
   for (const answer of ['', 'y']) {
     const terminal = await user.terminal(`bayesian-ssh exec webprod touch ${ran}`);
     await terminal.shows('Run it on "web-prod-server" (a)? [y/N]');

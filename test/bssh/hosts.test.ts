@@ -2,6 +2,8 @@
 import { chmodSync, chownSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { words as wordsOf } from '../conformance/harness.js';
+import { runHere } from '../lab/in-process.js';
 import { need } from '../lab/needs.js';
 import { bin, sortedLines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -35,7 +37,7 @@ test.each([
   ]);
 });
 
-test.concurrent.for([
+test.for([
   ["-H 'web[1,2,12]' -f 'web[12]' true", 2, 'could mean web12 or web[1,2]'],
   ['-C production -f web true', 1, 'no host is selected'],
   ["-C production -f '' true", 1, 'no host is selected'],
@@ -60,7 +62,9 @@ test.concurrent.for([
   ['-H web1 upload .config x', 1, 'use -r'],
   ['cache-stats', 1, 'there is no cache'],
 ])('%s is refused', async ([words, code, why], { expect }) => {
-  const result = await bssh(words, { env: { BSSH_MAX_JUMP_HOSTS: '1' } });
+  const cwd = scratch(FILES);
+  const env = { ...lab.env, HOME: cwd, BSSH_MAX_JUMP_HOSTS: '1' };
+  const result = await runHere(['bssh', ...wordsOf(words)], { cwd, env });
   expect(result).toMatchObject({ code, stdout: '', stderr: expect.stringContaining(why) });
 });
 
@@ -167,6 +171,6 @@ test('as pdsh: by the flag, by the variable and by a link', async () => {
       start.includes('-N') ? ['web1', 'web2'] : ['web1: web1', 'web2: web2'],
     );
   }
-  expect((await bssh("--pdsh-compat -w web1,web2,db1 -x 'db*' -q")).stdout).toMatch(/\nweb\[1-2\]\n$/);
+  expect((await bssh("--pdsh-compat -w web1,web2,db1 -x 'db*' -q")).stdout).toBe('web1\nweb2\n');
   expect((await bssh('-N -H web1 echo x --pdsh-compat')).stdout).toBe('x --pdsh-compat\n');
 });

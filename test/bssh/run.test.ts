@@ -9,6 +9,7 @@ import { PASSWORD, readFiles, scratch, waitFor, writeFiles } from '../lab/scratc
 import { freePort, makeKey } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
+import { longWork } from '../lab/work.js';
 import { CONFIG, FILES, ME, startBsshLab } from './lab.js';
 
 const locked = makeKey('ed25519', { passphrase: PASSWORD });
@@ -96,8 +97,42 @@ test.concurrent.for([
   ["--timeout 1 web1 'sleep 600' #", 124],
   ['-H web1,down ping #', 1],
   ['-C production ping #', 0],
+  ['-H down ping #', 255],
+  ['--config missing -C production ping #', 255],
+  ['--pdsh-compat -w web2,web1', 3],
+  ['--pdsh-compat -w web1,web2', 0],
+  ['--pdsh-compat -w down,web1', 1],
+  ['--pdsh-compat -S -w web1,down,web2', 3],
+  ['--pdsh-compat -k -w web2', 3],
 ])('%s exits %d', async ([words, code], { expect }) => {
   expect((await bssh(`${words} ${MIXED}`)).code).toBe(code);
+});
+
+test('one Ctrl-C shows the state and goes on; two, or one with -b, end the run', async () => {
+  const begin = async (...flags) => {
+    const work = longWork();
+    const session = lab.start(['bssh', ...flags, '-H', 'web1', work.program]);
+    await work.started();
+    session.child.kill('SIGINT');
+    return { work, ...session };
+  };
+  const once = await begin();
+  await waitFor(() => once.stderr().includes('0 completed, 1 running (web1), 0 waiting'));
+  await once.work.finish();
+  expect(await once.done).toMatchObject({ code: 0, stdout: expect.stringContaining('Summary: 1 node •') });
+  const twice = await begin();
+  twice.child.stderr.on('data', () => twice.child.kill('SIGINT'));
+  const { code, signal } = await twice.done;
+  expect(code ?? signal).toBeOneOf([130, 'SIGINT']);
+  expect((await (await begin('-b')).done).code).toBe(130);
+});
+
+test.each([
+  ['upload', '--recursive'],
+  ['download', '--recursive'],
+  ['interactive', '--single-node'],
+])('%s --help has %s', async (subcommand, flag) => {
+  expect((await bssh(`${subcommand} --help`)).stdout).toContain(flag);
 });
 
 test('--fail-fast starts no host after a failure', async () => {

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { byHost } from '../fansh/helpers.js';
 import { need } from '../lab/needs.js';
 import { bin, lines, must, run, SYSTEM_PATH } from '../lab/run.js';
-import { scratch } from '../lab/scratch.js';
+import { readFiles, scratch } from '../lab/scratch.js';
 
 const TELLING_SSH = `#!/bin/sh
 /usr/bin/ssh -G -F /dev/null "$@" 2>/dev/null |
@@ -126,6 +126,57 @@ test('a configuration that cannot be followed is an error, and without Ansible t
   expect((await list('remote_user = x\n')).stderr).toContain(
     'ansible-config cannot tell how Ansible logs in',
   );
-  expect((await list('[defaults]\ntransport = local\n')).stderr).toContain('"local" is not ssh');
   expect(byHost(await list(CONFIG, false)).plain).toMatchObject({ user: null, port: null });
+});
+
+test('a login that is a template is the one that Ansible makes', async () => {
+  const hosts = {
+    11: { ansible_host: '127.0.1.{{ inventory_hostname }}', ansible_port: '{{ 2200 + 1 }}' },
+    keyed: {
+      ansible_private_key_file: '{{ inventory_dir }}/etc/key',
+      ansible_user: '{{ admin }}',
+      admin: 'ops',
+    },
+    jumping: { ansible_ssh_common_args: '{% if true %}-J gate{% endif %}' },
+  };
+  const telling = TELLING_SSH.replace('user|', 'hostname|user|');
+  const { options, ours } = project({ 'bin/ssh': telling, 'hosts.json': JSON.stringify({ all: { hosts } }) });
+  const told = await must(['ansible', '-i', 'hosts.json', '-o', '-m', 'raw', '-a', 'true', 'all'], options);
+  const theirs = lines(told).map((line) => [
+    line.split(' ')[0],
+    /\(stdout\) (.*?)(?:\\n| \(stderr|$)/.exec(line)[1],
+  ]);
+  const withoutOwnDefaults = (login) => login.replace(/compression \w+ /, '');
+  const logins = await ours('hosts.json');
+  for (const [host, login] of theirs)
+    expect(withoutOwnDefaults(logins[host])).toBe(withoutOwnDefaults(login));
+  expect(logins[11]).toContain('hostname 127.0.1.11');
+});
+
+test('a template that Ansible cannot render stops only a run that has its host, and no ssh is started for it', async () => {
+  const hosts = {
+    bad: { ansible_host: '{{ nothing }}.lan' },
+    good: { ansible_host: '{{ inventory_hostname }}.lan' },
+  };
+  const { options } = project({
+    'bin/ssh': '#!/bin/sh\ncase $* in *.lan*) touch contacted; esac',
+    'hosts.json': JSON.stringify({ all: { hosts } }),
+  });
+  const list = (targets) => run(['fansh', 'hosts', '--json', '--inventory', 'hosts.json', targets], options);
+  expect(JSON.parse((await list('good')).stdout).address).toBe('good.lan');
+  expect(await list('@all')).toMatchObject({ code: 2, stderr: expect.stringContaining('{{ nothing }}') });
+  expect(readFiles(options.cwd)).not.toHaveProperty('contacted');
+});
+
+test('a host whose connection is not ssh fails alone', async () => {
+  const hosts = 'localhost ansible_connection=local\nplain ansible_connection=ssh\nother\n';
+  const { options } = project({ hosts, 'ansible.cfg': '[defaults]\ntransport = local\n' });
+  const fansh = (...args) => run(['fansh', ...args.toSpliced(1, 0, '--inventory', 'hosts')], options);
+  expect(byHost(await fansh('run', '--json', '@all', 'true'))).toMatchObject({
+    localhost: { outcome: 'unreachable', stdout: '', error: 'its ansible_connection "local" is not ssh' },
+    plain: { outcome: 'succeeded' },
+    other: { outcome: 'unreachable' },
+  });
+  expect((await fansh('run', '--dry-run', '@all', 'true')).stdout).toContain('is not ssh');
+  expect(await fansh('connect', 'localhost')).toMatchObject({ code: 2, stdout: '' });
 });

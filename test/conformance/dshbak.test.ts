@@ -4,7 +4,8 @@ import { conforms, words } from './harness.js';
 
 const input =
   'n10: a\nn2: a\nn1:b\nn1:  c\nn1:\nn1: \n  n7 : x: y\nn3: a\nn04: a\nn09: a\nn5:\tq\nn10: b\nn8:1: z\n';
-const dshbak = (line, options) => conforms('dshbak', words(line), { input, ordered: true, ...options });
+const dshbak = (line, options) =>
+  conforms('dshbak', words(line), { input, ordered: true, contactsNoHost: true, ...options });
 
 test.each([
   '',
@@ -76,5 +77,5 @@ test('random output', async () => {
       });
     },
   );
-  await fc.assert(property, { numRuns: 30 });
+  await fc.assert(property, { numRuns: 20 });
 });

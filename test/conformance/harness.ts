@@ -1,4 +1,5 @@
 import { expect } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { bin, lines, run, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 
@@ -23,11 +24,11 @@ function normalise(text, cwd) {
   );
 }
 
-async function observe(program, args, { files, env, input, ordered, edit = (text) => text, drive }) {
+async function observe(program, args, { files, env, input, ordered, edit = (text) => text, drive = run }) {
   const cwd = scratch({ ...files });
   const path = files?.['bin/ssh'] ? `${cwd}/bin:${SYSTEM_PATH}` : SYSTEM_PATH;
   const options = { cwd, input, env: { PATH: path, HOME: scratch(), ...env } };
-  const { code, signal, stdout, stderr } = await (drive ?? run)([program, ...args], options);
+  const { code, signal, stdout, stderr } = await drive([program, ...args], options);
   const tidy = (text) => {
     const normal = edit(normalise(text, cwd));
     return ordered ? normal : lines(normal).sort();
@@ -37,12 +38,16 @@ async function observe(program, args, { files, env, input, ordered, edit = (text
 
 /**
  * Gives one command line to Debian's program and to ours, and expects the same stdout, stderr, files and
- * exit code. `edit` removes a difference that docs/compatibility.md lists. Resolves to what both did.
+ * exit code. `edit` removes a difference that docs/compatibility.md lists. With `contactsNoHost`, ours runs in the
+ * test's own process. Resolves to what both did.
  */
 export async function conforms(name, args, options = {}) {
-  const [original, ours] = await Promise.all(
-    [`/usr/bin/${name}`, bin(name)].map((program) => observe(program, args, options)),
-  );
+  const [original, ours] = await Promise.all([
+    observe(`/usr/bin/${name}`, args, options),
+    options.contactsNoHost
+      ? observe(name, args, { ...options, drive: runHere })
+      : observe(bin(name), args, options),
+  ]);
   expect(ours).toEqual(original);
   return ours;
 }

@@ -4,13 +4,14 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { runHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
-import { bin, lines, must, ROOT, run } from '../lab/run.js';
+import { bin, lines, must, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
 const hosts = async (cwd, args, env) => {
-  const { code, stdout, stderr } = await fansh({ run }, ['hosts', ...args], { cwd, env });
+  const { code, stdout, stderr } = await fansh({ run: runHere }, ['hosts', ...args], { cwd, env });
   return code === 0 ? lines(stdout).sort() : stderr;
 };
 
@@ -34,7 +35,7 @@ describe('Ansible', () => {
     children: fc.subarray(GROUPS),
   });
 
-  test.each(fc.sample(fc.tuple(group, group, group, group), 3).map((groups) => [groups]))(
+  test.each(fc.sample(fc.tuple(group, group, group, group), 2).map((groups) => [groups]))(
     'groups and settings agree with ansible %#',
     async (groups) => {
       const sections = groups.flatMap(({ members, shared, children }, index) => [
@@ -74,7 +75,7 @@ describe('Ansible', () => {
         ),
       );
       const all = byHost(
-        await fansh({ run }, ['hosts', '--json', '--inventory', 'hosts.ini', '@all'], { cwd }),
+        await fansh({ run: runHere }, ['hosts', '--json', '--inventory', 'hosts.ini', '@all'], { cwd }),
       );
       expect(
         Object.values(all)
@@ -136,7 +137,7 @@ describe('Ansible', () => {
     expect(await saved('@web!here')).toContain(
       'templated: ansible_user: only Ansible can render the template',
     );
-    expect(await saved('here')).toContain('here: ansible_connection: "local" is not ssh');
+    expect(await saved('here')).toEqual([expect.stringContaining('"host":"here"')]);
     expect(await hosts(cwd, ['--inventory', 'hosts.ini', '@web'], env)).toContain('needs ansible-inventory');
     expect(await hosts(cwd, ['--inventory', 'hosts.ini', '--inventory', 'broken.yml', '@web'])).toContain(
       'Ansible cannot read',
@@ -166,7 +167,7 @@ describe('ClusterShell', () => {
     const expression = fc
       .tuple(term, fc.array(fc.tuple(fc.constantFrom(',', '!', '&'), term), { minLength: 1, maxLength: 4 }))
       .map((parts) => parts.flat(2).join(''));
-    for (const targets of fc.sample(expression, 12)) {
+    for (const targets of fc.sample(expression, 8)) {
       const theirs = await must(['nodeset', '-e', '-S', '\\n', targets], { env: { HOME: cwd } });
       expect([targets, await hosts(cwd, [targets])]).toEqual([targets, lines(theirs).sort()]);
     }

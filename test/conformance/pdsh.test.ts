@@ -31,7 +31,13 @@ const edit = (text) =>
     .replace(/^(?:-\w |available rcmd).*\n/gm, '')
     .replace(/(genders file(?: parse error)?|Error matching pattern "[^"]*"):.*|^.*Fatal error\n/gm, '$1');
 const pdsh = (line, { env, ...options } = {}) =>
-  conforms('pdsh', words(line), { files, edit, ...options, env: { PDSH_RCMD_TYPE: 'ssh', ...env } });
+  conforms('pdsh', words(line), {
+    files,
+    edit,
+    contactsNoHost: /^-[qQVL]/.test(line),
+    ...options,
+    env: { PDSH_RCMD_TYPE: 'ssh', ...env },
+  });
 
 describe('targets', () => {
   test.each([

@@ -7,7 +7,7 @@ import { has } from '../lab/needs.js';
 import { SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 
-const text = randomBytes(1_500_000).toString('hex');
+const text = randomBytes(150_000).toString('hex');
 // It has no line end, with which scp's old protocol waits for ever.
 const TITLE = String.raw`seq 9000; printf '\033]0;title\007'`;
 

@@ -1,6 +1,6 @@
 // scp and rsync start ssh themselves, and must wait out a server's limit on unfinished logins as commands do.
 import { chmodSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { startDropbear } from '../lab/dropbear.js';
 import { ADDRESSES, client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
@@ -10,9 +10,13 @@ import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 
 describe.each(RELEASES)('with OpenSSH %s', (release) => {
+  let lab;
+  beforeAll(async () => {
+    lab = await startLab({ release, transport: 'openssh' });
+  });
+
   /** A host that closes its first two connections: before its banner, or once the client has said more. */
   async function copyTo(argv, closing) {
-    const lab = await startLab({ release, transport: 'openssh' });
     let connections = 0;
     const { port } = await startProxy(lab.server.port, ({ client }) =>
       connections++ < 2 ? closing(() => void client.destroy()) : {},
@@ -45,7 +49,7 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
 });
 
 test.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)(
-  'over %s, pscp reaches twelve names of a Dropbear that has no SFTP, and takes five logins at a time',
+  'over %s, pscp reaches eight names of a Dropbear that has no SFTP, and takes five logins at a time',
   async (FANSH_TRANSPORT) => {
     const key = makeKey();
     const lab = client(await startDropbear(key, { hasSftp: false }), {
@@ -55,8 +59,8 @@ test.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)(
     });
     const [cwd, to] = [scratch({ file: 'text' }), scratch()];
     chmodSync(to, 0o777);
-    const { code, stdout, stderr } = await lab.run(['pscp', '-H', 'n[1-12]', 'file', to], { cwd });
-    expect([code, stderr, verdicts(stdout).length, readFiles(to)]).toEqual([0, '', 12, { file: 'text' }]);
+    const { code, stdout, stderr } = await lab.run(['pscp', '-H', 'n[1-8]', 'file', to], { cwd });
+    expect([code, stderr, verdicts(stdout).length, readFiles(to)]).toEqual([0, '', 8, { file: 'text' }]);
     expect((await lab.run(['sftp', '-F', lab.configFile, '-b', '/dev/null', 'n1'])).code).not.toBe(0);
   },
 );

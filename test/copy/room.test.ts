@@ -1,4 +1,4 @@
-// Copies onto a disk of 1 MiB.
+// Copies onto a real disk of 1 MiB. test/decisions/copying has the rest of the cases, on a disk in memory.
 import { randomBytes } from 'node:crypto';
 import { chmodSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
@@ -43,7 +43,6 @@ describe.runIf(has('sandbox'))('with no room for a second copy', () => {
   });
 
   test.each([
-    ['pscp -H a', 'native'],
     ['pscp -H a', 'openssh'],
     ['pscp -H a', 'onlySftp'],
     ['pdcp -S -w a', 'native'],
@@ -56,9 +55,7 @@ describe.runIf(has('sandbox'))('with no room for a second copy', () => {
 
   test.each(
     [
-      ['a shorter file', { file: old }, randomBytes(500 * KB)],
-      ['a longer file', { file: old }, randomBytes(1000 * KB)],
-      ['a file over zeros', { file: Buffer.alloc(700 * KB) }, fresh],
+      ['a longer file over zeros', { file: Buffer.alloc(700 * KB) }, randomBytes(1000 * KB)],
       ['a small file on a full disk', { file: 'old', rest: Buffer.alloc(2 ** 20 - 4096) }, 'newer'],
       ['a file on a disk with no inode left', { file: 'old' }, 'newer', 'nr_inodes=2'],
     ].map(([name, before, file, option]) => ({ name, before, file, option })),
@@ -85,7 +82,6 @@ describe.runIf(has('sandbox'))('with no room for a second copy', () => {
   );
 
   test.each([
-    ['that does not fit in its place either', 'pscp -H a', 1100 * KB, 'native'],
     ['that does not fit, with --in-place', 'fansh copy --in-place a', 1100 * KB, 'native'],
     ['on a server that does not tell its room', 'pscp -H a', 700 * KB, 'noStatvfs'],
   ])('the old file is kept for one %s', async (_, argv, size, lab) => {
@@ -107,22 +103,6 @@ describe.runIf(has('sandbox'))('with no room for a second copy', () => {
     expectFiles(disk, { file: old });
     expect((await send('fansh copy --in-place --sudo a', fresh, disk)).code).toBe(0);
     expectFiles(disk, { file: fresh });
-  });
-
-  test('files that have room one by one, but not all at once, are never overwritten in place', async () => {
-    const tree = () => Object.fromEntries([...'abcd'].map((name) => [name, randomBytes(190 * KB)]));
-    const [disk, files] = [await smallDisk(tree()), tree()];
-    const { code, stderr } = await labs.native.run(['pscp', '-r', '-H', 'a', `${scratch(files)}/.`, disk]);
-    expect([code, stderr]).toEqual([0, '']);
-    expectFiles(disk, files);
-  });
-
-  test('two files do not both count on the same free space', async () => {
-    const disk = await smallDisk({ a: randomBytes(400 * KB), b: randomBytes(400 * KB) });
-    const [before, files] = [readFiles(disk, null), { a: randomBytes(600 * KB), b: randomBytes(600 * KB) }];
-    const { stderr } = await labs.native.run(['pscp', '-r', '-H', 'a', `${scratch(files)}/.`, disk]);
-    const kept = /(\w): No space/.exec(stderr)[1];
-    expectFiles(disk, { ...files, [kept]: before[kept] });
   });
 
   test('downloads follow the same rules, with all hosts on one disk', async () => {

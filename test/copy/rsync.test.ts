@@ -1,7 +1,7 @@
 import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { startLab } from '../lab/lab.js';
+import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { bin } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
@@ -57,4 +57,25 @@ test.runIf(has('sandbox'))('-A gives ssh the password', async () => {
       .code,
   ).toBe(0);
   expect(readFiles('/run/home/labzsh').rsynced).toBe('1');
+});
+
+test('a forced terminal does not come between the two rsyncs', async () => {
+  const to = scratch();
+  const forcing = client(lab.server, { key: lab.key, config: 'RequestTTY force' });
+  expect((await forcing.run(['prsync', '-a', '-H', 'a', 'one', to], { cwd: from })).code).toBe(0);
+  expect(readFiles(to)).toEqual({ one: '1' });
+});
+
+test.each([
+  'ProxyCommand="SSH -W %h:%p b"',
+  "'ProxyCommand SSH -W %h:%p b'",
+  'ProxyCommand=SSH -W %h:%p b',
+  'BatchMode=yes -J b',
+])('-O %s leads through a bastion, whether or not it is quoted for the original', async (option) => {
+  const to = scratch();
+  const forwards = () => lab.server.log().split('server_request_direct_tcpip').length;
+  const before = forwards();
+  const flags = ['-O', option.replace('SSH', `ssh -F ${lab.configFile}`)];
+  expect((await lab.run(['prsync', '-H', 'a', ...flags, 'one', to], { cwd: from })).code).toBe(0);
+  expect([readFiles(to), forwards()]).toEqual([{ one: '1' }, before + 1]);
 });

@@ -13,7 +13,8 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
-import { client, startLab, WAYS } from '../lab/lab.js';
+import { runHere } from '../lab/in-process.js';
+import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy, throttled } from '../lab/proxy.js';
 import { must, verdicts } from '../lab/run.js';
@@ -21,38 +22,38 @@ import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { checksum, smallDisk } from './trees.js';
 
-const data = randomBytes(2_000_000);
+// More than a small disk holds.
+const data = randomBytes(1_100_000);
 const source = join(scratch({ source: data }), 'source');
 
-describe.each(WAYS)('over %s', (transport) => {
-  let lab;
-  beforeAll(async () => {
-    lab = await startLab({ transport });
-  });
-  const send = (destination, ...flags) => lab.run(['pscp', '-H', 'a', ...flags, source, destination]);
-  const slowHost = async (rate) => `127.0.0.1:${(await startProxy(lab.server.port, throttled(rate))).port}`;
+let lab;
+beforeAll(async () => {
+  lab = await startLab();
+});
+const send = (destination, ...flags) => lab.run(['pscp', '-H', 'a', ...flags, source, destination]);
+const slowHost = async (rate) => `127.0.0.1:${(await startProxy(lab.server.port, throttled(rate))).port}`;
 
-  test('a copy takes the same route through a jump host as a command', async () => {
-    const directory = scratch();
-    const before = lab.server.log().match(/direct_tcpip/g)?.length ?? 0;
-    expect((await send(directory, '-O', 'ProxyJump=b')).code).toBe(0);
-    expect(checksum(readFileSync(join(directory, 'source')))).toBe(checksum(data));
-    expect(lab.server.log().match(/direct_tcpip/g).length).toBeGreaterThan(before);
-  });
+describe.each(WAYS)('over %s', (way) => {
+  const env = envOfWay(way);
 
-  test('over a slow link, the file is whole by the time success is reported', async () => {
+  test('through a jump host and a slow link, the file is whole by the time success is reported', async () => {
     const directory = scratch();
-    const session = lab.start(['pscp', '-H', await slowHost(1_500_000), source, directory]);
+    const jumps = () => lab.server.log().split('direct_tcpip').length;
+    const before = jumps();
+    const argv = ['pscp', '-H', await slowHost(1_500_000), '-O', 'ProxyJump=b', source, directory];
+    const session = lab.start(argv, { env });
     await new Promise((resolve) => session.child.stdout.once('data', resolve));
     expect(checksum(readFileSync(join(directory, 'source')))).toBe(checksum(data));
-    expect((await session.done).code).toBe(0);
+    expect([(await session.done).code, jumps() > before]).toEqual([0, true]);
   });
 
   test('Ctrl-C in mid-copy leaves the old file, and no other', async () => {
     const directory = scratch({ source: 'old' });
     const huge = join(scratch({ huge: '' }), 'huge');
     await must(['truncate', '-s', '4G', huge]);
-    const session = lab.start(['pscp', '-H', await slowHost(20_000_000), huge, join(directory, 'source')]);
+    const session = lab.start(['pscp', '-H', await slowHost(20_000_000), huge, join(directory, 'source')], {
+      env,
+    });
     await waitFor(() => readdirSync(directory).length === 2);
     session.child.kill('SIGINT');
     expect((await session.done).code).toBe(4);
@@ -65,15 +66,17 @@ describe.each(WAYS)('over %s', (transport) => {
     const clock = manualClock();
     const session = lab.start(['pslurp', '-t', `${HELD_SECONDS}`, '-H', host, source, 'got'], {
       cwd,
-      env: clock.env,
+      env: { ...env, ...clock.env },
     });
     await waitFor(() => readdirSync(join(cwd, host)).length === 2);
     clock.expire();
     expect((await session.done).code).toBe(3);
     expect(readFiles(cwd)).toEqual({ [`${host}/got`]: 'old' });
   });
+});
 
-  test('a symbolic link at the destination stays, and what it names is replaced', async () => {
+describe('at the destination', () => {
+  test('a symbolic link stays, and what it names is replaced', async () => {
     const directory = scratch({ 'real/file': 'old' });
     symlinkSync('real/file', join(directory, 'link'));
     symlinkSync('real/new', join(directory, 'dangling'));
@@ -83,23 +86,6 @@ describe.each(WAYS)('over %s', (transport) => {
       true,
     ]);
     expect(Object.values(readFiles(directory, null)).map(checksum)).toEqual([checksum(data), checksum(data)]);
-  });
-
-  test('a file that claims to be empty is read to its end', async () => {
-    const cwd = scratch();
-    await lab.run(['pslurp', '-H', 'a', '/proc/version', 'version'], { cwd });
-    expect(readFiles(cwd)).toEqual({ 'a/version': readFileSync('/proc/version', 'utf8') });
-  });
-
-  test('a loop of links is named, and the rest is copied', async () => {
-    const [from, to] = [scratch({ 'tree/file': 'x' }), scratch()];
-    symlinkSync('.', join(from, 'tree/loop'));
-    const { code, stderr } = await lab.run(['pscp', '-r', '-H', 'a', join(from, 'tree'), to]);
-    expect([code, stderr, readFiles(to)]).toEqual([
-      4,
-      expect.stringContaining('tree/loop: a loop'),
-      { 'tree/file': 'x' },
-    ]);
   });
 
   test('a directory keeps its sticky bit, and a new one respects the umask', async () => {
@@ -119,7 +105,8 @@ describe.each(WAYS)('over %s', (transport) => {
     const path = join(directory, 'a/source');
     await must(['setfacl', '--set', 'u::rw,g::-,o::-,u:61002:rw', path]);
     const acl = await must(['getfacl', path]);
-    await send(path);
+    for (const FANSH_TRANSPORT of TRANSPORTS)
+      await lab.run(['pscp', '-H', 'a', source, path], { env: { FANSH_TRANSPORT } });
     await lab.run(['pslurp', '-H', 'a', source, 'source'], { cwd: directory });
     expect([await must(['getfacl', path]), statSync(path).size]).toEqual([acl, data.length]);
   });
@@ -186,29 +173,26 @@ describe.each(WAYS)('over %s', (transport) => {
     });
 
     test("~user is that user's home", async () => {
-      expect((await send(`~labdash/by-${transport}`)).code).toBe(0);
-      expect(statSync(`/run/home/labdash/by-${transport}`).size).toBe(data.length);
+      expect((await send('~labdash/copied')).code).toBe(0);
+      expect(statSync('/run/home/labdash/copied').size).toBe(data.length);
     });
   });
 });
 
 describe('on any transport', () => {
-  let lab;
-  beforeAll(async () => {
-    lab = await startLab();
-  });
-
   test.each([
     ['pscp', '-H', 4, [source]],
     ['prsync', '-H', 4, []],
     ['pdcp', '-w', 1, [source]],
   ])('%s reports a missing source before any host is contacted', async (name, flag, code, others) => {
     const before = lab.server.clients().length;
-    expect(await lab.run([name, flag, 'a', ...others, 'missing', scratch()])).toMatchObject({
-      code,
-      stdout: '',
-      stderr: expect.stringContaining('missing: No such file'),
-    });
+    expect(await runHere([name, flag, 'a', ...others, 'missing', scratch()], { env: lab.env })).toMatchObject(
+      {
+        code,
+        stdout: '',
+        stderr: expect.stringContaining('missing: No such file'),
+      },
+    );
     expect(lab.server.clients()).toHaveLength(before);
   });
 
@@ -241,7 +225,7 @@ describe('on any transport', () => {
 
   test('memory does not grow with the size of the file', async () => {
     const cwd = scratch();
-    await must(['truncate', '-s', '600M', join(cwd, 'huge')]);
+    await must(['truncate', '-s', '250M', join(cwd, 'huge')]);
     const { code, stderr } = await lab.run(
       ['/usr/bin/time', '-f', '%M', 'pscp', '-H', 'a', 'huge', '/dev/null'],
       { cwd },
@@ -250,7 +234,7 @@ describe('on any transport', () => {
   });
 
   test('a terminal gets a progress line that goes away, and a pipe gets none', async () => {
-    const host = `127.0.0.1:${(await startProxy(lab.server.port, throttled(700_000))).port}`;
+    const host = `127.0.0.1:${(await startProxy(lab.server.port, throttled(400_000))).port}`;
     const terminal = await openTerminal(`pscp -H ${host} ${source} /dev/null`, { env: lab.env });
     await terminal.shows(/0\/1 hosts done, 1 running, [\d.]+ MB at/);
     expect(await terminal.shows('[exit 0')).not.toContain('hosts done');

@@ -80,6 +80,32 @@ test.each([
   expect([error ?? made, old]).toEqual([expected, 'old']);
 });
 
+test.each([
+  ['No space left on device', 'old', expect.stringContaining('f: No space left on device')],
+  ['Disk quota exceeded', 'old', expect.stringContaining('f: Disk quota exceeded')],
+  ['Permission denied', 'fresh', undefined],
+])('where the directory takes no other name (%s), the file ends up %s', async (cause, text, error) => {
+  const mktemp = `#!/bin/sh\n[ $# = 1 ] && exec /usr/bin/mktemp -d\necho "mktemp: $2: ${cause}" >&2; exit 1\n`;
+  const there = scratch({ f: 'old' });
+  const before = statSync(join(there, 'f')).ino;
+  const exit = await spread(`${scratch({ f: 'fresh' })}/f`, there, { bin: scratch({ mktemp }) });
+  expect([exit.error, readFiles(there), statSync(join(there, 'f')).ino]).toEqual([
+    error,
+    { f: text },
+    before,
+  ]);
+});
+
+test.each([
+  ['none', 'new', 'no-such-file'],
+  ['f', 'none/f', 'no-such-file'],
+  ['f', 'old/f', undefined],
+])('%s to %s fails with the cause %s', async (source, destination, kind) => {
+  const cwd = scratch({ f: 'f', old: 'old' });
+  const { exitCode, cause } = await spread(`${cwd}/${source}`, destination, { cwd });
+  expect([exitCode, cause?.kind]).toEqual([1, kind]);
+});
+
 test("~user is that user's home, and a variable must be set", async () => {
   const [source, there] = [`${scratch({ f: 'fresh' })}/f`, scratch()];
   // An account that runs builds may have no home. Every Linux has this one.

@@ -21,6 +21,8 @@ test.each([
   ['SLURM_NTASKS=4', 'SLURM_NTASKS cannot be passed to srun'],
   ['--output=f', 'carries the input and output'],
   ['SLURM_JOB_ID=7 SLURM_STDOUTMODE=f', 'carries the input and output'],
+  ['SRUN_OUTPUT=f', 'carries the input and output'],
+  ['SLURM_JOB_ID=7 SRUN_ERROR=f', 'carries the input and output'],
   ['-Jmine', 'by its name'],
   ['--jobid=7', 'use --job'],
   ['--kill-on-bad-exit', 'use --fail-fast'],

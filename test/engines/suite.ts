@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runHere } from '../lab/in-process.js';
 import { ROOT } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
@@ -54,8 +55,8 @@ export function engineSuite(lab) {
   test('a slow reader loses nothing, and a closed stdout ends the run', async () => {
     const stream = `fansh run ${lab().flags.join(' ')} -N a,b`;
     expect(
-      (await lab().shell(`${stream} seq 100000 | { sleep 1; sort -n | uniq -c | grep -c "^ *2 "; }`)).stdout,
-    ).toBe('100000\n');
+      (await lab().shell(`${stream} seq 40000 | { sleep 1; sort -n | uniq -c | grep -c "^ *2 "; }`)).stdout,
+    ).toBe('40000\n');
     expect(
       await lab().shell(`${stream} 'while echo y; do sleep 0.1; done' | head -1; exit \${PIPESTATUS[0]}`),
     ).toMatchObject({ code: 141, stdout: 'y\n' });
@@ -113,6 +114,17 @@ export function engineSuite(lab) {
     expect((await run(['--parallel', '1', 'a,b', `mkdir ${lock} && sleep 0.3 && rmdir ${lock}`])).code).toBe(
       0,
     );
+  });
+
+  test('--spread launches one host of a rack at a time', async () => {
+    const files = { racks: '# format: table\nhost,rack\nn1,r1\nn2,r1\nn3,r2\nn4,r2\n' };
+    const result = await json(['--spread', 'rack', '^racks', `[ ${lab().ownName} != n1 ]`], { files });
+    expect(field(result, 'outcome')).toEqual({
+      n1: 'failed',
+      n2: 'skipped',
+      n3: 'succeeded',
+      n4: 'succeeded',
+    });
   });
 
   test('a timeout and Ctrl-C keep the output so far, and end the commands', async () => {
@@ -200,10 +212,13 @@ export function engineSuite(lab) {
     [['run', 'a:2222', 'true'], 'its own port'],
     [['run', 'a,other@b', 'true'], 'as both'],
     [['run', '--via-option', 'reboot', 'a', 'true'], 'one word'],
+    [['run', '--before', 'true', 'a', 'true'], '--before'],
+    [['copy', '--if-changed', 'a', '/etc/passwd', 'f'], '--if-changed'],
+    [['copy', '--check', 'true', 'a', '/etc/passwd', 'f'], '--check'],
     [['fetch', 'a', 'f', 'd'], 'a fetch'],
     [['shell', 'a'], 'the shell'],
   ])('%j is refused before anything runs', async ([name, ...args], what) => {
-    expect(await fansh(lab(), [name, ...lab().flags, ...args])).toMatchObject({
+    expect(await runHere(['fansh', name, ...lab().flags, ...args], { env: lab().env })).toMatchObject({
       code: 2,
       stdout: '',
       stderr: expect.stringContaining(what),

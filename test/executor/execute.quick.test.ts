@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { execute } from '../../src/executor/execute.js';
+import { withinConnectTimeout } from '../../src/transport/connect-clock.js';
 import { SUCCESS, Unreachable } from '../../src/transport/connection.js';
 
 const targets = (count) => Array.from({ length: count }, (_, index) => ({ host: `h${index}` }));
@@ -21,13 +22,13 @@ test('the window slides: a slow host holds one place, and results keep target or
     running--;
     return SUCCESS;
   };
-  const results = await execute({ targets: targets(20), fanout: 3, job });
+  const results = await execute({ targets: targets(20), parallel: 3, job });
   expect([most, results.map(({ target }) => target)]).toEqual([3, targets(20)]);
 });
 
 test('fail-fast cancels the hosts under way and skips the rest', async () => {
   const job = ({ index, signal }) => (index === 1 ? turn().then(() => FAILURE) : forever(signal));
-  expect(outcomes(await execute({ targets: targets(4), fanout: 2, failFast: true, job }))).toEqual([
+  expect(outcomes(await execute({ targets: targets(4), parallel: 2, failFast: true, job }))).toEqual([
     'cancelled',
     'failed',
     'skipped',
@@ -41,20 +42,19 @@ test('an abort gives every target a result', async () => {
     setImmediate(() => controller.abort());
     return forever(signal);
   };
-  expect(outcomes(await execute({ targets: targets(2), fanout: 1, signal: controller.signal, job }))).toEqual(
-    ['cancelled', 'skipped'],
-  );
+  expect(
+    outcomes(await execute({ targets: targets(2), parallel: 1, signal: controller.signal, job })),
+  ).toEqual(['cancelled', 'skipped']);
 });
 
 test('the connect timeout covers connecting, and the command timeout what follows', async () => {
   const slow = connector(({ index }, { signal }) =>
-    index === 0 ? forever(signal) : Promise.resolve(connection),
+    withinConnectTimeout(10, signal, (limit) => (index === 0 ? forever(limit) : Promise.resolve(connection))),
   );
   const job = (task) => task.connect().then(() => forever(task.signal));
   const results = await execute({
     targets: targets(2),
     connector: slow,
-    connectTimeoutMs: 10,
     commandTimeoutMs: 30,
     job,
   });

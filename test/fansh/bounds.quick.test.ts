@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { ROOT, shell } from '../lab/run.js';
+import { runHere } from '../lab/in-process.js';
+import { ROOT, SYSTEM_PATH, shell } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
 // No host is contacted: this ssh is a wrapper, so it gets every login.
@@ -8,13 +9,20 @@ const inHome = (line) => shell(`PATH=$PWD/bin:$PATH; ${line}`, { cwd, env: { HOM
 
 test.each([
   ['fansh run --password-file /dev/zero a true', 'the limit of 1 MiB'],
-  ['fansh run --password-file - a true </dev/zero', 'the limit of 1 MiB'],
   ['fansh hosts --config /dev/zero a', 'the limit of 32 MiB'],
   ['fansh hosts --from-command yes', 'the limit of 64 MiB'],
   ['pdsh -F /dev/zero -a true', '/dev/zero: larger than the limit of 64 MiB'],
   ['fansh book import /dev/zero', 'the limit of 64 MiB'],
   ['fansh run --script /dev/zero a', 'the limit of 256 MiB'],
   ['fansh book restore /dev/zero', 'the limit of 256 MiB'],
+])('%s is refused', async (line, message) => {
+  const env = { HOME: cwd, PATH: `${cwd}/bin:${SYSTEM_PATH}` };
+  const { code, stderr } = await runHere(line.split(' '), { cwd, env });
+  expect([code > 0, stderr]).toEqual([true, expect.stringContaining(message)]);
+});
+
+test.each([
+  ['fansh run --password-file - a true </dev/zero', 'the limit of 1 MiB'],
   ['fansh book add x a; fansh book remove x </dev/zero', 'longer than 64 KiB'],
 ])('%s is refused', async (line, message) => {
   const { code, stderr } = await inHome(line);

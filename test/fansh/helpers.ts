@@ -4,7 +4,11 @@ import { scratch } from '../lab/scratch.js';
 /** Runs fansh in a new directory that is also its home. */
 export async function fansh(lab, args, { files, ...options } = {}) {
   const cwd = options.cwd ?? scratch(files);
-  const result = await lab.run(['fansh', ...args], { ...options, cwd, env: { HOME: cwd, ...options.env } });
+  const result = await lab.run(['fansh', ...args], {
+    ...options,
+    cwd,
+    env: { HOME: cwd, XDG_STATE_HOME: scratch(), ...options.env },
+  });
   return Object.assign(result, { cwd });
 }
 

@@ -1,14 +1,20 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
-import { lines, run } from '../lab/run.js';
+import { lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { fansh, field } from './helpers.js';
 
+let lab;
+beforeAll(async () => {
+  lab = await startLab();
+});
+
 async function read(argv, text) {
   const cwd = scratch({ f: text });
-  const { code, stdout, stderr } = await run(argv, { cwd, env: { HOME: cwd } });
+  const { code, stdout, stderr } = await runHere(argv, { cwd, env: { HOME: cwd } });
   return code === 0 ? lines(stdout).join(' ') + stderr : `refused: ${lines(stderr)[0].replace(/^\w+: /, '')}`;
 }
 
@@ -60,7 +66,6 @@ test("a table's tags and a host's other names select it", async () => {
 });
 
 test('ansible_host is where a host is reached, also from the list of failures', async () => {
-  const lab = await startLab();
   const files = {
     f: `one ansible_host=127.0.0.11\ntwo ansible_host=127.0.0.12 ansible_port=${lab.server.port}\n`,
   };
@@ -73,7 +78,7 @@ test('ansible_host is where a host is reached, also from the list of failures', 
 
   const env = { HOME: first.cwd };
   await lab.run(['massh', '-f', 'f', '-F', '-c', 'false'], { cwd: first.cwd, env });
-  expect(lines((await run(['ambit', 'results'], { env })).stdout)).toEqual([
+  expect(lines((await runHere(['ambit', 'results'], { env })).stdout)).toEqual([
     '127.0.0.11',
     `127.0.0.12:${lab.server.port}`,
   ]);
@@ -81,7 +86,6 @@ test('ansible_host is where a host is reached, also from the list of failures', 
 });
 
 test('two targets that are one login get one warning', async () => {
-  const lab = await startLab();
   const { stderr, code } = await fansh(lab, ['run', 'a,b,127.0.0.11,127.0.0.12', 'true']);
   expect([code, lines(stderr)]).toEqual([
     0,
@@ -93,7 +97,6 @@ test.each([
   ['pssh', '-H'],
   ['pdsh', '-w'],
 ])('%s takes colons in ranges, and ssh://', async (name, flag) => {
-  const lab = await startLab();
   const { stdout } = await lab.run([name, flag, `127.0.0.[11:12],ssh://c:${lab.server.port}`, 'echo x']);
   expect(stdout.match(/127.0.0.1\d|c:\d+/g).sort()).toEqual([
     '127.0.0.11',

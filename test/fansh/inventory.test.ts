@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { here } from '../hosts/here.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -24,7 +25,7 @@ clusters:
 `;
   const addresses = async (...args) =>
     field(
-      await fansh(client(inner), ['run', '--dry-run', '--json', ...args, 'true'], {
+      await fansh(here(client(inner)), ['run', '--dry-run', '--json', ...args, 'true'], {
         files: { [INVENTORY]: text },
         env: { PORT: '2' },
       }),
@@ -81,16 +82,20 @@ describe.each(TRANSPORTS)('jump hosts over %s', (transport) => {
   }
   const at = (index) => `127.0.0.1:${hops[index].port}`;
 
-  test.each([
-    ['a chain', () => `"${at(0)},${at(1)}"`, [0, 1]],
+  const spellings = [
     ['none', () => '""', []],
+    ['"@alias"', () => '"@alias"', [1]],
+    ['ssh_config_host', () => '{ ssh_config_host: alias }', [1]],
+  ];
+  test.each([
+    // A spelling is read before the transport is chosen, so one transport shows it.
+    ...(transport === 'native' ? spellings : []),
+    ['a chain', () => `"${at(0)},${at(1)}"`, [0, 1]],
     [
       'a hop with its own key',
       () => `{ host: 127.0.0.1, port: ${hops[2].port}, ssh_key: "${hopKey.path}" }`,
       [2],
     ],
-    ['"@alias"', () => '"@alias"', [1]],
-    ['ssh_config_host', () => '{ ssh_config_host: alias }', [1]],
   ])('%s', async (_, jumpHost, expected) => {
     expect(await passed(jumpHost())).toEqual(expected);
   });
@@ -106,12 +111,10 @@ describe.each(TRANSPORTS)('jump hosts over %s', (transport) => {
     expect(await passed(at(0), { args: ['run', '-J', 'none', '@c', 'true'] })).toEqual([]);
   });
 
-  test.each([[['connect', 'a', 'true']], [['fetch', 'a', '/proc/version', 'got']], [['ping', 'a']]])(
-    '%j takes the same way',
-    async (args) => {
-      expect(await passed(at(0), { args })).toEqual([0]);
-    },
-  );
+  const jobs = transport === 'native' ? [[['fetch', 'a', '/proc/version', 'got']], [['ping', 'a']]] : [];
+  test.each([[['connect', 'a', 'true']], ...jobs])('%j takes the same way', async (args) => {
+    expect(await passed(at(0), { args })).toEqual([0]);
+  });
 });
 
 test('--failed-to says which cluster a host is of, where that decides which machine it is', async () => {

@@ -86,13 +86,17 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
   });
 
   test('a slow reader of a stream holds the host back', async () => {
-    const body = `const fleet = new Fleet('a'); let bytes = 0; let most = 0;
-      for await (const event of fleet.stream('head -c 400000000 /dev/zero')) {
-        if (event.type === 'stdout' && bytes === 0) await new Promise((resolve) => setTimeout(resolve, 2000));
-        bytes += event.data?.length ?? 0; most = Math.max(most, process.memoryUsage.rss());
+    const done = `${scratch()}/done`;
+    const body = `const fleet = new Fleet('a'); let bytes = 0; let wasHeld;
+      for await (const event of fleet.stream('head -c 40000000 /dev/zero; touch ${done}')) {
+        if (event.type === 'stdout' && bytes === 0) {
+          await new Promise((resolve) => setTimeout(resolve, 2000));
+          wasHeld = !(await import('node:fs')).existsSync('${done}');
+        }
+        bytes += event.data?.length ?? 0;
       }
-      await fleet.close(); return [bytes, most < 300e6];`;
-    expect(await program(await startLab({ transport }), body)).toEqual([400_000_000, true]);
+      await fleet.close(); return [bytes, wasHeld];`;
+    expect(await program(await startLab({ transport }), body)).toEqual([40_000_000, true]);
   });
 });
 

@@ -2,6 +2,7 @@ import { createConnection } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { ADDRESSES, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, run, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
@@ -111,6 +112,6 @@ test.each([
   [['web1', 'uptime'], 2, /"web1" is not a command/],
   [['completion', 'csh'], 2, /name a shell/],
 ])('fansh %j exits %i', async (args, code, text) => {
-  const result = await run(['fansh', ...args]);
+  const result = await runHere(['fansh', ...args]);
   expect([result.code, result.stdout + result.stderr]).toEqual([code, expect.stringMatching(text)]);
 });

@@ -1,10 +1,10 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { TRANSPORTS } from '../lab/lab.js';
 import { startMachines } from '../lab/machine.js';
 import { has, need } from '../lab/needs.js';
-import { ROOT } from '../lab/run.js';
+import { ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 import { byHost, fansh, field } from './helpers.js';
@@ -156,6 +156,25 @@ describe.runIf(has('sandbox', 'sudo'))('hosts with passwords of their own', () =
     const wrapped = await run(lab, OWN, ['one', 'true'], { env: { PATH: `${script}:${path()}` } });
     expect(byHost(wrapped).one.error).toContain('was not sent: ssh cannot be asked');
     expect(received()).toEqual({ one: [], two: ['login-two'], gate: [] });
+  });
+
+  test.each([
+    ['ansible.cfg', { 'ansible.cfg': '[privilege_escalation]\nbecome_method = su\n' }, {}],
+    ['a variable', {}, { ANSIBLE_BECOME_METHOD: 'su' }],
+  ])('a password for su is not given to sudo, where %s sets the method', async (_, files, env) => {
+    need('ansible');
+    const withoutAnsible = scratch();
+    for (const program of [process.execPath, '/usr/bin/ssh'])
+      symlinkSync(program, join(withoutAnsible, basename(program)));
+    for (const PATH of [`${ROOT}/bin:${SYSTEM_PATH}`, `${ROOT}/bin:${withoutAnsible}`]) {
+      const hostvars = { one: { ansible_become_password: 'for-root' } };
+      const argv = ['-l', 'labsudoer', '--sudo', 'one', 'true'];
+      const result = await run(clientWith(), hostvars, argv, { files, env: { ...env, PATH } });
+      expect([result.stdout + result.stderr, received().one]).toEqual([
+        expect.stringContaining('password'),
+        [],
+      ]);
+    }
   });
 
   test('a dry run, the list of hosts and a broken inventory show none', async () => {

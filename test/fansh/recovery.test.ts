@@ -1,4 +1,5 @@
 // --check and --reboots. A restart is imitated by ending a host's sshd, and starting it with another boot id.
+// test/decisions/restarts has the rules themselves, on a fake clock.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
@@ -34,69 +35,106 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
     }
   });
 
-  describe.each(TRANSPORTS)('over %s', (transport) => {
-    /** The wait ends when the test says so. */
-    function start(args, { files, config } = {}) {
-      const clock = manualClock();
-      const argv = ['fansh', 'run', '--json', '--wait', `${HELD_SECONDS}`, ...args];
-      const session = clientWith({ transport, config }).start(argv, { env: clock.env, cwd: scratch(files) });
-      const timeUp = async () => {
-        await waitFor(() => clock.expire() ?? session.child.exitCode !== null);
-        return byHost(await session.done);
-      };
-      return { ...session, timeUp };
-    }
+  /** The wait ends when the test says so. */
+  function start(args, { files, transport } = {}) {
+    const clock = manualClock();
+    const argv = ['fansh', 'run', '--json', '--wait', `${HELD_SECONDS}`, ...args];
+    const session = clientWith({ transport }).start(argv, { env: clock.env, cwd: scratch(files) });
+    const timeUp = async () => {
+      await waitFor(() => clock.expire() ?? session.child.exitCode !== null);
+      return byHost(await session.done);
+    };
+    return { ...session, timeUp };
+  }
 
-    test('the next batch waits for the check, which is repeated, and whose output is not shown', async () => {
-      const session = start(['--batch', '1', '--check', CHECK, 'one,two', `${NOTE}; echo done`]);
-      await waitFor(() => count(one, 'checks') >= 3);
-      expect(sent()).toEqual([1, 0]);
-      for (const machine of [one, two]) setHealth(machine, 'well');
-      const result = await session.done;
-      expect([result.code, field(result, 'stdout'), sent()]).toEqual([
-        0,
-        { one: 'done\n', two: 'done\n' },
-        [1, 1],
-      ]);
-    });
+  test('the next batch waits for the check, which is repeated, and whose output is not shown', async () => {
+    const session = start(['--batch', '1', '--check', CHECK, 'one,two', `${NOTE}; echo done`]);
+    await waitFor(() => count(one, 'checks') >= 3);
+    expect(sent()).toEqual([1, 0]);
+    for (const machine of [one, two]) setHealth(machine, 'well');
+    const result = await session.done;
+    expect([result.code, field(result, 'stdout'), sent()]).toEqual([
+      0,
+      { one: 'done\n', two: 'done\n' },
+      [1, 1],
+    ]);
+  });
 
-    test('a check that never passes fails the host with its last output, and stops the rollout', async () => {
-      const session = start([
-        '--batch',
-        '1',
-        '--max-failures',
-        '0',
-        '--timeout',
-        `${HELD_SECONDS + 1}`,
-        '--check',
-        CHECK,
-        'one,two',
-        NOTE,
-      ]);
-      await waitFor(() => count(one, 'checks') >= 1);
-      setHealth(one, 'degraded');
-      const before = count(one, 'checks');
-      await waitFor(() => count(one, 'checks') >= before + 2);
-      expect([await session.timeUp(), sent()]).toMatchObject([
-        {
-          one: {
-            outcome: 'failed',
-            stderr: 'degraded\n',
-            error: expect.stringMatching(/did not pass .*exit code 1.*: degraded/),
-          },
-          two: { outcome: 'skipped' },
+  test('a check that never passes fails the host with its last output, and stops the rollout', async () => {
+    const session = start([
+      '--batch',
+      '1',
+      '--max-failures',
+      '0',
+      '--timeout',
+      `${HELD_SECONDS + 1}`,
+      '--check',
+      CHECK,
+      'one,two',
+      NOTE,
+    ]);
+    await waitFor(() => count(one, 'checks') >= 1);
+    setHealth(one, 'degraded');
+    const before = count(one, 'checks');
+    await waitFor(() => count(one, 'checks') >= before + 2);
+    expect([await session.timeUp(), sent()]).toMatchObject([
+      {
+        one: {
+          outcome: 'failed',
+          stderr: 'degraded\n',
+          error: expect.stringMatching(/did not pass .*exit code 1.*: degraded/),
         },
-        [1, 0],
-      ]);
-    });
+        two: { outcome: 'skipped' },
+      },
+      [1, 0],
+    ]);
+  });
 
+  test('a host whose script is ended by the shutdown succeeds once it is back', async () => {
+    const session = start(['--reboots', '--script', 'script', 'one'], {
+      files: { script: `#!/bin/sh\n${NOTE}; kill $$` },
+    });
+    await hasRun(one);
+    const before = logins(one);
+    await waitFor(() => logins(one) > before);
+    await one.goDown();
+    await one.comeUp();
+    expect([(await session.done).code, sent()]).toEqual([0, [1, 0]]);
+  });
+
+  test('a host fails that comes back with the same boot id, and so does one that stays away', async () => {
+    const session = start(['--reboots', '--retries', '3', '--check', CHECK, 'one,two', HANG]);
+    await Promise.all([one, two].map(hasRun));
+    await Promise.all([one.goDown(), two.goDown()]);
+    const before = logins(one);
+    await one.comeUp({ bootId: null });
+    await waitFor(() => logins(one) > before + 1);
+    const results = await session.timeUp();
+    await two.comeUp();
+    expect([results, sent(), count(one, 'checks')]).toMatchObject([
+      {
+        one: { outcome: 'failed', error: expect.stringContaining('did not restart') },
+        two: { outcome: 'failed', error: expect.stringContaining('was not back') },
+      },
+      [1, 1],
+      0,
+    ]);
+  });
+
+  test('Ctrl-C ends the wait', async () => {
+    const session = start(['--reboots', 'one', NOTE]);
+    await hasRun(one);
+    session.child.kill('SIGINT');
+    const result = await session.done;
+    expect([result.code, field(result, 'outcome'), sent()]).toEqual([130, { one: 'cancelled' }, [1, 0]]);
+  });
+
+  describe.each(TRANSPORTS)('over %s', (transport) => {
     test('a check that hangs is ended, and one after a failed command never runs', async () => {
-      const session = start([
-        '--check',
-        `${CHECK}; exec sleep 600`,
-        'one,two',
-        `${NOTE}; [ $MACHINE = ${one.directory} ]`,
-      ]);
+      const session = start(
+        ['--check', `${CHECK}; exec sleep 600`, 'one,two', `${NOTE}; [ $MACHINE = ${one.directory} ]`],
+        { transport },
+      );
       await waitFor(() => count(one, 'checks') && session.stdout());
       expect([await session.timeUp(), count(two, 'checks'), sent()]).toMatchObject([
         {
@@ -122,6 +160,7 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
         ],
         {
           files: { secret: 'sudo-one' },
+          transport,
         },
       );
       await waitFor(() => count(one, 'checks'));
@@ -132,20 +171,22 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
     });
 
     test.each([
-      ['ends with 0', NOTE, {}],
       ['is cut', HANG, {}],
       ['dies of a signal', `${NOTE}; kill $$`, {}],
       ['hangs on a link that has died silently', HANG, { silently: true }],
     ])('a host whose command %s succeeds once it is back and well', async (_, command, how) => {
-      const session = start([
-        '--batch',
-        '1',
-        '--reboots',
-        '--check',
-        CHECK,
-        'one,two',
-        `[ $MACHINE = ${two.directory} ] && exit 3; ${command}`,
-      ]);
+      const session = start(
+        [
+          '--batch',
+          '1',
+          '--reboots',
+          '--check',
+          CHECK,
+          'one,two',
+          `[ $MACHINE = ${two.directory} ] && exit 3; ${command}`,
+        ],
+        { transport },
+      );
       await hasRun(one);
       await one.goDown(how);
       await one.comeUp();
@@ -155,47 +196,6 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
       expect([byHost(await session.done), sent()]).toMatchObject([
         { one: { outcome: 'succeeded', exitCode: 0 }, two: { outcome: 'failed', exitCode: 3, error: null } },
         [1, 0],
-      ]);
-    });
-
-    test('so does one whose script is ended by the shutdown', async () => {
-      const session = start(['--reboots', '--script', 'script', 'one'], {
-        files: { script: `#!/bin/sh\n${NOTE}; kill $$` },
-      });
-      await hasRun(one);
-      const before = logins(one);
-      await waitFor(() => logins(one) > before);
-      await one.goDown();
-      await one.comeUp();
-      expect([(await session.done).code, sent()]).toEqual([0, [1, 0]]);
-    });
-
-    test('a host fails that comes back with the same boot id, and so does one that stays away', async () => {
-      const session = start(['--reboots', '--retries', '3', '--check', CHECK, 'one,two', HANG]);
-      await Promise.all([one, two].map(hasRun));
-      await Promise.all([one.goDown(), two.goDown()]);
-      const before = logins(one);
-      await one.comeUp({ bootId: null });
-      await waitFor(() => logins(one) > before + 1);
-      const results = await session.timeUp();
-      await two.comeUp();
-      expect([results, sent(), count(one, 'checks')]).toMatchObject([
-        {
-          one: { outcome: 'failed', error: expect.stringContaining('did not restart') },
-          two: { outcome: 'failed', error: expect.stringContaining('was not back') },
-        },
-        [1, 1],
-        0,
-      ]);
-    });
-
-    test('a host whose boot cannot be told is not sent the command', async () => {
-      writeFileSync(join(one.directory, 'boot_id'), '');
-      const results = byHost(await start(['--reboots', 'one', NOTE]).done);
-      writeFileSync(join(one.directory, 'boot_id'), 'again\n');
-      expect([results.one.error, sent()]).toEqual([
-        expect.stringContaining('the command was not sent'),
-        [0, 0],
       ]);
     });
 
@@ -209,16 +209,16 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
         '--json',
         '--reboots',
         '--wait',
-        '87',
+        `${HELD_SECONDS}`,
         '--password-file',
         '-',
         'one',
         `${NOTE}; echo '; false' >>${judge}`,
       ];
-      const config = 'PubkeyAuthentication no\nNumberOfPasswordPrompts 1';
+      const config = 'PubkeyAuthentication no';
       const session = clientWith({ transport, config }).start(argv, {
         input: 'login-one',
-        env: { ...clock.env, LAB_CLOCK_MS: '29000' },
+        env: { ...clock.env, LAB_CLOCK_MS: '45000' },
       });
       const timer = setInterval(() => clock.expire(), 200);
       const result = await session.done.finally(() => clearInterval(timer));
@@ -228,14 +228,6 @@ describe.runIf(has('sandbox', 'sudo'))('after the command', () => {
         3,
         [1, 0],
       ]);
-    });
-
-    test('Ctrl-C ends the wait', async () => {
-      const session = start(['--reboots', 'one', NOTE]);
-      await hasRun(one);
-      session.child.kill('SIGINT');
-      const result = await session.done;
-      expect([result.code, field(result, 'outcome'), sent()]).toEqual([130, { one: 'cancelled' }, [1, 0]]);
     });
 
     test("a library's fleet does not keep the link of a host that has restarted", async () => {

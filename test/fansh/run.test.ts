@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines } from '../lab/run.js';
@@ -334,7 +335,8 @@ test.each([
   ['--exclude a a true', 'no host is selected'],
   ['@nothing true', '"nothing" is not a cluster'],
 ])('fansh run %s exits 2', async (line, message) => {
-  expect(await run(line.split(' ').filter(Boolean))).toMatchObject({
+  const argv = ['fansh', 'run', ...line.split(' ').filter(Boolean)];
+  expect(await runHere(argv, { cwd: scratch(), env: lab.env })).toMatchObject({
     code: 2,
     stdout: '',
     stderr: expect.stringContaining(message),

@@ -3,7 +3,9 @@ import { expect, test } from 'vitest';
 import { expand } from '../../src/hosts/expand.js';
 import { readInventory } from '../../src/inventory/inventory.js';
 import { TargetReader } from '../../src/inventory/targets.js';
-import { lines, run } from '../lab/run.js';
+import { here } from '../hosts/here.js';
+import { runHere } from '../lab/in-process.js';
+import { lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { fansh, INVENTORY } from './helpers.js';
 
@@ -39,6 +41,7 @@ test.each([
     'could mean n10, which is none of the hosts, or n0 and n1. Those are left out',
   ],
   ['n[01-05]!n3', 0, 'n01 n02 n03 n04 n05', '"!n3" matches none of the hosts'],
+  ['n[1-5]&n[23]', 0, '', '"&n[23]" matches none of the hosts'],
   ['^typo', 0, 'n01 n02', '"!n1" matches none of the hosts'],
   ['n[1-3]!n3!n[2-3]', 0, 'n1', ''],
   ['n[08-11]!n[8-10]', 0, 'n08 n09 n11', '"n8" matches none of the hosts. Did you mean n08?'],
@@ -59,7 +62,7 @@ test.each([
   ['@gpu&&rack', 0, 'g2', ''],
 ])('fansh hosts %s', async (line, status, hosts, message) => {
   const env = { PDSH_GENDERS_FILE: './genders' };
-  const { code, stdout, stderr } = await fansh({ run }, ['hosts', ...line.split(' ')], { files, env });
+  const { code, stdout, stderr } = await fansh(here(), ['hosts', ...line.split(' ')], { files, env });
   expect([code, lines(stdout).join(' '), stderr]).toEqual([
     status,
     hosts,
@@ -74,7 +77,7 @@ const reader = () =>
   );
 
 test('only the first terms that match nothing get a suggestion, which looks at every host', async () => {
-  const { stderr } = await fansh({ run }, ['hosts', 'n1', '--exclude', expand('n[10-21]').join()]);
+  const { stderr } = await fansh(here(), ['hosts', 'n1', '--exclude', expand('n[10-21]').join()]);
   expect([lines(stderr).length, stderr.match(/Did you mean/g).length]).toEqual([12, 10]);
 });
 
@@ -125,12 +128,12 @@ test('more ! terms look at the hosts no more often', () => {
 
 test('a login that is left blank in the inventory gets a warning, and null does not', async () => {
   const cwd = scratch({ file: 'clusters:\n  c:\n    user:\n    port: null\n    nodes: [a]\n' });
-  expect(await run(['fansh', 'hosts', '--config', 'file', '@c'], { cwd })).toMatchObject({
+  expect(await runHere(['fansh', 'hosts', '--config', 'file', '@c'], { cwd })).toMatchObject({
     stdout: 'a\n',
     stderr: expect.stringMatching(/^fansh: file:3: clusters.c.user: it has no value, [^\n]*\n$/),
   });
 });
 
 test("a user's name may have combining accents, as macOS writes them", async () => {
-  expect((await run(['fansh', 'hosts', 'rene\u0301@a'])).stdout).toBe('rene\u0301@a\n');
+  expect((await runHere(['fansh', 'hosts', 'rene\u0301@a'])).stdout).toBe('rene\u0301@a\n');
 });

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { here } from '../hosts/here.js';
 import { startLab } from '../lab/lab.js';
 import { scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
@@ -65,7 +66,8 @@ test.each([
   [['--paralel', '2', 'a', 'true'], 2, 'Did you mean --parallel?'],
   [['^hosts.txt', '--tag', 'prdo', 'true'], 2, 'Did you mean prod?'],
 ])('run %j gets a hint', async (args, code, hint) => {
-  expect(await fansh(lab, ['run', ...args], { files })).toMatchObject({
+  const runner = code === 2 || args.includes('--dry-run') ? here(lab) : lab;
+  expect(await fansh(runner, ['run', ...args], { files })).toMatchObject({
     code,
     stderr: hint && expect.stringContaining(hint),
   });

@@ -2,6 +2,7 @@ import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
+import { startMachines } from '../lab/machine.js';
 import { has } from '../lab/needs.js';
 import { ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
@@ -16,24 +17,79 @@ const files = {
 };
 const SUDOER = ['--sudo', '-l', 'labsudoer', '--password-file', 'right'];
 
-describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (transport) => {
-  let lab;
-  beforeAll(async () => {
-    lab = await startLab({ transport, sshd: { config: 'PasswordAuthentication yes' } });
-  });
-  const onA = async (flags, command, options = {}) =>
-    byHost(await fansh(options.lab ?? lab, ['run', '--json', ...flags, 'a', command], { files, ...options }))
-      .a;
+let lab;
+beforeAll(async () => {
+  lab = await startLab({ sshd: { config: 'PasswordAuthentication yes' } });
+});
+const onA = async (flags, command, options = {}) =>
+  byHost(await fansh(options.lab ?? lab, ['run', '--json', ...flags, 'a', command], { files, ...options })).a;
 
-  test.each([
-    ['labsudoer', ['--password-file', 'right']],
-    ['labsudoer', ['--password-file', 'utf16', '--ssh-option', 'PubkeyAuthentication=no']],
-    ['labnopasswd', ['--password-file', 'right']],
-    ['labnopasswd', []],
-  ])('as %s with %j runs as root, and the command gets only its own input', async (user, flags) => {
+/** Runs one command under sudo as each of these users, and resolves to their results in the same order. */
+async function asEach(users, flags, command, options) {
+  const targets = users.map((user) => `${user}@a`);
+  const argv = ['run', '--json', '--sudo', ...flags, targets.join(), command];
+  const results = byHost(await fansh(lab, argv, { files, ...options }));
+  return targets.map((target) => results[target]);
+}
+
+const RIGHT = ['--password-file', 'right'];
+const RAN_AS_ROOT = { outcome: 'succeeded', stdout: 'root\ninput\n', stderr: '' };
+const failed = (why) => ({ outcome: 'failed', stdout: '', ...why });
+
+describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
+  const env = { FANSH_TRANSPORT };
+
+  test('a command runs as root and gets only its own input, unless sudo refuses its user', async () => {
+    const users = ['labsudoer', 'labnopasswd', 'labbash'];
     expect(
-      await onA(['--sudo', '--stdin', '-l', user, ...flags], 'id -un; cat', { input: 'input\n' }),
-    ).toMatchObject({ outcome: 'succeeded', stdout: 'root\ninput\n', stderr: '' });
+      await asEach(users, ['--stdin', ...RIGHT], 'id -un; cat', { env, input: 'input\n' }),
+    ).toMatchObject([
+      RAN_AS_ROOT,
+      RAN_AS_ROOT,
+      failed({ stderr: expect.stringContaining('not in the sudoers file') }),
+    ]);
+  });
+
+  test('a wrong password fails the host', async () => {
+    expect(await asEach(['labsudoer'], ['--password-file', 'wrong'], 'echo ran', { env })).toMatchObject([
+      failed({ error: 'sudo: wrong password' }),
+    ]);
+  });
+
+  test('with --pty', async () => {
+    expect((await onA([...SUDOER, '--pty'], 'id -un', { env })).stdout).toMatch(/^root\r+\n$/);
+  });
+
+  test('a user who may run only id can run it, with or without a password', async () => {
+    const ran = { exitCode: 0, stdout: '0\n', stderr: '' };
+    expect(await asEach(['labdash', 'labzsh'], RIGHT, 'id -u', { env })).toMatchObject([ran, ran]);
+  });
+
+  test('copy reaches what only root can', async () => {
+    const closed = scratch({ script: 'old' });
+    chmodSync(closed, 0o700);
+    expect((await fansh(lab, ['copy', ...SUDOER, 'a', 'script', closed], { files, env })).code).toBe(0);
+    expect(readFiles(closed)).toEqual({ script: files.script });
+  });
+});
+
+describe.runIf(has('sandbox', 'sudo'))('on any transport', () => {
+  test('one password from a UTF-16 file serves the login and sudo', async () => {
+    const flags = ['--stdin', '--password-file', 'utf16', '--ssh-option', 'PubkeyAuthentication=no'];
+    expect(await asEach(['labsudoer'], flags, 'id -un; cat', { input: 'input\n' })).toMatchObject([
+      RAN_AS_ROOT,
+    ]);
+  });
+
+  test('with no password, only a user who needs none runs the command; two lines pass through tcsh', async () => {
+    const users = ['labnopasswd', 'labtcsh', 'labsudoer', 'labdash'];
+    const ran = { ...RAN_AS_ROOT, stdout: 'root\nit!s\ninput\n' };
+    expect(await asEach(users, ['--stdin'], "id -un\necho 'it!s'; cat", { input: 'input\n' })).toMatchObject([
+      ran,
+      ran,
+      failed({ error: 'sudo asks for a password, and none was given' }),
+      failed({ exitCode: 1 }),
+    ]);
   });
 
   test('a command that imitates the prompt is not given the password', async () => {
@@ -45,37 +101,17 @@ describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (transport) =
     });
   });
 
-  test.each([
-    ['labsudoer', ['--password-file', 'wrong'], { error: 'sudo: wrong password' }],
-    ['labsudoer', [], { error: 'sudo asks for a password, and none was given' }],
-    ['labbash', ['--password-file', 'right'], { stderr: expect.stringContaining('not in the sudoers file') }],
-  ])('as %s with %j fails, and says why', async (user, flags, why) => {
-    expect(await onA(['--sudo', '-l', user, ...flags], 'echo ran')).toMatchObject({
-      outcome: 'failed',
-      stdout: '',
-      ...why,
-    });
-  });
-
-  test('with --pty, with --script, and as another user', async () => {
-    expect((await onA([...SUDOER, '--pty'], 'id -un')).stdout).toMatch(/^root\r+\n$/);
-    expect((await onA([...SUDOER, '--script', 'script'], 'unused')).stdout).toBe('root\n');
-    expect((await onA([...SUDOER.slice(1), '--sudo-user', 'nobody'], 'id -un')).stdout).toBe('nobody\n');
+  test('with --script, and as another user', async () => {
+    const flags = [...SUDOER.slice(1), '--sudo-user', 'nobody', '--script', 'script'];
+    expect((await onA(flags, 'unused')).stdout).toBe('nobody\n');
   });
 
   test.each([
-    ['labdash', 'id -u', [], { exitCode: 0, stdout: '0\n', stderr: '' }],
-    ['labdash', 'id -u', ['--password-file', 'right'], { exitCode: 0, stdout: '0\n', stderr: '' }],
-    ['labzsh', 'id -u', ['--password-file', 'right'], { exitCode: 0, stdout: '0\n', stderr: '' }],
-    [
-      'labdash',
-      'uname',
-      ['--password-file', 'right'],
-      { stderr: expect.stringContaining("'/usr/bin/uname'") },
-    ],
-    ['labdash', 'id -u; id -u', [], { exitCode: 1, stdout: '' }],
-  ])('%s, who may run only id: %j with %j', async (user, command, flags, expected) => {
-    expect(await onA(['--sudo', '-l', user, ...flags], command)).toMatchObject(expected);
+    ['id -u', [], { exitCode: 0, stdout: '0\n', stderr: '' }],
+    ['uname', RIGHT, { stderr: expect.stringContaining("'/usr/bin/uname'") }],
+    ['id -u; id -u', [], { exitCode: 1, stdout: '' }],
+  ])('a user who may run only id: %j with %j', async (command, flags, expected) => {
+    expect(await asEach(['labdash'], flags, command)).toMatchObject([expected]);
   });
 
   test('a command that fails under sudo is not run again', async () => {
@@ -84,36 +120,26 @@ describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (transport) =
     expect(readdirSync(directory)).toHaveLength(1);
   });
 
-  test('two lines pass through tcsh', async () => {
-    expect(await onA(['--sudo', '-l', 'labtcsh'], "id -un\necho 'it!s'")).toMatchObject({
-      stdout: 'root\nit!s\n',
-      stderr: '',
-    });
-  });
-
   test("sudo-rs's frame around the prompt leaves no trace", async () => {
     // The real sudo does the work, with the prompt that sudo-rs makes of ours.
     const framing = scratch({
       sudo: '#!/bin/sh\nprompt=$3; shift 3; exec /usr/bin/sudo -S -p "[sudo: $prompt] Password: " "$@"\n',
     });
-    const framed = await startLab({ transport, sshd: { config: `SetEnv PATH=${framing}:${SYSTEM_PATH}` } });
+    const framed = await startLab({ sshd: { config: `SetEnv PATH=${framing}:${SYSTEM_PATH}` } });
     expect(await onA(SUDOER, 'id -un; echo e >&2', { lab: framed })).toMatchObject({
       stdout: 'root\n',
       stderr: 'e\n',
     });
   });
 
-  test('copy and fetch reach what only root can, and a refusal copies nothing', async () => {
+  test('a refusal copies nothing, and fetch reaches what only root can', async () => {
     const closed = scratch({ script: 'old' });
     chmodSync(closed, 0o700);
     const copy = (...flags) => fansh(lab, ['copy', ...flags, 'a', 'script', closed], { files });
     expect((await copy(...SUDOER.with(4, 'wrong'))).stdout).toContain('sudo: wrong password');
     expect((await copy('-l', 'labsudoer')).code).toBe(1);
-    expect(readFiles(closed)).toEqual({ script: 'old' });
-    expect((await copy(...SUDOER)).code).toBe(0);
-    expect(readFiles(closed)).toEqual({ script: files.script });
     const { code, cwd } = await fansh(lab, ['fetch', ...SUDOER, 'a', `${closed}/s*`, 'got'], { files });
-    expect([code, readFiles(join(cwd, 'got'))]).toEqual([0, { 'a/script': files.script }]);
+    expect([code, readFiles(join(cwd, 'got'))]).toEqual([0, { 'a/script': 'old' }]);
   });
 
   test('the library runs and copies as another user', async () => {
@@ -131,10 +157,16 @@ describe.runIf(has('sandbox', 'sudo')).each(TRANSPORTS)('over %s', (transport) =
     expect(readFileSync(`${open}/new/script`, 'utf8')).toBe(files.script);
     expect(statSync(`${open}/new/script`).uid).toBe(statSync('/run/home/labvictim').uid);
   });
+
+  test("bssh -S does not show sudo's stars for the keys of a password", async () => {
+    const { clientWith } = await startMachines(['one'], { sudoers: 'Defaults pwfeedback' });
+    const argv = ['bssh', '-N', '-S', '-H', 'labsudoer@one', 'sudo id -un'];
+    expect((await clientWith().run(argv, { input: 'sudo-one\n' })).stdout).toMatch(/^root\r?\n$/);
+  });
 });
 
 test.runIf(has('sandbox'))('--sudo and --password ask once, on the terminal', async () => {
-  const { env } = await startLab({ sshd: { config: 'PasswordAuthentication yes' } });
+  const { env } = lab;
   const terminal = await openTerminal(
     'fansh run --sudo --password --ssh-option PubkeyAuthentication=no -l labsudoer a,b id -un',
     { env },

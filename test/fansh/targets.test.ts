@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { here } from '../hosts/here.js';
 import { lines, run } from '../lab/run.js';
 import { fansh, INVENTORY } from './helpers.js';
 
@@ -16,10 +17,10 @@ clusters:
   'massh/hosts.old': 'm[1..2]\n',
 };
 
-async function hosts(line, options = {}) {
+async function hosts(line, options = {}, runner = here()) {
   const env = { PDSH_GENDERS_FILE: './genders', ...options.env };
   const { code, stdout, stderr } = await fansh(
-    { run },
+    runner,
     ['hosts', ...[line].flat().flatMap((words) => (line === words ? words.split(' ') : words))],
     { files, ...options, env },
   );
@@ -99,7 +100,7 @@ clusters:
   web: { user: w, tags: [front], nodes: [a, b] }
   all: { user: x, port: 2, tags: prod, nodes: ["@web!b", c, "@web&a"] }
 `;
-  const { stdout } = await fansh({ run }, ['hosts', '--json', '@all'], { files: { [INVENTORY]: text } });
+  const { stdout } = await fansh(here(), ['hosts', '--json', '@all'], { files: { [INVENTORY]: text } });
   expect(lines(stdout).map((line) => JSON.parse(line))).toMatchObject([
     { host: 'a', address: 'a', user: 'w', port: 2, tags: ['front', 'prod'], jumpHost: null },
     { host: 'c', user: 'x', port: 2, tags: ['prod'] },
@@ -107,15 +108,19 @@ clusters:
   expect(await hosts('a --json', { files: { [INVENTORY]: text } })).toContain('"user":"w","port":1');
 });
 
-test('100,000 nodes with merged settings fit in a small heap', async () => {
-  const nodes = Array.from({ length: 100_000 }, (_, index) => `      - { <<: *d, host: n${index} }\n`);
+test('25,000 nodes with merged settings fit in a small heap', async () => {
+  const nodes = Array.from({ length: 25_000 }, (_, index) => `      - { <<: *d, host: n${index} }\n`);
   const text = `defaults: &d { user: u, port: 22 }\nclusters:\n  c:\n    nodes:\n${nodes.join('')}`;
   expect(
-    await hosts('@c --count', {
-      files: { [INVENTORY]: text },
-      env: { NODE_OPTIONS: '--max-old-space-size=250' },
-    }),
-  ).toBe('100000');
+    await hosts(
+      '@c --count',
+      {
+        files: { [INVENTORY]: text },
+        env: { NODE_OPTIONS: '--max-old-space-size=64' },
+      },
+      { run },
+    ),
+  ).toBe('25000');
 });
 
 describe('the inventory', () => {

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { here } from '../hosts/here.js';
 import { separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { need } from '../lab/needs.js';
 import { lines, ROOT } from '../lab/run.js';
@@ -32,13 +33,14 @@ const FILES = {
     },
   }),
 };
-let [lab, homes] = [];
+let lab;
+let homes;
 beforeAll(async () => {
   homes = scratch();
   lab = await startLab({ sshd: { config: separateHomes(homes) } });
 });
-const run = (args, options) =>
-  fansh(lab, ['run', '--json', '--template', ...args], { files: FILES, ...options });
+const run = (args, options, runner = lab) =>
+  fansh(runner, ['run', '--json', '--template', ...args], { files: FILES, ...options });
 
 test.each(TRANSPORTS)(
   'a value stays text in a command and a check, in any quotes, over %s',
@@ -56,13 +58,18 @@ test.each(TRANSPORTS)(
 );
 
 test.each([
+  [['--inventory', 'listing', '@all', 'echo {vars.port}'], { d: 'echo 80' }],
+  [['@outer', '--filter', 'c', 'echo {vars.role}'], { c: 'echo outer' }],
+])('%j finds its variable', async (args, actions) => {
+  expect(field(await run(['--dry-run', ...args], {}, here(lab)), 'action')).toEqual(actions);
+});
+
+test.each([
   [
     ['^table.csv', 'echo {vars.rack_unit} {vars.Rack Unit} {vars.role}'],
     { b: `u 1 u 1 ${ODD}\n`, d: 'u2 u2 db\n' },
   ],
-  [['--inventory', 'listing', '@all', 'echo {vars.port}'], { d: '80\n' }],
   [['b', 'V=v; echo $V{vars.only} "$V{vars.only}"'], { b: 'vb vb\n' }],
-  [['@outer', '--filter', 'c', 'echo {vars.role}'], { c: 'outer\n' }],
   [['--script', 'script', 'b', '{vars.role}'], { b: `${ODD}\n` }],
 ])('%j', async (args, printed) => {
   expect(
@@ -70,7 +77,7 @@ test.each([
   ).toEqual(printed);
 });
 
-test.concurrent.for([
+test.for([
   ['@web', 'echo {vars.only}', 'there is no variable "only" for a'],
   ['@web', 'echo {vars.constructor}', 'there is no variable'],
   ['@web', 'echo {vars.list}', 'list is not a single value'],
@@ -84,29 +91,24 @@ test.concurrent.for([
   ['@all', 'echo {vars.hidden}', 'hidden is a password'],
   ['@all', 'echo {vars.later}', 'only Ansible can render'],
 ])('on %s, %j runs nowhere', async ([targets, command, why], { expect }) => {
-  const result = await run([
-    ...(targets === '@all' ? ['--inventory', 'listing'] : []),
-    '-o',
-    'out',
-    targets,
-    command,
-  ]);
+  const inventory = targets === '@all' ? ['--inventory', 'listing'] : [];
+  const result = await run([...inventory, '-o', 'out', targets, command], {}, here(lab));
   expect(result).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(why) });
   expect([existsSync(join(result.cwd, 'out')), result.stderr.includes('secret')]).toEqual([false, false]);
 });
 
-test.each(TRANSPORTS)('in the paths of a copy a value is no pattern, over %s', async (FANSH_TRANSPORT) => {
+test('in the paths of a copy a value is no pattern', async () => {
   const files = {
-    'hosts.csv': `hostname,file,to\na,x*,${FANSH_TRANSPORT} 1\nb,xy,${FANSH_TRANSPORT} 2\n`,
+    'hosts.csv': 'hostname,file,to\na,x*,to 1\nb,xy,to 2\n',
     'x*': 'star',
     xy: 'plain',
   };
   const script = `fansh copy --template --parents ^hosts.csv '{vars.file}' xy '{vars.to}' && fansh fetch --template ^hosts.csv '{vars.to}/{vars.file}' 'got/{vars.to}'`;
   const cwd = scratch(files);
-  expect((await lab.shell(script, { cwd, env: { FANSH_TRANSPORT } })).code).toBe(0);
+  expect((await lab.shell(script, { cwd })).code).toBe(0);
   expect(readFiles(join(cwd, 'got'))).toEqual({
-    [`${FANSH_TRANSPORT} 1/x*`]: 'star',
-    [`${FANSH_TRANSPORT} 2/xy`]: 'plain',
+    'to 1/x*': 'star',
+    'to 2/xy': 'plain',
   });
 });
 
@@ -119,7 +121,7 @@ test('the library fills templates in, and throws before anything runs', async ()
       await said(fleet.run('printf %s {vars.only}', { template: true }));
       await said(fleet.run('printf %s {vars.only}'));
       await said(fleet.upload('listing', 'to-{vars.only}', { template: true, hosts: 'b' }));
-      await said(fleet.upload('listing', 'x', { check: 'true' }));
+      await said(fleet.upload('listing', 'x', { reboots: true }));
       await fleet.close();
     })()`;
   const cwd = scratch({ ...FILES, [INVENTORY]: `confirm_above: 0\n${FILES[INVENTORY]}` });
@@ -128,12 +130,12 @@ test('the library fills templates in, and throws before anything runs', async ()
     'there is no variable "only" for c',
     '{vars.only},{vars.only}',
     'succeeded',
-    'check and reboots go with a command, not with a copy',
+    'reboots goes with a command, not with a copy',
   ]);
   expect(readdirSync(join(homes, '127.0.0.12'))).toContain('to-1.5');
 });
 
-test.concurrent.for([
+test.for([
   [['--wait', '1'], '--wait needs --check or --reboots'],
   [['--reboots', '--wait', '0'], 'above 0'],
   [['--check', ' '], '--check needs a command'],
@@ -142,7 +144,7 @@ test.concurrent.for([
   [['--via', 'slurm', '--reboots', '--dry-run'], '--reboots cannot go through slurm'],
 ])('%j is refused', async ([flags, why], { expect }) => {
   if (flags.includes('slurm')) need('slurm');
-  expect(await fansh(lab, ['run', ...flags, 'a', 'true'])).toMatchObject({
+  expect(await fansh(here(lab), ['run', ...flags, 'a', 'true'])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining(why),
   });
@@ -151,13 +153,19 @@ test.concurrent.for([
 describe('confirm_above', () => {
   const files = { [INVENTORY]: 'confirm_above: 1\n', '.config/bssh/config.yaml': 'confirm_above: 1\n' };
 
+  test.each([
+    ['run a,b true', 2],
+    [`copy a,b ${INVENTORY} .`, 2],
+    ['run --dry-run a,b true', 0],
+  ])('with no terminal, fansh %s contacts no host and exits %d', async (line, code) => {
+    const result = await fansh(here(lab), line.split(' '), { files });
+    expect([result.code, result.stderr.includes('Give --yes')]).toEqual([code, code === 2]);
+  });
+
   test.concurrent.for([
-    ['fansh run a,b true', 2],
     ['echo y | fansh run a,b true', 2],
-    [`fansh copy a,b ${INVENTORY} .`, 2],
     ['fansh run a true', 0],
     ['fansh run --yes a,b true', 0],
-    ['fansh run --dry-run a,b true', 0],
     ['bssh -H a,b true && pdsh -S -w a,b true', 0],
   ])('with no terminal, %s exits %d', async ([line, code], { expect }) => {
     const cwd = scratch(files);

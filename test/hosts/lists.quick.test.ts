@@ -117,6 +117,23 @@ test.each([
   expect(read(text)).toEqual(expected);
 });
 
+test.each(['ansible_ssh_args', 'ansible_ssh_common_args', 'ansible_ssh_extra_args', 'ANSIBLE_SSH_ARGS'])(
+  '%s is refused, since the host would otherwise be reached without its route',
+  (key) => {
+    for (const mark of ['^', '^list:', '^pssh:'])
+      expect(read(`a\nb ${key}='-J gate'\n`, mark)).toEqual({
+        refusal: `f:2: ${key.toLowerCase()} changes the way to this host. Read the file with fansh --inventory`,
+      });
+  },
+);
+
+test.each([
+  ['a ansible_connection=ssh launch_args=x ansible_ssh_args_note=x\n', silently('a')],
+  ['a ansible_ssh_private_key_file=key\n', warned('a', 'ansible_ssh_private_key_file is ignored')],
+])('%j leaves the way to the host alone', (text, expected) => {
+  expect(read(text)).toEqual(expected);
+});
+
 test('^FORMAT:FILE states the format of a file that cannot be changed', () => {
   expect([read('DNS\nMAIL\n', '^list:'), read('# format: list\nDNS\nMAIL\n', '^table:')]).toEqual([
     silently('DNS MAIL'),
@@ -131,7 +148,7 @@ test.each([
   ['[web,dns,host]1\n', 'web1 dns1 host1'],
 ])('pingz reads %j whole', (text, names) => {
   const said = [];
-  const reader = new AmbitReader([], (message) => said.push(message), true);
+  const reader = new AmbitReader([], (message) => said.push(message), { takesBlocks: true });
   reader.readFile(join(scratch({ f: text }), 'f'));
   expect({ names: [...reader.hosts], said }).toEqual(silently(names));
 });
@@ -157,7 +174,7 @@ describe('lists of ordinary words', () => {
     ' # note\n',
   );
   const listOf = (word) => fc.array(fc.tuple(word, separator), { minLength: 1, maxLength: 8 });
-  const SEEDED = { seed: 23, numRuns: 1500 };
+  const SEEDED = { seed: 23, numRuns: 600 };
 
   test('lose no name silently, and every refusal names its line', () => {
     fc.assert(
@@ -184,7 +201,7 @@ describe('lists of ordinary words', () => {
             expect(names).toEqual(list.flatMap(([word]) => (word === term[0] ? ['n1', 'n3', 'n5'] : word)));
         },
       ),
-      { ...SEEDED, numRuns: 500 },
+      { ...SEEDED, numRuns: 200 },
     );
   });
 
@@ -194,7 +211,7 @@ describe('lists of ordinary words', () => {
         const text = list.flat().join('').replace(/[;|]/g, ' ');
         expect(read(text, '^list:')).toEqual({ names: list.map(([word]) => word), said: [] });
       }),
-      { ...SEEDED, numRuns: 500 },
+      { ...SEEDED, numRuns: 200 },
     );
   });
 

@@ -108,10 +108,37 @@ async def serve(process):
 
 
 class Files(asyncssh.SFTPServer):
-    async def open(self, *args):
+    """A name such as `csv-3` is a quirk, and the status with which the server refuses."""
+
+    def refuse_if(self, quirk):
+        name, _, status = self.connection.get_extra_info("username").partition("-")
+        if name == quirk:
+            raise asyncssh.SFTPError(int(status), "not here")
+
+    async def open(self, path, *args):
         if self.connection.get_extra_info("username") == "seizes":
             await seize_agent(self.connection)
-        return super().open(*args)
+        if not path.endswith(b".csv"):
+            self.refuse_if("csv")
+        return super().open(path, *args)
+
+    def read(self, file, offset, size):
+        is_short = self.connection.get_extra_info("username") == "short"
+        return b"" if is_short and offset > 0 else super().read(file, offset, size)
+
+
+def refusing(method, quirk):
+    def call(self, *args):
+        self.refuse_if(quirk)
+        return getattr(asyncssh.SFTPServer, method)(self, *args)
+
+    setattr(Files, method, call)
+
+
+for name in ("setstat", "fsetstat"):
+    refusing(name, "nosetstat")
+for name in ("rename", "posix_rename", "remove"):
+    refusing(name, "keeps")
 
 
 async def main():

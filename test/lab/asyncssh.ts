@@ -7,7 +7,8 @@ import { freePort, makeKey } from './sshd.js';
 /** A server of another make, for what sshd cannot be made to do. `options` are asyncssh's own. */
 export async function startAsyncssh(keys, options = {}) {
   need('asyncssh');
-  const [port, hostKeys] = [await freePort(), [makeKey(), makeKey()]];
+  const port = await freePort();
+  const hostKeys = [makeKey(), makeKey()];
   const authorized = join(scratch({ keys: keys.map(({ publicKey }) => `${publicKey}\n`).join('') }), 'keys');
   const script = join(ROOT, 'test/lab/asyncssh-server.py');
   const paths = hostKeys.map(({ path }) => path);

@@ -37,21 +37,26 @@ export async function startFaultyLink(port, reached, fault, host) {
   const shape = (link) => {
     let sent = Buffer.alloc(0);
     let struck = false;
+    const strike = async (rest) => {
+      if (!struck) victims.push(link);
+      struck = true;
+      if (link.client.writable) await LINK_FAULTS[current](link, rest);
+    };
+    /** Pieces are small at first, so that a stage can end within a chunk. */
+    const takePiece = (rest) => {
+      const piece = rest.subarray(0, sent.length < 64 ? 4 : 32_768);
+      if (sent.length < 8192) sent = Buffer.concat([sent, piece]);
+      return piece;
+    };
     const down = async (chunk, send) => {
-      // Small pieces, so that a stage can end within a chunk.
-      for (let at = 0; at < chunk.length; ) {
-        if (struck || reached(sent)) {
-          if (!struck) victims.push(link);
-          struck = true;
-          if (link.client.writable) await LINK_FAULTS[current](link, chunk.subarray(at));
-          return;
-        }
-        const piece = chunk.subarray(at, sent.length < 64 ? at + 4 : at + 32_768);
-        if (sent.length < 8192) sent = Buffer.concat([sent, piece]);
+      if (chunk.length === 0 && !struck) return send();
+      let rest = chunk;
+      while (rest.length > 0) {
+        if (struck || reached(sent)) return strike(rest);
+        const piece = takePiece(rest);
         await send(piece);
-        at += piece.length;
+        rest = rest.subarray(piece.length);
       }
-      if (chunk.length === 0 && !struck) await send();
     };
     return { down };
   };

@@ -1,7 +1,7 @@
-// Preloaded into a command by clock.ts. It holds each timer of one length until a line in a file names it.
+// Preloaded into a command by clock.ts. It holds each timer of certain lengths until a line in a file names it.
 const { readFileSync } = require('node:fs');
 
-const [file, length] = [process.env.LAB_CLOCK_FILE, Number(process.env.LAB_CLOCK_MS)];
+const [file, lengths] = [process.env.LAB_CLOCK_FILE, process.env.LAB_CLOCK_MS.split(' ').map(Number)];
 const { setTimeout: realSet, clearTimeout: realClear } = globalThis;
 const held = [];
 let obeyed = 0;
@@ -19,7 +19,7 @@ function obey() {
 
 globalThis.setTimeout = (callback, ms, ...rest) => {
   const timer = realSet(callback, ms, ...rest);
-  if (ms === length && held.push({ timer, callback }) === 1) setInterval(obey, 20).unref();
+  if (lengths.includes(ms) && held.push({ timer, callback }) === 1) setInterval(obey, 20).unref();
   return timer;
 };
 

@@ -5,7 +5,8 @@ import { freePort } from './sshd.js';
 
 /** A real KDC on loopback, for the realm LAB.TEST. It knows the users, and the lab's hosts `a` to `d`. */
 export async function startKdc(users = ['labbash']) {
-  const [directory, port] = [scratch(), await freePort()];
+  const directory = scratch();
+  const port = await freePort();
   writeFiles(directory, {
     'krb5.conf': `[libdefaults]
   default_realm = LAB.TEST

@@ -1,7 +1,7 @@
 import { BaseSequencer } from 'vitest/node';
 
 // These wait for real timeouts of Slurm, ClusterShell or ssh. Started first, they wait while the others work.
-const MOSTLY_WAITING = /\/test\/(?:engines\/|reliability\/|package\/(?:install|packages)|tui\/)/;
+const MOSTLY_WAITING = /\/test\/(?:engines\/|reliability\/|tui\/)/;
 
 export class LongFirst extends BaseSequencer {
   async sort(files) {

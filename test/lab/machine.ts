@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { client } from './lab.js';
 import { childrenOf, lines, start } from './run.js';
 import { atCleanup, scratch, textSoFar, waitFor } from './scratch.js';
@@ -30,7 +30,7 @@ function end(pid) {
  * An sshd in a mount namespace, with a boot id of its own. Its login takes the password `login-NAME` and its sudo
  * `sudo-NAME`, and both note every password that they are sent. Commands find its directory in $MACHINE.
  */
-async function startMachine(name, sshd) {
+async function startMachine(name, { sudoers = '', ...sshd }) {
   const directory = scratch({
     boot_id: `${randomUUID()}\n`,
     judge: `#!/bin/sh
@@ -38,11 +38,14 @@ p=$(tr -d '\\0')
 [ -z "$p" ] || printf '%s\\n' "$p" >>"\${0%/*}/passwords"
 [ "$p" = "$1-${name}" ]`,
   });
+  const nologin = join(scratch(), 'nologin');
+  chmodSync(dirname(nologin), 0o777);
+  writeFileSync(join(directory, 'sudoers'), `${sudoers}\n${textSoFar('/etc/sudoers')}`, { mode: 0o440 });
   const pam = (kind) =>
-    `auth required pam_exec.so quiet seteuid expose_authtok ${directory}/judge ${kind}\nauth optional pam_permit.so\naccount required pam_permit.so\nsession required pam_permit.so\n`;
+    `auth required pam_exec.so quiet seteuid expose_authtok ${directory}/judge ${kind}\nauth optional pam_permit.so\naccount required pam_nologin.so file=${nologin}\naccount required pam_permit.so\nsession required pam_permit.so\n`;
   writeFileSync(join(directory, 'sshd'), pam('login'));
   writeFileSync(join(directory, 'sudo'), pam('sudo'));
-  const mounts = `mount --bind "$0/boot_id" ${BOOT_ID}; for f in sshd sudo; do mount --bind "$0/$f" /etc/pam.d/$f; done`;
+  const mounts = `mount --bind "$0/boot_id" ${BOOT_ID}; mount --bind "$0/sudoers" /etc/sudoers; for f in sshd sudo; do mount --bind "$0/$f" /etc/pam.d/$f; done`;
   let command;
   const server = await startSshd({
     ...sshd,
@@ -64,6 +67,9 @@ p=$(tr -d '\\0')
     ...server,
     directory,
     take,
+    /** While this file exists, PAM lets only root in. */
+    nologin,
+    newBoot: () => writeFileSync(join(directory, 'boot_id'), `${randomUUID()}\n`),
     /** Ends the sshd with its sessions. If `silently`, those only stand still, as behind a link that has died. */
     async goDown({ silently = false } = {}) {
       const [listener, ...sessions] = freeze(pid);

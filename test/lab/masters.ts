@@ -22,7 +22,8 @@ export async function labWithMasters(
     const session = lab.start(sshWith(host, 'cat'), { keepInput: true });
     let asked = 0;
     const answers = async () => {
-      session.child.stdin.write(`${++asked}\n`);
+      asked++;
+      session.child.stdin.write(`${asked}\n`);
       await waitFor(() => lines(session.stdout()).length === asked || session.child.exitCode !== null);
       return session.child.exitCode === null;
     };

@@ -12,23 +12,21 @@ export async function startProxy(port, shape = () => ({}), host = '127.0.0.1', o
         client.destroy(),
       );
       const { up, down } = shape({ client, server }) ?? {};
-      for (const [from, to, pass] of [
-        [client, server, up],
-        [server, client, down],
-      ]) {
-        (async () => {
-          for await (const chunk of from.iterator({ destroyOnReturn: false })) {
-            const send = (bytes = chunk) => new Promise((resolve) => to.write(bytes, resolve));
-            await (pass ? pass(chunk, send) : send());
-          }
-          await pass?.(Buffer.alloc(0), () => to.end());
-          if (!pass) to.end();
-        })().catch(() => to.destroy());
-      }
+      forward(client, server, up).catch(() => server.destroy());
+      forward(server, client, down).catch(() => client.destroy());
     },
     host,
     ownPort,
   );
+}
+
+/** `pass` gets the end of the stream as an empty chunk. */
+async function forward(from, to, pass = (_, send) => send()) {
+  for await (const chunk of from.iterator({ destroyOnReturn: false })) {
+    const send = (bytes = chunk) => new Promise((resolve) => to.write(bytes, resolve));
+    await pass(chunk, send);
+  }
+  await pass(Buffer.alloc(0), () => to.end());
 }
 
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));

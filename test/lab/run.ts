@@ -9,13 +9,21 @@ export const SYSTEM_PATH = `${dirname(process.execPath)}:/usr/bin:/bin:/usr/sbin
 
 export const bin = (name) => join(ROOT, 'bin', name);
 
-/** Starts a program with no terminal and none of our environment. Our built commands come first on PATH. */
+/** None of our own environment. Our built commands come first on PATH. */
+export const environmentWith = (env) => ({
+  PATH: `${bin('')}:${SYSTEM_PATH}`,
+  HOME: '/nonexistent',
+  LANG: 'C.UTF-8',
+  ...env,
+});
+
+/** Starts a program with no terminal. */
 export function start(argv, { env, input, keepInput, ...options } = {}) {
   needWhatIsUsedBy(argv.join(' '));
   const child = spawn(argv[0], argv.slice(1), {
     detached: true,
     ...options,
-    env: { PATH: `${bin('')}:${SYSTEM_PATH}`, HOME: '/nonexistent', LANG: 'C.UTF-8', ...env },
+    env: environmentWith(env),
   });
   const chunks = { stdout: [], stderr: [] };
   for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => chunks[name].push(chunk));

@@ -82,11 +82,11 @@ export function readFiles(directory, encoding = 'utf8') {
 }
 
 /** The deadline only ends a hang, a little before the test's own. */
-export async function waitFor(condition, what = String(condition)) {
+export async function waitFor(condition, what = String(condition), everyMs = 20) {
   for (const deadline = Date.now() + 100_000; Date.now() < deadline; ) {
     const value = await condition();
     if (value) return value;
-    await new Promise((resolve) => setTimeout(resolve, 20));
+    await new Promise((resolve) => setTimeout(resolve, everyMs));
   }
   throw new Error(`gave up waiting for ${what}`);
 }

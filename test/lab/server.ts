@@ -1,6 +1,6 @@
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { load } from 'js-yaml';
 import { client } from './lab.js';
 import { bin, lines, ROOT, start } from './run.js';
@@ -25,14 +25,15 @@ export async function startServer({
   wrap = (argv) => argv,
   env,
 } = {}) {
-  const directory = scratch(
-    Object.fromEntries(users.map((user) => [`${user}/authorized_keys`, `${options} ${key.publicKey}\n`])),
-  );
-  const [port, file, auditFile] = [
-    await freePort(),
-    join(directory, 'server.yaml'),
-    join(directory, 'audit'),
-  ];
+  const directory = scratch();
+  const authorize = (own) => {
+    for (const user of users)
+      writeFiles(directory, { [`${user}/authorized_keys`]: `${own} ${key.publicKey}\n` });
+  };
+  authorize(options);
+  const port = await freePort();
+  const file = join(directory, 'server.yaml');
+  const auditFile = join(directory, 'audit');
   const base = {
     server: { bind_address: '127.0.0.1', port, host_keys: hostKeys.map(({ path }) => path) },
     auth: { publickey: { authorized_keys_dir: directory } },
@@ -56,6 +57,9 @@ export async function startServer({
     key,
     directory,
     events,
+    forgetEvents: () => rmSync(auditFile, { force: true }),
+    /** Puts other options before the key on its line. */
+    authorize,
     knownHosts: (names = '*') => hostKeys.map(({ publicKey }) => `${names} ${publicKey}\n`).join(''),
     /** Waits for an event with these fields. */
     event: (fields) =>
@@ -79,10 +83,37 @@ export async function startServerLab({ release, kex, ...options } = {}) {
   return labFor(await startServer(options), { release, kex });
 }
 
-/** The same with sshd, to ask it what ours should do. */
+/**
+ * One server for many tests of a file, which run one at a time. Each call of the result gives the server new `settings`
+ * and key `options`, and an empty audit. Bans and the standard error stay.
+ */
+export function sharedServerLab(fixed) {
+  let started;
+  return async ({ settings = {}, options = '', release, kex } = {}) => {
+    started ??= startServer(fixed);
+    const server = await started;
+    await server.reload(settings);
+    if (
+      !server
+        .stderr()
+        .match(/reloaded|settings stay/g)
+        .at(-1)
+        .includes('reloaded')
+    )
+      throw new Error(`the server refused its settings: ${server.stderr()}`);
+    server.authorize(options);
+    server.forgetEvents();
+    return labFor(server, { release, kex });
+  };
+}
+
+/** A lab like `startServerLab`'s with sshd, to ask sshd what ours should do. */
 export async function startSshdLab({ key = makeKey(), options = '', ...sshd } = {}) {
   const keys = [{ publicKey: `${options} ${key.publicKey}` }];
-  return labFor({ ...(await startSshd({ keys, ...sshd })), key });
+  const server = await startSshd({ keys, ...sshd });
+  const authorize = (own) =>
+    writeFiles(dirname(server.logFile), { authorized_keys: `${own} ${key.publicKey}\n` });
+  return labFor({ ...server, key, authorize });
 }
 
 /** The settings of the manual's two examples, less the places that a test has of its own. */

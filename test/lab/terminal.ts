@@ -2,6 +2,9 @@ import { join } from 'node:path';
 import { must, run } from './run.js';
 import { atCleanup, scratch, waitFor } from './scratch.js';
 
+// Each look starts tmux.
+const LOOK_EVERY_MS = 80;
+
 /** Runs a shell script in a real terminal, tmux, which stays open after it. */
 export async function openTerminal(script, { env, cwd = scratch(), columns = 80, rows = 24 } = {}) {
   const socket = join(scratch(), 'tmux');
@@ -26,7 +29,7 @@ export async function openTerminal(script, { env, cwd = scratch(), columns = 80,
         last = await screen();
         return typeof expected === 'string' ? last.includes(expected) : expected.test(last);
       };
-      await waitFor(seen).catch(() =>
+      await waitFor(seen, String(expected), LOOK_EVERY_MS).catch(() =>
         Promise.reject(new Error(`the screen never showed ${expected}:\n${last}`)),
       );
       return last;

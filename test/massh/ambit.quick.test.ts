@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { lines, run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 
@@ -15,7 +16,7 @@ const files = {
   local: 'l1\n2001:db8::1\n',
 };
 const home = scratch(files);
-const ambit = (...ranges) => run(['ambit', ...ranges], { cwd: home, env: { HOME: home } });
+const ambit = (...ranges) => runHere(['ambit', ...ranges], { cwd: home, env: { HOME: home } });
 
 test.each([
   ['a:b', 'a b'],
@@ -51,7 +52,7 @@ test.each([
   [['n[1..1000000000000]'], 'more than the limit'],
   [['./missing'], 'not a valid host name'],
   [['$(touch${IFS}x)'], 'not a valid host name'],
-  [['[a,`touch`]'], 'not a valid host name'],
+  [['[`touch`]'], 'not a valid host name'],
 ])('%j is refused with 69', async (ranges, message) => {
   expect(await ambit(...ranges)).toMatchObject({
     code: 69,

@@ -1,9 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { ADDRESSES, client, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
-import { bin, lines, run, SYSTEM_PATH, sortedLines } from '../lab/run.js';
+import { bin, lines, SYSTEM_PATH, sortedLines } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
@@ -15,6 +16,11 @@ let lab;
 beforeAll(async () => {
   lab = await startLab({ sshd: { config: separateHomes(homes) } });
 });
+
+/** For a command line that contacts no host. */
+const NO_HOST = {
+  run: (argv, { env, ...options }) => runHere(argv, { ...options, env: { ...lab.env, ...env } }),
+};
 
 async function massh(args, { files, to = lab, env, input } = {}) {
   const home = scratch({ 'bin/logger': '#!/bin/sh\nprintf "<%s>" "$@" >>"$HOME/syslog"\n', ...files });
@@ -46,34 +52,32 @@ test("-o prints each host's lines together, then its errors and its failure", as
   expect(stderr).toBe('');
 });
 
-describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
-  const env = { FANSH_TRANSPORT };
-
-  test("-s reports the script's own status, and leaves nothing behind", async () => {
+test.each(TRANSPORTS)(
+  "over %s, -s reports the script's own status, and leaves nothing behind",
+  async (FANSH_TRANSPORT) => {
+    const env = { FANSH_TRANSPORT };
     const files = { 'massh/script.check': `#!/bin/bash\necho "\${0##*/} $((1+1))"\n${FAIL_ON_B}\n` };
     const { lines, stderr } = await massh(['-r', 'a:b', '-o', '-s', 'check'], { files, env });
     expect([lines, stderr]).toEqual([['a : script.check 2', 'b : Failed', 'b : script.check 2'], '']);
     expect(readdirSync(remoteHome('b'))).toEqual([]);
-  });
-
-  test('-p copies to the remote home, also a file kept as file.NAME', async () => {
-    const files = { 'etc/motd': FANSH_TRANSPORT, 'massh/file.vimrc': FANSH_TRANSPORT };
-    for (const name of ['etc/motd', 'vimrc'])
-      expect((await massh(['-r', 'c', '-p', name], { files, env })).lines).toEqual(['c : Succeeded']);
-    expect(readFiles(remoteHome('c'))).toEqual({ motd: FANSH_TRANSPORT, vimrc: FANSH_TRANSPORT });
-  });
-});
-
-test.runIf(has('sandbox')).each(['labtcsh', 'labfish', 'labzsh'])(
-  '-s works with the login shell of %s',
-  async (user) => {
-    const { lines } = await massh(['-r', `${user}@a`, '-o', '-s', "it's!"], {
-      files: { "it's!": 'echo ran\n' },
-      to: await startLab(),
-    });
-    expect(lines).toEqual([`${user}@a : ran`]);
   },
 );
+
+test('-p copies to the remote home, also a file kept as file.NAME', async () => {
+  const files = { 'etc/motd': 'hello', 'massh/file.vimrc': 'set' };
+  for (const name of ['etc/motd', 'vimrc'])
+    expect((await massh(['-r', 'c', '-p', name], { files })).lines).toEqual(['c : Succeeded']);
+  expect(readFiles(remoteHome('c'))).toEqual({ motd: 'hello', vimrc: 'set' });
+});
+
+test.runIf(has('sandbox'))('-s works with the login shells tcsh, fish and zsh', async () => {
+  const targets = ['labfish@a', 'labtcsh@a', 'labzsh@a'];
+  const { lines } = await massh(['-r', targets.join(':'), '-o', '-s', "it's!"], {
+    files: { "it's!": 'echo ran\n' },
+    to: await startLab(),
+  });
+  expect(lines).toEqual(targets.map((target) => `${target} : ran`));
+});
 
 test('-S and -F list hosts and save them, and -R makes a range', async () => {
   const succeeded = await massh(['-r', 'c:b:a', '-S', '-c', `true\n${FAIL_ON_B}`]);
@@ -117,7 +121,9 @@ test('defaults are data, never run', async () => {
     files: { '.massh': 'touch ran\nX=$(touch ran)\nOUTP=yes; touch ran\n' },
   });
   expect([lines, files.ran]).toEqual([['a : hi'], undefined]);
-  expect(await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': '\nPARA=`nproc`' } })).toMatchObject({
+  expect(
+    await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': '\nPARA=`nproc`' }, to: NO_HOST }),
+  ).toMatchObject({
     code: 69,
     stderr: expect.stringContaining('.massh:2: PARA'),
   });
@@ -128,26 +134,27 @@ test.runIf(has('sandbox'))(
   async () => {
     const site = scratch({ 'etc/massh': 'OUTP=yes\nPARA=x\n', 'var/massh/hosts.pair': 'a\n' });
     const HOME = scratch({ '.massh': 'PARA=2\nWELOGIN=no\n' });
-    const script = `mount --bind ${site} /usr/local && exec ${process.execPath} ${bin('massh')} -r pair -c 'echo hi'`;
-    const node = join(scratch(), 'node');
-    await run(['cp', process.execPath, node]);
-    expect(
-      (
-        await lab.run(['unshare', '--mount', 'sh', '-c', script.replace(process.execPath, node)], {
-          env: { HOME },
-        })
-      ).stdout,
-    ).toBe('a : hi\n');
+    // Node itself may be below /usr/local.
+    const node = join(scratch({ node: '' }), 'node');
+    const mounts = `mount --bind ${process.execPath} ${node} && mount --bind ${site} /usr/local`;
+    const script = `${mounts} && exec ${node} ${bin('massh')} -r pair -c 'echo hi'`;
+    expect((await lab.run(['unshare', '--mount', 'sh', '-c', script], { env: { HOME } })).stdout).toBe(
+      'a : hi\n',
+    );
   },
 );
 
-test('a run goes to syslog, unless WELOGIN=no', async () => {
+test('a run goes to syslog', async () => {
   expect((await massh(['-r', 'a', '-c', 'echo $(id)'])).files.syslog).toMatch(
     /^<-t><massh><--><USER=\S+ COMMAND=massh -r a -c echo \$\(id\)>$/,
   );
-  expect(
-    (await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': 'WELOGIN=no' } })).files.syslog,
-  ).toBeUndefined();
+});
+
+test('WELOGIN=no keeps a run from syslog, and an unknown name is warned of', async () => {
+  const { files, stderr } = await massh(['-r', 'a', '-c', 'true'], {
+    files: { '.massh': 'WELOGIN=no\nPARRA=1' },
+  });
+  expect([files.syslog, stderr]).toEqual([undefined, expect.stringMatching(/PARRA is not a setting.*PARA/)]);
 });
 
 test('a new host key is accepted, and a changed one is not', async () => {
@@ -169,7 +176,7 @@ test('-D names the transport and the status', async () => {
 
 test('-M asks for action, hosts, command and output type', async () => {
   expect((await massh(['-M'], { input: '9\n1\na:b\necho hi\n1\n' })).lines).toEqual(['a : hi', 'b : hi']);
-  expect(await massh(['-M'], { input: '1\na\n' })).toMatchObject({ code: 69, stdout: '' });
+  expect(await massh(['-M'], { input: '1\na\n', to: NO_HOST })).toMatchObject({ code: 69, stdout: '' });
 });
 
 test('choice 2 of the menu pushes a file, and only choice 3 runs it', async () => {
@@ -184,16 +191,16 @@ test.each(['web', 'hosts.web'])('-f %s is found in the massh directories', async
   expect((await massh(['-f', name, '-c', 'true'], { files })).lines).toEqual(['a : Succeeded']);
 });
 
-test('OPTS gives ssh options, and an unknown name is warned of', async () => {
+test('OPTS gives ssh options', async () => {
   for (const given of [{ env: { OPTS: '-p 1' } }, { files: { '.massh': "OPTS='-p 1'" } }])
     expect((await massh(['-r', 'a', '-c', 'true'], given)).stderr).toContain('port 1: Connection refused');
-  expect((await massh(['-r', 'a', '-c', 'true'], { files: { '.massh': 'PARRA=1' } })).stderr).toMatch(
-    /PARRA is not a setting.*PARA/,
-  );
 });
 
 test('-h prints the options', async () => {
-  expect(await massh(['-h'])).toMatchObject({ code: 0, stdout: expect.stringContaining('-s SCRIPT') });
+  expect(await massh(['-h'], { to: NO_HOST })).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('-s SCRIPT'),
+  });
 });
 
 test.each([
@@ -212,13 +219,19 @@ test.each([
   '-r a -p missing',
   '-r a:2222 -c true',
 ])('massh %s exits 69', async (line) => {
-  expect(await massh(line.split(' ').filter(Boolean))).toMatchObject({ code: 69, stdout: '' });
+  expect(await massh(line.split(' ').filter(Boolean), { to: NO_HOST })).toMatchObject({
+    code: 69,
+    stdout: '',
+  });
 });
 
 test.each(['-C b', '-i key1 key2', '-p'])(
   '-O %j is refused, since ssh would take another word for the host',
   async (flags) => {
-    expect(await massh(['-r', 'a', '-O', flags, '-c', 'true'])).toMatchObject({ code: 69, stdout: '' });
+    expect(await massh(['-r', 'a', '-O', flags, '-c', 'true'], { to: NO_HOST })).toMatchObject({
+      code: 69,
+      stdout: '',
+    });
   },
 );
 

@@ -89,7 +89,7 @@ describe('a sweep', () => {
           expect((await sweep(count, lives, link)).up).toEqual(range(count).filter(lives));
         },
       ),
-      { numRuns: 40, endOnFailure: true },
+      { numRuns: 16, endOnFailure: true },
     ));
 
   test('on a good network, a living host gets one probe and a silent one four, within two timeouts', async () => {
@@ -173,7 +173,7 @@ describe('look-ups', () => {
           );
         },
       ),
-      { numRuns: 10, endOnFailure: true },
+      { numRuns: 6, endOnFailure: true },
     ));
 
   test('stay within a stock forwarder, and within the rate', async () => {

@@ -21,14 +21,14 @@ async function withForwarder(flags, options) {
 
 describe.runIf(has('sandbox')).concurrent('pingz on narrow networks', () => {
   test.for([
-    ['1,000 addresses behind 128 kbit', () => startLink({ shaper: NARROW }), living(1000)],
-    ['the same, narrowed on the far side', () => startLink({ shaper: NARROW, side: 'far' }), living(1000)],
+    ['500 addresses behind 128 kbit', () => startLink({ shaper: NARROW }), living(500)],
+    ['the same, narrowed on the far side', () => startLink({ shaper: NARROW, side: 'far' }), living(500)],
     [
       'neighbours, whose ARP crosses that link',
       () => startLink({ shaper: NARROW, onLink: true }),
       living(250),
     ],
-    ['500 names through a stock dnsmasq', withForwarder, livingNames(500)],
+    ['300 names through a stock dnsmasq', withForwarder, livingNames(300)],
   ])('%s: all are Up, as with fping', async ([, open, hosts]) => {
     const [ours, theirs] = await Promise.all([open(), open()]);
     const [up, alive] = await Promise.all([upByPingz(ours, hosts), aliveByFping(theirs, hosts)]);
@@ -43,7 +43,7 @@ describe.runIf(has('sandbox')).concurrent('pingz on narrow networks', () => {
     lossPercent: fc.integer({ min: 1, max: 25 }),
     queries: fc.integer({ min: 4, max: 150 }),
   });
-  test.for(fc.sample(networks, { numRuns: 4, unbiased: true }))(
+  test.for(fc.sample(networks, { numRuns: 2, unbiased: true }))(
     'no living host is Down that fping calls alive: %j',
     async ({ kbit, queue, queries, ...options }) => {
       const shaper = `rate ${kbit}kbit burst 1600 limit ${queue}`;

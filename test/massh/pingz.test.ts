@@ -2,6 +2,7 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startDns } from '../lab/dns.js';
+import { runHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { bin, inNetwork, installedCopy, lines, run, SILENT_NETWORKS, withEtc } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -63,6 +64,30 @@ describe.runIf(has('sandbox'))('-p, in a network of its own', () => {
     const pings = calls.match(/execve\("[^"]*\/ping6?"/g)?.length ?? 0;
     if (leastPings > 0) expect(pings).toBeGreaterThan(leastPings);
     else expect([pings, calls.match(/IPPROTO_ICMP\) = \d/g).length]).toEqual([0, 1]);
+  });
+
+  test.each([
+    ['a raw socket', ':', 'own', 'Up'],
+    ['an unprivileged socket', 'echo 0 99999 >/proc/sys/net/ipv4/ping_group_range', 'own', 'Up'],
+    ['a raw socket', ':', 'another', 'Down'],
+  ])('by %s (%s), a reply with no data and %s identifier means %s', async (_, setUp, whose, verdict) => {
+    const cwd = scratch({
+      device: `import socket, struct, sys
+icmp = socket.socket(socket.AF_INET, socket.SOCK_RAW, socket.IPPROTO_ICMP)
+open('ready', 'w')
+while True:
+    packet = icmp.recv(2000)[20:]
+    if packet[0] != 8: continue
+    identifier, number = struct.unpack('!HH', packet[4:8])
+    identifier ^= ${Number(whose === 'another')}
+    icmp.sendto(struct.pack('!HHHH', 0, 0xffff - ((identifier + number) % 0xffff), identifier, number), ('127.0.0.1', 0))`,
+    });
+    const device = `echo 1 >/proc/sys/net/ipv4/icmp_echo_ignore_all
+      /usr/bin/python3 device >/dev/null 2>&1 & until [ -e ready ]; do sleep 0.05; done`;
+    const { stdout } = await run(inNetwork(`${setUp}; ${device}`, ['pingz', '-r', '127.0.0.1', '-p']), {
+      cwd,
+    });
+    expect(stdout).toBe(`127.0.0.1 is ${verdict}\n`);
   });
 
   test('with no means at all, it says so and calls no host Down', async () => {
@@ -173,21 +198,16 @@ describe('-l', () => {
   const lookUp = (range, ...flags) =>
     run(['pingz', '-l', '--server', `127.0.0.1:${dns.port}`, '-r', range, ...flags]);
 
-  test.each([
-    'web.lab.test',
-    'four.lab.test',
-    'www.lab.test',
-    'none.lab.test',
-    '127.0.5.1',
-    '127.0.5.3',
-    '127.0.5.9',
-    'fd00::51',
-  ])('%s is printed as host(1) prints it', async (name) => {
-    const theirs = await run(['host', '-p', String(dns.port), name, '127.0.0.1']);
-    expect(await lookUp(name)).toMatchObject({
-      code: 0,
-      stdout: theirs.stdout.replace(/^.*?Aliases: \n\n/s, ''),
-    });
+  test('names and addresses are printed as host(1) prints them', async () => {
+    const names = ['web', 'four', 'www', 'none'].map((name) => `${name}.lab.test`);
+    const asked = [...names, '127.0.5.1', '127.0.5.3', '127.0.5.9', 'fd00::51'];
+    let theirs = '';
+    for (const name of asked) {
+      const { stdout } = await run(['host', '-p', String(dns.port), name, '127.0.0.1']);
+      theirs += stdout.replace(/^.*?Aliases: \n\n/s, '');
+    }
+    const range = asked.with(-1, `[${asked.at(-1)}]`).join(':');
+    expect(await lookUp(range)).toMatchObject({ code: 0, stdout: theirs });
   });
 
   test('names in /etc/hosts resolve too', async () => {
@@ -282,5 +302,8 @@ test.each([
   '-r 127.0.0.0/33',
   '--bogus',
 ])('pingz %s exits 69', async (line) => {
-  expect(await run(['pingz', ...line.split(' ').filter(Boolean)])).toMatchObject({ code: 69, stdout: '' });
+  expect(await runHere(['pingz', ...line.split(' ').filter(Boolean)])).toMatchObject({
+    code: 69,
+    stdout: '',
+  });
 });

@@ -1,87 +1,23 @@
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+// One install outside the checkout, of what has been built. `make test-release` tries every other way of installing.
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { startLab } from '../lab/lab.js';
-import { lines, must, ROOT, run, SYSTEM_PATH } from '../lab/run.js';
+import { lines, must, ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
-// A copy of the sources, since packing and installing rebuild dist/ while other tests are running it.
-const checkout = scratch();
 const env = { HOME: scratch(), PATH: `${SYSTEM_PATH}:${process.env.PATH}` };
-let lab;
 
-beforeAll(async () => {
-  const left = ['node_modules', 'dist', '.git', '.lab', 'packages'];
-  for (const name of readdirSync(ROOT).filter((entry) => !left.includes(entry))) {
-    cpSync(join(ROOT, name), join(checkout, name), { recursive: true, preserveTimestamps: true });
-  }
-  // An install from git would unpack these too, for most of its time. The build does not use them.
-  const manifest = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'));
-  for (const name of Object.keys(manifest.devDependencies))
-    if (/biome|vitest|istanbul|fast-check/.test(name)) delete manifest.devDependencies[name];
-  writeFileSync(join(checkout, 'package.json'), JSON.stringify(manifest));
-  symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
-  lab = await startLab({ transport: 'native' });
-});
-
-let tarball;
+/** npm would run the build again, while other tests use dist/. So it packs a copy that has no script. */
 async function packed() {
-  tarball ??= lines(await must(['npm', 'pack', '--silent'], { cwd: checkout, env })).at(-1);
-  return join(checkout, tarball);
+  const { scripts: _, ...manifest } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+  const cwd = scratch({ 'package.json': JSON.stringify(manifest) });
+  await must(['cp', '-RL', '--parents', ...manifest.files, cwd], { cwd: ROOT });
+  return join(cwd, lines(await must(['npm', 'pack', '--silent'], { cwd, env })).at(-1));
 }
 
-test('the packed package runs when installed with --ignore-scripts and without its optional parts', async () => {
-  const prefix = scratch();
-  const flags = ['--offline', '--ignore-scripts', '--omit=optional'];
-  await must(['npm', 'install', '-g', '--prefix', prefix, ...flags, await packed()], { env });
-  expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
-    'a: installed\n',
-  );
-  expect(existsSync(join(prefix, 'lib/node_modules/fansh/man/pdsh.1'))).toBe(true);
-});
-
-describe('an install from a git URL builds itself', () => {
-  const repository = scratch();
-  beforeAll(async () => {
-    const places = [`--git-dir=${repository}`, `--work-tree=${checkout}`];
-    const git = (...args) => must(['git', '-c', 'core.compression=0', ...places, ...args], { cwd: checkout });
-    await must(['git', 'init', '--bare', repository]);
-    await git('add', '--', '.', ':!node_modules', ':!test');
-    await git('-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '--message=test');
-  });
-  // The packages come from npm's cache, which `npm ci` has filled. With no compiler, as on most head nodes, npm passes
-  // over ssh2's optional binaries, which we do not use.
-  const own = {
-    ...process.env,
-    PATH: env.PATH,
-    npm_config_offline: 'true',
-    npm_config_audit: 'false',
-    CC: 'false',
-    CXX: 'false',
-  };
-  const install = (cwd, ...flags) =>
-    must(['npm', 'install', ...flags, `git+file://${repository}`], { env: own, cwd });
-
-  test('globally, with its optional parts', async () => {
-    const prefix = scratch();
-    await install(prefix, '-g', '--prefix', prefix);
-    expect((await lab.run([join(prefix, 'bin/pdsh'), '-w', 'a', 'echo installed'])).stdout).toBe(
-      'a: installed\n',
-    );
-    await must(['node', '-e', 'require("koffi"), require("libsql")'], {
-      cwd: join(prefix, 'lib/node_modules/fansh'),
-    });
-  });
-
-  test('into a project', async () => {
-    const cwd = scratch({ 'package.json': '{}' });
-    await install(cwd);
-    const program = 'require("fansh").run("a", "echo ran").then(([{ stdout }]) => console.log(stdout))';
-    expect((await lab.run(['node', '-e', program], { cwd })).stdout).toBe('ran\n\n');
-  });
-});
-
 test('a TypeScript project elsewhere compiles against the packed package, and runs', async () => {
+  const lab = await startLab({ transport: 'native' });
   const project = scratch({
     'package.json': '{ "type": "module" }',
     'main.ts': `import { expand, Fleet, fold, type Result, run } from 'fansh';
@@ -115,17 +51,9 @@ test('a TypeScript project elsewhere compiles against the packed package, and ru
     code: 0,
     stdout: '0,1 c0,d0\n',
   });
+  const pdsh = join(project, 'node_modules/.bin/pdsh');
+  expect((await lab.run([pdsh, '-w', 'a', 'echo installed'])).stdout).toBe('a: installed\n');
   expect(await must(['node', '-p', 'Object.keys(require("fansh")).join()'], { cwd: project })).toBe(
     'Fleet,expand,fold,run\n',
   );
-});
-
-test('the demo runs, and cleans up', async () => {
-  const TMPDIR = scratch();
-  const { code, stdout } = await run(['node_modules/.bin/tsx', '--no-cache', 'test/lab/demo.ts'], {
-    cwd: ROOT,
-    env: { TMPDIR },
-  });
-  expect([code, stdout]).toEqual([0, expect.stringContaining('web13 (1), against the majority')]);
-  expect(readdirSync(TMPDIR).filter((name) => !name.startsWith('tsx-'))).toEqual([]);
 });

@@ -1,8 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, run } from '../lab/run.js';
-import { scratch } from '../lab/scratch.js';
+import { ROOT } from '../lab/run.js';
 
 // The diagram in the docs is the specification: a row for each layer, the highest first.
 const diagram = /^## Layers.*?```text\n(.*?)```/ms.exec(
@@ -22,49 +21,55 @@ test('every folder of the source is on a layer', () => {
   expect(layers.flat().sort()).toEqual(['compat', ...folders.map(({ name }) => `src/${name}`)].sort());
 });
 
+const files = ['src', 'compat'].flatMap((top) =>
+  readdirSync(join(ROOT, top), { recursive: true })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => join(top, name)),
+);
+const folderOf = (file) => (file.startsWith('compat/') ? 'compat' : file.split('/', 2).join('/'));
+
+function importsIn(text, file) {
+  const found = text.matchAll(/(?:from |import[ (]|require\()\s*'(\.[^']+)\.js'/g);
+  return [...found].map(([, path]) => `${join(dirname(file), path)}.ts`);
+}
+const importsOf = (file) => importsIn(readFileSync(join(ROOT, file), 'utf8'), file);
+
+function mayImport(file, imported) {
+  const [from, to] = [folderOf(file), folderOf(imported)];
+  if (from === 'src/server' && CLIENT_ONLY.includes(to)) return false;
+  return from === to || rowOf(to) > rowOf(from);
+}
+
+test('imports, type imports, late imports and re-exports are all found', () => {
+  const text = `import { x } from './a.js'; import type { X } from './b.js'; await import('./c.js');
+    export { x } from '../d.js'; require('./e.js'); import './f.js';`;
+  expect(importsIn(text, 'x/y.ts')).toEqual(['x/a.ts', 'x/b.ts', 'x/c.ts', 'd.ts', 'x/e.ts', 'x/f.ts']);
+});
+
 test.each([
-  ['an import', (path) => `import { x } from '${path}';\n\nx();\n`],
-  ['a type import', (path) => `import type { X } from '${path}';\n\nexport type Y = X;\n`],
-  ['a late import', (path) => `await import('${path}');\n`],
-  ['a re-export', (path) => `export { x } from '${path}';\n`],
-])('the lint refuses %s exactly where it goes against the layers', async (_, source) => {
-  const probes = layers.flat().flatMap((from) =>
-    layers.flat().map((to) => ({
-      file: `${from}/to-${to.replace('/', '-')}.ts`,
-      text: source(`${from.replace(/[^/]+/g, '..')}/${to}/x.js`),
-      allowed:
-        from === to || (rowOf(to) > rowOf(from) && !(from === 'src/server' && CLIENT_ONLY.includes(to))),
-    })),
+  ['src/hosts/a.ts', 'src/support/b.ts', true],
+  ['src/support/a.ts', 'src/hosts/b.ts', false],
+  ['src/hosts/a.ts', 'src/ssh/b.ts', false],
+  ['src/server/a.ts', 'src/jobs/b.ts', false],
+  ['src/fansh/a.ts', 'src/index.ts', false],
+  ['src/fansh/a.ts', 'compat/b.ts', false],
+])('may %s import %s: %s', (file, imported, isAllowed) => {
+  expect(mayImport(file, imported)).toBe(isAllowed);
+});
+
+test('a folder imports only from the rows below its own', () => {
+  const wrong = files.flatMap((file) =>
+    importsOf(file).flatMap((imported) => (mayImport(file, imported) ? [] : `${file} -> ${imported}`)),
   );
-  const cwd = scratch({
-    '.gitignore': 'dist\n',
-    'biome.json': readFileSync(join(ROOT, 'biome.json')),
-    ...Object.fromEntries(probes.map(({ file, text }) => [file, text])),
-  });
-  const biome = join(ROOT, 'node_modules/.bin/biome');
-  const { code, stdout } = await run([biome, 'lint', '--reporter=github', '--max-diagnostics=none'], {
-    cwd,
-    env: { HOME: scratch() },
-  });
-  const refused = [...stdout.matchAll(/noRestrictedImports,file=([^,]+)/g)].map(([, file]) =>
-    file.replace(`${cwd}/`, ''),
-  );
-  expect([code, refused.sort()]).toEqual([
-    1,
-    probes.flatMap(({ file, allowed }) => (allowed ? [] : file)).sort(),
-  ]);
+  expect(wrong).toEqual([]);
+});
+
+test('only the base fleet calls the executor', () => {
+  const callers = files.filter((file) => importsOf(file).includes('src/executor/execute.ts'));
+  expect(callers).toEqual(['src/fleet/base-fleet.ts']);
 });
 
 test('no file imports itself by way of others, types included', () => {
-  const files = ['src', 'compat'].flatMap((top) =>
-    readdirSync(join(ROOT, top), { recursive: true })
-      .filter((name) => name.endsWith('.ts'))
-      .map((name) => join(top, name)),
-  );
-  const importsOf = (file) =>
-    [...readFileSync(join(ROOT, file), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(
-      ([, path]) => `${join(dirname(file), path)}.ts`,
-    );
   const [seen, circles] = [new Set(), []];
   const visit = (file, way) => {
     if (way.includes(file)) circles.push([...way.slice(way.indexOf(file)), file].join(' -> '));

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { bin, lines, run, SYSTEM_PATH, withEtc } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
@@ -28,16 +29,15 @@ case "$*" in
 esac`,
 });
 
-async function select(line, env = {}, wrap = (argv) => argv) {
+async function select(line, env = {}, wrap = undefined) {
   const base = {
     HOME: `${cwd}/home`,
     DSHGROUP_PATH: 'shared:other',
     PATH: `${cwd}/slurm:${bin('')}:${SYSTEM_PATH}`,
   };
-  const { code, stdout, stderr } = await run(wrap(['pdsh', '-Q', ...line.split(' ').filter(Boolean)]), {
-    cwd,
-    env: { ...base, ...env },
-  });
+  const argv = ['pdsh', '-Q', ...line.split(' ').filter(Boolean)];
+  const options = { cwd, env: { ...base, ...env } };
+  const { code, stdout, stderr } = await (wrap ? run(wrap(argv), options) : runHere(argv, options));
   return code === 0 ? lines(stdout).at(-1) : stderr.replace(/^\S+ /, 'error: ').trim();
 }
 

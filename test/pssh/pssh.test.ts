@@ -1,6 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { bin, lines, run, verdicts } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
@@ -93,17 +94,17 @@ test.each([
   [['-p', '0'], 2, 'option -p: must be at least 1'],
   [['-x', '"open'], 2, 'unfinished quote'],
   [['-l', '-oProxyCommand=x'], 1, 'is not a valid user name'],
-  [['-H', 'b:port'], 1, '"port" is not a port'],
+  [['-H', 'n[1-1000001]'], 1, 'more than the limit'],
 ])('%j is refused', async (flags, code, message) => {
-  expect(await lab.run(['pssh', '-H', 'a', ...flags, 'true'])).toMatchObject({
+  expect(await runHere(['pssh', '-H', 'a', ...flags, 'true'], { env: lab.env })).toMatchObject({
     code,
     stdout: '',
     stderr: expect.stringContaining(message),
   });
 });
 
-test('a command that is not UTF-8 is refused, not changed', async () => {
-  expect(await lab.shell("pssh -H a $'rm caf\\xe9'")).toMatchObject({
+test('a path that is not UTF-8 is refused, not changed', async () => {
+  expect(await lab.shell("pscp -H a /etc/passwd $'caf\\xe9'")).toMatchObject({
     code: 1,
     stdout: '',
     stderr: expect.stringContaining('not valid UTF-8'),
@@ -115,4 +116,9 @@ test('the invoked name picks the tool', async () => {
   for (const name of ['pdsh', 'other']) symlinkSync(bin('pssh'), join(directory, name));
   expect((await run([join(directory, 'pdsh'), '-V'])).stdout).toMatch(/^pdsh-.*fansh/);
   expect((await run([join(directory, 'other'), '--version'])).stdout).toBe('2.3.5\n');
+});
+
+test('where WebAssembly gets no memory, ssh takes the hosts and nothing is said of it', async () => {
+  const lab = await startLab({ kex: 'default' });
+  expect(await lab.shell("ulimit -v 2000000; pssh -H 'a b' true")).toMatchObject({ code: 0, stderr: '' });
 });

@@ -82,6 +82,7 @@ test('the library keeps its exports, methods, options and types', async () => {
     [
       join(ROOT, 'node_modules/.bin/tsc'),
       '--noEmit',
+      '--skipDefaultLibCheck',
       '--module',
       'nodenext',
       '--target',
@@ -102,6 +103,18 @@ test('an inventory of format 1 means what it did', async () => {
     env: { HOME: '/home/u', DEPLOY_USER: 'deploy' },
   });
   expect(stdout).toBe(readFileSync(join(ROOT, 'test/release/inventory-1.txt'), 'utf8'));
+});
+
+test('a record of runs of format 1 means what it did', async () => {
+  const cwd = scratch();
+  const script = `umask 77; mkdir -p fansh; cp -R ${ROOT}test/release/runs-1 fansh/runs
+    fansh history; fansh history --json; fansh history 1; fansh history 2; fansh hosts --json @run:1
+    for ending in ok failed skipped unknown odd; do fansh hosts --fold @run:1:$ending; done`;
+  const { stdout, stderr } = await run(['sh', '-ec', script], {
+    cwd,
+    env: { XDG_STATE_HOME: cwd, TZ: 'UTC' },
+  });
+  expect(stdout + stderr).toBe(readFileSync(join(ROOT, 'test/release/runs-1.txt'), 'utf8'));
 });
 
 test('server settings of format 1 mean what they did', async () => {

@@ -10,19 +10,25 @@ import { sleep } from '../lab/proxy.js';
 import { verdicts } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 
-const fate = fc.oneof(
-  fc.constant('healthy'),
-  fc.constantFrom(...Object.keys(BEHAVIOURS), ...Object.keys(REFUSALS)),
-);
-const fates = new Map(
-  fc.sample(fc.noBias(fate), 500).map((name, index) => [`127.6.${index >> 7}.${(index & 127) + 1}`, name]),
-);
+const FATES = Object.keys({ ...BEHAVIOURS, ...REFUSALS });
+// Hosts that share a thread can harm each other most. Over OpenSSH, each has a process of its own.
+const ROUNDS = { native: 4, workers: 2, openssh: 1 };
+
+/** Each round has every fate once, and as many healthy hosts, in a seeded order. */
+function fatesOf(rounds) {
+  const names = Array.from({ length: rounds }, () => FATES.flatMap((name) => [name, 'healthy'])).flat();
+  const [shuffled] = fc.sample(fc.shuffledSubarray(names, { minLength: names.length }), 1);
+  return new Map(shuffled.map((name, index) => [`127.6.${index >> 7}.${(index & 127) + 1}`, name]));
+}
 
 test.concurrent.for(WAYS)(
-  '500 hosts with random faults keep the five rules over %s',
+  'hosts with every kind of fault, side by side, keep the five rules over %s',
   async (transport, { expect }) => {
+    const fates = fatesOf(ROUNDS[transport]);
     const key = embeddedKey();
-    const [commands, clock, cwd] = [[], manualClock(), scratch({ hosts: [...fates.keys()].join('\n') })];
+    const commands = [];
+    const clock = manualClock();
+    const cwd = scratch({ hosts: [...fates.keys()].join('\n') });
     // A host's time is up once it hangs, and what it said before has been stored.
     const timeOut = async (address) => {
       const name = fates.get(address);
@@ -52,7 +58,19 @@ test.concurrent.for(WAYS)(
       env: { ...leftovers.env, ...clock.env, ...envOfWay(transport) },
     };
     const { code, stdout } = await client(server, { key }).run(
-      ['pssh', '-h', 'hosts', '-p', '64', '-t', `${HELD_SECONDS}`, '-o', 'out', '-I', 'work'],
+      [
+        'pssh',
+        '-h',
+        'hosts',
+        '-p',
+        `${16 * ROUNDS[transport]}`,
+        '-t',
+        `${HELD_SECONDS}`,
+        '-o',
+        'out',
+        '-I',
+        'work',
+      ],
       options,
     );
 
@@ -60,7 +78,6 @@ test.concurrent.for(WAYS)(
     const hostsThat = (chosen) =>
       [...fates].flatMap(([host, name]) => (chosen(name) ? `${host} ${name}` : [])).sort();
     const named = (hosts) => hosts.map((host) => `${host} ${fates.get(host)}`).sort();
-    expect(new Set(fates.values()).size).toBe(Object.keys({ ...BEHAVIOURS, ...REFUSALS }).length);
     // 1. One result each, and one command at most.
     expect(named(reported.map(([, host]) => host))).toEqual(hostsThat(() => true));
     expect(named(commands)).toEqual(hostsThat((name) => name in BEHAVIOURS));

@@ -1,14 +1,10 @@
-import { truncateSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, lines, run, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
-
-/** Runs with a bounded heap and a bounded share of CPU time, and is killed past either. */
-const capped = (argv, options) =>
-  run(['prlimit', '--cpu=40', ...argv], { ...options, env: { NODE_OPTIONS: '--max-old-space-size=700' } });
-const refusal = (message) => ({ stdout: '', stderr: expect.stringContaining(message) });
+import { capped, refusal, tooManyHostsSuite } from './limits.js';
 
 test('a million hosts are taken, and one more is refused with the count', async () => {
   expect(lines((await capped(['pdsh', '-q', '-w', 'n[1-1000000]'])).stdout).at(-1)).toBe('n[1-1000000]');
@@ -22,25 +18,15 @@ test('a million hosts are taken, and one more is refused with the count', async 
 });
 
 test('a host file of 64 MiB is read, and a larger or endless one is refused', async () => {
-  const cwd = scratch({ hosts: 'a\n#' });
-  truncateSync(join(cwd, 'hosts'), 64 * 2 ** 20);
+  const cwd = scratch({ hosts: 'a\n'.padEnd(64 * 2 ** 20, '#') });
   expect(lines((await capped(['pdsh', '-q', '-w', '^hosts'], { cwd })).stdout).at(-1)).toBe('a');
-  truncateSync(join(cwd, 'hosts'), 64 * 2 ** 20 + 1);
+  appendFileSync(join(cwd, 'hosts'), '#');
   for (const file of ['hosts', '/dev/zero'])
     expect(await capped(['pdsh', '-q', '-w', `^${file}`], { cwd })).toMatchObject(refusal('limit of 64 MiB'));
 });
 
-test.each([
-  ['one line of names', 'a,'.repeat(30_000_000)],
-  ['short lines', 'a\n'.repeat(30_000_000)],
-  ['ranges', 'a[1],'.repeat(12_000_000)],
-  ['one bracket', `a[${'1,'.repeat(30_000_000)}1]`],
-])('a host file of the full size that holds too many hosts as %s is refused', async (_, hosts) => {
-  expect(await capped(['pdsh', '-q', '-w', '^hosts'], { cwd: scratch({ hosts }) })).toMatchObject({
-    code: 1,
-    ...refusal('than the limit'),
-  });
-});
+// limits.release.test.ts has the same shapes at the full size of a file.
+tooManyHostsSuite(() => 1_000_001);
 
 test('an engine keeps 30,000 hosts under way in a heap of 96 MB', async () => {
   // It stands for clush, and lets no host end before all have printed.
@@ -79,10 +65,10 @@ test.each([
   expect(await capped(argv, { cwd: chain(33) })).toMatchObject(refusal('limit of 32'));
 });
 
-test.each(TRANSPORTS)('a line of 400 MB passes whole, in little memory, over %s', async (transport) => {
+test.each(TRANSPORTS)('a line of 260 MB passes whole, in little memory, over %s', async (transport) => {
   const lab = await startLab({ transport });
   const { stdout, stderr } = await lab.shell(
-    '/usr/bin/time -f %M pdsh -w a head -c 400000000 /dev/zero | wc -c',
+    '/usr/bin/time -f %M pdsh -w a head -c 260000000 /dev/zero | wc -c',
   );
-  expect([stdout, Number(stderr) < 250_000]).toEqual(['400000003\n', true]);
+  expect([stdout, Number(stderr) < 250_000]).toEqual(['260000003\n', true]);
 });

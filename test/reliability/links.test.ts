@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startDns } from '../lab/dns.js';
 import { HANGS, LINK_FAULTS, STAGES, startFaultyLink, watchLeftovers } from '../lab/faults.js';
-import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
+import { client, envOfWay, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines, verdicts, withEtc } from '../lab/run.js';
@@ -17,11 +17,14 @@ beforeAll(async () => {
   server = await startSshd({ keys: [key] });
 });
 
-/** A host for each fault at each stage, one that refuses, and one that is sound. */
-async function faultyFleet(stages) {
-  const [links, hanging] = [{ sound: await startProxy(server.port) }, []];
+const FAULTS = Object.keys(LINK_FAULTS);
+
+/** A host for each fault at each stage, one that refuses, and one that is sound. `isWanted` picks among the faulty. */
+async function faultyFleet(stages, isWanted = () => true) {
+  const links = { sound: await startProxy(server.port) };
+  const hanging = [];
   for (const [stage, reached] of Object.entries(stages)) {
-    for (const fault of Object.keys(LINK_FAULTS)) {
+    for (const fault of FAULTS.filter((each) => isWanted(each, stage))) {
       const name = `${fault}-at-${stage.replace(' ', '-')}`;
       links[name] = await startFaultyLink(server.port, (sent) => reached(sent, name), fault);
       if (HANGS.includes(fault)) hanging.push(name);
@@ -39,7 +42,8 @@ describe.each(WAYS)('over %s', (way) => {
     const cwd = scratch({ 'out/': '', 'runs/': '' });
     const midCommand = (_, name) => existsSync(join(cwd, 'out', name));
     const { names, hanging, links, lab } = await faultyFleet({ ...STAGES, command: midCommand });
-    const [leftovers, clock] = [watchLeftovers(), manualClock()];
+    const leftovers = watchLeftovers();
+    const clock = manualClock();
     const command = `echo >>${cwd}/runs/$PSSH_HOST; echo first; until [ -s ${cwd}/out/$PSSH_HOST ]; do sleep 0.1; done; echo second`;
     const session = lab.start(
       ['pssh', '-H', names.join(' '), '-t', `${HELD_SECONDS}`, '-o', 'out', command],
@@ -99,10 +103,10 @@ describe.each(WAYS)('over %s', (way) => {
       '-p',
       '3',
       '-H',
-      'a 127.0.7.[1-20]',
+      'a 127.0.7.[1-6]',
       'test $PSSH_HOST != a || exec yes',
     ]);
-    await waitFor(() => verdicts(session.stdout()).length === 20);
+    await waitFor(() => verdicts(session.stdout()).length === 6);
     session.child.kill('SIGINT');
     expect(verdicts((await session.done).stdout)[0]).toBe('[FAILURE] a Interrupted');
   });
@@ -153,12 +157,30 @@ describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
     },
   };
 
+  // Over OpenSSH, one command stands for each way of running ssh.
+  const tested =
+    FANSH_TRANSPORT === 'native' ? Object.keys(COMMANDS) : ['pscp', 'prsync', 'pdsh', 'fansh', 'massh'];
+
+  /**
+   * Where a fault strikes is the transport's affair, which pssh tests above, and fansh for the logins that last. The
+   * other commands get each fault at one stage, which moves on from command to command.
+   */
+  function fleetFor(command) {
+    if (command === 'fansh') return faultyFleet(STAGES);
+    const stages = Object.keys(STAGES);
+    const shift = Object.keys(COMMANDS).indexOf(command);
+    return faultyFleet(
+      STAGES,
+      (fault, stage) => stage === stages[(FAULTS.indexOf(fault) + shift) % stages.length],
+    );
+  }
+
   // The sound host has no timeout to beat: the links that hang are cut once it is done.
-  test.concurrent.for(Object.keys(COMMANDS))(
+  test.concurrent.for(tested)(
     '%s reports each faulty host once, and leaves nothing',
     async (name, { expect }) => {
       const { argv, codes, failed } = COMMANDS[name];
-      const { names, hanging, links, lab } = await faultyFleet(STAGES);
+      const { names, hanging, links, lab } = await fleetFor(name);
       const leftovers = watchLeftovers();
       const session = lab.start([name, ...argv(names, '600')], {
         cwd: scratch({ file: 'x' }),
@@ -175,11 +197,11 @@ describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
     },
   );
 
-  test.concurrent.for(Object.keys(COMMANDS))(
+  test.concurrent.for(tested)(
     '%s times out on links that hang, and leaves nothing',
     async (name, { expect }) => {
       const { argv, codes, failed } = COMMANDS[name];
-      const { hanging, lab } = await faultyFleet(STAGES);
+      const { hanging, lab } = await fleetFor(name);
       // massh limits only silence, so it would wait for a drip to end.
       const names = hanging.filter((host) => name !== 'massh' || !host.startsWith('drip'));
       const leftovers = watchLeftovers();
@@ -192,12 +214,15 @@ describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
     },
   );
 
-  test.runIf(has('sandbox'))('fifty names whose lookup stalls do not hold up a good one', async () => {
+  test.runIf(has('sandbox'))('names whose lookup stalls do not hold up a good one', async () => {
+    // Native's lookups share threads. Each ssh has its own.
+    const stalled = FANSH_TRANSPORT === 'native' ? 50 : 5;
     const { address } = await startDns(['host-record=good.lab.test,127.0.0.1'], {
       address: `127.53.1.${TRANSPORTS.indexOf(FANSH_TRANSPORT) + 1}`,
       port: 53,
     });
-    const [leftovers, clock] = [watchLeftovers(), manualClock()];
+    const leftovers = watchLeftovers();
+    const clock = manualClock();
     const argv = [
       'pssh',
       '-p',
@@ -205,7 +230,7 @@ describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
       '-t',
       `${HELD_SECONDS}`,
       '-H',
-      'n[1-50].stalled.test good.lab.test',
+      `n[1-${stalled}].stalled.test good.lab.test`,
       'true',
     ];
     const resolver = { 'resolv.conf': `nameserver ${address}\noptions timeout:30 attempts:5\n` };
@@ -217,31 +242,8 @@ describe.each(TRANSPORTS)('before the login, over %s', (FANSH_TRANSPORT) => {
     const { stdout } = await session.done;
     expect([lines(stdout)[0], lines(stdout).length]).toEqual([
       expect.stringContaining('[SUCCESS] good.lab.test'),
-      51,
+      stalled + 1,
     ]);
     await leftovers.expectNone();
   });
-});
-
-/** Runs a command until it prints something, and then times it out. */
-async function timedOut(lab, user, command) {
-  const clock = manualClock();
-  const session = lab.start(['pdsh', '-N', '-u', `${HELD_SECONDS}`, '-l', user, '-w', 'a', command], {
-    env: clock.env,
-  });
-  await waitFor(session.stdout);
-  clock.expire();
-  return session.done;
-}
-
-test.runIf(has('sandbox'))('a timeout signals the remote command', async () => {
-  const { stdout } = await timedOut(client(server, { key }), 'labplain', 'echo $$; exec sleep 600');
-  expect(stdout).toMatch(/^\d+\n$/);
-  await waitFor(() => !existsSync(`/proc/${Number(stdout)}`));
-});
-
-test.runIf(has('sandbox'))('the signal is also sent for root, though sshd may refuse it', async () => {
-  const lab = await startLab();
-  await timedOut(lab, 'root', 'echo begun; sleep 100');
-  expect(await waitFor(() => lab.server.log().includes('req signal'))).toBe(true);
 });

@@ -2,7 +2,7 @@ import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
-import { envOfWay, startLab, WAYS } from '../lab/lab.js';
+import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, run, verdicts, withEtc } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch, waitFor } from '../lab/scratch.js';
@@ -10,10 +10,51 @@ import { makeKey, startSshd } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
 
+const labs = {};
+beforeAll(async () => {
+  const { server, key } = await startLab({ sshd: { config: 'PasswordAuthentication yes' } });
+  for (const way of WAYS) labs[way] = client(server, { key, env: envOfWay(way) });
+});
+
+async function asPlainUser(FANSH_TRANSPORT, config = '') {
+  const key = makeKey();
+  return unprivilegedClient(await startSshd({ keys: [key] }), { key, config, env: { FANSH_TRANSPORT } });
+}
+
+describe('whatever the transport', () => {
+  test('input that cannot be passed on whole is refused', async () => {
+    const cwd = scratch({ kept: 'text' });
+    const script = `pssh -I -H a 'cat >${cwd}/kept' <.; printf 'echo caf\\351 >${cwd}/kept\\n' | pdsh -w a`;
+    const { stderr } = await labs.native.run(['sh', '-c', script], { cwd });
+    expect([lines(stderr), readFiles(cwd)]).toEqual([
+      [expect.stringContaining('is a directory'), expect.stringContaining('not valid UTF-8')],
+      { kept: 'text' },
+    ]);
+  });
+
+  test('a full stdout is an error', async () => {
+    expect(await labs.native.shell('pdsh -w a echo text >/dev/full')).toMatchObject({
+      code: 1,
+      stderr: 'pdsh: cannot write the output: No space left on device\n',
+    });
+  });
+
+  test.runIf(has('sandbox'))('a read-only outdir fails the host before its command runs', async () => {
+    const plain = await asPlainUser('auto');
+    const mark = join(plain.writable(), 'ran');
+    const { code, stdout } = await plain.run(['pssh', '-H', 'a', '-o', scratch(), `touch ${mark}`]);
+    expect([code, verdicts(stdout), existsSync(mark)]).toEqual([
+      1,
+      [expect.stringContaining('Permission denied')],
+      false,
+    ]);
+  });
+});
+
 describe.each(WAYS)('over %s', (transport) => {
   let lab;
-  beforeAll(async () => {
-    lab = await startLab({ transport, sshd: { config: 'PasswordAuthentication yes' } });
+  beforeAll(() => {
+    lab = labs[transport];
   });
 
   test.each([
@@ -36,15 +77,6 @@ describe.each(WAYS)('over %s', (transport) => {
     await leftovers.expectNone();
   });
 
-  test('under nohup, SIGHUP leaves the run alone', async () => {
-    const script = `nohup pdsh -S -f 1 -w a,b 'echo begun; sleep 1; echo done' >out 2>&1 &
-      until grep -qs begun out; do sleep 0.1; done; kill -HUP $!; wait $! && grep done out`;
-    expect(await lab.run(['sh', '-c', script], { cwd: scratch() })).toMatchObject({
-      code: 0,
-      stdout: 'a: done\nb: done\n',
-    });
-  });
-
   test('a paused terminal does not cost a connection', async () => {
     const impatient = await startLab({
       transport,
@@ -60,24 +92,9 @@ describe.each(WAYS)('over %s', (transport) => {
     await terminal.shows('a: line 5\n[exit 0');
   });
 
-  test('input that cannot be passed on whole is refused', async () => {
-    const cwd = scratch({ kept: 'text' });
-    const script = `pssh -I -H a 'cat >${cwd}/kept' <.; printf 'echo caf\\351 >${cwd}/kept\\n' | pdsh -w a`;
-    const { stderr } = await lab.run(['sh', '-c', script], { cwd });
-    expect([lines(stderr), readFiles(cwd)]).toEqual([
-      [expect.stringContaining('is a directory'), expect.stringContaining('not valid UTF-8')],
-      { kept: 'text' },
-    ]);
-  });
-
-  test('a directory in place of known_hosts fails closed', async () => {
-    const flags = ['-O', `UserKnownHostsFile=${scratch()}`, '-O', 'StrictHostKeyChecking=accept-new'];
-    expect((await lab.run(['pssh', '-H', 'a', ...flags, 'true'])).code).toBe(4);
-  });
-
   test('SIGTERM ends a run whose stdout is never read', async () => {
     const leftovers = watchLeftovers();
-    const session = lab.start(['pdsh', '-w', 'a', 'yes'], { env: leftovers.env });
+    const session = lab.start(['pdsh', '-w', 'a', `yes ${'y'.repeat(999)}`], { env: leftovers.env });
     await waitFor(session.stdout);
     session.child.stdout.pause();
     session.child.kill('SIGTERM');
@@ -85,39 +102,34 @@ describe.each(WAYS)('over %s', (transport) => {
     expect(session.child.signalCode).toBe('SIGTERM');
     await leftovers.expectNone();
   });
+});
 
-  test('a full stdout is an error', async () => {
-    expect(await lab.shell('pdsh -w a echo text >/dev/full')).toMatchObject({
-      code: 1,
-      stderr: 'pdsh: cannot write the output: No space left on device\n',
+// No worker has a part in a login, or in how a process is started.
+describe.each(TRANSPORTS)('over %s', (transport) => {
+  let lab;
+  beforeAll(() => {
+    lab = labs[transport];
+  });
+
+  test('under nohup, SIGHUP leaves the run alone', async () => {
+    const script = `nohup pdsh -S -f 1 -w a,b 'echo begun; sleep 1; echo done' >out 2>&1 &
+      until grep -qs begun out; do sleep 0.1; done; kill -HUP $!; wait $! && grep done out`;
+    expect(await lab.run(['sh', '-c', script], { cwd: scratch() })).toMatchObject({
+      code: 0,
+      stdout: 'a: done\nb: done\n',
     });
   });
 
+  test('a directory in place of known_hosts fails closed', async () => {
+    const flags = ['-O', `UserKnownHostsFile=${scratch()}`, '-O', 'StrictHostKeyChecking=accept-new'];
+    expect((await lab.run(['pssh', '-H', 'a', ...flags, 'true'])).code).toBe(4);
+  });
+
   describe.runIf(has('sandbox'))('with accounts', () => {
-    const asPlainUser = async (config = '') => {
-      const key = makeKey();
-      return unprivilegedClient(await startSshd({ keys: [key] }), {
-        key,
-        config,
-        env: { ...envOfWay(transport), FANSH_TRANSPORT: transport === 'openssh' ? transport : 'auto' },
-      });
-    };
-
-    test('a read-only outdir fails the host before its command runs', async () => {
-      const plain = await asPlainUser();
-      const mark = join(plain.writable(), 'ran');
-      const { code, stdout } = await plain.run(['pssh', '-H', 'a', '-o', scratch(), `touch ${mark}`]);
-      expect([code, verdicts(stdout), existsSync(mark)]).toEqual([
-        1,
-        [expect.stringContaining('Permission denied')],
-        false,
-      ]);
-    });
-
     test.each(['', 'StrictHostKeyChecking accept-new'])(
       'an unreadable known_hosts fails closed, with %j',
       async (config) => {
-        const plain = await asPlainUser(config);
+        const plain = await asPlainUser(transport === 'native' ? 'auto' : transport, config);
         chmodSync(plain.knownHostsFile, 0o600);
         expect((await plain.run(['pssh', '-H', 'a', 'true'])).code).toBe(4);
         expect(plain.server.log()).not.toContain('Accepted');
@@ -132,7 +144,8 @@ describe.each(WAYS)('over %s', (transport) => {
     });
 
     test("a password shows in no argument, child's environment, file or debug output", async () => {
-      const [cwd, trace] = [scratch(), join(scratch(), 'trace')];
+      const cwd = scratch();
+      const trace = join(scratch(), 'trace');
       const strace = [
         'strace',
         '-f',

@@ -5,7 +5,7 @@ import { has } from '../lab/needs.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
-import { behaviourSuite } from '../transport/behaviour.js';
+import { basicSuite, behaviourSuite } from '../transport/behaviour.js';
 
 describe.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   const options = { env: { FANSH_TRANSPORT } };
@@ -16,7 +16,9 @@ describe.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)('over %s', (FANSH_TR
       const key = makeKey();
       lab = client(await startDropbear(key), { ...options, key, config: 'User labdash' });
     });
-    behaviourSuite(() => lab);
+    // Over OpenSSH, it is ssh that speaks to Dropbear.
+    const suite = FANSH_TRANSPORT === 'native' ? behaviourSuite : basicSuite;
+    suite(() => lab);
 
     test('a file goes there and back', async () => {
       const cwd = scratch({ file: FANSH_TRANSPORT });
@@ -36,6 +38,6 @@ describe.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)('over %s', (FANSH_TR
         config: 'KexAlgorithms curve25519-sha256',
       });
     });
-    behaviourSuite(() => lab);
+    basicSuite(() => lab);
   });
 });

@@ -34,7 +34,9 @@ function saved(bytes) {
 const PARSERS = {
   hostlists: (bytes) => expand(String(bytes)).map(parseTarget),
   "ambit's ranges": (bytes) =>
-    new AmbitReader([directory], () => {}, true).readRange(String(bytes).replaceAll('/dev', '')),
+    new AmbitReader([directory], () => {}, { takesBlocks: true }).readRange(
+      String(bytes).replaceAll('/dev', ''),
+    ),
   'host files': (bytes) => new NodeReader(() => {}).readFile(saved(bytes)),
   'genders files': (bytes) => new Genders(saved(bytes)).nodes,
   'genders queries': (bytes) => database.query(String(bytes)),
@@ -87,6 +89,8 @@ const input = fc
   )
   .map((pieces) => Buffer.concat(pieces));
 
+const INPUTS = fc.sample(input, 750);
+
 function outcomeOf(parse, bytes) {
   try {
     parse(bytes);
@@ -99,10 +103,11 @@ function outcomeOf(parse, bytes) {
 }
 
 test.each(Object.keys(PARSERS))('any bytes as %s give a result or a clear error', (name) => {
-  fc.assert(
-    fc.property(input, (bytes) => void expect(outcomeOf(PARSERS[name], bytes)).toBeTypeOf('string')),
-    { numRuns: 1500 },
-  );
+  for (const bytes of INPUTS) {
+    const outcome = outcomeOf(PARSERS[name], bytes);
+    if (typeof outcome !== 'string')
+      expect.unreachable(`${JSON.stringify(bytes.toString('latin1'))}: ${outcome.stack}`);
+  }
 });
 
 // A parser that took quadratic time on these would run into the test's timeout.

@@ -80,7 +80,8 @@ describe.runIf(has('sandbox'))('names are looked up', () => {
   const names = livingNames(60);
   let pingz;
   beforeAll(async () => {
-    const [link, PATH] = [await startLink(), `${await installedCopy()}:${SYSTEM_PATH}`];
+    const link = await startLink();
+    const PATH = `${await installedCopy()}:${SYSTEM_PATH}`;
     await startForwarder(link);
     const cwd = scratch({ names: names.join('\n') });
     pingz = (script) =>

@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, readlinkSync, writeFileSync } fr
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startAsyncssh } from '../lab/asyncssh.js';
+import { runHere } from '../lab/in-process.js';
 import { ADDRESSES, client, envOfWay, separateHomes, startLab } from '../lab/lab.js';
 import { has, need } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
@@ -39,7 +40,8 @@ async function movedAfter(lab, hosts, first, { env, pssh = 'pssh' } = {}) {
   return moved;
 }
 
-let [lab, homes] = [];
+let lab;
+let homes;
 beforeAll(async () => {
   homes = scratch();
   lab = await startLab({ transport: 'workers', sshd: { config: separateHomes(homes) } });
@@ -52,7 +54,7 @@ describe('which links move', () => {
 
   test('none in a small run', async () => {
     const env = { FANSH_WORKERS: '' };
-    expect(await movedAfter(lab, ['a', 'b'], 'head -c 30000000 /dev/zero', { env })).toBe(0);
+    expect(await movedAfter(lab, ['a', 'b'], 'head -c 3000000 /dev/zero', { env })).toBe(0);
   });
 
   test('in a large run, those with bulk data', async () => {
@@ -79,7 +81,9 @@ describe('which links move', () => {
   });
 
   test.each(['-1', 'many', '65'])('FANSH_WORKERS=%s is refused', async (FANSH_WORKERS) => {
-    expect(await lab.run(['fansh', 'run', 'a', 'true'], { env: { FANSH_WORKERS } })).toMatchObject({
+    expect(
+      await runHere(['fansh', 'run', 'a', 'true'], { env: { ...lab.env, FANSH_WORKERS } }),
+    ).toMatchObject({
       code: 2,
       stderr: expect.stringContaining('FANSH_WORKERS must be'),
     });
@@ -87,7 +91,7 @@ describe('which links move', () => {
 });
 
 test.each(RELEASES)('rekeys by both sides lose nothing, with OpenSSH %s', async (release) => {
-  const config = 'RekeyLimit 256K';
+  const config = 'RekeyLimit 512K';
   const eager = await startLab({ transport: 'workers', release, config, sshd: { config } });
   const { code, bytes } = await eager.run(CAT, { input });
   expect([code, sha256(bytes)]).toEqual([0, sha256(input)]);

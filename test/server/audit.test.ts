@@ -6,10 +6,13 @@ import { userInfo } from 'node:os';
 import { expect, test } from 'vitest';
 import { lines } from '../lab/run.js';
 import { atCleanup, scratch, waitFor } from '../lab/scratch.js';
-import { startServerLab } from '../lab/server.js';
+import { sharedServerLab, startServerLab } from '../lab/server.js';
 import { freePort } from '../lab/sshd.js';
 
-const exportingTo = (exporter) => startServerLab({ settings: { audit: { exporters: [exporter] } } });
+import { loggedIn } from './raw-client.js';
+
+const serverLab = sharedServerLab({ users: [userInfo().username, 'rootless'] });
+const exportingTo = (exporter) => serverLab({ settings: { audit: { exporters: [exporter] } } });
 
 async function listening(server, port = 0) {
   await once(server.listen(port, '127.0.0.1'), 'listening');
@@ -18,7 +21,7 @@ async function listening(server, port = 0) {
 }
 
 test("a login and its command are one session's lines, which no client's text can add to", async () => {
-  const lab = await startServerLab();
+  const lab = await serverLab();
   const command = ': "\n{\\"event_type\\":\\"forged\\"}\n\u2028\x1b[2J"';
   await lab.ssh(['s', command]);
   const { session_id } = await lab.server.event({ event_type: 'session_end' });
@@ -56,17 +59,15 @@ test('each refused connection is logged with its address and cause, and a flood 
   expect(stderr).toMatch(
     /127.0.0.3 connection_refused denied \w.*\n.*127.0.0.4 .* tried none of the methods publickey\n/,
   );
-  const [logged, counted] = [
-    stderr.match(/127.0.0.2 .*blocked_ips/g).length,
-    Number(/(\d+) more/.exec(stderr)?.[1]),
-  ];
+  const logged = stderr.match(/127.0.0.2 .*blocked_ips/g).length;
+  const counted = Number(/(\d+) more/.exec(stderr)?.[1]);
   expect([logged + counted, stderr.includes('127.0.0.5')]).toEqual([250, false]);
 });
 
 test('a change of mode is audited, and so is a transfer that cannot begin', async () => {
   const root = scratch({ [`${userInfo().username}/f`]: '' });
   const settings = { sftp: { root: `${root}/{user}` }, auth: { run_as: userInfo().username } };
-  const lab = await startServerLab({ settings, users: [userInfo().username, 'rootless'] });
+  const lab = await serverLab({ settings });
   await lab.sftp(['chmod 600 f', 'chmod 4600 f']);
   await lab.server.event({
     event_type: 'attributes_changed',
@@ -81,14 +82,17 @@ test('a change of mode is audited, and so is a transfer that cannot begin', asyn
 
 test('a dead Logstash stalls nobody; what did not fit is counted, and the rest arrives later', async () => {
   const port = await freePort();
-  const lab = await exportingTo({ type: 'logstash', host: '127.0.0.1', port });
-  const { stdout } = await lab.run([
-    'node',
-    '-e',
-    `const fleet = new (require('${process.cwd()}/dist/index.cjs').Fleet)('s');
-     (async () => { let fine = 0; for (let n = 0; n < 200; n++) fine += (await fleet.run(': ' + 'x'.repeat(30000)))[0].exitCode === 0; console.log(fine); fleet.close(); })()`,
-  ]);
-  expect([stdout, lab.server.stderr()]).toEqual(['200\n', expect.stringContaining('events dropped')]);
+  const exporters = [{ type: 'logstash', host: '127.0.0.1', port }];
+  const { server } = await startServerLab({ settings: { audit: { exporters } } });
+  const client = await loggedIn(server, server.key);
+  // Each of these characters takes six in the audit, so that 30 commands overfill its queue of 4 MiB.
+  const command = `: ${'\x02'.repeat(30_000)}`;
+  for (let count = 0; count < 30; count++) {
+    const channel = await client.session();
+    channel.tell('exec', command);
+    expect((await channel.result()).exit).toBe(0);
+  }
+  await waitFor(() => server.stderr().includes('events dropped'));
   let received = '';
   await listening(
     createServer((socket) => socket.on('error', () => {}).on('data', (chunk) => (received += chunk))),
@@ -97,7 +101,7 @@ test('a dead Logstash stalls nobody; what did not fit is counted, and the rest a
   await waitFor(() => /events were dropped.*\n/.test(received));
   const events = lines(received).map((line) => JSON.parse(line));
   const dropped = Number.parseInt(events.at(-1).details, 10);
-  expect([dropped > 0, events.length - 1 + dropped]).toEqual([true, 202]);
+  expect([dropped > 0, events.length - 1 + dropped]).toEqual([true, 31]);
 });
 
 test.each(['grpc', 'http/protobuf', 'http/json'])('events go out by OTLP over %s', async (protocol) => {

@@ -13,7 +13,7 @@ import {
 } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { MESSAGE } from '../../src/ssh/messages.js';
 import { message } from '../../src/ssh/wire.js';
 import { has, need } from '../lab/needs.js';
@@ -41,6 +41,15 @@ let labs;
 beforeAll(async () => {
   labs = await startBoth();
 });
+
+/** The two labs, with these options before the key until the test ends. */
+function withKeyOptions(options) {
+  for (const { server } of labs) server.authorize(options);
+  onTestFinished(() => {
+    for (const { server } of labs) server.authorize('');
+  });
+  return labs;
+}
 
 describe('paths', () => {
   const PATHS = [
@@ -99,10 +108,12 @@ describe('paths', () => {
         cases.findIndex((each) => `${each}` === 'put,slashed'),
         '',
       );
-      const tree = lines(await must(['find', '.', '-printf', '%p %M %s\n'], { cwd: top })).sort();
-      const changed = (at) =>
-        tree.filter((line) => line.startsWith(`./${at}/`) || line.startsWith(`./${at} `));
-      return cases.map((each, at) => `${each.join(' ')}: ${replies[at]} ${changed(at)}`);
+      const tree = lines(
+        await must(['find', '.', '-mindepth', '1', '-printf', '%p %M %s\n'], { cwd: top }),
+      ).sort();
+      const trees = cases.map(() => []);
+      for (const line of tree) trees[Number.parseInt(line.slice(2), 10)]?.push(line);
+      return cases.map((each, at) => `${each.join(' ')}: ${replies[at]} ${trees[at]}`);
     });
     const [sshd, ours] = await Promise.all(outcomes);
     expect([ours, sshd.filter((line) => line.includes(': OK ')).length > 30]).toEqual([sshd, true]);
@@ -160,8 +171,8 @@ describe('paths', () => {
 
   test('a large directory is listed whole', async () => {
     const top = scratch({ f: '' });
-    for (let at = 0; at < 5000; at++) linkSync(join(top, 'f'), join(top, `${at}`));
-    await expectOfBoth(labs, async (lab) => lines((await lab.sftp([`ls -1 ${top}`])).stdout).length, 5002);
+    for (let at = 0; at < 1000; at++) linkSync(join(top, 'f'), join(top, `${at}`));
+    await expectOfBoth(labs, async (lab) => lines((await lab.sftp([`ls -1 ${top}`])).stdout).length, 1002);
   });
 });
 
@@ -262,7 +273,7 @@ describe('commands', () => {
 describe('internal-sftp as a forced command', () => {
   test('-R changes nothing, -d is where it starts, and no command runs', async () => {
     const top = scratch({ [`${ME}/f`]: 'text', [`${ME}/d/`]: '' });
-    const forced = await startBoth({ options: `command="internal-sftp -R -l INFO -d ${top}/%u"` });
+    const forced = withKeyOptions(`command="internal-sftp -R -l INFO -d ${top}/%u"`);
     const changes = [
       open('f', PUT),
       open('new', PUT),
@@ -291,7 +302,7 @@ describe('internal-sftp as a forced command', () => {
 
   test('-u is the umask', async () =>
     expectOfBoth(
-      await startBoth({ options: 'command="internal-sftp -u 027"', settings: { sftp: { umask: '077' } } }),
+      withKeyOptions('command="internal-sftp -u 027"'),
       async (lab) => {
         const file = join(scratch(), 'f');
         await answersOver(lab, [open(file, PUT)]);
@@ -407,7 +418,8 @@ describe.runIf(has('sandbox'))('accounts', () => {
     expectOfBoth(
       accounts,
       async (lab) => {
-        const [cwd, name] = [scratch({ f: 'text' }), `${lab.server.port}${protocol}`];
+        const cwd = scratch({ f: 'text' });
+        const name = `${lab.server.port}${protocol}`;
         await lab.scp([protocol, 'f', `s:~ann/${name}`], { cwd });
         await lab.scp([protocol, `s:~ann/${name}`, 'back'], { cwd });
         return [readFiles(join(homes, 'ann'))[name], readFiles(cwd).back];
@@ -438,4 +450,19 @@ describe.runIf(has('sandbox'))('accounts', () => {
     await expectOfBoth(commands, takenBy(61009), true);
     await expectOfBoth(commands, takenBy(0), false);
   });
+});
+
+test.each([
+  ['a comment with a CR in it', '# retired:\r', ''],
+  ['a comment with U+2028 in it', '# retired:\u2028', ''],
+  ['a no-break space before the key', '\u00a0', ''],
+  ['a byte-order mark', '\ufeff', ''],
+  ['a command with a no-break space', 'command="echo a\u00a0b\u200c"', 'a\u00a0b\u200c\n'],
+  ['a line that ends in CR and LF before the key', '# note\r\n\t', 'own\n'],
+])('authorized_keys with %s', async (_, options, stdout) => {
+  await expectOfBoth(
+    withKeyOptions(options),
+    async (lab) => (await lab.ssh(['s', 'echo own'])).stdout,
+    stdout,
+  );
 });

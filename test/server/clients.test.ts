@@ -126,10 +126,15 @@ test('restic backs up, lists and restores', async () => {
 test('JSch works once its algorithms are allowed, as the manual shows', async () => {
   need('jsch');
   const key = makeKey('rsa', { args: ['-m', 'PEM'] });
-  const [classes, old] = [scratch(), await startServerLab({ key, hostKeys: [makeKey('rsa')] })];
+  const classes = scratch();
+  const old = await startServerLab({ key, hostKeys: [key] });
   const java = `-cp /usr/share/java/jsch.jar:${classes}`;
-  await must(['bash', '-c', `javac ${java} -d ${classes} ${ROOT}test/server/JschClient.java`]);
-  const text = `java -Xshare:auto -XX:TieredStopAtLevel=1 ${java} JschClient $PORT $USER $KEY $DIR`;
+  await must([
+    'bash',
+    '-c',
+    `javac -J-XX:TieredStopAtLevel=1 -J-XX:+UseSerialGC -proc:none ${java} -d ${classes} ${ROOT}test/server/JschClient.java`,
+  ]);
+  const text = `java -Xshare:auto -XX:TieredStopAtLevel=1 -XX:+UseSerialGC ${java} JschClient $PORT $USER $KEY $DIR`;
   await expect(script(text, old)).rejects.toThrow('Algorithm negotiation fail');
   await waitFor(() =>
     /127.0.0.1 .*algorithms.kex; the client offers ecdh-sha2-nistp256/.test(old.server.stderr()),

@@ -1,9 +1,12 @@
+import { once } from 'node:events';
 import { chmodSync, chownSync, existsSync, readFileSync, statSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { runHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { must, ROOT, run, start } from '../lab/run.js';
-import { scratch, waitFor } from '../lab/scratch.js';
+import { atCleanup, scratch, waitFor } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 import { freePort, makeKey } from '../lab/sshd.js';
 
@@ -12,7 +15,7 @@ const hostKey = makeKey().path;
 function check(text, { args = [], env, files } = {}) {
   const cwd = scratch({ 'f.yaml': text, ...files });
   chmodSync(join(cwd, 'f.yaml'), 0o600);
-  return run(['bssh-server', 'check-config', '-c', 'f.yaml', '-k', hostKey, ...args], { cwd, env });
+  return runHere(['bssh-server', 'check-config', '-c', 'f.yaml', '-k', hostKey, ...args], { cwd, env });
 }
 
 test.each([
@@ -31,7 +34,7 @@ test.each([
   ['hash-password', '\n', 1, 'from 1 to 1024'],
   ['hash-password', 'a\nb\n', 1, 'differ'],
 ])('the command %j is refused, given %j', async (line, input, code, message) => {
-  expect(await run(['fansh-server', ...line.split(' ')], { input, cwd: scratch() })).toMatchObject({
+  expect(await runHere(['fansh-server', ...line.split(' ')], { input, cwd: scratch() })).toMatchObject({
     code,
     stderr: expect.stringContaining(message),
   });
@@ -56,7 +59,7 @@ test('flags beat variables, which beat the file', async () => {
 });
 
 test("the template holds the defaults, and the docs' examples are valid", async () => {
-  const template = await must(['fansh-server', 'gen-config']);
+  const { stdout: template } = await runHere(['fansh-server', 'gen-config']);
   const env = { BSSH_AUTHORIZED_KEYS_DIR: '/keys' };
   expect(await check(template, { env })).toEqual(await check('', { env }));
   const examples = [...readFileSync(join(ROOT, 'docs/server.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
@@ -74,7 +77,7 @@ test.runIf(has('sandbox'))(
   async () => {
     const cwd = scratch({ 'bssh-server.yaml': 'server: { port: 7 }' });
     const port = async () =>
-      /port +(\d+)/.exec(await must(['fansh-server', 'check-config', '-k', hostKey], { cwd }))[1];
+      /port +(\d+)/.exec((await runHere(['fansh-server', 'check-config', '-k', hostKey], { cwd })).stdout)[1];
     expect(await port()).toBe('7');
     chmodSync(join(cwd, 'bssh-server.yaml'), 0o664);
     expect(await port()).toBe('2222');
@@ -88,13 +91,13 @@ test.each([['ed25519'], ['rsa', '--bits', '2048']])(
   'a new %s key is one that OpenSSH reads, and is never written over',
   async (...type) => {
     const path = join(scratch(), 'key');
-    const make = () => run(['fansh-server', 'gen-host-key', '-o', path, '-t', ...type]);
+    const make = () => runHere(['fansh-server', 'gen-host-key', '-o', path, '-t', ...type]);
     await make();
     expect([statSync(path).mode & 0o777, await must(['ssh-keygen', '-y', '-f', path])]).toEqual([
       0o600,
       readFileSync(`${path}.pub`, 'utf8'),
     ]);
-    expect((await make()).stderr).toContain('File exists');
+    expect((await runHere(['fansh-server', 'gen-host-key', '-o', path])).stderr).toContain('File exists');
     const lab = await startServerLab({
       hostKeys: [{ path, publicKey: readFileSync(`${path}.pub`, 'utf8').trim() }],
     });
@@ -104,10 +107,12 @@ test.each([['ed25519'], ['rsa', '--bits', '2048']])(
 
 test('SIGHUP reloads, and wrong settings or a port in use leave the old ones', async () => {
   const lab = await startServerLab();
-  const other = await startServerLab();
+  const other = createServer();
+  await once(other.listen(0, '127.0.0.1'), 'listening');
+  atCleanup(() => other.close());
   const value = async () => (await lab.ssh(['s', 'echo $X'])).stdout;
   await lab.server.reload({ shell: { env: { X: 'new' } } });
-  for (const wrong of [{ security: { x: 1 } }, { server: { port: other.server.port } }]) {
+  for (const wrong of [{ security: { x: 1 } }, { server: { port: other.address().port } }]) {
     await lab.server.reload(wrong);
     expect(await value()).toBe('new\n');
   }
@@ -137,4 +142,10 @@ test('it runs on flags alone, keeps a pid file, and stops on SIGTERM', async () 
   expect(second.stderr).toContain('is still running');
   server.child.kill();
   expect([(await server.done).code, existsSync(pidFile)]).toEqual([0, false]);
+});
+
+test("with no place set for keys, bssh-server reads each user's own, and fansh-server none", async () => {
+  const settingsOf = (name) => runHere([name, 'check-config', '-k', hostKey], { cwd: scratch() });
+  expect((await settingsOf('bssh-server')).stdout).toContain('/home/{user}/.ssh/authorized_keys');
+  expect((await settingsOf('fansh-server')).stderr).toContain('no key can log in');
 });

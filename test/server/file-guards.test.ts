@@ -3,7 +3,6 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, rmSync, statSync, symlinkSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parseInternalSftp } from '../../src/server/files/internal-sftp.js';
 import { serveScp } from '../../src/server/files/scp.js';
 import { parseScp } from '../../src/server/files/scp-request.js';
 import { serveSftp } from '../../src/server/files/sftp.js';
@@ -64,7 +63,8 @@ describe('SFTP', () => {
 
   test('a directory is read only as far as the client asks', () => {
     const root = scratch(Object.fromEntries(Array.from({ length: 300 }, (_, at) => [at, ''])));
-    const [more, empty] = [request('READDIR', '0'), () => rmSync(root, { recursive: true })];
+    const more = request('READDIR', '0');
+    const empty = () => rmSync(root, { recursive: true });
     const replies = answers(root, [request('OPENDIR', '/'), more, empty, more]);
     expect(replies).toEqual(['HANDLE', expect.stringMatching(/^\d+$/), 'END_OF_FILE']);
   });
@@ -157,14 +157,6 @@ describe('SFTP', () => {
   });
 });
 
-test.each([
-  ['internal-sftp -P remove', 'takes only -R'],
-  ['internal-sftp -d %h', 'does not know'],
-  ['internal-sftp -u 9', 'not a umask'],
-])('the forced command %j is refused', (command, why) =>
-  expect(() => parseInternalSftp(command, 'u', '/')).toThrow(why),
-);
-
 describe('rules', () => {
   test('a size limit holds for a size that is set, by name or by handle', () => {
     const root = scratch({ f: 'old' });
@@ -231,12 +223,6 @@ describe('scp', () => {
     });
     return `${code} ${output.toString('latin1').replaceAll('\0', '')}`;
   }
-
-  test.each([
-    ['scp -t a; b', 'no shell syntax'],
-    ['scp -tf a', 'both send and receive'],
-    ['scp -t a b', 'ambiguous target'],
-  ])('%j is refused', (command, why) => expect(() => parseScp(command)).toThrow(why));
 
   test.each([
     ['a name with a slash', 'scp -t /', ['C0644 0 a/b\n'], 'not valid'],

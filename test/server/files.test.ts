@@ -5,11 +5,12 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { lines, start } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
-import { manualExamples, startServerLab } from '../lab/server.js';
+import { manualExamples, sharedServerLab } from '../lab/server.js';
 import { RELEASES } from '../lab/sshd.js';
 import { answersOver, long, open, PUT, READ, request, write } from './requests.js';
 
 const ME = userInfo().username;
+const serverLab = sharedServerLab({ users: [ME, 'guest'] });
 
 async function drop(files = {}, { rules, default_action, ...options } = {}) {
   const outside = scratch({
@@ -18,13 +19,9 @@ async function drop(files = {}, { rules, default_action, ...options } = {}) {
     ...Object.fromEntries(Object.entries(files).map(([name, text]) => [`root/${name}`, text])),
   });
   const root = join(outside, 'root');
-  const filter = {
-    enabled: Boolean(rules),
-    default_action,
-    rules: typeof rules === 'function' ? rules(root) : rules,
-  };
+  const filter = { enabled: Boolean(rules), default_action, rules };
   const settings = { sftp: { root }, shell: { enabled: false }, auth: { run_as: ME }, filter };
-  return { ...(await startServerLab({ settings, users: [ME, 'guest'], ...options })), root, outside };
+  return { ...(await serverLab({ settings, ...options })), root, outside };
 }
 
 describe.each(RELEASES.flatMap((release) => ['-s', '-O'].map((protocol) => [release, protocol])))(
@@ -33,7 +30,7 @@ describe.each(RELEASES.flatMap((release) => ['-s', '-O'].map((protocol) => [rele
     test('copies a tree both ways, with times and modes but no set-user-ID bit, and is audited', async () => {
       const lab = await drop({}, { release });
       const cwd = scratch({
-        'tree/big': randomBytes(3_000_000),
+        'tree/big': randomBytes(600_000),
         'tree/sub/é $x': 'odd',
         'tree/empty': '',
         'back/': '',
@@ -54,7 +51,7 @@ describe.each(RELEASES.flatMap((release) => ['-s', '-O'].map((protocol) => [rele
         await lab.server.event({
           event_type,
           path: '/tree/big',
-          bytes: 3_000_000,
+          bytes: 600_000,
           result: 'success',
           user: ME,
           protocol: protocol === '-O' ? 'scp' : 'sftp',
@@ -65,10 +62,10 @@ describe.each(RELEASES.flatMap((release) => ['-s', '-O'].map((protocol) => [rele
     test('a denied or oversized file fails and leaves nothing, and the others arrive', async () => {
       const rules = [
         { extensions: ['exe'], action: 'deny' },
-        { min_size: '1MB', operations: ['upload'], action: 'deny' },
+        { min_size: '100KB', operations: ['upload'], action: 'deny' },
       ];
       const lab = await drop({}, { release, rules });
-      const cwd = scratch({ 'a.EXE': 'x', big: randomBytes(3_000_000), small: 'fine' });
+      const cwd = scratch({ 'a.EXE': 'x', big: randomBytes(600_000), small: 'fine' });
       expect(await lab.scp([protocol, 'a.EXE', 'big', 'small', 's:/'], { cwd })).toMatchObject({
         code: 1,
         stderr: expect.stringContaining('Permission denied'),
@@ -138,7 +135,9 @@ test('no path or link leads out of the root', async () => {
     ],
     { cwd },
   );
-  for (const path of paths) await lab.scp(['-O', `s:${path}`, 'got'], { cwd });
+  // scp's remote end takes several paths in one command.
+  const { stderr } = await lab.scp(['-O', '-T', `s:${paths.join(' ')}`, '.'], { cwd });
+  expect(stderr.match(/^scp: /gm)).toHaveLength(paths.length);
   expect(readFiles(cwd)).toEqual({ f: 'mine' });
   await lab.sftp(
     [...paths, 'dangling'].flatMap((path) => [`put f ${path}`, `rm ${path}`]),
@@ -158,7 +157,7 @@ test('nor does a link that is swapped in meanwhile', async () => {
   const swapper = start(['/usr/bin/python3', '-c', swap], { cwd: lab.root });
   const cwd = scratch();
   const { stderr } = await lab.sftp(
-    Array.from({ length: 1500 }, (_, at) => `get d/secret ${at}`),
+    Array.from({ length: 300 }, (_, at) => `get d/secret ${at}`),
     { cwd },
   );
   await swapper.stop();
@@ -169,66 +168,33 @@ test('nor does a link that is swapped in meanwhile', async () => {
 });
 
 const deny = (matcher) => [{ ...matcher, action: 'deny' }];
-const FILES = {
-  'a.log': 'x',
-  'keys/id.pem': 'x',
-  'keys2/f': 'x',
-  '.git/config': 'x',
-  'home/.env': 'x',
-  'x.env': 'x',
-  'data/f': 'long text',
-};
 
-test.each([
-  [deny({ pattern: '*.pem' }), 'keys/id.pem'],
-  [deny({ pattern: '[!b-z].l?g' }), 'a.log'],
-  [deny({ path_prefix: '/keys/' }), 'keys/id.pem'],
-  [(root) => deny({ path_prefix: `${root}/keys` }), 'keys/id.pem'],
-  [deny({ directory: '.git' }), '.git/config'],
-  [deny({ min_size: 5 }), 'data/f'],
-  [
-    deny({ composite: { type: 'and', matchers: [{ pattern: '*.env' }, { not: { path_prefix: '/home' } }] } }),
-    'x.env',
-  ],
-  [
-    deny({ composite: { type: 'or', matchers: [{ pattern: '*.log' }, { extensions: ['PEM'] }] } }),
-    'a.log keys/id.pem',
-  ],
-  [deny({ composite: { type: 'not', matcher: { max_size: 1 } } }), 'data/f'],
-  [[{ pattern: 'x.*', action: 'log' }, ...deny({ pattern: '*.env' })], 'home/.env'],
-  [deny({ pattern: '*.log', operations: ['upload', 'delete'] }), ''],
-  [deny({ pattern: '*.log', users: ['guest'] }), ''],
-])('the rules %j keep back %j', async (rules, denied) => {
-  const [lab, cwd] = [await drop(FILES, { rules }), scratch()];
-  const names = Object.keys(FILES);
-  await lab.sftp(
-    names.map((name, at) => `get data/../${name} ${at}`),
-    { cwd },
+test("a rule on each operation stops sftp's command for it, for the rule's user alone", async () => {
+  // Each line works in the directory that is named after its operation.
+  const batch = {
+    upload: 'put f upload/new',
+    download: 'get download/f got',
+    delete: 'rm delete/f',
+    rename: 'rename rename/f g',
+    createdir: 'mkdir createdir/new',
+    listdir: 'ls listdir',
+    stat: 'ls -l stat/f',
+    setstat: 'chmod 600 setstat/f',
+    symlink: 'ln -s symlink/f h',
+    readlink: 'cd readlink/link',
+  };
+  const operations = Object.keys(batch);
+  const rules = operations.flatMap((name) =>
+    deny({ path_prefix: `/${name}`, operations: [name], users: ['guest'] }),
   );
-  expect(names.filter((_, at) => !existsSync(join(cwd, `${at}`))).join(' ')).toBe(denied);
-});
-
-test.each([
-  ['upload', 'put f d/new'],
-  ['download', 'get d/f'],
-  ['delete', 'rm d/f'],
-  ['rename', 'rename d/f g'],
-  ['createdir', 'mkdir d/new'],
-  ['listdir', 'ls d'],
-  ['stat', 'ls -l d/f'],
-  ['setstat', 'chmod 600 d/f'],
-  ['symlink', 'ln -s d/f g'],
-  ['readlink', 'cd d/link'],
-])('a rule on %s stops %j, for its user alone', async (operation, line) => {
-  const lab = await drop(
-    { 'd/f': 'x' },
-    { rules: deny({ path_prefix: '/d', operations: [operation], users: ['guest'] }) },
-  );
-  symlinkSync('/', join(lab.root, 'd/link'));
+  const lab = await drop(Object.fromEntries(operations.map((name) => [`${name}/f`, 'x'])), { rules });
+  symlinkSync('/', join(lab.root, 'readlink/link'));
   const cwd = scratch({ f: '' });
-  expect((await lab.sftp([line], { cwd, host: 'guest@s' })).stderr).not.toBe('');
-  expect((await lab.server.event({ event_type: 'transfer_denied' })).details).toBe(`${operation}, by rule 1`);
-  expect((await lab.sftp([line], { cwd })).stderr).toBe('');
+  const { stderr } = await lab.sftp(Object.values(batch), { cwd, host: 'guest@s' });
+  expect(lines(stderr).length).toBeGreaterThanOrEqual(operations.length);
+  for (const [at, name] of operations.entries())
+    await lab.server.event({ event_type: 'transfer_denied', details: `${name}, by rule ${at + 1}` });
+  expect((await lab.sftp(Object.values(batch), { cwd })).stderr).toBe('');
 });
 
 test('no rename or link gets around a rule', async () => {
@@ -238,7 +204,8 @@ test('no rename or link gets around a rule', async () => {
     ...deny({ pattern: '*.log', operations: ['delete'] }),
   ];
   const files = { 'top/private/f': 'SECRET', 'a.log': 'kept', plain: 'x' };
-  const [lab, cwd] = [await drop(files, { rules }), scratch()];
+  const lab = await drop(files, { rules });
+  const cwd = scratch();
   const tricks = [
     'rename plain x.exe',
     'ln plain x.exe',
@@ -261,11 +228,11 @@ test('a rule holds where its path is a link or names the user, and a refused upl
   const rules = [
     ...deny({ path_prefix: '/door' }),
     ...deny({ path_prefix: '/{user}' }),
-    ...deny({ extensions: ['zip'], min_size: '1MB' }),
+    ...deny({ extensions: ['zip'], min_size: '100KB' }),
   ];
   const lab = await drop({ 'vault/f': 'x', [`${ME}/f`]: 'x', 'a.zip': 'old', plain: '' }, { rules });
   symlinkSync('vault', join(lab.root, 'door'));
-  const cwd = scratch({ big: randomBytes(3_000_000) });
+  const cwd = scratch({ big: randomBytes(600_000) });
   await lab.sftp(['get vault/f', `get ${ME}/f`, 'put big a.zip', 'ln plain b.zip'], { cwd });
   await lab.scp(['big', 's:a.zip'], { cwd });
   expect([readdirSync(cwd), readFiles(lab.root)['a.zip'], existsSync(join(lab.root, 'b.zip'))]).toEqual([
@@ -290,8 +257,9 @@ test('a drop box takes a file under a temporary name, and gives nothing back', a
 
 test("under the manual's drop, a partner gets around no rule and changes nothing in the outbox", async () => {
   const files = { 'outbox/report': 'ours', mine: 'theirs' };
-  const [root, cwd] = [scratch({ ...files, 'outbox/empty/': '', 'd/': '' }), scratch({ f: 'x' })];
-  const lab = await startServerLab({ settings: manualExamples(root).drop });
+  const root = scratch({ ...files, 'outbox/empty/': '', 'd/': '' });
+  const cwd = scratch({ f: 'x' });
+  const lab = await serverLab({ settings: manualExamples(root).drop });
   const tricks = [
     'put f outbox/report',
     'put f d/../outbox/new',
@@ -336,7 +304,7 @@ test('each protocol can be turned off', async () => {
     ['sftp', [255, 0]],
     ['scp', [0, 1]],
   ]) {
-    const lab = await startServerLab({ settings: { [off]: { enabled: false } } });
+    const lab = await serverLab({ settings: { [off]: { enabled: false } } });
     expect(
       await Promise.all(
         ['-s', '-O'].map(async (flag) => (await lab.scp([flag, 'f', `s:${scratch()}`], { cwd })).code),

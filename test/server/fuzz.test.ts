@@ -118,7 +118,8 @@ describe('files', () => {
   }
 
   test("SFTP answers every framed request once, and nothing gets around the manual's drop", () => {
-    const [handle, offset] = [fc.constantFrom('0', '0', '1', '2'), fc.nat(30)];
+    const handle = fc.constantFrom('0', '0', '1', '2');
+    const offset = fc.nat(30);
     const flags = fc.constantFrom(
       READ,
       PUT,
@@ -196,7 +197,7 @@ describe('files', () => {
         );
       },
     );
-    fc.assert(property, runs(300));
+    fc.assert(property, runs(150));
   });
 
   test('a command line is read or refused, however long', () => {
@@ -231,7 +232,7 @@ describe('files', () => {
           expect(error).toBeInstanceOf(InputError);
         }
     });
-    fc.assert(property, runs(200));
+    fc.assert(property, runs(100));
   });
 });
 

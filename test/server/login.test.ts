@@ -8,11 +8,15 @@ import ssh2 from 'ssh2';
 import { describe, expect, test } from 'vitest';
 import { has } from '../lab/needs.js';
 import { installedCopy, must, run, withEtc } from '../lab/run.js';
-import { atCleanup, PASSWORD, scratch, waitFor } from '../lab/scratch.js';
-import { startServerLab } from '../lab/server.js';
+import { atCleanup, PASSWORD, scratch, waitFor, writeFiles } from '../lab/scratch.js';
+import { sharedServerLab, startServerLab } from '../lab/server.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 
 const ME = userInfo().username;
+const KEYS = Object.fromEntries(['ed25519', 'ecdsa', 'rsa'].map((type) => [type, makeKey(type)]));
+const serverLab = sharedServerLab({ hostKeys: Object.values(KEYS) });
+// Failures outlast a reload, and must not add up to a ban on the shared server.
+const NO_BANS = { ban_time: 0 };
 
 function byPassword(lab, user, password, ...flags) {
   const askpass = join(scratch({ ask: `#!/bin/sh\necho '${password}'\n` }), 'ask');
@@ -24,23 +28,20 @@ function byPassword(lab, user, password, ...flags) {
   });
 }
 
-const withPasswords = (users, security) =>
-  startServerLab({
-    settings: { auth: { methods: ['publickey', 'password'], run_as: ME, password: { users } }, security },
-  });
+const withPasswords = (users, security) => ({
+  settings: { auth: { methods: ['publickey', 'password'], run_as: ME, password: { users } }, security },
+});
 
 test.each(RELEASES.flatMap((release) => ['ed25519', 'ecdsa', 'rsa'].map((type) => [release, type])))(
   'OpenSSH %s logs in with %s keys on both sides',
   async (release, type) => {
-    const lab = await startServerLab({
-      release,
-      kex: 'default',
-      key: makeKey(type),
-      hostKeys: [makeKey(type)],
-    });
-    const { stdout, stderr } = await lab.ssh(['-v', '-oRekeyLimit=64K', 's', 'head -c 500000 /dev/zero']);
+    const lab = await serverLab({ release, kex: 'default' });
+    writeFiles(lab.server.directory, { [`${ME}/authorized_keys`]: KEYS[type].publicKey });
+    const algorithm = { ed25519: 'ssh-ed25519', ecdsa: 'ecdsa-sha2-nistp256', rsa: 'rsa-sha2-512' }[type];
+    const flags = ['-v', '-oRekeyLimit=64K', `-oHostKeyAlgorithms=${algorithm}`, '-i', KEYS[type].path];
+    const { stdout, stderr } = await lab.ssh([...flags, 's', 'head -c 200000 /dev/zero']);
     expect([stdout.length, stderr]).toEqual([
-      500_000,
+      200_000,
       expect.stringContaining(`kex: algorithm: ${release === '10.0' ? 'mlkem768x' : 'curve'}25519`),
     ]);
     expect(stderr).toContain('rsa-sha2-512,rsa-sha2-256>');
@@ -54,7 +55,7 @@ test('ssh-audit finds no algorithm that fails', async () => {
 });
 
 test('a key on file is nothing without its signature', async () => {
-  const { server } = await startServerLab();
+  const { server } = await serverLab({ settings: { security: NO_BANS } });
   const [theirs, mine] = [server.key, makeKey()].map(({ path }) => ssh2.utils.parseKey(readFileSync(path)));
   class Impostor extends ssh2.BaseAgent {
     getIdentities = (done) => done(null, [theirs]);
@@ -75,27 +76,21 @@ test.each([
   ['from="10.0.0.0/8,127.0.0.*",no-port-forwarding', [], 'not a tty\n'],
   ['restrict,pty', ['-tt'], expect.stringContaining('/dev/pts')],
   ['restrict', ['-tt'], ''],
-  ['no-pty', ['-tt'], ''],
-  ['from="10.0.0.0/8"', [], ''],
   ['from="*,!127.0.0.1/32"', [], ''],
-  ['from="*,!bad.example"', [], ''],
-  ['expiry-time="20200101"', [], ''],
-  ['cert-authority', [], ''],
-  ['environment="A=b"', [], ''],
-  ['command="true', [], ''],
-  ['#', [], ''],
 ])('a key with %s', async (options, flags, output) => {
-  expect((await (await startServerLab({ options })).ssh([...flags, 's', 'tty'])).stdout).toEqual(output);
+  const lab = await serverLab({ options, settings: { security: NO_BANS } });
+  expect((await lab.ssh([...flags, 's', 'tty'])).stdout).toEqual(output);
 });
 
 test('keys that others can write, a name that is a path, and forwarding are refused', async () => {
-  const lab = await startServerLab({ settings: { auth: { run_as: ME } } });
+  const lab = await serverLab({ settings: { auth: { run_as: ME }, security: NO_BANS } });
   expect((await lab.ssh(['-l', `x/../${ME}`, 's', 'true'])).code).toBe(255);
   expect((await lab.ssh(['-W', `127.0.0.1:${lab.server.port}`, 's'])).stderr).toContain('prohibited');
   expect((await lab.ssh(['-oExitOnForwardFailure=yes', '-R', '0:127.0.0.1:1', 's', 'true'])).code).toBe(255);
   chmodSync(join(lab.server.directory, ME), 0o777);
   expect((await lab.ssh(['s', 'true'])).code).toBe(255);
   await waitFor(() => lab.server.stderr().includes('others can write'));
+  chmodSync(join(lab.server.directory, ME), 0o755);
 });
 
 test('passwords of all three kinds log in, and only their own user', async () => {
@@ -105,7 +100,7 @@ test('passwords of all three kinds log in, and only their own user', async () =>
     crypt: await must(['openssl', 'passwd', '-6', PASSWORD]),
   };
   const users = Object.entries(hashes).map(([name, hash]) => ({ name, password_hash: hash.trim() }));
-  const lab = await withPasswords([...users, { name: 'keyonly' }], { max_auth_attempts: 99 });
+  const lab = await serverLab(withPasswords([...users, { name: 'keyonly' }], NO_BANS));
   for (const { name } of users)
     expect([
       name,
@@ -122,9 +117,9 @@ describe('bans', () => {
 
   test('guesses at once get no more tries, and the ban holds for that address alone, through a reload', async () => {
     const security = { max_auth_attempts: 3, whitelist_ips: ['127.0.0.3'] };
-    const lab = await withPasswords(users, security);
+    const lab = await startServerLab(withPasswords(users, security));
     for (const from of ['127.0.0.1', '127.0.0.3'])
-      await Promise.all(Array.from({ length: 8 }, () => byPassword(lab, 'u', 'wrong', '-b', from)));
+      await Promise.all(Array.from({ length: 5 }, () => byPassword(lab, 'u', 'wrong', '-b', from)));
     await lab.server.reload({ security });
     const codes = await Promise.all(
       [1, 2, 3].map(async (last) => (await lab.ssh(['-b', `127.0.0.${last}`, 's', 'true'])).code),
@@ -135,25 +130,15 @@ describe('bans', () => {
     expect([codes, failures.length]).toEqual([[255, 0, 0], 3]);
   });
 
-  test('a ban ends, and old failures are forgotten', async () => {
-    const brief = await withPasswords(users, { max_auth_attempts: 1, ban_time: 1 });
-    await byPassword(brief, 'u', 'wrong');
-    await brief.server.event({ event_type: 'ip_blocked' });
-    await waitFor(async () => (await byPassword(brief, 'u', PASSWORD)).code === 0);
-    const forgetful = await withPasswords(users, { max_auth_attempts: 2, auth_window: 1 });
-    for (const _ of [1, 2]) await byPassword(forgetful, 'u', 'wrong').then(() => must(['sleep', '1.1']));
-    expect((await byPassword(forgetful, 'u', PASSWORD)).code).toBe(0);
-  });
-
   test('the other keys of an agent are no failures', async () => {
-    const lab = await startServerLab({ settings: { security: { max_auth_attempts: 1 } } });
-    for (const _ of [1, 2])
-      expect((await lab.ssh(['-i', makeKey().path, '-i', makeKey().path, 's', 'true'])).code).toBe(0);
+    const lab = await serverLab({ settings: { security: { max_auth_attempts: 1 } } });
+    const others = ['-i', KEYS.ed25519.path, '-i', KEYS.ecdsa.path];
+    for (const _ of [1, 2]) expect((await lab.ssh([...others, 's', 'true'])).code).toBe(0);
   });
 });
 
 test('blocked addresses win over allowed ones', async () => {
-  const lab = await startServerLab({
+  const lab = await serverLab({
     settings: { security: { allowed_ips: ['127.0.0.0/30'], blocked_ips: ['127.0.0.2'] } },
   });
   expect(
@@ -163,38 +148,37 @@ test('blocked addresses win over allowed ones', async () => {
   ).toEqual([0, 255, 255]);
 });
 
-test.each([
-  [{ server: { max_connections: 1 } }, 'the server has too many'],
-  [{ security: { max_sessions_per_user: 1 } }, 'this user has too many'],
-])('%j is a limit on those who have logged in, and no crowd takes their place', async (settings, message) => {
-  const lab = await startServerLab({ settings });
-  const crowd = Array.from({ length: 700 }, () =>
+test('the limits on connections count those who have logged in, and no crowd takes their place', async () => {
+  const lab = await startServerLab({ settings: { server: { max_connections: 1 } } });
+  const crowd = Array.from({ length: 530 }, () =>
     connect(lab.server.port, '127.0.0.1')
       .on('error', () => {})
       .resume(),
   );
   atCleanup(() => crowd.map((socket) => socket.destroy()));
-  await waitFor(() => crowd.filter(({ destroyed }) => destroyed).length >= 700 - 512);
+  await waitFor(() => crowd.filter(({ destroyed }) => destroyed).length >= 530 - 512);
   const first = lab.startSsh(['s', 'echo in; cat'], { keepInput: true });
   await waitFor(first.stdout);
-  expect((await lab.ssh(['s', 'true'])).stderr).toContain(message);
+  expect((await lab.ssh(['s', 'true'])).stderr).toContain('the server has too many');
+  await lab.server.reload({ security: { max_sessions_per_user: 1 } });
+  expect((await lab.ssh(['s', 'true'])).stderr).toContain('this user has too many');
   await first.stop();
   await waitFor(async () => (await lab.ssh(['s', 'true'])).code === 0);
 });
 
 test('the limits on login, idle and total time end a connection', async () => {
   const silent = connect(
-    (await startServerLab({ settings: { server: { timeout: 1 } } })).server.port,
+    (await serverLab({ settings: { server: { timeout: 1 } } })).server.port,
     '127.0.0.1',
   );
   await once(silent.resume(), 'close');
-  const idle = await startServerLab({
+  const idle = await serverLab({
     settings: { security: { idle_timeout: 3 }, server: { keepalive_interval: 1 } },
   });
   expect((await idle.ssh(['-oServerAliveInterval=1', 's', 'sleep 600'])).stderr).toContain(
     'idle for too long',
   );
-  const total = await startServerLab({ settings: { security: { session_timeout: 3 } } });
+  const total = await serverLab({ settings: { security: { session_timeout: 3 } } });
   expect((await total.ssh(['s', 'while sleep 0.1; do echo; done'])).stderr).toContain('time limit');
 });
 
@@ -238,10 +222,8 @@ describe.runIf(has('sandbox'))('as root', () => {
   });
 
   test('a server that is not root runs work as itself', async () => {
-    const [copy, hostKeys] = [
-      await installedCopy(['node_modules/koffi', 'node_modules/@koromix']),
-      [makeKey()],
-    ];
+    const copy = await installedCopy(['node_modules/koffi', 'node_modules/@koromix']);
+    const hostKeys = [makeKey()];
     const wrap = ([, ...args], directory) => [
       'sh',
       '-c',

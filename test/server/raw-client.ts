@@ -19,21 +19,46 @@ export const SERVICE = message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth');
 export const attempt = (user, ...method) =>
   message(MESSAGE.USERAUTH_REQUEST, user, 'ssh-connection', ...method);
 
+/** The output is Latin-1, and `exit` a status or a signal's name. */
+function resultIn(payloads) {
+  const result = { stdout: '', stderr: '' };
+  for (const payload of payloads) {
+    if (payload[0] === MESSAGE.CHANNEL_DATA) result.stdout += payload.toString('latin1', 9);
+    if (payload[0] === MESSAGE.CHANNEL_EXTENDED_DATA) result.stderr += payload.toString('latin1', 13);
+    if (payload[0] === MESSAGE.CHANNEL_REQUEST) result.exit = exitIn(payload);
+  }
+  return result;
+}
+
+function exitIn(request) {
+  const fields = new WireReader(request.subarray(5));
+  const name = fields.text();
+  fields.byte();
+  return name === 'exit-status' ? fields.uint32() : fields.text();
+}
+
 /** Resolves once the keys are exchanged. */
 export async function rawClient(port, { localAddress, ident = 'raw' } = {}) {
   const socket = connect({ port, host: '127.0.0.1', localAddress, noDelay: true }).on('error', () => {});
   atCleanup(() => socket.destroy());
   const received = [];
-  let [exchanges, wake] = [0, () => {}];
+  let exchanges = 0;
+  let wake = () => {};
   const protocol = new Protocol({
     ident,
     onWrite: (bytes) => socket.write(bytes),
     onError: () => socket.destroy(),
-    onHandshakeComplete: () => wake(exchanges++),
+    onHandshakeComplete: () => {
+      exchanges += 1;
+      wake();
+    },
   });
   const usual = protocol._onPayload;
-  protocol._onPayload = (payload) =>
-    payload[0] === KEXINIT ? usual(payload) : wake(received.push(Buffer.from(payload)));
+  protocol._onPayload = (payload) => {
+    if (payload[0] === KEXINIT) return usual(payload);
+    received.push(Buffer.from(payload));
+    wake();
+  };
   socket.on('data', (chunk) => protocol.parse(chunk, 0, chunk.length)).on('close', () => wake());
   protocol.start();
 
@@ -86,7 +111,8 @@ export async function rawClient(port, { localAddress, ident = 'raw' } = {}) {
     },
     /** Undefined if it is refused. Only one at a time may be in use. */
     async session() {
-      send(message(MESSAGE.CHANNEL_OPEN, 'session', channels++, 2 ** 30, 32_768));
+      send(message(MESSAGE.CHANNEL_OPEN, 'session', channels, 2 ** 30, 32_768));
+      channels += 1;
       const answer = await next(MESSAGE.CHANNEL_OPEN_CONFIRMATION, MESSAGE.CHANNEL_OPEN_FAILURE);
       if (answer?.[0] !== MESSAGE.CHANNEL_OPEN_CONFIRMATION) return undefined;
       const id = answer.readUInt32BE(5);
@@ -100,19 +126,11 @@ export async function rawClient(port, { localAddress, ident = 'raw' } = {}) {
             (await next(MESSAGE.CHANNEL_SUCCESS, MESSAGE.CHANNEL_FAILURE))?.[0] === MESSAGE.CHANNEL_SUCCESS
           );
         },
-        /** Waits for its end. The output is Latin-1, and `exit` a status or a signal's name. */
+        /** Waits for the session's end, and closes it. */
         async result() {
           await next(MESSAGE.CHANNEL_CLOSE);
-          const result = { stdout: '', stderr: '' };
-          for (const payload of received.splice(0)) {
-            const fields = new WireReader(payload.subarray(5));
-            if (payload[0] === MESSAGE.CHANNEL_DATA) result.stdout += payload.toString('latin1', 9);
-            if (payload[0] === MESSAGE.CHANNEL_EXTENDED_DATA) result.stderr += payload.toString('latin1', 13);
-            if (payload[0] !== MESSAGE.CHANNEL_REQUEST) continue;
-            const [name] = [fields.text(), fields.byte()];
-            result.exit = name === 'exit-status' ? fields.uint32() : fields.text();
-          }
-          return result;
+          send(message(MESSAGE.CHANNEL_CLOSE, id));
+          return resultIn(received.splice(0));
         },
       };
     },

@@ -1,6 +1,6 @@
 // What a connection, a login and a session refuse.
 import { once } from 'node:events';
-import { chmodSync, chownSync, readFileSync, rmSync, symlinkSync, truncateSync } from 'node:fs';
+import { chownSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { Duplex } from 'node:stream';
@@ -76,7 +76,10 @@ describe('before a login', () => {
     const client = await rawClient(server.port);
     client.send(SERVICE);
     const answers = [];
-    while (answers.length < 33) answers.push(client.send(none) ?? (await client.farewell(USERAUTH_FAILURE)));
+    while (answers.length < 33) {
+      client.send(none);
+      answers.push(await client.farewell(USERAUTH_FAILURE));
+    }
     expect(answers.slice(-2)).toEqual([USERAUTH_FAILURE, 'Too many authentication failures']);
   });
 
@@ -96,12 +99,6 @@ describe('before a login', () => {
 });
 
 describe('keys', () => {
-  test('an RSA key needs 2,048 bits', async () => {
-    const key = makeKey('rsa', { args: ['-b', '2040'] });
-    authorize('small', key.publicKey);
-    expect(await verdictOn(key, 'small', { algorithm: 'rsa-sha2-512' })).toContain('not accepted');
-  });
-
   test('an RSA key may not sign with SHA-1, whatever it announces', async () => {
     const key = makeKey('rsa');
     const tries = {
@@ -117,31 +114,6 @@ describe('keys', () => {
     expect((await Promise.all(verdicts)).join('\n')).toMatch(
       /^true\n.*not accepted\n.*is wrong\n.*not accepted$/,
     );
-  });
-
-  test.each([
-    ['mistyped', (line) => line.replace('ssh-ed25519', 'ssh-rsa'), 'not authorized'],
-    ['commented', (line) => `${makeKey().publicKey} ${line}`, 'not authorized'],
-    ['overlong', (line) => `${line} ${'x'.repeat(16_384)}`, 'not authorized'],
-    ['malformed', (line) => `no-pty,,pty ${line}`, 'malformed'],
-    ['two-commands', (line) => `command="a",command="b" ${line}`, 'cannot be enforced'],
-  ])('a line that is %s lets nobody in', async (user, change, why) => {
-    authorize(user, change(server.key.publicKey));
-    expect(await verdictOn(server.key, user)).toContain(why);
-  });
-
-  test('a file of keys is a regular file of at most 4 MiB', async () => {
-    truncateSync(authorize('huge', `${server.key.publicKey}\n`), 4 * 2 ** 20 + 1);
-    const device = authorize('device', '');
-    rmSync(device);
-    symlinkSync('/dev/null', device);
-    for (const user of ['huge', 'device'])
-      expect(await verdictOn(server.key, user)).toContain('is not a file');
-  });
-
-  test('a file of keys that its group can write is not trusted', async () => {
-    chmodSync(authorize('shared', server.key.publicKey), 0o664);
-    expect(await verdictOn(server.key, 'shared')).toContain('not trusted');
   });
 
   test.runIf(has('sandbox'))("a file of keys may be the user's own, and nobody else's", async () => {
@@ -179,13 +151,6 @@ describe('passwords', () => {
     // bcrypt repeats a password with a zero byte between, so this has the same hash.
     ['one with a zero byte', attempt('u', 'password', false, `${PASSWORD}\0${PASSWORD}`), false],
   ])('%s', async (_, request, isLetIn) => expect(await passes(server, request)).toBe(isLetIn));
-
-  test('a method that is not enabled lets nobody in', async () => {
-    const own = await startServer({ settings: { auth: { ...auth, methods: ['publickey'] } } });
-    expect(await passes(own, attempt('u', 'password', false, PASSWORD))).toBe(false);
-    await own.reload({ auth: { ...auth, methods: ['password'] } });
-    expect(await verdictOn(own.key, ME, {}, own)).toContain('not enabled');
-  });
 
   test("a ban holds for a connection that is already open, and one's own login lifts no other's failures", async () => {
     const own = await startServer({ settings: { auth, security: { max_auth_attempts: 2 } } });

@@ -6,7 +6,12 @@ import { Store } from '../../src/server/files/store.js';
 import { SFTP, SFTP_STATUS } from '../../src/ssh/sftp/numbers.js';
 import { field, fieldSplitter, message, WireReader } from '../../src/ssh/wire.js';
 
-export const [READ, WRITE, APPEND, CREATE, TRUNCATE, EXCLUSIVE] = [1, 2, 4, 8, 16, 32];
+export const READ = 1;
+export const WRITE = 2;
+export const APPEND = 4;
+export const CREATE = 8;
+export const TRUNCATE = 16;
+export const EXCLUSIVE = 32;
 export const PUT = WRITE | CREATE | TRUNCATE;
 export const HELLO = field(message(SFTP.INIT, 3));
 
@@ -42,7 +47,9 @@ export function packetsIn(bytes) {
 
 /** Gives `serve` the pieces of input. A function among them is called once all before it has been served. */
 export function served(serve, pieces, { root, rules, ...assignment }) {
-  const [events, sent, left] = [[], [], [...pieces]];
+  const events = [];
+  const sent = [];
+  const left = [...pieces];
   const filter = { enabled: Boolean(rules), default_action: 'allow', rules };
   const store = new Store(
     { root, home: '/', user: 'u', filter, ...assignment },
@@ -81,10 +88,12 @@ export const answers = (root, requests, rules, assignment) =>
 export async function answersOver(lab, requests, ...flags) {
   const { child, done } = lab.startSsh([...flags, '-s', 's', 'sftp'], { keepInput: true });
   let count = 0;
-  child.stdout.on(
-    'data',
-    fieldSplitter(2 ** 20, () => count++ === requests.length && child.stdin.end()),
-  );
+  const countAnswer = () => {
+    // The first answer is the greeting.
+    if (count === requests.length) child.stdin.end();
+    count += 1;
+  };
+  child.stdout.on('data', fieldSplitter(2 ** 20, countAnswer));
   child.stdin.write(Buffer.concat([HELLO, ...requests]));
   return packetsIn((await done).bytes)
     .slice(1)

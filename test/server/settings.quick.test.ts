@@ -36,7 +36,7 @@ test.each([
   ['root: /srv', 'unknown key in this place'],
   ['shell: { filter: {} }', 'unknown key in this place'],
   ['server: { bind_adress: 127.0.0.1 }', 'Did you mean bind_address?'],
-  [Buffer.from('# \xe9\nsftp: { root: /\xe9 }', 'latin1'), 'f.yaml:2: this is not UTF-8'],
+  [Buffer.from('# \xe9\nsftp: { root: /\xe9 }', 'latin1'), 'f.yaml:2: sftp.root: this is not UTF-8'],
   ['sftp: { root: /dev/null/none }', 'Not a directory'],
   ['shell: { default: /dev/null/none }', 'Not a directory'],
   ['shell: { enabled: no }', 'not one of true, false'],

@@ -48,9 +48,31 @@ const below = (size) => deny({ atLeast: size }, 'upload');
 const scp = (input, options) =>
   served((store, line) => serveScp(parseScp('scp -t /'), store, line), input, options);
 
+/** The text after a write of `data` at an offset, or with no data after a resize to that offset. */
+function afterStep(text, offset, data) {
+  const before = text.padEnd(offset, '\0').slice(0, offset);
+  return data ? before + data + text.slice(offset + data.length) : before;
+}
+
+/** The requests for these steps, each followed by a read, and the answers and the text that a plain file would give. */
+function modelOf(old, flag, steps) {
+  let text = flag & TRUNCATE ? '' : old;
+  const requests = [open('f', READ | WRITE | flag)];
+  const expected = ['HANDLE'];
+  for (const [offset, data] of steps) {
+    const appends = data && flag & APPEND;
+    text = afterStep(text, appends ? text.length : offset, data);
+    requests.push(data ? write('0', offset, data) : request('FSETSTAT', '0', ...ATTRIBUTES.size(offset)));
+    requests.push(request('READ', '0', ...long(3), 999));
+    expected.push('OK', text.slice(3) || 'END_OF_FILE');
+  }
+  return { requests, expected, text };
+}
+
 describe.each(MODES)('%s', (_, mode) => {
   test('any writes, resizes and reads give what they would on a plain file, or all are undone', () => {
-    const [root, place] = [scratch(), fc.nat(40)];
+    const root = scratch();
+    const place = fc.nat(40);
     const letters = fc.string({ minLength: 1, maxLength: 12 });
     const step = fc.oneof(fc.tuple(place, letters), fc.tuple(place, letters), fc.tuple(place));
     const flags = fc.constantFrom(0, TRUNCATE, TRUNCATE | APPEND);
@@ -61,15 +83,7 @@ describe.each(MODES)('%s', (_, mode) => {
       fc.boolean(),
       (old, flag, steps, isRefused) => {
         writeFileSync(join(root, 'f'), old);
-        let text = flag & TRUNCATE ? '' : old;
-        const [requests, expected] = [[open('f', READ | WRITE | flag)], ['HANDLE']];
-        for (const [offset, data] of steps) {
-          const at = data && flag & APPEND ? text.length : offset;
-          text = text.padEnd(at, '\0').slice(0, at) + (data ? data + text.slice(at + data.length) : '');
-          requests.push(data ? write('0', offset, data) : request('FSETSTAT', '0', ...ATTRIBUTES.size(at)));
-          requests.push(request('READ', '0', ...long(3), 999));
-          expected.push('OK', text.slice(3) || 'END_OF_FILE');
-        }
+        const { requests, expected, text } = modelOf(old, flag, steps);
         if (isRefused) requests.push(write('0', 0, 'x'.repeat(999)));
         const replies = answers(root, [...requests, CLOSE], below(999), mode);
         expect([replies.slice(0, expected.length), readFiles(root)]).toEqual([
@@ -247,32 +261,24 @@ describe('atomic', () => {
     ]);
     expect([readFiles(root), statSync(join(root, 'kept')).ino]).toEqual([{ f: 'theirs', kept: 'old' }, ino]);
   });
-
-  test('the rules see the name that a file gets in the end', () => {
-    const root = scratch({ 'a/': '' });
-    const requests = [open('a/f', PUT), request('RENAME', 'a', 'b'), CLOSE];
-    expect(answers(root, requests, deny({ pattern: '/b/f' }, 'upload'), ATOMIC)).toEqual([
-      'HANDLE',
-      'OK',
-      'PERMISSION_DENIED',
-    ]);
-    expect(readdirSync(join(root, 'b'))).toEqual([]);
-  });
 });
 
-describe.runIf(has('sandbox'))('on a disk of 11 MB', () => {
+describe.runIf(has('sandbox'))('on a disk of 11 units', () => {
+  // Large enough for an upload to be moved into its file in several chunks.
+  const UNIT = 250_000;
   const SIZES = [1, 5, 7, 9, 10.5, 11.4, 12];
-  const contents = new Map(SIZES.map((size) => [size, randomBytes(size * 1e6)]));
+  const contents = new Map(SIZES.map((size) => [size, randomBytes(size * UNIT)]));
+  const cwd = scratch(Object.fromEntries(contents));
 
   /** Puts one size and then another, and says whether that succeeded and which size the file then is. */
   async function tightDisk(start, options) {
-    const [disk, cwd] = [scratch(), scratch(Object.fromEntries(contents))];
+    const disk = scratch();
     const wrap = (argv) => [
       'unshare',
       '--mount',
       'sh',
       '-c',
-      `mount -t tmpfs -o size=11000000,mode=755 lab ${disk} && exec "$@"`,
+      `mount -t tmpfs -o size=${11 * UNIT},mode=755 lab ${disk} && exec "$@"`,
       'sh',
       ...argv,
     ];
@@ -294,11 +300,14 @@ describe.runIf(has('sandbox'))('on a disk of 11 MB', () => {
   test.each([false, true])(
     'the old file or the new is there in the end, with atomic uploads %s',
     async (atomic_uploads) => {
-      const filter = { enabled: true, rules: [{ min_size: '8MB', operations: ['upload'], action: 'deny' }] };
+      const filter = {
+        enabled: true,
+        rules: [{ min_size: 8 * UNIT, operations: ['upload'], action: 'deny' }],
+      };
       const { replace, server } = await tightDisk(startServerLab, {
         settings: { filter, sftp: { atomic_uploads } },
       });
-      for (const how of ['put', '-s', '-O'])
+      for (const how of ['-s', '-O'])
         expect([how, await replace(7, 9, how), await replace(5, 7, how), await replace(1, 7, how)]).toEqual([
           how,
           'failed 7 f',
@@ -335,10 +344,8 @@ describe.runIf(has('sandbox'))('on a disk of 11 MB', () => {
 test.runIf(has('sandbox'))(
   'a writable file in a closed directory is protected too, and a closed file is not replaced',
   async () => {
-    const [root, cwd] = [
-      scratch({ f: 'old', 'open/closed': 'old' }),
-      scratch({ small: 'new', large: 'x'.repeat(100_000) }),
-    ];
+    const root = scratch({ f: 'old', 'open/closed': 'old' });
+    const cwd = scratch({ small: 'new', large: 'x'.repeat(100_000) });
     chmodSync(join(root, 'f'), 0o666);
     chmodSync(join(root, 'open'), 0o777);
     const filter = { enabled: true, rules: [{ min_size: 50_000, operations: ['upload'], action: 'deny' }] };

@@ -1,16 +1,19 @@
+import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { MESSAGE } from '../../src/ssh/messages.js';
 import { message } from '../../src/ssh/wire.js';
 import { watchLeftovers } from '../lab/faults.js';
-import { client, TRANSPORTS } from '../lab/lab.js';
+import { client } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, must } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
-import { startServer, startServerLab } from '../lab/server.js';
+import { sharedServerLab, startServer, startServerLab } from '../lab/server.js';
 import { openTerminal } from '../lab/terminal.js';
 import { behaviourSuite } from '../transport/behaviour.js';
 import { loggedIn } from './raw-client.js';
+
+const serverLab = sharedServerLab();
 
 let lab;
 beforeAll(async () => {
@@ -23,15 +26,22 @@ beforeAll(async () => {
 });
 
 // The suite's hosts are several addresses, and in the sandbox all addresses are loopback's.
-describe.runIf(has('sandbox')).each(TRANSPORTS)('our own client, over %s', (FANSH_TRANSPORT) => {
+describe.runIf(has('sandbox'))('our own client', () => {
   let ours;
   beforeAll(async () => {
     const server = await startServer({
       settings: { server: { bind_address: '0.0.0.0' }, shell: { default: '/bin/bash' } },
     });
-    ours = client(server, { key: server.key, env: { FANSH_TRANSPORT } });
+    ours = client(server, { key: server.key, env: { FANSH_TRANSPORT: 'native' } });
   });
   behaviourSuite(() => ours);
+});
+
+test('with ssh, more than a window goes each way and to stderr, and input need not be read', async () => {
+  const input = randomBytes(2_500_000);
+  const { code, bytes, stderr } = await lab.ssh(['s', 'head -c 2500000 /dev/zero >&2; cat'], { input });
+  expect([code, bytes.equals(input), stderr.length]).toEqual([0, true, 2_500_000]);
+  expect(await lab.ssh(['s', 'echo fine'], { input })).toMatchObject({ code: 0, stdout: 'fine\n' });
 });
 
 test("nothing of the server's environment or descriptors is inherited, even while a terminal is open", async () => {
@@ -69,11 +79,17 @@ test('the streams are pipes, output after the exit still comes, and a signal is 
 
 test('a terminal never loses its last output, and one that is not read holds up nobody else', async () => {
   const expected = (await must(['seq', '5000'])).replaceAll('\n', '\r\n');
-  for (let round = 0; round < 6; round++)
-    for (const { stdout } of await Promise.all(
-      Array.from({ length: 5 }, () => lab.ssh(['-tt', 's', 'seq 5000'])),
-    ))
-      expect(stdout === expected).toBe(true);
+  const sixRounds = async () => {
+    const raw = await loggedIn(lab.server, lab.server.key);
+    for (let round = 0; round < 6; round++) {
+      const channel = await raw.session();
+      channel.tell('pty-req', 'xterm', 80, 24, 0, 0, '');
+      channel.tell('exec', 'seq 5000');
+      expect((await channel.result()).stdout === expected).toBe(true);
+    }
+    raw.socket.destroy();
+  };
+  await Promise.all(Array.from({ length: 5 }, sixRounds));
   const stuffed = lab.startSsh(['-tt', 's', 'stty raw -echo; echo open; sleep 600'], { keepInput: true });
   await waitFor(stuffed.stdout);
   stuffed.child.stdin.write(Buffer.alloc(5_000_000, 'x'));
@@ -100,7 +116,7 @@ test.each(['-T', '-tt'])(
   'a timeout under %s ends all that the command started, and is no success',
   async (flag) => {
     const leftovers = watchLeftovers();
-    const timed = await startServerLab({ settings: { shell: { command_timeout: 1, env: leftovers.env } } });
+    const timed = await serverLab({ settings: { shell: { command_timeout: 1, env: leftovers.env } } });
     const result = await timed.ssh([
       flag,
       's',
@@ -112,7 +128,7 @@ test.each(['-T', '-tt'])(
 );
 
 test('a long command runs, one that only waits for its reader is not timed out, and SIGUSR1 opens no debugger', async () => {
-  const timed = await startServerLab({ settings: { shell: { command_timeout: 2 } } });
+  const timed = await serverLab({ settings: { shell: { command_timeout: 2 } } });
   timed.server.child.kill('SIGUSR1');
   const script = `set -o pipefail; ssh -F ${timed.configFile} s ': ${'x'.repeat(100_000)}; head -c 2200000 /dev/zero' | (sleep 4; wc -c)`;
   expect([await timed.shell(script), timed.server.stderr().includes('Debugger')]).toMatchObject([
@@ -124,7 +140,8 @@ test('a long command runs, one that only waits for its reader is not timed out, 
 test('a client that leaves hangs its command up, and a server that stops ends it', async () => {
   for (const who of ['client', 'server']) {
     const leftovers = watchLeftovers();
-    const own = await startServerLab({ settings: { shell: { env: leftovers.env } } });
+    const start = who === 'client' ? serverLab : startServerLab;
+    const own = await start({ settings: { shell: { env: leftovers.env } } });
     const session = own.startSsh(['s', `${who === 'server' ? "trap '' HUP TERM;" : ''} echo in; sleep 600`]);
     await waitFor(session.stdout);
     (who === 'client' ? session : own.server).child.kill();
@@ -134,7 +151,7 @@ test('a client that leaves hangs its command up, and a server that stops ends it
 
 test("with the shell off, no command runs, not even a key's own", async () => {
   for (const options of ['', 'command="echo ran"']) {
-    const closed = await startServerLab({ options, settings: { shell: { enabled: false } } });
+    const closed = await serverLab({ options, settings: { shell: { enabled: false } } });
     for (const command of [['echo ran'], [], ['scp -t x; echo ran']])
       expect(await closed.ssh(['-T', 's', ...command], { input: 'echo ran\n' })).toMatchObject({
         code: 126,
@@ -146,7 +163,7 @@ test("with the shell off, no command runs, not even a key's own", async () => {
 
 test('a command that has closed its output is still hung up on when its client has closed the channel and left', async () => {
   const leftovers = watchLeftovers();
-  const own = await startServer({ settings: { shell: { env: leftovers.env } } });
+  const { server: own } = await serverLab({ settings: { shell: { env: leftovers.env } } });
   const raw = await loggedIn(own, own.key);
   const channel = await raw.session();
   channel.tell('exec', 'exec sleep 600 >&- 2>&-');
@@ -157,7 +174,7 @@ test('a command that has closed its output is still hung up on when its client h
 });
 
 test('commands and transfers each have their umask', async () => {
-  const own = await startServerLab({ settings: { shell: { umask: '027' }, sftp: { umask: '077' } } });
+  const own = await serverLab({ settings: { shell: { umask: '027' }, sftp: { umask: '077' } } });
   const made = join(scratch(), 'made');
   await own.sftp([`mkdir ${made}`]);
   expect((await own.ssh(['s', `umask; stat -c %a ${made}`])).stdout).toBe('0027\n700\n');

@@ -8,7 +8,8 @@ import { makeKey, RELEASES, startSshd } from '../lab/sshd.js';
 
 describe.each(RELEASES)('with OpenSSH %s', (release) => {
   test('a key that ssh-add -h limits works exactly where it does with ssh, forwarded or not', async () => {
-    const [key, free] = [makeKey(), makeKey()];
+    const key = makeKey();
+    const free = makeKey();
     const servers = Object.fromEntries(
       await Promise.all(
         ['a', 'b', 'c'].map(async (name) => [name, await startSshd({ release, keys: [key] })]),
@@ -25,37 +26,35 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
       .join('\n');
     const lab = client(servers.a, { config, knownHosts, env: { SSH_AUTH_SOCK, FANSH_TRANSPORT: 'native' } });
     const command = `ssh-add -l | wc -l; for to in a b c; do ssh -F ${lab.configFile} $to echo $to 2>/dev/null; done; true`;
-    const outcomes = [];
-    for (const host of ['a', 'b', 'c']) {
-      const theirs = await lab.run(['ssh', '-F', lab.configFile, host, command]);
-      const ours = await lab.run(['pdsh', '-S', '-N', '-w', host, command], { env: { PDSH_SSH_ARGS: '%h' } });
-      expect([ours.code, ours.stdout]).toEqual([theirs.code, theirs.stdout]);
-      outcomes.push(ours.stdout);
-    }
-    expect(outcomes).toEqual(['2\nb\n', '1\n', '']);
+    const theirs = [];
+    for (const host of ['a', 'b', 'c'])
+      theirs.push(await lab.run(['ssh', '-F', lab.configFile, host, command]));
+    expect(theirs.map(({ code, stdout }) => [code, stdout])).toEqual([
+      [0, '2\nb\n'],
+      [0, '1\n'],
+      [255, ''],
+    ]);
+    const ours = await lab.run(['pdsh', '-f', '1', '-w', 'a,b,c', command], { env: { PDSH_SSH_ARGS: '%h' } });
+    expect([ours.stdout, ours.stderr.match(/\w: ssh exited.*/g)]).toEqual([
+      'a: 2\na: b\nb: 1\n',
+      ['c: ssh exited with exit code 255'],
+    ]);
   });
 
   test('ForwardAgent takes a path, is plain native with no agent, and is off unless asked for', async () => {
-    const [key, other] = [makeKey(), makeKey('ecdsa')];
+    const key = makeKey();
+    const other = makeKey('ecdsa');
     const server = await startSshd({ release, keys: [key] });
-    const [own, second] = [await startAgent([key]), await startAgent([other])];
-    const seen = async (config, SSH_AUTH_SOCK) =>
-      (
-        await client(server, { key, config, env: { SSH_AUTH_SOCK } }).run([
-          'pssh',
-          '--no-headers',
-          '-i',
-          '-H',
-          'a',
-          'ssh-add -L 2>/dev/null | cut -c1-5',
-        ])
-      ).stdout;
-    expect([
-      await seen('ForwardAgent yes', own),
-      await seen(`ForwardAgent ${second}`, own),
-      await seen('ForwardAgent yes'),
-      await seen('', own),
-    ]).toEqual(['ssh-e\n', 'ecdsa\n', '', '']);
+    const own = await startAgent([key]);
+    const second = await startAgent([other]);
+    const config = `Host a\nForwardAgent yes\nHost b\nForwardAgent ${second}`;
+    const seen = async (hosts, SSH_AUTH_SOCK) => {
+      const lab = client(server, { key, config, env: { SSH_AUTH_SOCK } });
+      const argv = ['pssh', '--no-headers', '-i', '-p', '1', '-H', hosts];
+      return (await lab.run([...argv, 'echo $PSSH_HOST $(ssh-add -L 2>/dev/null | cut -c1-5)'])).stdout;
+    };
+    expect(await seen('a b c', own)).toBe('a ssh-e\nb ecdsa\nc\n');
+    expect(await seen('a')).toBe('a\n');
     expect(new Set(server.clients())).toEqual(new Set(['native']));
   });
 });

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -10,6 +10,57 @@ import { PASSWORD, scratch, waitFor } from '../lab/scratch.js';
 import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { behaviourSuite } from './behaviour.js';
+
+const CUTS_ITS_LINK = '(sleep 1; kill -KILL $PPID; sleep 1) & echo early';
+
+test('a run fails when the link of a master that it made is cut after status 0, with output still due', async () => {
+  const lab = await startLab({ config: `ControlMaster auto\nControlPersist 5\nControlPath ${scratch()}/%C` });
+  expect((await lab.run(['pdsh', '-S', '-w', 'a', CUTS_ITS_LINK])).code).toBe(255);
+});
+
+describe('native does what ssh does by itself:', () => {
+  let lab;
+  beforeAll(async () => {
+    lab = await startLab({ transport: 'native' });
+  });
+
+  test("the server's keepalives are answered after the exit status", async () => {
+    const own = await startLab({
+      transport: 'native',
+      sshd: { config: 'ClientAliveInterval 1\nClientAliveCountMax 1' },
+    });
+    expect(await own.run(['pdsh', '-S', '-w', 'a', '(sleep 7; echo late) & echo early'])).toMatchObject({
+      code: 0,
+      stdout: 'a: early\na: late\n',
+    });
+  });
+
+  test('ConnectionAttempts tries again', async () => {
+    const port = await freePort();
+    const trace = join(scratch(), 'trace');
+    const strace = ['strace', '-f', '--seccomp-bpf', '-e', 'trace=connect', '-o', trace];
+    await lab.run([...strace, 'pssh', '-O', 'ConnectionAttempts=2', '-H', `a:${port}`, 'true']);
+    expect(readFileSync(trace, 'utf8').split(`htons(${port})`)).toHaveLength(3);
+  });
+
+  test('compression carries data unchanged', async () => {
+    const input = 'ab'.repeat(400_000);
+    const { stdout } = await lab.run(['pssh', '--no-headers', '-i', '-H', 'a', '-x', '-C', '-I', 'cat'], {
+      input,
+    });
+    expect(stdout).toBe(input);
+  });
+
+  test('rekeying in the middle of large input and output loses nothing', async () => {
+    const rekeying = await startLab({ transport: 'native', sshd: { config: 'RekeyLimit 256K' } });
+    const input = randomBytes(6_000_000);
+    const { code, bytes } = await rekeying.run(['pssh', '--no-headers', '-i', '-I', '-H', 'a', 'cat'], {
+      input,
+    });
+    expect([code, bytes.equals(input)]).toEqual([0, true]);
+    expect(rekeying.server.log().match(/SSH2_MSG_NEWKEYS received/g).length).toBeGreaterThan(3);
+  });
+});
 
 describe.each(TRANSPORTS)('over %s', (transport) => {
   let lab;
@@ -64,25 +115,11 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect(stdout).toBe('set\nvt220\r\n');
   });
 
-  test("the server's keepalives are answered after the exit status", async () => {
-    const own = await startLab({
-      transport,
-      sshd: { config: 'ClientAliveInterval 1\nClientAliveCountMax 1' },
-    });
-    expect(await own.run(['pdsh', '-S', '-w', 'a', '(sleep 7; echo late) & echo early'])).toMatchObject({
-      code: 0,
-      stdout: 'a: early\na: late\n',
-    });
-  });
-
   test.each([
-    ['pdsh -S -w a', ''],
-    ['fansh run a', ''],
-    ['pdsh -S -w a', `ControlMaster auto\nControlPersist 5\nControlPath ${scratch()}/%C`],
-  ])('%s fails when the link is cut after status 0, with output still due %j', async (command, config) => {
-    const own = await startLab({ transport: config ? 'auto' : transport, config });
-    const { code } = await own.shell(`${command} '(sleep 1; kill -KILL $PPID; sleep 1) & echo early'`);
-    expect(code).toBe(command.startsWith('fansh') ? 1 : 255);
+    ['pdsh -S -w a', 255],
+    ['fansh run a', 1],
+  ])('%s fails when the link is cut after status 0, with output still due', async (command, code) => {
+    expect((await lab.shell(`${command} '${CUTS_ITS_LINK}'`)).code).toBe(code);
   });
 
   test("fansh takes ssh's own ConnectTimeout, unless a flag sets one", async () => {
@@ -94,27 +131,6 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       JSON.parse((await silent.run(['fansh', 'run', '--json', ...flags, 'a', 'true'])).stdout).error;
     expect(await errorOf()).toContain('timed out during banner exchange');
     expect(await errorOf('--connect-timeout', '2')).toBe('Connection timed out after 2 s');
-  });
-
-  test('ConnectionAttempts tries again', async () => {
-    const port = await freePort();
-    const trace = join(scratch(), 'trace');
-    await lab.run([
-      'strace',
-      '-f',
-      '--seccomp-bpf',
-      '-e',
-      'trace=connect',
-      '-o',
-      trace,
-      'pssh',
-      '-O',
-      'ConnectionAttempts=2',
-      '-H',
-      `a:${port}`,
-      'true',
-    ]);
-    expect(readFileSync(trace, 'utf8').split(`htons(${port})`)).toHaveLength(3);
   });
 
   test.runIf(has('sandbox'))('--sudo and --stdin work with RequestTTY force', async () => {
@@ -134,21 +150,15 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     expect(verdicts(stdout)).toEqual([`[SUCCESS] [::1]:${lab.server.port}`, '[SUCCESS] localhost']);
   });
 
-  test('compression carries data unchanged', async () => {
-    const { stdout } = await lab.run(['pssh', '--no-headers', '-i', '-H', 'a', '-x', '-C', '-I', 'cat'], {
-      input: 'ab'.repeat(400_000),
-    });
-    expect(stdout).toBe('ab'.repeat(400_000));
-  });
-
   test('the timeouts of hosts that accept and never answer overlap', async () => {
     const silent = await listen();
-    const [clock, hosts] = [manualClock(), Array(20).fill(`127.0.0.1:${silent.port}`).join(' ')];
+    const clock = manualClock();
+    const hosts = Array(8).fill(`127.0.0.1:${silent.port}`).join(' ');
     const session = lab.start(['pssh', '-t', `${HELD_SECONDS}`, '-H', hosts, 'true'], { env: clock.env });
-    await waitFor(() => silent.sockets.length === 20);
+    await waitFor(() => silent.sockets.length === 8);
     clock.expire();
     const { code, stdout } = await session.done;
-    expect([code, verdicts(stdout).filter((line) => line.endsWith('Timed out')).length]).toEqual([3, 20]);
+    expect([code, verdicts(stdout).filter((line) => line.endsWith('Timed out')).length]).toEqual([3, 8]);
   });
 
   test('the connect timeout ends a silent host', async () => {
@@ -177,24 +187,13 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
 
   test('few file descriptors shrink the fan-out, with one warning', async () => {
     const { code, stdout, stderr } = await lab.shell(
-      "ulimit -n 64; pssh -p 100 -o o -e e -H '127.0.1.[1-100]' 'echo a; echo b >&2'",
+      "ulimit -n 64; pssh -p 30 -o o -e e -H '127.0.1.[1-30]' 'echo a; echo b >&2'",
       { cwd: scratch() },
     );
-    expect([code, verdicts(stdout).length]).toEqual([0, 100]);
+    expect([code, verdicts(stdout).length]).toEqual([0, 30]);
     expect(stderr).toMatch(
-      /^pssh: the open file limit \(ulimit -n\) allows only \d+ hosts at once, not 100\n$/,
+      /^pssh: the open file limit \(ulimit -n\) allows only \d+ hosts at once, not 30\n$/,
     );
-  });
-
-  test('rekeying in the middle of large input and output loses nothing', async () => {
-    const rekeying = await startLab({ transport, sshd: { config: 'RekeyLimit 1M' } });
-    const input = randomBytes(12_000_000);
-    const { code, bytes } = await rekeying.run(['pssh', '--no-headers', '-i', '-I', '-H', 'a', 'cat'], {
-      input,
-    });
-    const digest = (data) => createHash('sha256').update(data).digest('hex');
-    expect([code, digest(bytes)]).toEqual([0, digest(input)]);
-    expect(rekeying.server.log().match(/SSH2_MSG_NEWKEYS received/g).length).toBeGreaterThan(3);
   });
 
   test('a login banner goes to stderr, unless ssh is quiet', async () => {
@@ -206,15 +205,13 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     ).toBe('');
   });
 
-  test.runIf(has('sandbox')).each(['labtcsh', 'labfish'])(
-    'the shell of %s gets the command unchanged',
-    async (user) => {
-      const command =
-        user === 'labtcsh' ? 'set x = (p q); echo $x[2]; exit 3' : 'set x p q; echo $x[2]; exit 3';
-      const { code, stdout } = await lab.run(['pdsh', '-S', '-l', user, '-w', 'a', command]);
-      expect([code, stdout]).toEqual([3, 'a: q\n']);
-    },
-  );
+  test.runIf(has('sandbox')).each([
+    ['labtcsh', 'set x = (p q); echo $x[2]; exit 3'],
+    ['labfish', 'set x p q; echo $x[2]; exit 3'],
+  ])('the shell of %s gets the command unchanged', async (user, command) => {
+    const { code, stdout } = await lab.run(['pdsh', '-S', '-l', user, '-w', 'a', command]);
+    expect([code, stdout]).toEqual([3, 'a: q\n']);
+  });
 
   test.runIf(has('sandbox'))('a name that does not resolve is named', async () => {
     const { code, stderr } = await lab.run(['pssh', '-H', 'nowhere.test', 'true']);

@@ -2,13 +2,17 @@
 import { closeSync, openSync, truncateSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { PassThrough } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { InFlight } from '../../src/jobs/copy/in-flight.js';
 import { BLOCK_BYTES, SharedReads } from '../../src/jobs/copy/shared-reads.js';
+import { Carrier } from '../../src/ssh/carrier.js';
 import { GcmCiphers } from '../../src/ssh/gcm/ciphers.js';
 import { frame, framedLength, PacketOpener, seal, TAG_BYTES } from '../../src/ssh/gcm/format.js';
+import { MESSAGE, NEWKEYS } from '../../src/ssh/messages.js';
 import { ReceiveWindow } from '../../src/ssh/receive-window.js';
+import { lendingSocket } from '../../src/support/lent-reads.js';
 import { ROOT } from '../lab/run.js';
 import { atCleanup, scratch } from '../lab/scratch.js';
 
@@ -30,7 +34,8 @@ describe('AES-GCM packets', () => {
     return bytes;
   };
   const opened = (...chunks) => {
-    const [opener, payloads] = [new PacketOpener(newKey()), []];
+    const opener = new PacketOpener(newKey());
+    const payloads = [];
     for (const chunk of chunks) {
       opener.read(chunk, (payload) => payloads.push(payload) > 0);
       // The socket's buffer is used again.
@@ -49,7 +54,8 @@ describe('AES-GCM packets', () => {
     );
     fc.assert(
       fc.property(payloads, fc.integer({ min: 1, max: 200 }), (sent, step) => {
-        const [key, theirs] = [newKey(), []];
+        const key = newKey();
+        const theirs = [];
         const stream = Buffer.concat(sent.map((payload) => sealed(key, payload)));
         const inbound = {
           seqno: 0,
@@ -80,16 +86,48 @@ describe('AES-GCM packets', () => {
     expect(() => opened(bytes)).toThrow('Bad packet length');
   });
 
-  test('padding may not be longer than its packet', () => {
-    expect(() => opened(sealed(newKey(), Buffer.of(1), (packet) => packet.fill(16, 4, 5)))).toThrow(
+  test.each([3, 16])('padding has at least 4 bytes, and is no longer than its packet: %d', (bytes) => {
+    expect(() => opened(sealed(newKey(), Buffer.of(1), (packet) => packet.fill(bytes, 4, 5)))).toThrow(
       'padding',
     );
+  });
+
+  const keys = (way, sslName) => ({ [`${way}Info`]: { sslName }, [`${way}Key`]: [1], [`${way}IV`]: [2] });
+
+  test.each([
+    ['ends a key exchange is passed on', false, [NEWKEYS, MESSAGE.IGNORE]],
+    [
+      'brings no key fails the link, since the worker would wait for ever',
+      undefined,
+      [NEWKEYS, 'the other side changed keys without a key exchange'],
+    ],
+  ])('on a link that a worker carries, a NEWKEYS that %s', (_, answerOfSsh2, expected) => {
+    const seen = [];
+    const carrier = new Carrier(
+      lendingSocket(() => new PassThrough()),
+      {
+        heard() {},
+        drained() {},
+        failed: ({ message }) => seen.push(message),
+        isExchangingKeys: () => false,
+      },
+    );
+    const onPayload = ([type]) => {
+      seen.push(type);
+      return type === NEWKEYS ? answerOfSsh2 : undefined;
+    };
+    carrier.ciphers.cipher(keys('cipher', 'aes-128-gcm'));
+    carrier.ciphers.decipher({ ...keys('decipher', 'aes-128-gcm'), onPayload });
+    const thread = { duplicate: () => 3, adopt: vi.fn() };
+    carrier.moveTo(thread);
+    const worker = thread.adopt.mock.lastCall.at(-1);
+    worker.payloads([Buffer.of(NEWKEYS), Buffer.of(MESSAGE.IGNORE)]);
+    expect(seen).toEqual(expected);
   });
 
   test('a thread that gave its keys away has none, and takes no other kind of cipher', () => {
     const local = { key: undefined, useKey: (key) => Object.assign(local, { key }) };
     const ciphers = new GcmCiphers(local);
-    const keys = (way, sslName) => ({ [`${way}Info`]: { sslName }, [`${way}Key`]: [1], [`${way}IV`]: [2] });
     ciphers.cipher(keys('cipher', 'aes-128-gcm'));
     ciphers.decipher(keys('decipher', 'aes-128-gcm'));
     ciphers.move(() => ({}));
@@ -177,15 +215,18 @@ describe('shared reads', () => {
     });
 
   test('hosts that keep pace get one read, and memory is bounded', () => {
-    const [{ fd }, reads] = [opened(400), new SharedReads()];
-    const [one, other] = [reads.lenderFor('x')(fd), reads.lenderFor('x')(fd)];
+    const { fd } = opened(400);
+    const reads = new SharedReads();
+    const one = reads.lenderFor('x')(fd);
+    const other = reads.lenderFor('x')(fd);
     expect(readAll(one, 0, 1)[0]).toBe(readAll(other, 0, 1)[0]);
     expect(new Set(readAll(one, 0, 400)).size).toBe(150);
     expect(other(0, 5).data.toString()).toBe('begin');
   });
 
   test('memory is not used again while it is lent, or for other hosts', () => {
-    const [{ fd }, reads] = [opened(400), new SharedReads()];
+    const { fd } = opened(400);
+    const reads = new SharedReads();
     const lend = reads.lenderFor('x')(fd);
     const held = lend(0, 5);
     const ours = new Set(readAll(lend, 1, 400));
@@ -194,7 +235,8 @@ describe('shared reads', () => {
   });
 
   test('a file that has shrunk lends nothing stale', () => {
-    const [{ path, fd }, reads] = [opened(2), new SharedReads()];
+    const { path, fd } = opened(2);
+    const reads = new SharedReads();
     const lend = reads.lenderFor('x')(fd);
     lend(0, 5);
     truncateSync(path, BLOCK_BYTES + 1);

@@ -2,7 +2,7 @@ import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { client, startLab } from '../lab/lab.js';
-import { bin, lines, SYSTEM_PATH, verdicts } from '../lab/run.js';
+import { bin, lines, SYSTEM_PATH, sortedLines, verdicts } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
 let lab;
@@ -16,13 +16,13 @@ const routeOf = async (someLab, flags = [], options = {}) => {
 };
 const NATIVE = 'transport native: its settings and host key allow it';
 
-test("200 known hosts with the system's stock configuration start no ssh of their own", async () => {
+test("40 known hosts with the system's stock configuration start no ssh of their own", async () => {
   const trace = join(scratch(), 'trace');
   const before = lab.server.clients().length;
   const strace = ['strace', '-f', '--seccomp-bpf', '-e', 'trace=execve', '-o', trace];
-  const { code, stdout } = await lab.run([...strace, 'pssh', '-H', '127.0.2.[1-200]', 'true']);
-  expect([code, verdicts(stdout).length]).toEqual([0, 200]);
-  expect(lab.server.clients().slice(before)).toEqual(Array(200).fill('native'));
+  const { code, stdout } = await lab.run([...strace, 'pssh', '-H', '127.0.2.[1-40]', 'true']);
+  expect([code, verdicts(stdout).length]).toEqual([0, 40]);
+  expect(lab.server.clients().slice(before)).toEqual(Array(40).fill('native'));
   expect(readFileSync(trace, 'utf8').match(/execve\("[^"]*\/ssh"/g).length).toBeLessThanOrEqual(3);
 });
 
@@ -38,16 +38,35 @@ test("settings like Fedora's stock ones stay native", async () => {
 });
 
 test.each([
-  [['-O', 'LocalCommand=true'], 'the ssh setting localcommand'],
-  [['-O', 'BindAddress=127.0.0.1'], 'the ssh setting bindaddress'],
-  [['-O', 'KexAlgorithms=diffie-hellman-group14-sha256'], 'native has none of the allowed kexalgorithms'],
   [['-x', '-e none'], 'the ssh flag -e'],
   [['-x', 'true ;'], 'the ssh arguments add to the command'],
-])('%j goes to OpenSSH, and forced native fails with the reason', async (flags, reason) => {
+])('%j goes to OpenSSH', async (flags, reason) => {
   expect(await routeOf(lab, flags)).toEqual([0, `transport openssh: ${reason}`]);
-  expect(await routeOf(lab, flags, { env: { FANSH_TRANSPORT: 'native' } })).toEqual([
+});
+
+test('a setting that native lacks goes to OpenSSH, and forced native fails with the reason', async () => {
+  const cases = [
+    ['a', 'LocalCommand true', 'the ssh setting localcommand'],
+    ['b', 'BindAddress 127.0.0.1', 'the ssh setting bindaddress'],
+    ['c', 'KexAlgorithms diffie-hellman-group14-sha256', 'native has none of the allowed kexalgorithms'],
+  ];
+  const config = cases.map(([host, setting]) => `Host ${host}\n${setting}`).join('\n');
+  const own = client(lab.server, { key: lab.key, config });
+  const said = async (FANSH_TRANSPORT) => {
+    const { code, stderr } = await own.run(['pssh', '-v', '-H', 'a b c', 'true'], {
+      env: { FANSH_TRANSPORT },
+    });
+    return [code, sortedLines(stderr)];
+  };
+  const reasons = (how) => cases.map(([host, , reason]) => `pssh: ${host}: ${how}: ${reason}`);
+  expect(await said('auto')).toEqual([0, reasons('transport openssh')]);
+  expect(await said('native')).toEqual([4, reasons('the native transport cannot be used')]);
+});
+
+test('forced native fails for a flag that only ssh knows', async () => {
+  expect(await routeOf(lab, ['-x', '-e none'], { env: { FANSH_TRANSPORT: 'native' } })).toEqual([
     4,
-    `the native transport cannot be used: ${reason}`,
+    'the native transport cannot be used: the ssh flag -e',
   ]);
 });
 

@@ -2,9 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { typeOf } from '../../src/ssh/keys.js';
-import { arrangeKeys } from '../../src/transport/native/key-order.js';
-import { Settings } from '../../src/transport/settings/settings.js';
+
 import { startAgent } from '../lab/agent.js';
 import { startAsyncssh } from '../lab/asyncssh.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
@@ -13,7 +11,8 @@ import { lines, must, ROOT } from '../lab/run.js';
 import { scratch, textSoFar } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES, startSshd } from '../lab/sshd.js';
 
-const [key, authority] = [makeKey(), makeKey()];
+const key = makeKey();
+const authority = makeKey();
 const ssh = (lab, ...args) => lab.run(['ssh', '-F', lab.configFile, ...args]);
 const pssh = (lab, hosts, command) =>
   lab.run(['pssh', '--no-headers', '--inline-stdout', '-H', hosts, command]);
@@ -25,7 +24,9 @@ function program(lab, body, cwd = scratch({ file: 'text' })) {
   return lab.run(['node', '--input-type=module', '-e', source], { cwd });
 }
 
-describe.each(RELEASES)('with OpenSSH %s', (release) => {
+// The releases agree in all of this. agent.test.ts and differential.test.ts have what depends on the release.
+describe('with the latest OpenSSH', () => {
+  const release = RELEASES.at(-1);
   let server;
   beforeAll(async () => {
     server = await startSshd({ release, keys: [key], config: `TrustedUserCAKeys ${authority.path}.pub` });
@@ -69,7 +70,8 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     const config = 'AddKeysToAgent yes\nForwardAgent yes';
     const newLab = async () =>
       client(server, { key, config, env: { SSH_AUTH_SOCK: await startAgent(held) } });
-    const [theirs, lab] = [await ssh(await newLab(), 'a', 'ssh-add -L'), await newLab()];
+    const theirs = await ssh(await newLab(), 'a', 'ssh-add -L');
+    const lab = await newLab();
     const before = server.clients().length;
     expect(theirs.stdout).toContain(key.publicKey);
     for (let run = 0; run < 2; run++) expect((await pssh(lab, 'a', 'ssh-add -L')).stdout).toBe(theirs.stdout);
@@ -146,27 +148,12 @@ describe.runIf(has('asyncssh'))('a host that opens the agent unasked', () => {
 });
 
 test('a key file that is replaced is read again by a Fleet', async () => {
-  const [server, own] = [await startSshd({ keys: [key] }), makeKey()];
+  const server = await startSshd({ keys: [key] });
+  const own = makeKey();
   const swap = `execSync('cp ${key.path} ${own.path}; cp ${key.path}.pub ${own.path}.pub')`;
   const { stdout } = await program(
     client(server, { key: own }),
     `await outcome(fleet.run('true')); ${swap}; await outcome(fleet.run('true'))`,
   );
   expect(stdout).toBe('unreachable\nsucceeded\n');
-});
-
-// The orders are those that `ssh -v` of each release prints.
-test.each([
-  [1002, ['ssh-ed25519', 'ssh-ed25519-cert-v01@openssh.com']],
-  [1005, ['ssh-ed25519-cert-v01@openssh.com', 'ssh-ed25519']],
-])("release %d offers an agent's keys as %j", (release, order) => {
-  const { publicKey, certified } = certify(authority, makeKey());
-  const held = [publicKey, certified].map((text) => Buffer.from(text.split(' ')[1], 'base64'));
-  const { dump } = Settings.parse(`pubkeyauthentication true\npubkeyacceptedalgorithms ${order.toSorted()}`);
-  const { keys } = arrangeKeys(
-    { settings: new Settings({ ...dump, release }), files: [], certificates: [] },
-    {},
-    held,
-  );
-  expect(keys.map((each) => typeOf(each.publicKey))).toEqual(order);
 });

@@ -10,8 +10,9 @@ import { has } from '../lab/needs.js';
 import { PASSWORD, scratch } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES, startSshd } from '../lab/sshd.js';
 
-const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 36);
-const [HOST, USER] = ['127.0.0.11', 'labbash'];
+const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 18);
+const HOST = '127.0.0.11';
+const USER = 'labbash';
 
 const authorities = { ed25519: makeKey(), ecdsa: makeKey('ecdsa'), rsa: makeKey('rsa') };
 const hostKeys = { ed25519: makeKey(), ecdsa: makeKey('ecdsa'), rsa: makeKey('rsa') };

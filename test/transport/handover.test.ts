@@ -1,13 +1,12 @@
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { checkSettings } from '../../src/transport/native/allow-list.js';
-import { Settings } from '../../src/transport/settings/settings.js';
+
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { scratch } from '../lab/scratch.js';
-import { certify, makeKey, RELEASES } from '../lab/sshd.js';
+import { makeKey, RELEASES } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
@@ -71,7 +70,7 @@ describe('sshd 10.0 has no cause to penalise us', () => {
     const key = makeKey('ecdsa', { args: ['-m', 'PKCS8'] });
     rmSync(`${key.path}.pub`);
     const lab = await startLab({ release: '10.0', key });
-    await repeat(lab, 5);
+    await repeat(lab, 1, '127.0.4.[1-5]');
     expect([natives(lab), lab.server.log()]).toEqual([5, expect.not.stringContaining('penalty')]);
   });
 
@@ -79,7 +78,7 @@ describe('sshd 10.0 has no cause to penalise us', () => {
     const exposed = makeKey();
     chmodSync(exposed.path, 0o644);
     const lab = await startLab({ release: '10.0', config: `IdentityFile ${exposed.path}` });
-    await repeat(lab, 2);
+    await repeat(lab, 1, 'a b');
     expect([natives(lab), lab.server.log()]).toEqual([0, expect.not.stringContaining('penalty')]);
     expect((await lab.run(['pssh', '-H', 'a', 'true'], { env: { FANSH_TRANSPORT: 'native' } })).code).toBe(0);
   });
@@ -89,50 +88,30 @@ describe('sshd 10.0 has no cause to penalise us', () => {
       release: '10.0',
       sshd: { config: 'Ciphers chacha20-poly1305@openssh.com' },
     });
-    await repeat(lab, 3, '127.0.4.[1-20]');
+    await repeat(lab, 3, '127.0.4.[1-8]');
     expect([natives(lab), lab.server.log()]).toEqual([3, expect.not.stringContaining('activating')]);
   });
 });
 
-test.each([
-  ['chacha20-poly1305@openssh.com,aes128-ctr', 'hmac-sha1', 'openssh'],
-  ['aes256-ctr', 'umac-128-etm@openssh.com,hmac-sha1', 'openssh'],
-  ['chacha20-poly1305@openssh.com,aes128-gcm@openssh.com', 'hmac-sha1', 'native'],
-  ['aes256-ctr', 'hmac-sha2-256', 'native'],
-])('with Ciphers %s and MACs %s, the host is for %s', async (ciphers, macs, transport) => {
-  const lab = await startLab({ config: `Ciphers ${ciphers}\nMACs ${macs}` });
-  expect([(await lab.run(['pssh', '-H', 'a', 'true'])).code, lab.server.clients()]).toEqual([0, [transport]]);
-});
-
-test('a CertificateFile for a PEM key with no public key is left to OpenSSH', async () => {
-  const pem = certify(makeKey(), makeKey('rsa', { args: ['-m', 'PEM'] }));
-  rmSync(`${pem.path}.pub`);
-  const lab = await startLab({ config: `IdentityFile ${pem.path}\nCertificateFile ${pem.certificate}` });
-  expect((await lab.run(['pssh', '-v', '-H', 'a', 'true'])).stderr).toMatch(/openssh: .*to pair with/);
+test("a host goes to OpenSSH where native's best cipher or MAC is weaker than ssh's", async () => {
+  const cases = [
+    ['a', 'chacha20-poly1305@openssh.com,aes128-ctr', 'hmac-sha1', 'openssh'],
+    ['b', 'aes256-ctr', 'umac-128-etm@openssh.com,hmac-sha1', 'openssh'],
+    ['c', 'chacha20-poly1305@openssh.com,aes128-gcm@openssh.com', 'hmac-sha1', 'native'],
+    ['d', 'aes256-ctr', 'hmac-sha2-256', 'native'],
+  ];
+  const config = cases
+    .map(([host, ciphers, macs]) => `Host ${host}\nCiphers ${ciphers}\nMACs ${macs}`)
+    .join('\n');
+  const lab = await startLab({ config });
+  const { code } = await lab.run(['pssh', '-p', '1', '-H', 'a b c d', 'true']);
+  expect([code, lab.server.clients()]).toEqual([0, cases.map((each) => each.at(-1))]);
 });
 
 test('what a class of hosts needed is remembered for the run', async () => {
   const lab = await startLab({ sshd: { config: 'Ciphers chacha20-poly1305@openssh.com' } });
   expect((await lab.run(['pssh', '-p', '1', '-H', '127.0.4.[1-6]', 'true'])).code).toBe(0);
   expect(natives(lab)).toBe(3);
-});
-
-test.each([
-  ['revokedhostkeys none', '', true],
-  ['nohostauthenticationforproxycommand no', 'nohostauthenticationforproxycommand no', true],
-  ['vendorthing false', 'vendorthing none', true],
-  ['revokedhostkeys /etc/revoked', 'revokedhostkeys none', false],
-  ['vendorthing no', 'vendorthing yes', false],
-  ['vendorthing no', '', false],
-  ['vendorthing yes', 'vendorthing yes', false],
-])('%j, where the default is %j: native is %s', async (line, byDefault, isNative) => {
-  const check = checkSettings(Settings.parse(line), async () => Settings.parse(byDefault), false);
-  expect(
-    await check.then(
-      () => true,
-      () => false,
-    ),
-  ).toBe(isNative);
 });
 
 test('on a terminal, fansh says once why most hosts went to OpenSSH', async () => {

@@ -2,13 +2,11 @@ import { createHash, createHmac } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { readCertificate } from '../../src/ssh/certificate.js';
-import { certificateFault } from '../../src/transport/native/host-certificate.js';
-import { Settings } from '../../src/transport/settings/settings.js';
+
 import { client } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
-import { must } from '../lab/run.js';
-import { scratch } from '../lab/scratch.js';
+import { lines, must } from '../lab/run.js';
+import { scratch, textSoFar } from '../lab/scratch.js';
 import { certify, makeKey, startSshd } from '../lab/sshd.js';
 
 const key = makeKey();
@@ -34,33 +32,58 @@ async function attempt(options, transport) {
   return { ...result, runs, clients: server.clients().slice(before), lab };
 }
 
-describe('native accepts a key known', () => {
-  test.each([
-    ['by name and port', () => ({ knownHosts: `# note\n\nother,${name} ${good} comment\n` })],
-    ['by its bare name, though it is on another port', () => ({ knownHosts: `127.0.0.11 ${good}\n` })],
-    ['by wildcard', () => ({ knownHosts: `[127.0.0.1?]:* ${good}\n` })],
-    ['beside an old key', () => ({ knownHosts: `${name} ${stranger.publicKey}\n${name} ${good}\n` })],
-    ['only as ECDSA', () => ({ knownHosts: `${name} ${hostKeys.ecdsa.publicKey}\n` })],
-    ['only as RSA', () => ({ knownHosts: `${name} ${hostKeys.rsa.publicKey}\n` })],
-    ['under HostKeyAlias', () => ({ knownHosts: `alias ${good}\n`, config: 'HostKeyAlias Alias' })],
-    [
-      'in a global file',
-      () => ({ knownHosts: '', config: `GlobalKnownHostsFile ${scratch({ k: `${name} ${good}\n` })}/k` }),
-    ],
-    ['with CheckHostIP', () => ({ knownHosts: `${name} ${good}\n`, config: 'CheckHostIP yes' })],
-    [
-      'to nobody, when checking is off and no file is kept',
-      () => ({ config: 'StrictHostKeyChecking no\nUserKnownHostsFile /dev/null' }),
-    ],
-  ])('%s', async (_, options) => {
-    expect(await attempt(options())).toMatchObject({ code: 0, runs: 1, clients: ['native'], stderr: '' });
-  });
+/**
+ * Tries many cases in one run. Each gets a host of its own, with its own known_hosts and settings, at one address.
+ * Resolves to how often each ran the command, and to what was said of it.
+ */
+async function attemptAll(cases, transport) {
+  const directory = scratch(
+    Object.fromEntries(cases.map(({ knownHosts = '' }, index) => [index, knownHosts])),
+  );
+  const hosts = cases.map((_, index) => `case${index}`);
+  const blocks = cases.map(
+    ({ config = '' }, index) =>
+      `Host case${index}\n${config}\nHostName 127.0.0.11\nUserKnownHostsFile ${directory}/${index}`,
+  );
+  const lab = client(server, { key, config: blocks.join('\n'), env: { FANSH_TRANSPORT: transport } });
+  const { code, stderr } = await lab.run([
+    'pssh',
+    '-H',
+    hosts.join(' '),
+    `echo ran >>${directory}/$PSSH_HOST`,
+  ]);
+  const results = hosts.map((host, index) => ({
+    runs: lines(textSoFar(`${directory}/${host}`)).length,
+    said: lines(stderr)
+      .filter((line) => line.startsWith(`pssh: ${host}: `))
+      .join('\n'),
+    knownHosts: textSoFar(`${directory}/${index}`),
+  }));
+  return { code, results };
+}
 
-  test('in a file hashed by ssh-keygen', async () => {
-    const lab = client(server, { key, knownHosts: `other ${stranger.publicKey}\n${name} ${good}\n` });
-    await must(['ssh-keygen', '-H', '-f', lab.knownHostsFile]);
-    expect(await attempt(lab)).toMatchObject({ code: 0, runs: 1, clients: ['native'] });
+test('native accepts a key that is known in any of the ways that ssh has', async () => {
+  const toHash = join(scratch({ known: `other ${stranger.publicKey}\n${name} ${good}\n` }), 'known');
+  await must(['ssh-keygen', '-H', '-f', toHash]);
+  const cases = [
+    { knownHosts: `# note\n\nother,${name} ${good} comment\n` },
+    { knownHosts: `127.0.0.11 ${good}\n` },
+    { knownHosts: `[127.0.0.1?]:* ${good}\n` },
+    { knownHosts: `${name} ${stranger.publicKey}\n${name} ${good}\n` },
+    { knownHosts: `${name} ${hostKeys.ecdsa.publicKey}\n` },
+    { knownHosts: `${name} ${hostKeys.rsa.publicKey}\n` },
+    { knownHosts: textSoFar(toHash) },
+    { knownHosts: `alias ${good}\n`, config: 'HostKeyAlias Alias' },
+    { knownHosts: `${name} ${good}\n`, config: 'CheckHostIP yes' },
+    { config: `GlobalKnownHostsFile ${scratch({ known: `${name} ${good}\n` })}/known` },
+    { config: 'StrictHostKeyChecking no\nUserKnownHostsFile /dev/null' },
+  ];
+  const before = server.clients().length;
+  expect(await attemptAll(cases)).toMatchObject({
+    code: 0,
+    results: cases.map(() => ({ runs: 1, said: '' })),
   });
+  expect(server.clients().slice(before)).toEqual(cases.map(() => 'native'));
 });
 
 describe('among 5,000 hashed lines', () => {
@@ -80,10 +103,8 @@ describe('among 5,000 hashed lines', () => {
   ])('a later host that is %s fares as with ssh', async (_, line, verdict, clients) => {
     const others = Array.from({ length: 5000 }, (_, number) => hashed(`other${number}`, stranger.publicKey));
     const knownHosts = [...others, ...usual.map((host) => hashed(host, good)), line()].join('');
-    const [lab, before] = [
-      client(server, { key, knownHosts, config: 'UpdateHostKeys no' }),
-      server.clients().length,
-    ];
+    const lab = client(server, { key, knownHosts, config: 'UpdateHostKeys no' });
+    const before = server.clients().length;
     const { stdout } = await lab.run(['pssh', '-p', '1', '-H', [...usual, last].join(' '), 'true']);
     expect(stdout.match(/SUCCESS|FAILURE/g)).toEqual([...usual.map(() => 'SUCCESS'), verdict]);
     expect(server.clients().slice(before + usual.length)).toEqual(clients);
@@ -93,33 +114,26 @@ describe('among 5,000 hashed lines', () => {
   });
 });
 
-describe.each(['auto', 'native', 'openssh'])(
-  'with transport %s, no command reaches a host whose key is',
-  (transport) => {
-    test.each([
-      ['unknown', () => '', /no host key is known|Host key verification failed/],
-      [
-        'known only for another host',
-        () => `[127.0.0.12]:${server.port} ${good}\n`,
-        /no host key is known|verification failed/,
-      ],
-      [
-        'known only for another port',
-        () => `[127.0.0.11]:1 ${good}\n`,
-        /no host key is known|verification failed/,
-      ],
-      ['negated', () => `*,!${name},!127.0.0.11 ${good}\n`, /no host key is known|verification failed/],
-      [
-        'known only as an authority',
-        () => `@cert-authority * ${good}\n`,
-        /no host key is known|verification failed/,
-      ],
-      ['changed', () => `${name} ${stranger.publicKey}\n`, /has changed/],
-      ['revoked', () => `${name} ${good}\n@revoked * ${good}\n`, /revoked/],
-    ])('%s', async (_, knownHosts, cause) => {
-      const { code, runs, stderr, lab } = await attempt({ knownHosts: knownHosts() }, transport);
-      expect([code, runs, stderr]).toEqual([4, 0, expect.stringMatching(cause)]);
-      expect(readFileSync(lab.knownHostsFile, 'utf8')).toBe(knownHosts());
+test.each(['auto', 'native', 'openssh'])(
+  'with transport %s, no command reaches a host whose key is unknown, changed or revoked',
+  async (transport) => {
+    const unknown = /no host key is known|Host key verification failed/;
+    const cases = [
+      { knownHosts: '', cause: unknown },
+      { knownHosts: `[127.0.0.12]:${server.port} ${good}\n`, cause: unknown },
+      { knownHosts: `[127.0.0.11]:1 ${good}\n`, cause: unknown },
+      { knownHosts: `*,!${name},!127.0.0.11 ${good}\n`, cause: unknown },
+      { knownHosts: `@cert-authority * ${good}\n`, cause: unknown },
+      { knownHosts: `${name} ${stranger.publicKey}\n`, cause: /has changed/ },
+      { knownHosts: `${name} ${good}\n@revoked * ${good}\n`, cause: /revoked/ },
+    ];
+    expect(await attemptAll(cases, transport)).toEqual({
+      code: 4,
+      results: cases.map(({ knownHosts, cause }) => ({
+        runs: 0,
+        said: expect.stringMatching(cause),
+        knownHosts,
+      })),
     });
   },
 );
@@ -141,68 +155,53 @@ test('with checking off but a file kept, OpenSSH decides on a changed key, and t
 describe('a host certificate', () => {
   const authority = makeKey();
   const trusted = `@cert-authority * ${authority.publicKey}\n`;
-  const attemptOn = async (flags, knownHosts, config = '') => {
-    const hostKey = certify(authority, makeKey(), '-h', ...flags);
-    const certified = await startSshd({
-      keys: [key],
-      hostKeys: [hostKey],
-      config: `HostCertificate ${hostKey.certificate}`,
-    });
-    const { runs } = await attempt(client(certified, { key, config, knownHosts: knownHosts(hostKey) }));
-    return [runs, certified.clients().at(-1)];
-  };
   const NAMED = ['-n', '127.0.0.11'];
+  const plain = ({ publicKey }) => `* ${publicKey}\n`;
+
+  /** Each case gets a server whose certificate is made with `flags`. Resolves to its runs, and its last transport. */
+  async function attemptOn(cases) {
+    const servers = [];
+    const setUps = [];
+    for (const { flags = NAMED, knownHosts = () => trusted, config = '' } of cases) {
+      const hostKey = certify(authority, makeKey(), '-h', ...flags);
+      const certified = await startSshd({
+        keys: [key],
+        hostKeys: [hostKey],
+        config: `HostCertificate ${hostKey.certificate}`,
+      });
+      servers.push(certified);
+      setUps.push({ knownHosts: knownHosts(hostKey), config: `${config}\nPort ${certified.port}` });
+    }
+    const { results } = await attemptAll(setUps);
+    return results.map(({ runs }, index) => [runs, servers[index].clients().at(-1)]);
+  }
 
   test('from a trusted authority, or of a known key, is accepted natively', async () => {
-    expect(await attemptOn(NAMED, () => trusted)).toEqual([1, 'native']);
-    expect(await attemptOn(['-n', 'alias'], () => trusted, 'HostKeyAlias alias')).toEqual([1, 'native']);
-    expect(await attemptOn(['-n', 'other'], ({ publicKey }) => `* ${publicKey}\n`)).toEqual([1, 'native']);
+    const cases = [
+      {},
+      { flags: ['-n', 'alias'], config: 'HostKeyAlias alias' },
+      { flags: ['-n', 'other'], knownHosts: plain },
+    ];
+    expect(await attemptOn(cases)).toEqual(cases.map(() => [1, 'native']));
   });
 
   test('of a known key is left to OpenSSH where only certificates are allowed', async () => {
     const config = 'HostKeyAlgorithms ssh-ed25519-cert-v01@openssh.com';
-    expect((await attemptOn(NAMED, ({ publicKey }) => `* ${publicKey}\n`, config))[1]).toBe('openssh');
+    expect(await attemptOn([{ knownHosts: plain, config }])).toEqual([[expect.any(Number), 'openssh']]);
   });
 
-  test.each([
-    ['has expired', [...NAMED, '-V', '-2d:-1d'], () => trusted],
-    ['is not valid yet', [...NAMED, '-V', '+1d:+2d'], () => trusted],
-    ['names another host', ['-n', 'a,127.0.0.1'], () => trusted],
-    ['has a critical option', [...NAMED, '-O', 'critical:x@lab.test'], () => trusted],
-    [
-      'is from an authority for other hosts',
-      NAMED,
-      () => `${trusted.replace('*', 'other')}@cert-authority * ${stranger.publicKey}\n`,
-    ],
-    ['is from a revoked authority', NAMED, () => `${trusted}@revoked * ${authority.publicKey}\n`],
-    [
-      'is revoked, though its plain key is known',
-      NAMED,
-      ({ publicKey, certified }) => `* ${publicKey}\n@revoked * ${certified}\n`,
-    ],
-    ['is signed in a way that is not allowed', NAMED, () => trusted, 'CASignatureAlgorithms rsa-sha2-512'],
-  ])('that %s goes to OpenSSH, which refuses it', async (_, ...setUp) => {
-    expect(await attemptOn(...setUp)).toEqual([0, 'openssh']);
-  });
-
-  test("that is forged, or is a user's, has a fault", () => {
-    const faultOf = (flags, spoil = () => {}) => {
-      const blob = Buffer.from(
-        certify(authority, makeKey(), ...NAMED, ...flags).certified.split(' ')[1],
-        'base64',
-      );
-      spoil(blob);
-      return certificateFault(
-        readCertificate(blob),
-        '127.0.0.11',
-        Settings.parse('casignaturealgorithms ssh-ed25519'),
-      );
-    };
-    expect([faultOf(['-h']), faultOf([]), faultOf(['-h'], (blob) => blob[50]++)]).toEqual([
-      undefined,
-      "is a user's",
-      expect.stringContaining('signature'),
-    ]);
+  test('that has a fault, is revoked or is not trusted goes to OpenSSH, which refuses it', async () => {
+    const cases = [
+      { flags: [...NAMED, '-V', '-2d:-1d'] },
+      { flags: [...NAMED, '-V', '+1d:+2d'] },
+      { flags: ['-n', 'a,127.0.0.1'] },
+      { flags: [...NAMED, '-O', 'critical:x@lab.test'] },
+      { knownHosts: () => `${trusted.replace('*', 'other')}@cert-authority * ${stranger.publicKey}\n` },
+      { knownHosts: () => `${trusted}@revoked * ${authority.publicKey}\n` },
+      { knownHosts: (hostKey) => `${plain(hostKey)}@revoked * ${hostKey.certified}\n` },
+      { config: 'CASignatureAlgorithms rsa-sha2-512' },
+    ];
+    expect(await attemptOn(cases)).toEqual(cases.map(() => [0, 'openssh']));
   });
 });
 

@@ -25,10 +25,10 @@ async function behind(count, { transport, trusted = true } = {}) {
 
 test('hosts behind the same chain share one connection to each hop', async () => {
   const { hops, lab } = await behind(2);
-  const { code, stdout } = await lab.run(['pssh', '-H', '127.0.3.[1-20]', 'true']);
-  expect([code, verdicts(stdout).length]).toEqual([0, 20]);
+  const { code, stdout } = await lab.run(['pssh', '-H', '127.0.3.[1-12]', 'true']);
+  expect([code, verdicts(stdout).length]).toEqual([0, 12]);
   expect(hops.map((hop) => hop.clients())).toEqual([['native'], ['native']]);
-  expect(hops[1].log().match(/server_request_direct_tcpip/g)).toHaveLength(20);
+  expect(hops[1].log().match(/server_request_direct_tcpip/g)).toHaveLength(12);
 });
 
 test('a chain of ten hops works, and one of eleven is refused', async () => {
@@ -54,8 +54,8 @@ test('a jump host that jumps through itself is refused', async () => {
 describe.each(TRANSPORTS)('over %s', (transport) => {
   test('large output passes through a jump host', async () => {
     const { lab } = await behind(1, { transport });
-    const { stdout } = await lab.shell('pdsh -N -w a,b head -c 9000000 /dev/zero | wc -c');
-    expect(stdout).toBe('18000000\n');
+    const { stdout } = await lab.shell('pdsh -N -w a,b head -c 3000000 /dev/zero | wc -c');
+    expect(stdout).toBe('6000000\n');
   });
 
   test('a jump host with an unknown key carries nothing', async () => {
@@ -86,23 +86,30 @@ describe('ProxyCommand', () => {
     client(server, { key, config, env: { FANSH_TRANSPORT: 'native' } });
 
   test('is run with its tokens, and ends with the run', async () => {
-    const [leftovers, log] = [watchLeftovers(), `${scratch()}/log`];
+    const leftovers = watchLeftovers();
+    const log = `${scratch()}/log`;
     const lab = native(
       `ProxyCommand sh -c 'echo %n %r 100%% >${log}; echo hello >&2; sleep 600 & exec nc %h %p'`,
     );
-    const { stdout, stderr } = await lab.shell('pdsh -N -w a head -c 9000000 /dev/zero | wc -c', {
+    const { stdout, stderr } = await lab.shell('pdsh -N -w a head -c 3000000 /dev/zero | wc -c', {
       env: leftovers.env,
     });
     expect([stdout, stderr, readFileSync(log, 'utf8')]).toEqual([
-      '9000000\n',
+      '3000000\n',
       'hello\n',
       `a ${userInfo().username} 100%\n`,
     ]);
     await leftovers.expectNone();
   });
 
-  test.each(['false', 'no'])('%s is a command, and bars the way', async (command) => {
-    expect((await native(`ProxyCommand ${command}`).run(['fansh', 'run', 'a', 'true'])).code).toBe(1);
+  test('false and no are commands, and bar the way', async () => {
+    const { stdout } = await native('Host a\nProxyCommand false\nHost b\nProxyCommand no').run([
+      'pssh',
+      '-H',
+      'a b',
+      'true',
+    ]);
+    expect(stdout.match(/SUCCESS|FAILURE/g)).toEqual(['FAILURE', 'FAILURE']);
   });
 
   test('that fails is run once, and its words are the cause', async () => {

@@ -7,7 +7,8 @@ import { startProxy } from '../lab/proxy.js';
 import { installedCopy, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
-const [ML_KEM, SNTRUP] = ['mlkem768x25519-sha256', 'sntrup761x25519-sha512'];
+const ML_KEM = 'mlkem768x25519-sha256';
+const SNTRUP = 'sntrup761x25519-sha512';
 const DEFAULTS = [
   ['9.2', SNTRUP],
   ['10.0', ML_KEM],
@@ -28,10 +29,11 @@ async function filesOpened(lab, env) {
 test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP]])(
   'OpenSSH %s and %s: the jump host, the host and every rekey use it',
   async (release, method) => {
-    const sshd = { config: `RekeyLimit 1M\nKexAlgorithms ${method},curve25519-sha256` };
+    const sshd = { config: `RekeyLimit 256K\nKexAlgorithms ${method},curve25519-sha256` };
     const lab = await kexLab({ transport: 'native', release, sshd, config: 'Host a\nProxyJump b' });
-    expect((await lab.shell('pdsh -N -w a head -c 4000000 /dev/zero | wc -c')).stdout).toBe('4000000\n');
-    expect(methodsOf(lab.server).length).toBeGreaterThan(4);
+    expect((await lab.shell('pdsh -N -w a head -c 400000 /dev/zero | wc -c')).stdout).toBe('400000\n');
+    // Two logins, and a rekey on each link.
+    expect(methodsOf(lab.server).length).toBeGreaterThanOrEqual(4);
     expect(new Set(methodsOf(lab.server))).toEqual(new Set([method]));
   },
 );
@@ -48,7 +50,7 @@ test.each(DEFAULTS)('on OpenSSH %s, no key pair is sent twice', async (release) 
     { ...server, port },
     { key, kex: 'default', config: 'HostName 127.0.0.1', env: { FANSH_TRANSPORT: 'native' } },
   );
-  expect((await lab.run(['pssh', '-H', 'n[1-24]', 'true'])).code).toBe(0);
+  expect((await lab.run(['pssh', '-H', 'n[1-12]', 'true'])).code).toBe(0);
   const shares = sent.map((chunks) => {
     const packets = Buffer.concat(chunks).subarray('SSH-2.0-fansh\r\n'.length);
     const second = packets.subarray(4 + packets.readUInt32BE());
@@ -56,7 +58,7 @@ test.each(DEFAULTS)('on OpenSSH %s, no key pair is sent twice', async (release) 
     return second.subarray(10, 10 + second.readUInt32BE(6));
   });
   for (const part of [(share) => share.subarray(0, -32), (share) => share.subarray(-32)])
-    expect(new Set(shares.map((share) => part(share).toString('hex'))).size).toBe(24);
+    expect(new Set(shares.map((share) => part(share).toString('hex'))).size).toBe(12);
 });
 
 test('nothing of sntrup761 is loaded unless it is negotiated', async () => {

@@ -21,7 +21,8 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
   async function turningAway(times, greeting, config = '') {
     let left = times;
     const proxy = await startProxy(server.port, ({ client: socket }) => {
-      if (left-- <= 0) return {};
+      if (left === 0) return {};
+      left--;
       return { up: () => socket.end(greeting), down() {} };
     });
     const lab = client(server, {
@@ -31,16 +32,10 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     return { ...lab, tries: () => proxy.sockets.length };
   }
 
-  describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
-    const env = { FANSH_TRANSPORT };
-
-    test('a server past its MaxStartups runs each command once', async () => {
-      const lab = await startLab({
-        release,
-        key,
-        transport: FANSH_TRANSPORT,
-        sshd: { config: 'MaxStartups 2' },
-      });
+  test.each(TRANSPORTS)(
+    'over %s, a server past its MaxStartups runs each command once',
+    async (transport) => {
+      const lab = await startLab({ release, key, transport, sshd: { config: 'MaxStartups 2' } });
       const marks = newMark();
       expect(await lab.run(['pssh', '-H', '127.0.7.[1-10]', `echo $PSSH_NODENUM >>${marks}`])).toMatchObject({
         code: 0,
@@ -48,10 +43,16 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
       });
       expect(sortedLines(textSoFar(marks))).toEqual([...'0123456789']);
       expect(lab.server.log()).toMatch(/MaxStartups/i);
-    });
+    },
+  );
+
+  // Here a proxy turns logins away, so the release matters only for the wording of ssh's log.
+  describe.each(release === RELEASES[0] ? TRANSPORTS : ['openssh'])('over %s', (FANSH_TRANSPORT) => {
+    const env = { FANSH_TRANSPORT };
 
     test('all input reaches the try that gets in, whatever the level of the log', async () => {
-      const [lab, input] = [await turningAway(2, '', 'LogLevel QUIET'), randomBytes(2_000_000)];
+      const lab = await turningAway(2, '', 'LogLevel QUIET');
+      const input = randomBytes(2_000_000);
       expect(
         await lab.run(['pssh', '--no-headers', '-i', '-I', '-H', 'busy', 'sha256sum'], { env, input }),
       ).toMatchObject({
@@ -69,7 +70,8 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     });
 
     test('a command that ends in the words of such a refusal is not repeated', async () => {
-      const [lab, mark] = [await turningAway(9, 'Exceeded MaxStartups\r\n'), newMark()];
+      const lab = await turningAway(9, 'Exceeded MaxStartups\r\n');
+      const mark = newMark();
       const inner = `ssh -F ${lab.configFile} '-oLogVerbose=kex.c:kex_exchange_identification():*' busy true`;
       await lab.run(['pssh', '-H', 'a', `echo ran >>${mark}; ${inner}; ssh -F ${lab.configFile} busy true`], {
         env,
@@ -78,10 +80,8 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     });
 
     test('a jump host that refuses the login is not tried again', async () => {
-      const [lab, before] = [
-        client(server, { key, config: 'Host a\nProxyJump nobody-here@b' }),
-        server.clients().length,
-      ];
+      const lab = client(server, { key, config: 'Host a\nProxyJump nobody-here@b' });
+      const before = server.clients().length;
       expect((await lab.run(['pssh', '-H', 'a', 'true'], { env })).code).toBe(4);
       expect(server.clients().length - before).toBe(1);
     });

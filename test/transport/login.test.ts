@@ -29,55 +29,77 @@ const logIn = async (lab, flags = [], options = {}) => {
   return { ...result, verdicts: verdicts(result.stdout) };
 };
 
-describe.each(TRANSPORTS)('over %s', (transport) => {
-  const as = (options, to = server) =>
-    client(to, { ...options, env: { FANSH_TRANSPORT: transport, ...options.env } });
+describe('native', () => {
+  const env = { FANSH_TRANSPORT: 'native' };
 
-  test.each(Object.keys(keys))('a key file of type %s logs in', async (type) => {
-    expect((await logIn(as({ key: keys[type] }))).verdicts).toEqual(BOTH);
+  /** Each line of settings gets a host of its own. Resolves to what became of each. */
+  async function logInWithEach(settings) {
+    const hosts = settings.map((_, index) => `host${index}`);
+    const config = settings
+      .map((text, index) => `Host ${hosts[index]}\nHostName 127.0.0.11\n${text}`)
+      .join('\n');
+    const { stdout } = await client(server, { config, env }).run(['pssh', '-H', hosts.join(' '), 'true']);
+    return hosts.map((host) => stdout.includes(`[SUCCESS] ${host}\n`));
+  }
+
+  test('logs in with a key file of each type', async () => {
+    const settings = Object.values(keys).map(({ path }) => `IdentityFile ${path}`);
+    expect(await logInWithEach(settings)).toEqual(settings.map(() => true));
   });
 
-  test.each(['ed25519', 'ecdsa', 'rsa'])(
-    'a key of type %s that is only in the agent logs in',
-    async (type) => {
-      const env = { SSH_AUTH_SOCK: await startAgent([makeKey(), keys[type]]) };
-      expect((await logIn(as({ env }))).verdicts).toEqual(BOTH);
-    },
-  );
-
-  test("a key file logs in when the agent's socket is stale", async () => {
-    const env = { SSH_AUTH_SOCK: join(scratch(), 'gone') };
-    expect((await logIn(as({ key: keys.ed25519, env }))).verdicts).toEqual(BOTH);
+  test('logs in with a key of each type that is only in the agent', async () => {
+    const stranger = makeKey();
+    const agents = await Promise.all(
+      ['ed25519', 'ecdsa', 'rsa'].map((type) => startAgent([stranger, keys[type]])),
+    );
+    expect(await logInWithEach(agents.map((path) => `IdentityAgent ${path}`))).toEqual([true, true, true]);
   });
 
-  test("IdentitiesOnly keeps the agent's other keys out", async () => {
-    const env = { SSH_AUTH_SOCK: await startAgent([keys.ed25519]) };
-    const { code, stderr } = await logIn(as({ key: makeKey(), config: 'IdentitiesOnly yes', env }));
+  test("logs in with a key file when the agent's socket is stale", async () => {
+    const lab = client(server, {
+      key: keys.ed25519,
+      env: { ...env, SSH_AUTH_SOCK: join(scratch(), 'gone') },
+    });
+    expect((await logIn(lab)).verdicts).toEqual(BOTH);
+  });
+
+  test("keeps the agent's other keys out with IdentitiesOnly", async () => {
+    const SSH_AUTH_SOCK = await startAgent([keys.ed25519]);
+    const lab = client(server, {
+      key: makeKey(),
+      config: 'IdentitiesOnly yes',
+      env: { ...env, SSH_AUTH_SOCK },
+    });
+    const { code, stderr } = await logIn(lab);
     expect([code, stderr]).toEqual([
       4,
       expect.stringMatching(/a: \w+@127.0.0.11: Permission denied \(publickey\)\./),
     ]);
   });
 
-  test('tokens in IdentityFile give each host its own key', async () => {
+  test('gives each host its own key by the tokens in IdentityFile', async () => {
     const directory = scratch();
     copyFileSync(keys.ecdsa.path, join(directory, '127.0.0.11'));
-    const { verdicts } = await logIn(as({ config: `IdentityFile ${directory}/%h` }));
+    const { verdicts } = await logIn(client(server, { config: `IdentityFile ${directory}/%h`, env }));
     expect(verdicts).toEqual(['[FAILURE] b Exited with error code 255', '[SUCCESS] a']);
   });
+
+  test('refuses a key file that others can read', async () => {
+    const key = makeKey();
+    const lab = await startLab({ transport: 'native', key });
+    chmodSync(key.path, 0o644);
+    expect((await logIn(lab)).code).toBe(4);
+    expect(lab.server.log()).not.toContain('Accepted publickey');
+  });
+});
+
+describe.each(TRANSPORTS)('over %s', (transport) => {
+  const as = (options, to = server) => client(to, { ...options, env: { FANSH_TRANSPORT: transport } });
 
   test('one passphrase unlocks an encrypted key for all hosts', async () => {
     expect((await logIn(as({ key: encrypted }), ['-A'], { input: 'open sesame\n' })).verdicts).toEqual(BOTH);
     expect((await logIn(as({ key: encrypted }), ['-A'], { input: 'wrong\n' })).code).toBe(4);
     expect((await logIn(as({ key: encrypted }))).code).toBe(4);
-  });
-
-  test('a key file that others can read is refused', async () => {
-    const key = makeKey();
-    const lab = await startLab({ transport, key });
-    chmodSync(key.path, 0o644);
-    expect((await logIn(lab)).code).toBe(4);
-    expect(lab.server.log()).not.toContain('Accepted publickey');
   });
 
   describe.runIf(has('sandbox')).each([
@@ -120,7 +142,8 @@ test('a key in a format that native lacks logs in through OpenSSH', async () => 
 test.each(['beside the key', 'in the agent', 'named by CertificateFile'])(
   'a server that trusts only a user CA admits a certificate %s',
   async (where) => {
-    const [authority, key] = [makeKey(), makeKey()];
+    const authority = makeKey();
+    const key = makeKey();
     const user = (await must(['id', '-un'])).trim();
     await must(['ssh-keygen', '-s', authority.path, '-I', 'lab', '-n', user, `${key.path}.pub`]);
     const strict = await startSshd({ config: `TrustedUserCAKeys ${authority.path}.pub` });
@@ -205,28 +228,23 @@ describe.runIf(has('sandbox')).each(TRANSPORTS)(
   },
 );
 
-test.each(
-  TRANSPORTS.flatMap((transport) =>
-    ['密码：', 'Пароль: ', 'Senha: ', 'Новый пароль: ', '验证码：'].map((prompt, index) => [
-      transport,
-      prompt,
-      index < 3,
-    ]),
-  ),
-)('over %s, the prompt %j gets the password: %s', async (transport, prompt, isAnswered) => {
-  const answers = [];
-  const onConnection = ({ connection }) => {
-    connection.on('authentication', (attempt) =>
-      attempt.method === 'keyboard-interactive'
-        ? attempt.prompt(prompt, (given) => answers.push(given[0]) && attempt.reject(['publickey']))
-        : attempt.reject(['keyboard-interactive']),
-    );
+test.each(TRANSPORTS)('over %s, only a prompt for the present password gets it', async (transport) => {
+  const prompts = ['密码：', 'Пароль: ', 'Senha: ', 'Новый пароль: ', '验证码：'];
+  const addresses = prompts.map((_, index) => `127.0.8.${index + 1}`);
+  const answered = new Set();
+  const onConnection = ({ connection, address }) => {
+    const prompt = prompts[addresses.indexOf(address)];
+    connection.on('authentication', (attempt) => {
+      if (attempt.method !== 'keyboard-interactive') return attempt.reject(['keyboard-interactive']);
+      return attempt.prompt(prompt, (given) => {
+        if (given[0] === 'secret') answered.add(prompt);
+        attempt.reject(['publickey']);
+      });
+    });
     return 'handled';
   };
-  const lab = client(await startEmbedded({ key: keys.ed25519, onConnection }), {
-    config: 'HostName 127.0.0.1',
-    env: { FANSH_TRANSPORT: transport },
-  });
-  await lab.run(['pssh', '-A', '-H', 'a', 'true'], { input: 'secret\n' });
-  expect(answers.includes('secret')).toBe(isAnswered);
+  const server = await startEmbedded({ key: keys.ed25519, addresses, onConnection });
+  const lab = client(server, { env: { FANSH_TRANSPORT: transport } });
+  await lab.run(['pssh', '-A', '-H', addresses.join(' '), 'true'], { input: 'secret\n' });
+  expect(answered).toEqual(new Set(prompts.slice(0, 3)));
 });

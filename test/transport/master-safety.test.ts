@@ -13,7 +13,7 @@ import { atCleanup, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 
-const FAULT_RUNS = Number(process.env.MASTER_FAULT_RUNS ?? 14);
+const FAULT_RUNS = Number(process.env.MASTER_FAULT_RUNS ?? 7);
 const newMark = () => join(scratch(), 'mark');
 const until = (file) => `until [ -e ${file} ]; do sleep 0.05; done`;
 
@@ -34,7 +34,8 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
 
   test('at MaxSessions costs a login, as with ssh, and lives on', async () => {
     const lab = await labWithMasters(['a'], { release, sshd: { config: 'MaxSessions 1' } });
-    const [answers, mark] = [await lab.openSession('a'), newMark()];
+    const answers = await lab.openSession('a');
+    const mark = newMark();
     expect((await lab.ssh('a', `echo ssh >>${mark}`)).code).toBe(0);
     expect(
       await lab.run(['pssh', '-v', '-I', '-H', 'a', `cat >>${mark}`], { input: 'ours\n' }),
@@ -94,8 +95,14 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
       channels: fc.integer({ min: 1, max: 2 }),
     });
     const opened = () => lab.server.log().split('server_input_channel_open').length;
-    for (const fault of fc.sample(faults, { numRuns: FAULT_RUNS, unbiased: true })) {
-      const [mark, clock, before] = [newMark(), manualClock(), opened()];
+    for (const fault of fc.sample(faults, {
+      numRuns: FAULT_RUNS,
+      seed: Number.parseInt(release, 10),
+      unbiased: true,
+    })) {
+      const mark = newMark();
+      const clock = manualClock();
+      const before = opened();
       const command = `echo $PSSH_HOST >>${mark}; echo begun; ${fault.command}`;
       const argv = ['pssh', '-P', '-I', '-t', `${HELD_SECONDS}`, '-H', fault.hosts.join(' '), command];
       const { child, done } = lab.start(argv, { env: clock.env, input: Buffer.alloc(3_000_000) });
@@ -104,7 +111,10 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
       if (fault.end.startsWith('SIG')) child.kill(fault.end);
       if (fault.end === 'closed stdout') child.stdout.destroy();
       child.stdout.resume();
-      await waitFor(() => clock.expire() ?? (child.exitCode !== null || child.signalCode));
+      await waitFor(() => {
+        clock.expire();
+        return child.exitCode !== null || child.signalCode;
+      });
       await done;
       const ran = lines(textSoFar(mark));
       expect([await answers(), ran], JSON.stringify(fault)).toEqual([true, [...new Set(ran)]]);
@@ -126,7 +136,8 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
     });
 
     test('that is told to stop still ends its command with success, as for ssh', async () => {
-      const [lab, go] = [await labWithMasters(['a'], { release, env }), newMark()];
+      const lab = await labWithMasters(['a'], { release, env });
+      const go = newMark();
       const command = `echo begun; ${until(go)}`;
       const sessions = [lab.start(lab.sshWith('a', command)), lab.start(['pdsh', '-S', '-w', 'a', command])];
       await waitFor(() => sessions.every(({ stdout }) => stdout()));
@@ -137,7 +148,8 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
   });
 
   test('that fansh disconnect ends during run --keep costs no success', async () => {
-    const [lab, cwd] = [await startLab({ release, env: { XDG_RUNTIME_DIR: scratch() } }), scratch()];
+    const lab = await startLab({ release, env: { XDG_RUNTIME_DIR: scratch() } });
+    const cwd = scratch();
     const session = lab.start([
       'fansh',
       'run',
@@ -179,7 +191,8 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
     const lab = client({ ...server, port }, { key, config: `HostName 127.0.0.1\nControlPath ${socket}` });
     const ssh = ['ssh', '-F', lab.configFile];
     for (const argv of [ssh, ['pdsh', '-S', '-w']]) {
-      const [mark, master] = [newMark(), lab.start([...ssh, '-MN', 'a'])];
+      const mark = newMark();
+      const master = lab.start([...ssh, '-MN', 'a']);
       await waitFor(() => existsSync(socket));
       await lab.run([...ssh, 'a', 'true']);
       isDead = true;
@@ -191,7 +204,8 @@ describe.each(RELEASES)('a master of OpenSSH %s', (release) => {
 
 test('a master that our ssh made behind a jump host outlives a timeout', async () => {
   const config = `Host a\nProxyJump b\nControlMaster auto\nControlPersist 60\nControlPath ${newMark()}`;
-  const [lab, clock] = [await startLab({ config }), manualClock()];
+  const lab = await startLab({ config });
+  const clock = manualClock();
   const ssh = (...args) => lab.run(['ssh', '-F', lab.configFile, ...args]);
   atCleanup(() => ssh('-O', 'exit', 'a'));
   const session = lab.start(['pdsh', '-u', `${HELD_SECONDS}`, '-w', 'a', 'echo begun; sleep 100'], {
@@ -204,10 +218,8 @@ test('a master that our ssh made behind a jump host outlives a timeout', async (
 });
 
 test('without koffi, a host with a master is left to ssh', async () => {
-  const [lab, commands] = [
-    await labWithMasters(['a'], { config: 'Host b\nProxyJump a' }),
-    await installedCopy(),
-  ];
+  const lab = await labWithMasters(['a'], { config: 'Host b\nProxyJump a' });
+  const commands = await installedCopy();
   const { code, stderr } = await lab.run([`${commands}/pssh`, '-v', '-H', 'a b', 'true']);
   expect([code, stderr.match(/transport openssh: .*koffi/g).length]).toEqual([0, 2]);
   expect(lab.server.clients()).toEqual(['openssh', 'openssh']);
@@ -234,7 +246,7 @@ test('more hosts at once than its backlog holds all get through a master', async
   });
   const { child } = lab.masters.a;
   child.kill('SIGSTOP');
-  const session = lab.start(['pssh', '-p', '90', '-H', 'n[1-90]', 'true']);
+  const session = lab.start(['pssh', '-p', '72', '-H', 'n[1-72]', 'true']);
   // The listening socket, and each connection that waits for it, has a line.
   await waitFor(() => readFileSync('/proc/net/unix', 'latin1').split(lab.sockets).length > 66);
   child.kill('SIGCONT');

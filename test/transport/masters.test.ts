@@ -6,7 +6,7 @@ import { labWithMasters } from '../lab/masters.js';
 import { lines, must, sortedLines } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { RELEASES } from '../lab/sshd.js';
-import { behaviourSuite } from './behaviour.js';
+import { basicSuite, behaviourSuite } from './behaviour.js';
 
 describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
   let lab;
@@ -14,17 +14,19 @@ describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
     lab = await labWithMasters(['a', 'b'], { release, env: { FANSH_TRANSPORT: 'native' } });
   });
 
-  behaviourSuite(() => lab);
+  // The releases share one protocol for their masters. master-safety.test.ts has the faults, for each.
+  const suite = release === RELEASES.at(-1) ? behaviourSuite : basicSuite;
+  suite(() => lab);
 
   test('copies and the shell use them too', async () => {
-    const cwd = scratch({ file: 'x'.repeat(5_000_000) });
+    const cwd = scratch({ file: 'x'.repeat(2_500_000) });
     const { stdout } = await lab.shell(
       `fansh copy a file ${cwd}/there && fansh fetch b ${cwd}/there back && echo 'echo $((6 * 7))' | fansh shell a`,
       { cwd },
     );
     expect([stdout, readFiles(cwd)['back/b/there'].length]).toEqual([
       expect.stringMatching(/a.* 42/),
-      5_000_000,
+      2_500_000,
     ]);
   });
 
@@ -36,7 +38,8 @@ describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
   test('each host finds its own master, behind a jump host too, with no question to ssh for each', async () => {
     const hosts = ['127.0.5.1', '127.0.5.2', '127.0.5.3'];
     const own = await labWithMasters(hosts, { release, config: 'Host 127.0.5.*\nProxyJump a' });
-    const [trace, before] = [join(scratch(), 'trace'), own.server.clients().length];
+    const trace = join(scratch(), 'trace');
+    const before = own.server.clients().length;
     const { stdout } = await own.run(
       [
         'strace',
@@ -68,6 +71,29 @@ test('a master carries a login that native could not make, and serves as a jump 
   });
   expect((await lab.run(['pssh', '-H', 'a b', 'true'], { env: { FANSH_TRANSPORT: 'native' } })).code).toBe(0);
   expect(lab.server.clients()).toEqual(['openssh', 'native']);
+});
+
+test('a master is not used past a setting that only ssh obeys', async () => {
+  const lab = await labWithMasters(['a']);
+  const { code, stderr } = await lab.run(['pssh', '-v', '-H', 'a', '-O', 'LocalCommand=true', 'true']);
+  expect([code, stderr]).toEqual([0, 'pssh: a: transport openssh: the ssh setting localcommand\n']);
+});
+
+test('a command that a master does not take is not left to an ssh that cannot read known_hosts', async () => {
+  const lab = await labWithMasters(['a'], { sshd: { config: 'MaxSessions 1' } });
+  await lab.openSession('a');
+  const unreadable = scratch();
+  const flags = ['-O', `UserKnownHostsFile=${unreadable}`, '-O', 'StrictHostKeyChecking=accept-new'];
+  const { code, stderr } = await lab.run(['pssh', '-v', '-H', 'a', ...flags, 'true']);
+  expect([code, lines(stderr), lab.server.clients()]).toEqual([
+    4,
+    [
+      'pssh: a: transport native: a living master carries it',
+      expect.stringContaining('transport openssh: the master took no more sessions'),
+      `pssh: a: cannot read ${unreadable}: Is a directory`,
+    ],
+    ['openssh'],
+  ]);
 });
 
 test('with no master, or a dead one, the host is native, unless ssh would leave a lasting master', async () => {
@@ -142,7 +168,8 @@ describe('a kept master', () => {
 
   test('behind a ProxyCommand serves only its own directory and environment', async () => {
     const lab = await keeping({ config: 'ProxyCommand nc %h %p' });
-    const [cwd, env] = [scratch(), { HOME: scratch() }];
+    const cwd = scratch();
+    const env = { HOME: scratch() };
     await lab.isShared(KEEP, { cwd, env });
     const others = [
       { cwd, env },

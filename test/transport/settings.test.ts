@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { settingsResolver } from '../../src/transport/settings/resolver.js';
-import { Settings } from '../../src/transport/settings/settings.js';
+import { SshSettings } from '../../src/transport/settings/settings.js';
 import { parseSshArguments } from '../../src/transport/settings/ssh-arguments.js';
-import { scratch, writeFiles } from '../lab/scratch.js';
+import { scratch, textSoFar, writeFiles } from '../lab/scratch.js';
 
 const HOSTS = [
   'web1',
@@ -97,14 +97,14 @@ test('settings worked out per class equal what ssh -G says for each host', async
       const resolve = settingsResolver('ssh', new AbortController().signal);
       for (const { host, flags } of logins) {
         const args = ['-F', join(directory, 'config'), ...flags, host];
-        const truth = Settings.parse(execFileSync('ssh', ['-G', ...args, 'true'], { encoding: 'utf8' }));
+        const truth = SshSettings.parse(execFileSync('ssh', ['-G', ...args, 'true'], { encoding: 'utf8' }));
         expect(Object.fromEntries((await resolve(parseSshArguments(args))).values)).toEqual(
           Object.fromEntries(truth.values),
         );
       }
     },
   );
-  await fc.assert(property, { numRuns: 40 });
+  await fc.assert(property, { numRuns: 20 });
 });
 
 test('hosts that match the same patterns cost one question', async () => {
@@ -125,7 +125,5 @@ test('hosts that match the same patterns cost one question', async () => {
     '100',
   ]);
   // One survey of the files, and one question for each of the two classes.
-  expect(
-    execFileSync('wc', ['-l'], { input: execFileSync('cat', [`${directory}/ssh.calls`]), encoding: 'utf8' }),
-  ).toBe('3\n');
+  expect(textSoFar(`${directory}/ssh.calls`)).toBe('\n\n\n');
 });

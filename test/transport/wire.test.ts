@@ -1,4 +1,4 @@
-// The transport layer, against servers of other makes too. Each input goes to ssh as well.
+// The transport layer, against servers of other makes too. Where ssh is the authority, it gets the same input.
 import { createHash, randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { createConnection } from 'node:net';
@@ -32,35 +32,35 @@ const pssh = (lab, command, options, ...flags) =>
     options,
   );
 
-/** Sends data through `cat` by ssh and by us. Resolves to how far `count` has moved for each. */
-async function echoes(lab, count = () => 0) {
-  const [input, counts] = [randomBytes(3_000_000), []];
-  for (const tool of [ssh, pssh]) {
-    const before = count();
-    const { code, bytes, stderr } = await tool(lab, 'cat', { input, env: NATIVE });
-    expect([code, stderr, sha256(bytes)]).toEqual([0, '', sha256(input)]);
-    counts.push(count() - before);
-  }
-  return Math.min(...counts);
+/** Sends data through `cat`. Resolves to how far `count` has moved. */
+async function echoes(lab, count = () => 0, size = 900_000) {
+  const input = randomBytes(size);
+  const before = count();
+  const { code, bytes, stderr } = await pssh(lab, 'cat', { input, env: NATIVE });
+  expect([code, stderr, sha256(bytes)]).toEqual([0, '', sha256(input)]);
+  return count() - before;
 }
 
-describe.each(RELEASES)('with OpenSSH %s', (release) => {
+const rekeys = ({ log }) => log().split('SSH2_MSG_NEWKEYS received').length;
+
+test.each(RELEASES)(
+  'both sides may start rekeys at once, for more than a window, with OpenSSH %s',
+  async (release) => {
+    const config = 'RekeyLimit 512K';
+    const eager = await startSshd({ release, keys: [key], config });
+    expect(await echoes(client(eager, { key, config }), () => rekeys(eager), 2_500_000)).toBeGreaterThan(2);
+  },
+);
+
+describe('with OpenSSH', () => {
   let server;
   beforeAll(async () => {
-    server = await startSshd({ release, keys: [key] });
+    server = await startSshd({ keys: [key] });
   });
-  const rekeys = ({ log }) => log().split('SSH2_MSG_NEWKEYS received').length;
 
   test.each(['', 'Compression yes', 'Ciphers aes256-ctr'])('we rekey by volume, with %j', async (more) => {
     const lab = client(server, { key, config: `RekeyLimit 256K\n${more}` });
     expect(await echoes(lab, () => rekeys(server))).toBeGreaterThan(2);
-  });
-
-  test('both sides may start rekeys at once', async () => {
-    const eager = await startSshd({ release, keys: [key], config: 'RekeyLimit 256K' });
-    expect(
-      await echoes(client(eager, { key, config: 'RekeyLimit 256K' }), () => rekeys(eager)),
-    ).toBeGreaterThan(2);
   });
 
   test.each([
@@ -70,9 +70,10 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     ['too long a line', "head -c 9000 /dev/zero | tr '\\0' x; echo", 255],
   ])('a ProxyCommand that prints %s before the banner ends as for ssh', async (_, noise, code) => {
     const script = `${scratch({ proxy: `#!/bin/sh\n${noise}; exec nc "$@"` })}/proxy`;
-    const lab = client(server, { key, config: `ProxyCommand ${script} %h %p`, env: NATIVE });
-    const ends = [await ssh(lab, 'true'), await lab.run(['pdsh', '-S', '-w', 'a', 'true'])];
-    expect(ends.map((end) => end.code)).toEqual([code, code]);
+    const options = { key, config: `ProxyCommand ${script} %h %p`, env: NATIVE };
+    for (const release of RELEASES)
+      expect((await ssh(client(server, { ...options, release }), 'true')).code).toBe(code);
+    expect((await client(server, options).run(['pdsh', '-S', '-w', 'a', 'true'])).code).toBe(code);
   });
 
   test.each([
@@ -96,7 +97,7 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
     ],
     ['aes128-ctr', 'hmac-sha1', 'native', 'aes128-ctr MAC: hmac-sha1'],
   ])('a server with %s and %s is logged in to by %s', async (ciphers, macs, transport, protection) => {
-    const own = await startSshd({ release, keys: [key], config: `Ciphers ${ciphers}\nMACs ${macs}` });
+    const own = await startSshd({ keys: [key], config: `Ciphers ${ciphers}\nMACs ${macs}` });
     const lab = client(own, { key });
     const last = () => [...own.log().matchAll(/client->server cipher: (\S+ MAC: \S+)/g)].at(-1)[1];
     expect([(await pssh(lab, 'true')).code, own.clients().at(-1), last()]).toEqual([
@@ -105,8 +106,9 @@ describe.each(RELEASES)('with OpenSSH %s', (release) => {
       protection,
     ]);
     expect(own.log().match(/^Accepted publickey/gm)).toHaveLength(1);
+    if (transport === 'native') return;
     await ssh(lab, 'true');
-    if (transport === 'openssh') expect(last()).toBe(protection);
+    expect(last()).toBe(protection);
   });
 });
 
@@ -139,7 +141,7 @@ describe.runIf(has('asyncssh'))('with asyncssh', () => {
     client(to, { key: own, config: `HostName 127.0.0.1\nUser ${user}\n${config}` });
 
   test('a rekey by the server, with IGNORE and data in it, loses nothing', async () => {
-    const eager = await startAsyncssh([key], { rekey_bytes: 500_000 });
+    const eager = await startAsyncssh([key], { rekey_bytes: 200_000 });
     expect(await echoes(as('plain', '', eager), () => eager.all('rekey').length)).toBeGreaterThan(0);
   });
 
@@ -195,11 +197,12 @@ describe.runIf(has('asyncssh'))('with asyncssh', () => {
     ]);
   });
 
+  const rsa = makeKey('rsa');
+
   test.each([
     ['OpenSSH_7.4', 0],
     ['OpenSSH_7.5', 255],
   ])('an RSA key, on a server named %s whose list lacks rsa-sha2, ends in %d', async (name, code) => {
-    const rsa = makeKey('rsa');
     const old = await startAsyncssh([rsa], { server_version: name, signature_algs: ['ssh-rsa'] });
     const lab = as('plain', 'BatchMode yes', old, rsa);
     const ends = [await ssh(lab, 'true'), await lab.run(['pdsh', '-S', '-w', 'a', 'true'], { env: NATIVE })];

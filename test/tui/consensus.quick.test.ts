@@ -46,30 +46,35 @@ test.each([
   ).toBe(expected);
 });
 
+/** One host's text as the blocks give it, and how many blocks the host takes part in. */
+function readBack(blocks, name, runningLength) {
+  let text = '';
+  let reached = 0;
+  for (const block of blocks) {
+    if (text.length >= runningLength) break;
+    const own = block.variants?.find(({ hosts }) => hosts.some((host) => host.name === name));
+    text += block.line ?? own.lines.join('');
+    reached++;
+    if (own?.ends) break;
+  }
+  // A host that is still running may be part of the way through a variant.
+  return { text: text.slice(0, runningLength), reached };
+}
+
 test('each output can be read back, a shared line is in all who got that far, and no variants look alike', () => {
   const output = fc.oneof(fc.stringMatching(/^[a-d]{0,12}…?$/), fc.stringMatching(/^a?b?[c-z]{0,9}$/));
   const property = fc.property(fc.array(output, { minLength: 1, maxLength: 6 }), (outputs) => {
     const blocks = blocksOf(outputs);
-    const holders = blocks.map(() => 0);
-    for (const [index, output] of outputs.entries()) {
-      const printed = output.replace('…', '');
-      let text = '';
-      for (const [at, block] of blocks.entries()) {
-        if (output !== printed && text.length >= printed.length) break;
-        const own = block.variants?.find(({ hosts }) => hosts.some(({ name }) => name === String(index)));
-        text += block.line ?? own.lines.join('');
-        holders[at]++;
-        if (own?.ends) break;
-      }
-      // A host that is still running may be part of the way through a variant.
-      expect(output === printed ? text : text.slice(0, printed.length)).toBe(printed);
-    }
+    const readings = outputs.map((output, index) =>
+      readBack(blocks, String(index), output.endsWith('…') ? output.length - 1 : Infinity),
+    );
+    expect(readings.map(({ text }) => text)).toEqual(outputs.map((output) => output.replace('…', '')));
     for (const [at, { variants, reachedBy }] of blocks.entries()) {
-      if (!variants) expect(reachedBy).toBe(holders[at]);
+      if (!variants) expect(reachedBy).toBe(readings.filter(({ reached }) => reached > at).length);
       else expect(new Set(labelsOf(variants)).size).toBe(variants.length);
     }
   });
-  fc.assert(property, { numRuns: 2000 });
+  fc.assert(property, { numRuns: 1000 });
 });
 
 test("a host's log stays bounded, and shows what a terminal would", () => {

@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { fansh, N } from '../fansh/helpers.js';
 import { watchLeftovers } from '../lab/faults.js';
+import { runHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
-import { ROOT, run } from '../lab/run.js';
+import { ROOT } from '../lab/run.js';
 import { readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 
@@ -167,14 +168,14 @@ describe('fansh watch', () => {
     const writer = lab.start(['fansh', 'run', '-o', 'out', 'a', 'echo begun; sleep 20'], { cwd });
     await waitFor(() => readFiles(cwd)['out/hosts/a/stdout']);
     await writer.stop();
-    expect(await run(['fansh', 'watch', 'out'], { cwd })).toMatchObject({
+    expect(await runHere(['fansh', 'watch', 'out'], { cwd })).toMatchObject({
       code: 1,
       stdout: expect.stringMatching(/begun.*ended without recording this host: a/s),
     });
   });
 
   test('opens a directory of format version 1', async () => {
-    const { code, stdout } = await run(['fansh', 'watch', join(ROOT, 'test/release/output-1')]);
+    const { code, stdout } = await runHere(['fansh', 'watch', join(ROOT, 'test/release/output-1')]);
     expect([code, stdout]).toEqual([
       1,
       '── a (1) ──\nout\n\n── b (1) ──\nout\n[stderr]\nerr\n\n1 of 3 hosts succeeded\n  exit code 3: b (1)\n  not started: too many failures: c (1)\n',
@@ -189,9 +190,32 @@ describe('fansh watch', () => {
     const cwd = scratch();
     cpSync(join(ROOT, 'test/release/output-1'), cwd, { recursive: true });
     writeFiles(cwd, { 'run.json': edit(readFiles(cwd)['run.json']) });
-    expect(await fansh({ run }, ['watch', '.'], { cwd })).toMatchObject({
+    expect(await fansh({ run: runHere }, ['watch', '.'], { cwd })).toMatchObject({
       code: 2,
       stderr: expect.stringContaining(message),
     });
   });
+});
+
+test('the question whether to cancel goes when the run ends', async () => {
+  const { cwd, command, go } = upgrade();
+  const terminal = await openTerminal(command, { cwd, env: lab.env });
+  await terminal.shows('18 ok  1 failed  1 running');
+  await terminal.press('q');
+  await terminal.shows('Cancel them and quit?');
+  go();
+  expect(await terminal.shows('done in')).not.toContain('Cancel them');
+});
+
+test('the last frame shows the final state, however soon after the end the reader leaves', async () => {
+  const { cwd, command, go } = upgrade();
+  const terminal = await openTerminal(`script -qc "${command}" frames`, { cwd, env: lab.env });
+  await terminal.shows('18 ok  1 failed  1 running');
+  go();
+  await waitFor(async () => {
+    await terminal.press(...'q'.repeat(20));
+    return (await terminal.screen()).includes('[exit');
+  });
+  const headlines = readFileSync(join(cwd, 'frames'), 'utf8').match(/20 hosts: .*/g);
+  expect(headlines.at(-1)).toContain('done in');
 });

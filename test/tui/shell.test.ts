@@ -17,19 +17,20 @@ const FANCY = {
     'PROMPT="%F{red}%~%f%# "; RPROMPT=%T; fancy() { PROMPT=fancy; print -n title }; precmd_functions+=(fancy); preexec() { print -n run }\n',
 };
 
-describe.each(TRANSPORTS)('over %s', (transport) => {
-  let lab;
-  beforeAll(async () => {
-    const home = scratch(FANCY);
-    lab = await startLab({ transport, sshd: { config: `SetEnv HOME=${home}` } });
-  });
-  const piped = (input, ...args) => fansh(lab, ['shell', ...args], { input });
+let lab;
+beforeAll(async () => {
+  lab = await startLab({ sshd: { config: `SetEnv HOME=${scratch(FANCY)}` } });
+});
+
+/** The ways to start the shell over one transport. */
+function over(FANSH_TRANSPORT) {
+  const piped = (input, ...args) => fansh(lab, ['shell', ...args], { input, env: { FANSH_TRANSPORT } });
 
   async function open(args, ready = '2 idle> ', options = {}) {
     const cwd = scratch(options.files);
     const terminal = await openTerminal(`fansh shell ${args}`, {
       cwd,
-      env: { ...lab.env, HOME: cwd },
+      env: { ...lab.env, FANSH_TRANSPORT, HOME: cwd },
       columns: 100,
       rows: 70,
     });
@@ -37,6 +38,99 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     const say = (line, expected) => terminal.type(line).then(() => terminal.shows(expected));
     return { ...terminal, cwd, say };
   }
+
+  return { piped, open };
+}
+
+describe.each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
+  const { piped, open } = over(FANSH_TRANSPORT);
+  const accounts = FANSH_TRANSPORT === 'native' ? ['labbash', 'labdash', 'labzsh', 'labfish'] : ['labbash'];
+
+  test.runIf(has('sandbox')).each(accounts)(
+    'lines from a pipe run in order in the lasting shell of %s',
+    async (user) => {
+      const input =
+        'cd /usr; x=\'it!s\'\n# a note\nfor n in 1 2; do\necho $n\ndone\ncat\nsleep 0.4; printf "$PWD $x"\n(exit 3)\ncat <<END\n$x\nEND\n';
+      const { code, stdout, stderr } = await piped(input, '-l', user, 'a');
+      expect([code, stderr, lines(stdout)]).toEqual([
+        1,
+        '',
+        ['a : 1', 'a : 2', 'a : /usr it!s', 'a : [exit 3]', 'a : it!s'],
+      ]);
+    },
+  );
+
+  test('from a pipe, the exit code reflects failures, and nothing is left behind', async () => {
+    const leftovers = watchLeftovers();
+    expect(
+      await fansh(lab, ['shell', 'a,b'], { input: 'true\n', env: { ...leftovers.env, FANSH_TRANSPORT } }),
+    ).toMatchObject({
+      code: 0,
+      stdout: '',
+    });
+    await leftovers.expectNone();
+    expect(await piped('echo hi\n', 'a,b:1')).toMatchObject({
+      code: 1,
+      stdout: 'a   : hi\n',
+      stderr: 'fansh: b:1: unreachable: Connection refused\n',
+    });
+  });
+
+  test('on a terminal, the prompt counts hosts, and Ctrl-C interrupts only the commands', async () => {
+    const shell = await open('a,b,c:1', '2 idle, 1 dead>');
+    await shell.say(`v=kept; ${N} test $N = 11 || sleep 60`, '1 idle, 1 running, 1 dead>');
+    await shell.press('C-c');
+    await shell.shows(/\[exit 130\]\n2 idle, 1 dead>/);
+    await shell.say(':disable a', '1 idle, 1 dead, 1 disabled>');
+    await shell.say('echo $v; exit', /b {3}: kept\n.*b: exited\n2 dead, 1 disabled>/s);
+    await shell.say(':reconnect exited', '1 idle, 1 dead, 1 disabled>');
+    await shell.say(':enable', /enable\n2 idle, 1 dead>/);
+    expect(await shell.screen('-e')).toContain('\x1b[32mb');
+    await shell.press('C-d');
+    expect(await shell.shows('modes')).toContain('[exit 0, modes kept]');
+  });
+
+  test('a question is answered only where it was asked, and a password stays hidden', async () => {
+    const shell = await open('--log-file log a,b');
+    await shell.say(
+      `${N} test $N = 11 || { printf 'Proceed? '; read answer; echo got $answer; }`,
+      'b : Proceed?',
+    );
+    expect(await shell.say('yes', /got yes\n2 idle>/)).not.toContain('a : y');
+    await shell.say("printf 'Password: '; read secret; echo length ${#secret}", '(hidden)');
+    await shell.say('hunter2', /length 7\n2 idle>/);
+    await shell.say('read secret; echo size ${#secret}', /2 running> *\n/);
+    await shell.say(':hide_password', /2 running> \(hidden\) *\n*$/);
+    const screen = await shell.say('hunter22', /size 8\n2 idle>/);
+    expect(screen + JSON.stringify(readFiles(shell.cwd))).not.toContain('hunter');
+    const history = join(shell.cwd, '.local/state/fansh/history');
+    expect([statSync(history).mode & 0o777, lines(readFileSync(history, 'utf8')).length]).toEqual([0o600, 4]);
+  });
+
+  test(':attach gives a full terminal that follows resizing', async () => {
+    const shell = await open('a,b');
+    await shell.say('cd /usr; echo moved', /moved\n2 idle>/);
+    await shell.say(':attach b', 'fancy');
+    await shell.say('pwd; stty size', /\/usr\n70 100/);
+    await shell.tmux('resize-window', '-x', '120', '-y', '60');
+    await shell.say('sleep 0.5; stty size', '60 120');
+    await shell.say('exit', /logout\n2 idle>/);
+    await shell.say('echo back', /. : back\n. : back/);
+    await shell.say('exit', '[exit 0, modes kept]');
+  });
+
+  test('SIGTERM restores the terminal', async () => {
+    const cwd = scratch();
+    writeFiles(cwd, { start: '#!/bin/sh\necho $$ >pid; exec fansh shell a\n' });
+    const terminal = await openTerminal('./start', { cwd, env: { ...lab.env, FANSH_TRANSPORT } });
+    await terminal.shows('1 idle>');
+    process.kill(Number(readFiles(cwd).pid));
+    expect(await terminal.shows('[exit')).toContain('[exit 143, modes kept]');
+  });
+});
+
+describe('whatever the transport', () => {
+  const { piped, open } = over('native');
 
   test("the inventory's work_dir is honoured, and its other shell settings are warned of", async () => {
     const files = {
@@ -63,32 +157,7 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     }
   });
 
-  test.runIf(has('sandbox')).each(['labbash', 'labdash', 'labzsh', 'labfish'])(
-    'lines from a pipe run in order in the lasting shell of %s',
-    async (user) => {
-      const input =
-        'cd /usr; x=\'it!s\'\n# a note\nfor n in 1 2; do\necho $n\ndone\ncat\nsleep 0.4; printf "$PWD $x"\n(exit 3)\ncat <<END\n$x\nEND\n';
-      const { code, stdout, stderr } = await piped(input, '-l', user, 'a');
-      expect([code, stderr, lines(stdout)]).toEqual([
-        1,
-        '',
-        ['a : 1', 'a : 2', 'a : /usr it!s', 'a : [exit 3]', 'a : it!s'],
-      ]);
-    },
-  );
-
-  test('from a pipe, the exit code reflects failures, and nothing is left behind', async () => {
-    const leftovers = watchLeftovers();
-    expect(await fansh(lab, ['shell', 'a,b'], { input: 'true\n', env: leftovers.env })).toMatchObject({
-      code: 0,
-      stdout: '',
-    });
-    await leftovers.expectNone();
-    expect(await piped('echo hi\n', 'a,b:1')).toMatchObject({
-      code: 1,
-      stdout: 'a   : hi\n',
-      stderr: 'fansh: b:1: unreachable: Connection refused\n',
-    });
+  test('--abort-errors and a control that fails stop the lines from a pipe', async () => {
     expect(await piped('echo hi\n', '--abort-errors', 'a,b:1')).toMatchObject({ code: 1, stdout: '' });
     expect(await piped('false\necho hi\n', '--abort-errors', 'a')).toMatchObject({
       code: 1,
@@ -128,37 +197,6 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
       code: 1,
       stdout: expect.not.stringContaining('hi\n'),
     });
-  });
-
-  test('on a terminal, the prompt counts hosts, and Ctrl-C interrupts only the commands', async () => {
-    const shell = await open('a,b,c:1', '2 idle, 1 dead>');
-    await shell.say(`v=kept; ${N} test $N = 11 || sleep 60`, '1 idle, 1 running, 1 dead>');
-    await shell.press('C-c');
-    await shell.shows(/\[exit 130\]\n2 idle, 1 dead>/);
-    await shell.say(':disable a', '1 idle, 1 dead, 1 disabled>');
-    await shell.say('echo $v; exit', /b {3}: kept\n.*b: exited\n2 dead, 1 disabled>/s);
-    await shell.say(':reconnect exited', '1 idle, 1 dead, 1 disabled>');
-    await shell.say(':enable', /enable\n2 idle, 1 dead>/);
-    expect(await shell.screen('-e')).toContain('\x1b[32mb');
-    await shell.press('C-d');
-    expect(await shell.shows('modes')).toContain('[exit 0, modes kept]');
-  });
-
-  test('a question is answered only where it was asked, and a password stays hidden', async () => {
-    const shell = await open('--log-file log a,b');
-    await shell.say(
-      `${N} test $N = 11 || { printf 'Proceed? '; read answer; echo got $answer; }`,
-      'b : Proceed?',
-    );
-    expect(await shell.say('yes', /got yes\n2 idle>/)).not.toContain('a : y');
-    await shell.say("printf 'Password: '; read secret; echo length ${#secret}", '(hidden)');
-    await shell.say('hunter2', /length 7\n2 idle>/);
-    await shell.say('read secret; echo size ${#secret}', /2 running> *\n/);
-    await shell.say(':hide_password', /2 running> \(hidden\) *\n*$/);
-    const screen = await shell.say('hunter22', /size 8\n2 idle>/);
-    expect(screen + JSON.stringify(readFiles(shell.cwd))).not.toContain('hunter');
-    const history = join(shell.cwd, '.local/state/fansh/history');
-    expect([statSync(history).mode & 0o777, lines(readFileSync(history, 'utf8')).length]).toEqual([0o600, 4]);
   });
 
   test('a host that runs but does not ask gets neither an answer nor a password', async () => {
@@ -219,26 +257,5 @@ describe.each(TRANSPORTS)('over %s', (transport) => {
     await shell.say('!echo local $((6 * 7))', /^local 42\n1 idle/m);
     await shell.say(':help', ':attach HOST');
     expect(readFiles(shell.cwd).other).toContain('> :bogus');
-  });
-
-  test(':attach gives a full terminal that follows resizing', async () => {
-    const shell = await open('a,b');
-    await shell.say('cd /usr; echo moved', /moved\n2 idle>/);
-    await shell.say(':attach b', 'fancy');
-    await shell.say('pwd; stty size', /\/usr\n70 100/);
-    await shell.tmux('resize-window', '-x', '120', '-y', '60');
-    await shell.say('sleep 0.5; stty size', '60 120');
-    await shell.say('exit', /logout\n2 idle>/);
-    await shell.say('echo back', /. : back\n. : back/);
-    await shell.say('exit', '[exit 0, modes kept]');
-  });
-
-  test('SIGTERM restores the terminal', async () => {
-    const cwd = scratch();
-    writeFiles(cwd, { start: '#!/bin/sh\necho $$ >pid; exec fansh shell a\n' });
-    const terminal = await openTerminal('./start', { cwd, env: lab.env });
-    await terminal.shows('1 idle>');
-    process.kill(Number(readFiles(cwd).pid));
-    expect(await terminal.shows('[exit')).toContain('[exit 143, modes kept]');
   });
 });

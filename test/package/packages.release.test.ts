@@ -28,7 +28,7 @@ let newMachine;
 
 describe.runIf(has(...NEEDS))('make package', () => {
   beforeAll(async () => {
-    // `make test` has fetched the parts, and other tests are running the build.
+    // `make test-release` has fetched the parts, and other tests are running the build.
     const make = [
       'make',
       '-s',
@@ -275,7 +275,7 @@ describe.runIf(has(...NEEDS))('make package', () => {
 
     test("the README's commands work", async () => {
       const makes = README.filter((line) => line.startsWith('make '));
-      // These are what this file, install.test.ts and the suite itself run.
+      // These are what this file, demo.release.test.ts and the suite itself run.
       expect(makes.map((line) => line.split(/ +/)[1])).toEqual(['package', 'demo', 'test']);
       await must(['make', '-n', 'package', 'demo'], { cwd: ROOT });
       await machine.must(`cp -R ~labplain/.ssh ~; chown -R root ~; ln -s ${packages} packages`);

@@ -1,0 +1,128 @@
+// Runs a built command inside the test's own process, for a tenth of the CPU of starting Node. The bundle is evaluated
+// afresh for each run, so it keeps no state. It is for commands that contact no host, and need no terminal or signal.
+import { EventEmitter } from 'node:events';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { Readable, Writable } from 'node:stream';
+import tty from 'node:tty';
+import { runInThisContext } from 'node:vm';
+import pLimit from 'p-limit';
+import { TOOLS } from '../../compat/commands.js';
+import { needWhatIsUsedBy } from './needs.js';
+import { environmentWith, ROOT } from './run.js';
+import { scratch } from './scratch.js';
+
+const DIST = join(ROOT, 'dist');
+const realRequire = createRequire(join(DIST, 'launcher.cjs'));
+const compiled = new Map();
+// The environment and the working directory belong to the whole process.
+const oneAtATime = pLimit(1);
+
+/** As `run`, for one of our commands by its name. It takes `env`, `cwd` and `input`, which looks like a file. */
+export function runHere(argv, options = {}) {
+  needWhatIsUsedBy(argv.join(' '));
+  return oneAtATime(async () => {
+    const before = { env: { ...process.env }, cwd: process.cwd() };
+    const stdin = openInput(options.input);
+    try {
+      moveTo({ env: environmentWith(options.env), cwd: options.cwd ?? before.cwd });
+      return await runBundle(argv, stdin);
+    } finally {
+      moveTo(before);
+      fs.closeSync(stdin);
+    }
+  });
+}
+
+function openInput(input) {
+  const path = input === undefined ? '/dev/null' : join(scratch({ input }), 'input');
+  return fs.openSync(path, 'r');
+}
+
+function moveTo({ env, cwd }) {
+  process.chdir(cwd);
+  for (const name of Object.keys(process.env)) delete process.env[name];
+  for (const [name, value] of Object.entries(env)) if (value !== undefined) process.env[name] = value;
+}
+
+async function runBundle([name, ...args], stdin) {
+  const [bundle] = Object.values(TOOLS).find((names) => names.includes(name));
+  const output = { stdout: [], stderr: [] };
+  const events = new EventEmitter();
+  const timers = [];
+  const globals = {
+    process: standInProcess([process.execPath, join(ROOT, 'bin', name), ...args], stdin, output, events),
+    setTimeout(...given) {
+      const timer = setTimeout(...given);
+      timers.push(timer);
+      return timer;
+    },
+  };
+  const modules = new Map([
+    ['node:fs', standInFs(stdin)],
+    ['node:tty', { ...tty, isatty: () => false }],
+  ]);
+  let code;
+  events.on('exit', (status) => {
+    code = status;
+  });
+  await load(`./${bundle}.cjs`, modules, globals).start(name);
+  for (const timer of timers) clearTimeout(timer);
+  const bytes = Buffer.concat(output.stdout);
+  const result = { code, signal: null, stdout: String(bytes), stderr: String(Buffer.concat(output.stderr)) };
+  return Object.defineProperty(result, 'bytes', { value: bytes });
+}
+
+function load(id, modules, globals) {
+  if (modules.has(id)) return modules.get(id);
+  // The bundles that are loaded late hold libraries, and no state of a run.
+  if (modules.has('main') || !id.startsWith('./')) return realRequire(id);
+  modules.set('main', id);
+  const path = join(DIST, id);
+  const parameters = `exports, require, module, __filename, __dirname, ${Object.keys(globals)}`;
+  if (!compiled.has(path))
+    compiled.set(path, runInThisContext(`(function (${parameters}) {${fs.readFileSync(path)}\n})`, path));
+  const module = { exports: {} };
+  const require = (name) => load(name, modules, globals);
+  compiled.get(path)(module.exports, require, module, path, dirname(path), ...Object.values(globals));
+  return module.exports;
+}
+
+function standInProcess(argv, stdin, output, events) {
+  const collecting = (chunks) =>
+    new Writable({
+      write(chunk, _, done) {
+        chunks.push(Buffer.from(chunk));
+        done();
+      },
+    });
+  async function* input() {
+    yield fs.readFileSync(stdin);
+  }
+  const own = {
+    argv,
+    exitCode: undefined,
+    stdin: Readable.from(input(), { objectMode: false }),
+    stdout: collecting(output.stdout),
+    stderr: collecting(output.stderr),
+    exit: (code) => events.emit('exit', code),
+  };
+  for (const method of ['on', 'once', 'off', 'emit', 'listeners', 'removeAllListeners'])
+    own[method] = events[method].bind(events);
+  return new Proxy(own, { get: (_, key) => (key in own ? own[key] : process[key]) });
+}
+
+/** Descriptor 0 is the input's file, and 1 and 2 look like two pipes. */
+function standInFs(stdin) {
+  const no = () => false;
+  const pipe = (ino) => ({ dev: 0, ino, isFIFO: () => true, isSocket: no, isFile: no });
+  return {
+    ...fs,
+    readSync: (fd, ...rest) => fs.readSync(fd === 0 ? stdin : fd, ...rest),
+    fstatSync(fd, ...rest) {
+      if (fd === 1 || fd === 2) return pipe(fd);
+      return fs.fstatSync(fd === 0 ? stdin : fd, ...rest);
+    },
+  };
+}
