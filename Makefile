@@ -69,6 +69,7 @@ fuzz: build
 	FANSH_FUZZ=$(or $(FUZZ),50) FANSH_FUZZ_SEED=$(SEED) $(SANDBOX) $(TOOLS)/vitest run test/server/fuzz
 
 bench: test-packages build
+	@sh scripts/test-packages.sh golang-go golang-golang-x-crypto-dev
 	$(SANDBOX) $(TOOLS)/tsx test/bench/main.ts $(BENCH)
 
 install: build

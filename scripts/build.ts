@@ -75,6 +75,7 @@ const builds = await Promise.all([
       'hash-worker': 'src/server/login/hash-worker.ts',
       'file-worker': 'src/server/files/worker.ts',
       'past-greeting': 'src/jobs/copy/past-greeting.ts',
+      'ticket-helper': 'src/transport/native/ticket-helper.ts',
       'lookup-helper': 'src/transport/lookup/helper.ts',
     },
   }),

@@ -19,7 +19,7 @@ export async function runCommand(command: Command, name: string): Promise<never>
   });
   // Node would open its debugger, to every account on this machine.
   process.on('SIGUSR1', () => {});
-  setTimeout(optimiseLater, WARM_UP_MS).unref();
+  if (!command.isService) setTimeout(optimiseLater, WARM_UP_MS).unref();
   let status: number;
   try {
     const argv = exactArguments();

@@ -4,7 +4,8 @@
  * a result. Two things end a run early: halting, after which no host starts and the rest are skipped, and
  * aborting, which also cancels the hosts under way. Either way each target has exactly one result. An engine has
  * no window: it takes a whole batch in one launch, or as many hosts as an explicit fan-out allows. With a spread, a host
- * also waits for a place in its rack (spread.ts), and later hosts pass it meanwhile.
+ * also waits for a place in its rack (spread.ts), and later hosts pass it meanwhile. Otherwise the hosts that wait for
+ * the window may be logged in to meanwhile (ahead.ts).
  */
 import pMap from 'p-map';
 import type { Target } from '../hosts/target.js';
@@ -13,6 +14,7 @@ import { affordableHosts } from '../support/descriptors.js';
 import { DEFAULT_FANOUT } from '../support/limits.js';
 import type { Placed } from '../transport/connection.js';
 import type { Ending } from '../transport/interruption.js';
+import { LoginsAhead, MOST_AHEAD } from './ahead.js';
 import { type Batching, batchesOf } from './batches.js';
 import { Pacer } from './pacer.js';
 import { type HostResult, skippedResult } from './result.js';
@@ -26,6 +28,8 @@ export interface Plan<T extends Target> extends HostPlan<T>, Batching<T> {
   readonly targets: readonly T[];
   /** The fan-out: how many hosts are under way at once. */
   readonly parallel?: number | undefined;
+  /** Where no fan-out is given, hosts may be logged in to before their turn. */
+  readonly logsInAhead?: boolean | undefined;
   readonly racks?: Spread<T> | undefined;
   readonly pauseMs?: number | undefined;
   /** Once more hosts than this have failed, no other starts. */
@@ -58,14 +62,18 @@ export interface BatchEvent<T extends Target> {
 
 /** Runs a job on every target, and resolves to their results in target order. */
 export async function execute<T extends Target>(plan: Plan<T>): Promise<HostResult<T>[]> {
-  const execution = new Execution(plan);
+  const places = plan.connector?.launchesBatches
+    ? Math.floor(plan.parallel ?? Infinity)
+    : affordableFanout(plan);
+  const ahead = loginsAhead(plan, places);
+  const execution = new Execution(ahead ? { ...plan, connector: ahead } : plan, ahead);
   const releases = [
     onAbort(plan.signal, () => execution.cancel('interrupted', endingOf(plan.signal?.reason))),
     onAbort(plan.halt, () => execution.cancel('interrupted', 'interrupt', (run) => !run.connected)),
     onAbort(plan.windDown, () => execution.cancel('interrupted', 'interrupt', () => false)),
   ];
   try {
-    return await execution.runBatches();
+    return await execution.runBatches(places);
   } catch (error) {
     execution.cancel('an internal error', 'hang-up');
     throw error;
@@ -87,14 +95,17 @@ class Execution<T extends Target> implements Observer<T> {
 
   readonly #racks: Racks<T> | undefined;
 
-  constructor(private readonly plan: Plan<T>) {
+  constructor(
+    private readonly plan: Plan<T>,
+    private readonly ahead: LoginsAhead<T> | undefined,
+  ) {
     this.#racks = plan.racks && new Racks(plan.racks);
+    onAbort(this.#halted.signal, () => void ahead?.close());
   }
 
-  async runBatches(): Promise<HostResult<T>[]> {
+  async runBatches(places: number): Promise<HostResult<T>[]> {
     const { plan } = this;
     const isLaunched = plan.connector?.launchesBatches;
-    const places = isLaunched ? Math.floor(plan.parallel ?? Infinity) : affordableFanout(plan);
     if (plan.onStall && !isLaunched) this.#stallTimer = setTimeout(() => this.#reportStall(places), STALL_MS);
     const results = new Array<HostResult<T>>(plan.targets.length);
     const batches = batchesOf(plan.targets, plan);
@@ -190,8 +201,11 @@ class Execution<T extends Target> implements Observer<T> {
     return (results) => onBatch({ number, count, targets, results });
   }
 
-  #inWindow(batch: readonly Placed<T>[], places: number): Promise<HostResult<T>[]> {
-    return pMap(batch, (host) => this.#startInTurn(host), { concurrency: places });
+  async #inWindow(batch: readonly Placed<T>[], places: number): Promise<HostResult<T>[]> {
+    this.ahead?.expect(batch);
+    const results = await pMap(batch, (host) => this.#startInTurn(host), { concurrency: places });
+    await this.ahead?.close();
+    return results;
   }
 
   async #startInTurn(host: Placed<T>): Promise<HostResult<T>> {
@@ -254,9 +268,21 @@ function affordableFanout<T extends Target>(plan: Plan<T>): number {
   const asked = Math.floor(plan.parallel ?? DEFAULT_FANOUT);
   const wanted = Math.max(1, Math.min(asked, plan.targets.length));
   if (wanted === 1) return 1;
-  const holders = [plan, plan.connector, ...(plan.sinks ?? [])];
-  const affordable = affordableHosts(holders.reduce((sum, holder) => sum + (holder?.descriptors ?? 0), 0));
+  const affordable = affordableHosts(descriptorsPerHost(plan));
   if (affordable >= wanted) return wanted;
   plan.onWarning?.(`the open file limit (ulimit -n) allows only ${affordable} hosts at once, not ${wanted}`);
   return affordable;
+}
+
+function descriptorsPerHost<T extends Target>(plan: Plan<T>): number {
+  const holders = [plan, plan.connector, ...(plan.sinks ?? [])];
+  return holders.reduce((sum, holder) => sum + (holder?.descriptors ?? 0), 0);
+}
+
+function loginsAhead<T extends Target>(plan: Plan<T>, places: number): LoginsAhead<T> | undefined {
+  const { logsInAhead, parallel, connector, targets } = plan;
+  if (!logsInAhead || parallel !== undefined || !connector || targets.length <= places) return undefined;
+  // An early login holds one socket. Half of what the window leaves stays free, for kept connections and agents.
+  const spare = affordableHosts(1) - places * descriptorsPerHost(plan);
+  return new LoginsAhead(connector, Math.min(MOST_AHEAD, Math.floor(spare / 2)));
 }

@@ -40,7 +40,7 @@ export type FleetSettings = OwnOptions & MemberSshOptions & BaseSettings<Member>
 
 export interface Call
   extends Omit<CallOptions, 'hosts'>,
-    Pick<BaseCall<Member>, 'members' | 'onStall' | 'onBatch' | 'windDown'> {
+    Pick<BaseCall<Member>, 'members' | 'onStall' | 'onBatch' | 'windDown' | 'logsInAhead'> {
   /** For the hosts that neither the call nor the inventory gives a timeout. */
   readonly usualTimeoutMs?: number | undefined;
   readonly sudo?: RunOptions['sudo'];
@@ -206,6 +206,8 @@ export class Fleet extends BaseFleet<Member> {
       ...options,
       ...scheduleOf(options, options.members ?? this.members),
       descriptors: steps ? descriptors + CHILD_DESCRIPTORS : descriptors,
+      // A host that has not been drained is not touched, not even by a login.
+      logsInAhead: options.logsInAhead && !steps?.before,
       ownConnector: engine,
       commandTimeoutMs: (member) => options.timeoutMs ?? member.timeoutMs ?? options.usualTimeoutMs,
     });

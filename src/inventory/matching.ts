@@ -1,12 +1,14 @@
-import { hostGlobMatcher } from '../hosts/host-glob.js';
+import { shellGlobsOf } from '../hosts/host-glob.js';
 import { matchesNothing } from '../hosts/operators.js';
 import { parseTarget, type Target } from '../hosts/target.js';
-import { globMatcher } from '../support/glob.js';
+import { GlobIndex } from '../support/glob-index.js';
 import { remember } from '../support/memo.js';
 import { type Node, namedHost } from './node.js';
 import type { Warn } from './settings.js';
 
 const hostsOf = (node: Node): string[] => [namedHost(node), node.target.host, ...(node.aliases ?? [])];
+const lowerNamesOf = (node: Node): string[] =>
+  [node.name, ...hostsOf(node)].map((name) => name.toLowerCase());
 const isCalled = (node: Node, host: string): boolean => namedHost(node).toLowerCase() === host.toLowerCase();
 const unpadded = (host: string): string => host.toLowerCase().replace(/(?<!\d)0+(?=\d)/g, '');
 
@@ -18,6 +20,9 @@ export class NodeFinder {
   readonly #byLabel = new Map<string, Node[]>();
   /** `n03` under `n3`. */
   readonly #padded = new Map<string, Node>();
+  readonly #byGlob: GlobIndex<Node>;
+  /** For a glob that has a user. */
+  readonly #byLoginGlob: GlobIndex<Node>;
 
   constructor(
     /** More may be added between two searches. */
@@ -26,7 +31,11 @@ export class NodeFinder {
     /** From `-l`. */
     private readonly login: string | undefined,
     private readonly warn: Warn = () => {},
-  ) {}
+  ) {
+    const loginOf = (node: Node): string => `${this.#userOf(node) ?? ''}@${node.target.host}`.toLowerCase();
+    this.#byGlob = new GlobIndex(nodes, lowerNamesOf);
+    this.#byLoginGlob = new GlobIndex(nodes, (node) => [...lowerNamesOf(node), loginOf(node)]);
+  }
 
   /**
    * A name without a user or port stands for the host under all of them. `generously`, a name that fits no node
@@ -37,13 +46,8 @@ export class NodeFinder {
     const labelled = this.labelled(term);
     if (labelled) return labelled;
     if (/[*?]/.test(term) && !/^[\^@]/.test(term)) {
-      const matches = hostGlobMatcher(term.toLowerCase());
-      const namesOf = (node: Node): string[] => [
-        node.name,
-        ...hostsOf(node),
-        ...(term.includes('@') ? [`${this.#userOf(node) ?? ''}@${node.target.host}`] : []),
-      ];
-      return this.nodes.filter((node) => namesOf(node).some((name) => matches(name.toLowerCase())));
+      const index = term.includes('@') ? this.#byLoginGlob : this.#byGlob;
+      return index.matching(shellGlobsOf(term.toLowerCase()));
     }
     const given = this.reader.read(term).filter(({ isUnsure }) => generously || !isUnsure);
     const found = given.flatMap((node) => [
@@ -71,10 +75,7 @@ export class NodeFinder {
     const isHostlist = !isClass || !/\[[!^]|\[[^\]]*[a-z][a-z\d]|\[[^\]]*\d[a-z]/i.test(term);
     const found = isHostlist ? this.find(term, generously) : [];
     if (found.length > 0 || !isClass) return { nodes: found, isGuess: false };
-    const matches = globMatcher(term.toLowerCase());
-    const nodes = this.nodes.filter((node) =>
-      [node.name, ...hostsOf(node)].some((name) => matches(name.toLowerCase())),
-    );
+    const nodes = this.#byGlob.matching([term.toLowerCase()]);
     return { nodes, isGuess: isHostlist && nodes.length > 0 };
   }
 

@@ -55,6 +55,7 @@ export class Fleet {
       ...options,
       members,
       maxFailures,
+      logsInAhead: true,
       signal: left.signal,
       sinks,
     }).finally(() => events.end());
@@ -131,6 +132,6 @@ async function collected<Options extends CallOptions>(
   const collector = new Collector();
   const members = roster.choose(options.hosts);
   const maxFailures = options.maxFailures ?? (isAction ? roster.maxFailures(members) : undefined);
-  const statuses = await work({ ...options, members, maxFailures, sinks: [collector] });
+  const statuses = await work({ ...options, members, maxFailures, logsInAhead: true, sinks: [collector] });
   return statuses.map((status, index) => collector.resultOf(status, index));
 }

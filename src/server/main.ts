@@ -217,6 +217,7 @@ const manual: Manual = {
 };
 
 export const command: Command = {
+  isService: true,
   manual,
   async main(argv, io) {
     const flags: Flags = parseOptions({ ...COMMON, ...OWN }, argv, { optionsAfter: Infinity });

@@ -9,6 +9,7 @@ export function builtFile(
     | 'launcher.cjs'
     | `../runtime/${string}`
     | 'lookup-helper.cjs'
+    | 'ticket-helper.cjs'
     | 'sntrup-worker.cjs'
     | 'link-worker.cjs'
     | 'hash-worker.cjs'

@@ -21,3 +21,14 @@ export function globMatcher(glob: string): (name: string) => boolean {
   });
   return (name) => matchesWildcard(name, tokens);
 }
+
+/** Pieces of text that every name which matches the glob must hold. */
+export function literalsIn(glob: string): string[] {
+  const literals = [''];
+  for (const text of glob.match(TOKEN) ?? []) {
+    const isPlain = text.length === 1 && text !== '*' && text !== '?';
+    if (isPlain) literals[literals.length - 1] += text;
+    else literals.push('');
+  }
+  return literals;
+}

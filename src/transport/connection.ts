@@ -33,6 +33,8 @@ export interface ConnectAttempt extends Attempt {
   readonly purpose?: Purpose | undefined;
   /** The host may have restarted, so no connection that exists is trusted to reach it. */
   readonly isFresh?: boolean | undefined;
+  /** The host's turn has not come. A login that could ask a person, or burden a jump host, throws Deferred. */
+  readonly isAhead?: boolean | undefined;
   /** For a connector that launches batches: the command has begun on this host. */
   readonly onStart?: (() => void) | undefined;
   /** How long the command may take from then on. */
@@ -128,9 +130,16 @@ export interface Connector<T extends Target = Target> {
   readonly descriptors: number;
   /** All hosts of a batch go in one launch, so all must be started together. */
   readonly launchesBatches?: boolean;
+  /** The logins so far have shown that further ones may be made before their turn. */
+  readonly mayRunAhead?: boolean;
   /** A failure here is certain to come before any command was sent. */
   connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection>;
   close(): Promise<void>;
+}
+
+/** This host is to be logged in to only at its turn. */
+export class Deferred extends Error {
+  override name = 'Deferred';
 }
 
 /** A plain message stands for a cause that nothing branches on. */

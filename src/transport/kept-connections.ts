@@ -1,6 +1,6 @@
 import type { Target } from '../hosts/target.js';
 import { affordableHosts } from '../support/descriptors.js';
-import type { ConnectAttempt, Connection, Connector, Placed } from './connection.js';
+import { type ConnectAttempt, type Connection, type Connector, Deferred, type Placed } from './connection.js';
 
 /** Keeps each target's connection for the next job. One that fails its probe is replaced by a new login. */
 export class KeptConnections<T extends Target> implements Connector<T> {
@@ -17,7 +17,12 @@ export class KeptConnections<T extends Target> implements Connector<T> {
     return this.inner.descriptors;
   }
 
+  get mayRunAhead(): boolean {
+    return this.inner.mayRunAhead ?? false;
+  }
+
   async connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection> {
+    if (attempt.isAhead && this.#idle.has(host.target)) throw new Deferred('it is logged in to already');
     const kept = await this.#take(host.target, attempt);
     const connection = kept ?? (await this.inner.connect(host, attempt));
     const close = async (): Promise<void> => {

@@ -144,3 +144,11 @@ export function withoutMaster({ words, meaning }: Login): Login {
 export function settingsOf({ meaning }: Login): SshSettings | undefined {
   return meaning instanceof Handover ? undefined : meaning.settings;
 }
+
+/** No jump host, proxy or living master is on the way. */
+export function isDirect(login: Login): boolean {
+  const settings = settingsOf(login);
+  if (!settings || settings.unlessNone('proxyjump') || settings.unlessNone('proxycommand')) return false;
+  const socket = settings.unlessNone('controlpath');
+  return socket === undefined || !existsSync(socket);
+}

@@ -10,13 +10,14 @@ import {
   type ConnectAttempt,
   type Connection,
   type Connector,
+  Deferred,
   type Placed,
   type RemoteShell,
   Unreachable,
 } from './connection.js';
 import { Handover, type Wish } from './handover.js';
 import type { Jump } from './jump.js';
-import { forCopies, type Login, type LoginRules, Logins, settingsOf } from './logins.js';
+import { forCopies, isDirect, type Login, type LoginRules, Logins, settingsOf } from './logins.js';
 import { MasterBypass } from './master/bypass.js';
 import type { NativeDialer } from './native/dialer.js';
 import type { Destination } from './native/planner.js';
@@ -97,16 +98,22 @@ export class SshConnector<T extends Target> implements Connector<T> {
     setMaxListeners(0, this.#closed.signal);
   }
 
+  get mayRunAhead(): boolean {
+    return this.#native?.precedents.mayRunAhead ?? false;
+  }
+
   async connect(host: Placed<T>, attempt: ConnectAttempt): Promise<Connection> {
     const { timeoutMs, usualTimeoutMs, persistent } = this.options;
     const asking = (signal: AbortSignal): Promise<Login> => untilAborted(this.#login(host), signal);
     const login = await withinConnectTimeout(timeoutMs ?? usualTimeoutMs, attempt.signal, asking);
+    if (attempt.isAhead && !isDirect(login)) throw new Deferred('its way is shared with others');
     const { purpose = 'commands' } = attempt;
     const forwardsAgent = !settingsOf(login)?.isOff('forwardagent');
     const own = forwardsAgent && purpose === 'copies' ? forCopies(login) : login;
     let connection = await this.#logIn(host, own, attempt);
     if (persistent && connection.probe) {
-      const again: LogIn = ({ signal, output }) => this.#logIn(host, own, { ...attempt, signal, output });
+      const again: LogIn = ({ signal, output }) =>
+        this.#logIn(host, own, { ...attempt, signal, output, isAhead: false });
       connection = new ReusableConnection(connection, again, this.#patienceMs(login));
     }
     return forwardsAgent ? Object.assign(connection, { onlyFor: purpose }) : connection;
@@ -118,7 +125,9 @@ export class SshConnector<T extends Target> implements Connector<T> {
       const destination = this.#destination(await this.#login(host), this.#environmentOf(host));
       const { planner } = await this.#nativeDialer();
       const hasMaster = await planner.check(destination);
-      return hasMaster ? SHARED : NATIVE;
+      if (hasMaster) return SHARED;
+      await planner.foresee(destination);
+      return NATIVE;
     } catch (error) {
       return this.#handOver(error);
     }
@@ -195,6 +204,9 @@ export class SshConnector<T extends Target> implements Connector<T> {
       onRoute?.(host, isShared ? SHARED : NATIVE);
       return connection;
     } catch (error) {
+      // ssh may ask a person, and may record a host key.
+      if (attempt.isAhead && error instanceof Handover) throw new Deferred(error.message);
+      if (error instanceof Deferred) throw error;
       if (!(error instanceof Handover)) onRoute?.(host, NATIVE);
       const route = await this.#handOver(error);
       onRoute?.(host, route);

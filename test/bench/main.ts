@@ -9,6 +9,7 @@ import * as book from './book.js';
 import * as commands from './commands.js';
 import * as copies from './copies.js';
 import * as engines from './engines.js';
+import * as fleets from './fleets.js';
 import * as history from './history.js';
 import * as live from './live.js';
 import { settings } from './measure.js';
@@ -21,6 +22,7 @@ import * as server from './server.js';
 
 const scenarios = {
   ...commands.scenarios,
+  ...fleets.scenarios,
   ...scale.scenarios,
   ...racks.scenarios,
   ...output.scenarios,

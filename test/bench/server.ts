@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { SFTP } from '../../src/ssh/sftp/numbers.js';
+import { field, message } from '../../src/ssh/wire.js';
 import { client } from '../lab/lab.js';
 import { ROOT } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
@@ -9,11 +11,54 @@ import { addresses, pssh, startBenchLab } from './contenders.js';
 import { compare, settings } from './measure.js';
 
 const ONE_PLACE = 'HostName 127.0.0.1';
+const ANSWER_BYTES = 41;
 const ROOMY = {
   server: { max_connections: 2000 },
   security: { max_sessions_per_user: 2000 },
   shell: { default: '/bin/bash' },
 };
+
+async function tinyRequests(both) {
+  const data = randomBytes(6_400_000);
+  const files = Object.fromEntries(Array.from({ length: 2000 }, (_, at) => [`tree/${at}`, `${at}`]));
+  const directory = scratch({ source: data, ...files });
+  const copy = join(directory, 'copy');
+  const session = (batch, flags, check) =>
+    both((lab) => ({
+      argv: ['sftp', '-F', lab.configFile, ...flags, '-b', `${scratch({ batch })}/batch`, 'a'],
+      env: lab.env,
+      before: () => rmSync(copy, { force: true, recursive: true }),
+      check,
+    }));
+  const isCopied = () => readFileSync(copy).equals(data);
+  for (const [what, verb] of [
+    ['writes', 'put'],
+    ['reads', 'get'],
+  ])
+    await compare(
+      `100,000 ${what} of 64 bytes, by sftp`,
+      session(`${verb} ${directory}/source ${copy}\n`, ['-B', '64'], isCopied),
+    );
+  await compare(
+    'an upload of 2,000 tiny files, by sftp',
+    session(`put -r ${directory}/tree ${copy}\n`, [], () => readdirSync(copy).length === 2000),
+  );
+  const stats = Array.from({ length: 100_000 }, (_, id) =>
+    field(message(SFTP.STAT, id, `${directory}/tree/1`)),
+  );
+  const input = join(scratch({ input: Buffer.concat([field(message(SFTP.INIT, 3)), ...stats]) }), 'input');
+  // sshd's server drops the answers that it still holds when its input ends, so the input stays open until all have come.
+  const flood = `{ cat; cat hold; } | ssh -F "$0" -s a sftp | { head -c ${ANSWER_BYTES * stats.length}; : >hold; cat >/dev/null; }`;
+  await compare(
+    '100,000 stats, all sent at once',
+    both((lab) => ({
+      argv: ['sh', '-c', `mkfifo hold; ${flood}`, lab.configFile],
+      env: lab.env,
+      input,
+      check: ({ read }) => read('stdout').length === ANSWER_BYTES * stats.length,
+    })),
+  );
+}
 
 export const scenarios = {
   async server() {
@@ -45,6 +90,8 @@ export const scenarios = {
       check: () => readFileSync(copy).equals(data),
     });
     await compare('an upload of 256 MiB, by scp', both(upload));
+
+    await tinyRequests(both);
 
     const idle = await startOurs();
     const holder = idle.start([

@@ -76,7 +76,16 @@ export async function runCampaign(
     let isAllStored = true;
     const sinks = recording.sinks(fleet, { subcommand, command: title, sudo: sudoAccount(options) });
     const windDown = steps.before || steps.after || work.recovery ? gentleStop(io) : undefined;
-    const call = { ...rollout, ...steps, ...sudo, signal, windDown, sinks, onBatch: batchLog(io) };
+    const call = {
+      ...rollout,
+      ...steps,
+      ...sudo,
+      signal,
+      windDown,
+      sinks,
+      onBatch: batchLog(io),
+      logsInAhead: true,
+    };
     const statuses = await work.perform(call, (all, isStored = true) => {
       recording.finish();
       isAllStored = saveFailures(all) && isStored;

@@ -3,7 +3,13 @@ import { describeFailure } from '../../executor/result.js';
 import type { Target } from '../../hosts/target.js';
 import { delay, onAbort } from '../../support/abort.js';
 import { printableLine } from '../../support/printable.js';
-import { type Connection, ConnectionLost, discard, type Exit } from '../../transport/connection.js';
+import {
+  type Connection,
+  ConnectionLost,
+  discard,
+  type Exit,
+  hasSucceeded,
+} from '../../transport/connection.js';
 import { LastOutput } from '../last-output.js';
 import { GaveUp, type Wait } from './wait.js';
 
@@ -64,8 +70,9 @@ export async function passCheck<T extends Target>(
   throw new GaveUp({ exitCode: 0, signal: null, error: whyNotPassed(findings, wait) });
 }
 
-function verdictOn({ exitCode, error, cause }: Exit): Findings['verdict'] {
-  if (exitCode === 0 && !error) return 'passed';
+function verdictOn(exit: Exit): Findings['verdict'] {
+  if (hasSucceeded(exit)) return 'passed';
+  const { cause } = exit;
   // To try a refused password again could lock the account.
   if (cause?.kind === 'sudo-password' || cause?.kind === 'sudo-refused') return 'refused by sudo';
   return 'failed';

@@ -1,5 +1,5 @@
 import type { Stats, StatsFs } from 'node:fs';
-import { encode, uint32, uint64 } from '../../ssh/wire.js';
+import { encode, uint64 } from '../../ssh/wire.js';
 import { toBytes } from '../../support/byte-paths.js';
 import type { Listed } from './listing.js';
 import type { Owners } from './owners.js';
@@ -9,11 +9,8 @@ const HALF_YEAR_MS = 182 * 86_400_000;
 
 export function attributesOf({ size, uid, gid, mode, atimeMs, mtimeMs }: Stats): Buffer {
   const seconds = (ms: number): number => Math.min(Math.max(0, Math.floor(ms / 1000)), 0xffffffff);
-  return Buffer.concat([
-    uint32(SIZE_OWNER_MODE_TIMES),
-    uint64(size),
-    encode(uid, gid, mode, seconds(atimeMs), seconds(mtimeMs)),
-  ]);
+  const [high, low] = [Math.floor(size / 2 ** 32), size % 2 ** 32];
+  return encode(SIZE_OWNER_MODE_TIMES, high, low, uid, gid, mode, seconds(atimeMs), seconds(mtimeMs));
 }
 
 export function entriesOf(entries: readonly Listed[], owners: Owners): Buffer[] {

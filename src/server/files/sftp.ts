@@ -38,6 +38,7 @@ const STATUS_OF: Readonly<Record<string, number>> = {
 };
 
 const status = (code: number, text: string): Packet => [SFTP.STATUS, encode(code, text, '')];
+const DONE = status(OK, 'Success');
 const pathIn = (fields: WireReader): string => fields.field().toString('latin1');
 
 function onlyName(path: string): Reply {
@@ -251,8 +252,13 @@ export function serveSftp(store: Store, line: Line, software = ''): number {
 }
 
 function converse(server: SftpServer, line: Line): void {
-  const send = (type: number, fields: readonly Buffer[]): void =>
-    line.write(uint32(fields.reduce((sum, { length }) => sum + length, 1)), Buffer.of(type), ...fields);
+  const send = (id: number, [type, ...fields]: Packet): void => {
+    const head = Buffer.allocUnsafe(9);
+    head.writeUInt32BE(fields.reduce((sum, { length }) => sum + length, 5));
+    head.writeUInt8(type, 4);
+    head.writeUInt32BE(id, 5);
+    line.write(head, ...fields);
+  };
   for (let isFirst = true; !line.hasEnded; isFirst = false) {
     const length = line.read(4).readUInt32BE();
     if (length < 5 || length > LARGEST_PACKET) throw new LineError('this is not SFTP');
@@ -261,20 +267,16 @@ function converse(server: SftpServer, line: Line): void {
     const id = fields.uint32();
     if (isFirst !== (type === SFTP.INIT)) throw new LineError('this is not SFTP');
     if (isFirst) {
-      send(SFTP.VERSION, [
-        uint32(3),
-        ...[...server.extensions].map(([name, [version]]) => encode(name, version)),
-      ]);
-      continue;
-    }
-    const [replyType, ...reply] = answer(server.requests.get(type) ?? unsupported, fields);
-    send(replyType, [uint32(id), ...reply]);
+      const extensions = [...server.extensions].map(([name, [version]]) => encode(name, version));
+      // The protocol's version stands where other packets have their number.
+      send(3, [SFTP.VERSION, ...extensions]);
+    } else send(id, answer(server.requests.get(type) ?? unsupported, fields));
   }
 }
 
 function answer(handler: Handler, fields: WireReader): Packet {
   try {
-    return handler(fields) ?? status(OK, 'Success');
+    return handler(fields) ?? DONE;
   } catch (error) {
     const code = errorCode(error) ?? '';
     // Node's own complaints about an argument would show our paths.

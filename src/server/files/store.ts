@@ -88,7 +88,12 @@ export class Store implements Surroundings {
   }
 
   stat(path: string, lastLink: LastLink): Stats {
-    return this.#at('stat', path, lastLink, (place) => this.#uploadTo(place)?.stats ?? present(place));
+    const needsPlace =
+      this.assignment.filter.enabled || [...this.#open].some(({ contents }) => contents.isUnsettled);
+    const quick = needsPlace ? undefined : this.tree.quickStat(path, lastLink);
+    return (
+      quick ?? this.#at('stat', path, lastLink, (place) => this.#uploadTo(place)?.stats ?? present(place))
+    );
   }
 
   fileSystemOf(path: string): StatsFs {

@@ -12,6 +12,7 @@ import {
   readlinkSync,
   type Stats,
   statfsSync,
+  statSync,
 } from 'node:fs';
 import { constants as os } from 'node:os';
 import { toBytes } from '../../support/byte-paths.js';
@@ -67,6 +68,11 @@ export function entryAt({ at, needsDirectory }: Place): Buffer {
 // The file is made with O_EXCL, so its name need not be a secret.
 export const temporaryName = (): string => TEMPORARY + Math.random().toString(36).slice(2);
 
+function checkPath(path: string): void {
+  if (path === '') throw systemError('ENOENT');
+  if (path.length > LONGEST_PATH || path.includes('\0')) throw systemError('ENAMETOOLONG');
+}
+
 const namesIn = (path: string): string[] => path.split('/').filter(Boolean);
 
 /** The directories from the root down to where a path has led so far, each held open. */
@@ -87,15 +93,25 @@ class Trail {
     return `/${names.join('/')}`;
   }
 
-  /** Undefined if the entry is no link. */
-  targetOf(name: string): string | undefined {
-    const stats = lstatSync(this.at(name), { throwIfNoEntry: false });
-    return stats?.isSymbolicLink() ? readlinkSync(this.at(name), 'latin1') : undefined;
+  /** The entry itself, and never what it links to. */
+  look(name: string): Stats | undefined {
+    return lstatSync(this.at(name), { throwIfNoEntry: false });
   }
 
-  enter(name: string): void {
-    const fd = openSync(this.at(name), O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
-    this.#held.push({ name, fd });
+  targetOf(name: string): string {
+    return readlinkSync(this.at(name), 'latin1');
+  }
+
+  /** False if the entry is a link. Most are none, so that is asked only after a refusal. */
+  enter(name: string): boolean {
+    try {
+      const fd = openSync(this.at(name), O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
+      this.#held.push({ name, fd });
+      return true;
+    } catch (error) {
+      if (this.look(name)?.isSymbolicLink()) return false;
+      throw error;
+    }
   }
 
   /** Above the root there is only the root. */
@@ -117,6 +133,8 @@ interface Resolution {
   readonly followsLast: boolean;
   /** The entry that the path ends in. A dot stands for the trail's deepest directory. */
   last: string;
+  /** Of `last`, unless that is a dot. */
+  stats: Stats | undefined;
   needsDirectory: boolean;
   links: number;
 }
@@ -130,11 +148,12 @@ function followLink(resolution: Resolution, target: string): void {
   left.unshift(...namesIn(target));
 }
 
-function placeReached({ trail, last, needsDirectory }: Resolution, lastLink: LastLink): Place {
+function placeReached(resolution: Resolution, lastLink: LastLink): Place {
+  const { trail, last, needsDirectory } = resolution;
   // Through /proc, a client could write to our memory.
   if (statfsSync(trail.at()).type === PROC_FILE_SYSTEM) throw systemError('EACCES');
   const at = trail.at(last);
-  const stats = lstatSync(at, { throwIfNoEntry: false });
+  const stats = last === '.' ? trail.look(last) : resolution.stats;
   if (needsDirectory && lastLink !== 'entry' && stats && !stats.isDirectory()) throw systemError('ENOTDIR');
   return { path: trail.pathOf(last), at, stats, needsDirectory };
 }
@@ -145,6 +164,7 @@ export class Tree {
   /** Where relative paths start. */
   readonly start: string = '/';
   readonly #rootFd: number;
+  readonly #procDevice = statSync('/proc').dev;
 
   constructor(private readonly layout: Layout) {
     this.#rootFd = aboutFile('sftp.root', () => openSync(layout.root, O_PATH | constants.O_DIRECTORY));
@@ -182,15 +202,27 @@ export class Tree {
     return path.slice(this.root.length, isGone ? -DELETED.length : undefined);
   }
 
+  /**
+   * Where there is no root to leave and nothing to hide, the kernel may resolve a path for a stat by itself, at a fifth
+   * of the cost. Undefined if only `at` can tell.
+   */
+  quickStat(path: string, lastLink: LastLink): Stats | undefined {
+    if (this.root !== '' || this.layout.uploadsAtomically) return undefined;
+    checkPath(path);
+    const stat = lastLink === 'followed' ? statSync : lstatSync;
+    const stats = quietly(() => stat(Buffer.from(this.absolute(path), 'latin1')));
+    return stats?.dev === this.#procDevice ? undefined : stats;
+  }
+
   at<Result>(path: string, lastLink: LastLink, use: (place: Place) => Result): Result {
-    if (path === '') throw systemError('ENOENT');
-    if (path.length > LONGEST_PATH || path.includes('\0')) throw systemError('ENAMETOOLONG');
+    checkPath(path);
     const needsDirectory = path.endsWith('/');
     const resolution: Resolution = {
       trail: new Trail(this.#rootFd),
       left: namesIn(this.absolute(path)),
       followsLast: lastLink === 'followed' || (lastLink === 'unfollowed' && needsDirectory),
       last: '.',
+      stats: undefined,
       needsDirectory,
       links: 0,
     };
@@ -211,11 +243,15 @@ export class Tree {
       trail.climb();
       return;
     }
-    const isLast = left.length === 0;
-    const target = !isLast || resolution.followsLast ? trail.targetOf(name) : undefined;
-    if (target !== undefined) followLink(resolution, target);
-    else if (isLast) resolution.last = name;
-    else trail.enter(name);
+    if (left.length > 0) {
+      const hasEntered = trail.enter(name);
+      if (!hasEntered) followLink(resolution, trail.targetOf(name));
+      return;
+    }
+    resolution.stats = trail.look(name);
+    if (resolution.followsLast && resolution.stats?.isSymbolicLink())
+      followLink(resolution, trail.targetOf(name));
+    else resolution.last = name;
   }
 
   /** Where a path leads, if to a directory. */

@@ -1,4 +1,5 @@
 import { InputError, quoted } from '../../support/errors.js';
+import type { Inbox } from './broadcast.js';
 
 export type EngineName = 'slurm' | 'gateways';
 
@@ -41,6 +42,8 @@ export interface Route {
   /** It makes a new job, which gets all of its nodes or none. */
   readonly allocates?: boolean;
   command(request: LaunchRequest): EngineCommand;
+  /** Set where a file can be sent to all hosts of a launch. It resolves to whether that worked. */
+  readonly broadcast?: ((file: string, inbox: Inbox, signal: AbortSignal) => Promise<boolean>) | undefined;
   /** Why hosts have not reported in so many seconds. */
   whyLate?(id: string, seconds: number): Promise<string>;
   isSuspended?(id: string): Promise<boolean>;

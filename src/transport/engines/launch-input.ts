@@ -1,7 +1,8 @@
 import { Queue } from '../../support/queue.js';
+import type { Broadcast } from './broadcast.js';
 import type { EngineHost } from './engine-host.js';
 import type { StoredInput } from './stored-input.js';
-import { type Delivery, orderText } from './wrapper.js';
+import { type Delivery, inboxRequest, orderText } from './wrapper.js';
 
 const LONGEST_INLINE_COMMAND = 32 * 1024;
 
@@ -19,6 +20,7 @@ export class LaunchInput {
     hosts: readonly EngineHost[],
     private readonly stored: StoredInput | undefined,
     takesStops: boolean,
+    private readonly broadcast?: Broadcast,
   ) {
     const command = hosts[0]?.command ?? '';
     this.needsNames = hosts.some((host) => host.command !== command);
@@ -47,14 +49,22 @@ export class LaunchInput {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     for await (const _ of this.#released) {
-      yield Buffer.from(orderText(this.#commands, this.stored?.size ?? 0));
-      for await (const chunk of this.stored?.read() ?? []) {
-        if (this.#isEnded) return;
-        yield chunk;
-      }
+      yield* this.#order();
       if (this.delivery === 'order-then-stops')
         for await (const names of this.#stops.batches()) yield Buffer.from(`${names.join('\n')}\n`);
       return;
+    }
+  }
+
+  async *#order(): AsyncGenerator<Uint8Array> {
+    if (this.broadcast) yield Buffer.from(inboxRequest(this.broadcast.name));
+    const isInInbox = await this.broadcast?.send();
+    if (this.broadcast && this.#isEnded) return;
+    yield Buffer.from(orderText(this.#commands, this.stored?.size ?? 0, isInInbox));
+    if (isInInbox || !this.stored) return;
+    for await (const chunk of this.stored.read()) {
+      if (this.#isEnded) return;
+      yield chunk;
     }
   }
 }

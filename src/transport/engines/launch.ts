@@ -15,6 +15,7 @@ import { printableLine } from '../../support/printable.js';
 import { runChild } from '../child.js';
 import type { Pressure } from '../connection.js';
 import { neverLoggedIn } from '../openssh/diagnosis.js';
+import { Broadcast, LEAST_BROADCAST_BYTES } from './broadcast.js';
 import type { Engine, Route } from './engine.js';
 import { type EngineHost, isOpen } from './engine-host.js';
 import { type EngineLine, engineLines } from './engine-lines.js';
@@ -47,6 +48,8 @@ export class Launch {
   readonly #input: LaunchInput;
   readonly #watchdog: Watchdog;
   readonly #kill = new AbortController();
+  readonly #broadcast: Broadcast | undefined;
+  readonly #endBroadcast = new AbortController();
   /** Sent once a second, so that hosts which time out together share one write. */
   readonly #toStop: string[] = [];
   #openHosts: number;
@@ -63,7 +66,8 @@ export class Launch {
     const { engine, input, patienceSeconds } = plan;
     this.#byName = new Map(hosts.map((host) => [host.name, host]));
     this.#byLabel = engine.startsAllAtOnce ? new Map() : this.#byName;
-    this.#input = new LaunchInput(hosts, input, engine.startsAllAtOnce);
+    this.#broadcast = this.#broadcastOfInput();
+    this.#input = new LaunchInput(hosts, input, engine.startsAllAtOnce, this.#broadcast);
     this.#watchdog = new Watchdog(hosts, { patienceSeconds, inputBytes: input?.size ?? 0 });
     this.#openHosts = hosts.length;
     const onEnd = (host: EngineHost): void => this.#hostEnded(host);
@@ -110,10 +114,26 @@ export class Launch {
     );
     clearInterval(timer);
     clearTimeout(this.#drainTimer);
-    this.#input.end();
+    this.#endInput();
     const unstarted = this.#settleOpenHosts(this.#engineErrors.join('; ') || `${command.program} has ended`);
     if (exitCode !== 0) await route.cleanUp?.(this.#id);
     return unstarted;
+  }
+
+  #broadcastOfInput(): Broadcast | undefined {
+    const { route, input } = this.plan;
+    const { broadcast } = route;
+    if (!broadcast || !input || input.size < LEAST_BROADCAST_BYTES) return undefined;
+    return new Broadcast(this.hosts, (inbox) => {
+      const sending = broadcast(input.path, inbox, this.#endBroadcast.signal);
+      void this.#watchdog.pauseFor(sending);
+      return sending;
+    });
+  }
+
+  #endInput(): void {
+    this.#input.end();
+    this.#endBroadcast.abort();
   }
 
   get #isSent(): boolean {
@@ -133,7 +153,7 @@ export class Launch {
 
   #drain(): void {
     this.#phase = 'draining';
-    this.#input.end();
+    this.#endInput();
     // A gateway cannot stop one host alone. Once none is wanted any more, they all are.
     const stopMs = this.plan.engine.startsAllAtOnce ? STOP_MS : 0;
     this.#drainTimer = setTimeout(() => this.#kill.abort(), this.#abandonedHosts > 0 ? stopMs : DRAIN_MS);
@@ -141,6 +161,7 @@ export class Launch {
 
   #hostEnded(host: EngineHost): void {
     this.#watchdog.progressed();
+    this.#broadcast?.hear(host, '');
     if (host.signal.aborted) {
       this.#toStop.push(host.name);
       this.#abandonedHosts++;
@@ -183,6 +204,7 @@ export class Launch {
       return void host.hear(text);
     }
     this.#watchdog.heard(host, report.kind, whole.length);
+    if (report.kind === 'I' && this.#broadcast) return void this.#broadcast.hear(host, report.value);
     const pressure = host.take(report.kind, report.value);
     if (host.isComplete && isOpen(host)) this.#watchdog.reportDead(host, 'it was killed');
     return pressure;

@@ -5,6 +5,7 @@ import { writeFully } from '../../support/write-fully.js';
 import type { Input } from '../connection.js';
 
 export interface StoredInput {
+  readonly path: string;
   readonly size: number;
   read(): Input;
 }
@@ -23,5 +24,5 @@ export async function storeInput(input: Input, directory: string, signal: AbortS
   } finally {
     closeSync(fd);
   }
-  return { size, read: () => createReadStream(path) };
+  return { path, size, read: () => createReadStream(path) };
 }

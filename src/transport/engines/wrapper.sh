@@ -17,10 +17,11 @@
 #   N WHY     the command will never start           H         a heartbeat
 #   o BASE64  a piece of stdout                      e BASE64  a piece of stderr
 #   O COUNT   stdout has ended, after so many lines  E COUNT   the same for stderr
-#   X STATUS  the command has ended
+#   X STATUS  the command has ended                  I PLACE   the job step and the path of the inbox, or nothing
 #
 # An order has a line `HOST BASE64` for each command, where the host `*` is every host. Then come a line
-# `. SIZE`, and that many bytes of input for the command.
+# `. SIZE`, and that many bytes of input for the command. A first line `@ NAME` asks for an inbox, and `= SIZE` in place of
+# the last says that the input has been put there.
 
 say() { echo "$launch_id$1"; }
 never() { say "N$1"; exit; }
@@ -126,7 +127,17 @@ run() {
   say X$? >&3
 }
 
-node=$FANSH_NODE group='' setsid=''
+# Nodes of one machine may share the inbox, since each holds it open. On a shared file system it would go from under them.
+# shellcheck disable=SC3067
+open_inbox() {
+  c=${TMPDIR:-/tmp}/$1
+  mkdir -m 700 "$c" || { [ ! -h "$c" ] && [ -O "$c" ]; } || return
+  inbox=$c
+  ln -s "$(uname -n)" "$c/machine" || [ "$(readlink "$c/machine")" = "$(uname -n)" ] || return
+  true >>"$c/input" && command exec 8<"$c/input" 9<"$c/input"
+}
+
+node=$FANSH_NODE group='' setsid='' inbox=''
 unset FANSH_NODE
 # The empty line ends whatever a login script has printed.
 echo
@@ -136,18 +147,26 @@ for c in base64 dd sleep; do command -v $c >/dev/null || never "it has no $c"; d
 
 send_heartbeats </dev/null 2>/dev/null &
 guards=$!
-trap 'kill -VTALRM $guards' EXIT
+trap 'kill -VTALRM $guards; [ -z "$inbox" ] || rm -rf "$inbox"' EXIT
 
 v=0
 [ $delivery != order-then-stops ] || exec 6<&0
 while [ $delivery != inline ]; do
   read -r k v || never 'its order was cut short'
-  case $k in .) break ;; "$node" | '*') order=$v ;; esac
+  case $k in
+  . | =) break ;;
+  @) if open_inbox "$v" 2>/dev/null; then say "I$SLURM_JOB_ID.$SLURM_STEP_ID $inbox/input"; else say I; fi ;;
+  "$node" | '*') order=$v ;;
+  esac
 done
+[ -z "$inbox" ] || rm -rf "$inbox" 2>/dev/null
 
 # Input is stored first, so that a command which does not read holds up no other host's.
 if [ "$v" = 0 ]; then
   exec </dev/null
+elif [ "$k" = '=' ]; then
+  [ $(wc -c <&9) -eq "$v" ] || never 'its input could not be stored whole'
+  exec <&8 8<&- 9<&-
 else
   # shellcheck disable=SC2015,SC2094
   f=$(mktemp) && exec 7>"$f" 8<"$f" 9<"$f" && rm -f "$f" &&

@@ -19,6 +19,15 @@ export function wrapperScript(
   return `${settings}; ${oneLine(WRAPPER)}`;
 }
 
-export function orderText(commands: ReadonlyMap<string, string>, inputBytes: number): string {
-  return `${[...commands].map(([host, command]) => `${host} ${base64(command)}\n`).join('')}. ${inputBytes}\n`;
+export function inboxRequest(name: string): string {
+  return `@ ${name}\n`;
+}
+
+export function orderText(
+  commands: ReadonlyMap<string, string>,
+  inputBytes: number,
+  isInInbox = false,
+): string {
+  const lines = [...commands].map(([host, command]) => `${host} ${base64(command)}\n`);
+  return `${lines.join('')}${isInInbox ? '=' : '.'} ${inputBytes}\n`;
 }

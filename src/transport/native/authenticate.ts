@@ -6,6 +6,7 @@ import { printableLine } from '../../support/printable.js';
 import type { Failure } from '../cause.js';
 import { Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
+import { isOpenssh } from '../openssh/release.js';
 import { perClass, type SshSettings } from '../settings/settings.js';
 import type { Session } from './agent.js';
 import type { Dialogue, Reply } from './dialogue.js';
@@ -129,11 +130,13 @@ export class Authentication {
     const { dialogue } = this;
     const algorithm = this.#algorithmFor(identity);
     if (!algorithm) return undefined;
-    // To sign may ask a person, so the server is asked first.
-    const wanted = await dialogue.exchange(
-      dialogue.request('publickey', false, algorithm, identity.publicKey),
-    );
-    if (wanted.kind !== 'more') return wanted;
+    // Where signing may ask a person, the server is asked first. ssh too signs at once, if a key has no public file.
+    if (!identity.isOpen || !isOpenssh(this.server.software)) {
+      const wanted = await dialogue.exchange(
+        dialogue.request('publickey', false, algorithm, identity.publicKey),
+      );
+      if (wanted.kind !== 'more') return wanted;
+    }
     const request = this.#requestToSign(identity, algorithm);
     const data = Buffer.concat([field(this.server.session.exchangeHash), request]);
     const signature = await identity.sign(data, uncertified(algorithm));

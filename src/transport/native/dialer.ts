@@ -16,6 +16,7 @@ import { HandoverMemory, type Scout, UNWATCHED } from './handover-memory.js';
 import type { Link } from './link.js';
 import { logIn, NO_BANNER } from './log-in.js';
 import { type Destination, type NativeRoute, Planner, type PlannerOptions } from './planner.js';
+import { Precedents } from './precedents.js';
 import { startProxy } from './proxy-command.js';
 
 const NO_OUTPUT: Output = { write: () => undefined, notice: () => {} };
@@ -30,6 +31,7 @@ export interface DialerOptions extends Omit<PlannerOptions, 'closed'> {
 /** Opens native links. Keys, known hosts and jump hosts are shared among all of them. */
 export class NativeDialer {
   readonly planner: Planner;
+  readonly precedents = new Precedents();
   readonly #workers: LinkWorkers;
   readonly #resolver = new SystemResolver();
   readonly #memory = new HandoverMemory();
@@ -81,8 +83,11 @@ export class NativeDialer {
   async #open(destination: Destination, attempt: ConnectAttempt): Promise<Link> {
     const { signal } = attempt;
     const route = await untilAborted(this.planner.plan(destination), signal);
-    const connect = (scout: Scout): Promise<Link> =>
-      retryWhileBusy(() => this.#logIn(route, destination.env, attempt, scout), signal);
+    const connect = (scout: Scout): Promise<Link> => {
+      const logIn = (own: NativeRoute): Promise<Link> =>
+        retryWhileBusy(() => this.#logIn(own, destination.env, attempt, scout), signal);
+      return attempt.isAhead ? this.precedents.ahead(route, logIn) : this.precedents.atTurn(route, logIn);
+    };
     return this.options.canHandOver
       ? this.#memory.attempt(route.settings, route.hostKey.onRecord, signal, connect)
       : connect(UNWATCHED);

@@ -22,9 +22,11 @@ export class Dialogue {
     private readonly user: string,
   ) {}
 
-  /** Resolves to the reply to the method `none`. */
-  begin(): Promise<Reply> {
-    return this.exchange(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
+  /** Resolves to the reply to the method `none`. `isEager` sends that before the service is granted, to save a round trip. */
+  begin(isEager: boolean): Promise<Reply> {
+    const reply = this.exchange(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
+    if (isEager) this.#tryNone();
+    return reply;
   }
 
   request(method: string, ...fields: WireValue[]): Buffer {

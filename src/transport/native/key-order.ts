@@ -17,6 +17,8 @@ import type { Prompter } from './prompter.js';
 interface Signer {
   /** The private key is read from a file, and is not the agent's. */
   readonly isOnDisk: boolean;
+  /** Signing can ask nobody: the private key is in a file, and is not locked. */
+  readonly isOpen: boolean;
   /** Undefined when the key turns out to be unusable. */
   sign(data: Buffer, algorithm: string): Promise<Buffer | undefined>;
 }
@@ -134,7 +136,11 @@ class KeyChooser {
     const { agent } = this;
     const inAgent = [publicKey, plainKeyOf(publicKey)].find((key) => among(this.fromAgent, key));
     if (!agent || !inAgent) return undefined;
-    return { isOnDisk: false, sign: (data, algorithm) => agent.sign(inAgent, data, algorithm) };
+    return {
+      isOnDisk: false,
+      isOpen: false,
+      sign: (data, algorithm) => agent.sign(inAgent, data, algorithm),
+    };
   }
 
   #fileSigner(publicKey: Buffer): Signer | undefined {
@@ -153,6 +159,7 @@ class KeyChooser {
     if (file.state === 'locked' && !prompter) return undefined;
     return {
       isOnDisk: true,
+      isOpen: file.state === 'open',
       async sign(data, algorithm) {
         const key = await file.privateKey(prompter);
         return key && signWith(key, algorithm, data);

@@ -75,6 +75,7 @@ export class Keyring {
     this.#usable.add(settings.dump);
     const leftToSsh = (key: Identity): Identity => ({
       ...key,
+      isOpen: false,
       sign: () => Promise.reject(new Handover(ADDS_KEY)),
     });
     return {

@@ -38,6 +38,8 @@ export interface NativeRoute extends LoginPlan {
   /** The last jump host on the way. Hosts that share one get the same object. */
   readonly jump: Destination | undefined;
   readonly proxyCommand: string | undefined;
+  /** What the prompter answers with, unless it asks a person. */
+  readonly password: string | undefined;
 }
 
 export interface PlannerOptions {
@@ -104,6 +106,7 @@ export class Planner {
       algorithms: { ...offeredAlgorithms(settings), hostKey: hostKey.algorithms },
       keys: await this.#keyring.planFor(settings, prompterWith(secrets.passphrase)),
       prompter: prompterWith(password),
+      password: password ?? secrets.password,
       mayHaveTicket: ticket,
       canHandOver,
       jump,
@@ -161,6 +164,14 @@ export class Planner {
     const hasMaster = await isListening(await this.#masterSocketOf(destination, closed), closed);
     if (!hasMaster) await this.plan(destination, false);
     return hasMaster;
+  }
+
+  /** For a dry run: throws the Handover that a login would come to, at a server that offers Kerberos. */
+  async foresee(destination: Destination): Promise<void> {
+    const chain = [destination, ...(await this.chainOf(destination))];
+    const prefersKerberos = chain.some(({ settings }) => enabledMethods(settings)[0] === 'gssapi-with-mic');
+    if (this.options.canHandOver && prefersKerberos && (await this.#knowledge.ticket()))
+      throw new Handover('you have a Kerberos ticket; native if the server does not offer Kerberos');
   }
 
   readonly #defaults = once(() =>

@@ -3,6 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { shellQuote } from '../../../support/programs.js';
 import { oneLine } from '../../../support/shell-program.js';
+import { capture } from '../../capture.js';
+import type { Inbox } from '../broadcast.js';
 import type { EngineCommand, LaunchRequest, Route } from '../engine.js';
 import { Controller, type SlurmConfig } from './controller.js';
 import AS_A_LOGIN from './login.sh';
@@ -20,6 +22,7 @@ const nameOf = (launchId: string): string => `fansh-${launchId}`;
 export class SlurmRoute implements Route {
   readonly hosts: readonly string[];
   readonly allocates: boolean;
+  readonly broadcast: Route['broadcast'];
 
   constructor(
     private readonly group: Group,
@@ -28,6 +31,9 @@ export class SlurmRoute implements Route {
   ) {
     this.hosts = group.hosts;
     this.allocates = group.job === 'new';
+    // sbcast needs a job, and numbers the steps of a heterogeneous one otherwise than its tasks do.
+    const isPlainJob = group.job !== undefined && !group.flags.some((flag) => flag.startsWith('--het-group'));
+    this.broadcast = isPlainJob ? this.#sbcast.bind(this) : undefined;
   }
 
   command({ hosts, script, id, directory, queueSeconds }: LaunchRequest): EngineCommand {
@@ -82,6 +88,16 @@ export class SlurmRoute implements Route {
       await this.#controller()
         .ask('scancel', ours)
         .catch(() => {});
+  }
+
+  /** To the nodes of our own step, and no others of the job. */
+  #sbcast(file: string, { step, path }: Inbox, signal: AbortSignal): Promise<boolean> {
+    const own = Object.entries(this.request.env).filter(([name]) => !name.startsWith('SBCAST_'));
+    const args = ['--force', `--jobid=${step}`, file, path];
+    return capture('sbcast', args, { env: Object.fromEntries(own), signal }).then(
+      ({ ok }) => ok,
+      () => false,
+    );
   }
 
   async #jobState(id: string): Promise<string[]> {
