@@ -48,9 +48,8 @@ test-packages: $(INSTALLED)
 lint: $(INSTALLED)
 	@$(MAKE) --no-print-directory -j3 lint-types lint-style lint-shell
 
-# With a larger young generation, tsc spends less on collecting garbage.
 lint-types:
-	node --max-semi-space-size=64 $(TOOLS)/tsc
+	$(TOOLS)/tsc
 
 lint-style:
 	$(TOOLS)/biome ci --error-on-warnings

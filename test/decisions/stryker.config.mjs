@@ -12,6 +12,8 @@ export default {
   mutate: FILES ? FILES.split(' ') : listed,
   ignorePatterns: ['/.lab', '/dist', '/coverage', '/packages'],
   disableTypeChecks: false,
+  // Stryker would rewrite this file with an interface that TypeScript 7 does not have. Ours needs no rewriting.
+  tsconfigFile: 'none',
   tempDirName: '.lab/stryker',
   cleanTempDir: 'always',
   reporters: ['clear-text', 'json'],
