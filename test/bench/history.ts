@@ -18,6 +18,7 @@ export const scenarios = {
     for (let id = 3; id <= 10_000; id++) writeFiles(runs, { [`${id}.jsonl`]: other });
     const fansh = (label, args, expected) => ({
       label,
+      isNew: true,
       argv: [bin('fansh'), ...args],
       env,
       check: ({ read }) => read('stdout').includes(expected),

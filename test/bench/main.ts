@@ -1,5 +1,5 @@
 // `make bench` runs every scenario, and `make bench BENCH='a b --rounds 3'` only those.
-// With `--earlier`, the main scenarios also run the commands of another checkout, which must be built.
+// With `--earlier`, the scenarios also run the commands of another checkout, which must be built.
 
 import { cpus } from 'node:os';
 import { resolve } from 'node:path';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { closeSync, openSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { quietly } from '../../src/support/errors.js';
-import { SYSTEM_PATH } from '../lab/run.js';
+import { ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 
 /** What the command line asks of every scenario. */
@@ -63,8 +63,17 @@ async function measureOnce({ argv, env, input, before, check, wrong, label, coun
   return { wrongVerdicts, wall, cpu, megabytes: (kilobytes * 1024) / 1e6, busiest: busiest / cpu };
 }
 
+/** Our contender once more, as `--earlier` runs it, unless the scenario has that already or times something new. */
+function earlierOf(contenders) {
+  const [own] = contenders;
+  if (!settings.earlier || own.isNew || contenders.some(({ label }) => label.includes('earlier'))) return [];
+  const argv = own.argv.map((word) => word.replace(ROOT, `${settings.earlier}/`));
+  return argv.join() === own.argv.join() ? [] : [{ ...own, argv, label: 'earlier fansh' }];
+}
+
 /** Runs the contenders in turn, round after round, and prints their medians. The first one is ours, and so is a package. */
-export async function compare(title, contenders, usualRounds = 5) {
+export async function compare(title, given, usualRounds = 5) {
+  const contenders = [...given, ...earlierOf(given)];
   const rounds = settings.rounds ?? usualRounds;
   const samples = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
@@ -98,5 +107,5 @@ export async function compare(title, contenders, usualRounds = 5) {
   for (const [index, { busiest }] of medians.entries())
     if (busiest)
       console.log(`  ${contenders[index].label}: its busiest thread has ${busiest.toFixed(2)} of its CPU`);
-  return medians;
+  return medians.slice(0, given.length);
 }

@@ -12,6 +12,7 @@ import { compare } from './measure.js';
 
 const ifChanged = (lab, hosts, args, expected) => ({
   label: 'fansh copy --if-changed',
+  isNew: true,
   argv: [bin('fansh'), 'copy', '--if-changed', hosts.join(), ...args],
   env: lab.env,
   check: ({ read }) => expected.test(read('stdout')),

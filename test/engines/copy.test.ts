@@ -1,12 +1,14 @@
 // One suite of copies, as an ordinary user. Every way must leave the tree that SSH leaves, and name the same problems.
 import { randomBytes } from 'node:crypto';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { LEAST_BROADCAST_BYTES } from '../../src/transport/engines/broadcast.js';
 import { checksum, describeTree, smallDisk } from '../copy/trees.js';
 import { byHost } from '../fansh/helpers.js';
 import { startGateways } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
-import { installedCopy, must, SYSTEM_PATH, sortedLines } from '../lab/run.js';
+import { installedCopy, lines, must, SYSTEM_PATH, sortedLines } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { as, startSlurm } from '../lab/slurm.js';
 
@@ -185,6 +187,57 @@ describe.runIf(has('sandbox', 'slurm', 'clustershell'))('a copy', () => {
       ]);
     },
   );
+
+  describe('of a large file through Slurm', () => {
+    const HUGE = randomBytes(LEAST_BROADCAST_BYTES);
+
+    /** `sbcast` is a script that stands before the real one. */
+    async function copyWith(sbcast, { hosts = 'a,b', content = HUGE, env } = {}) {
+      const [cwd, there] = [await ownedByUser(scratch({ f: content })), await ownedByUser(scratch())];
+      const tools = await ownedByUser(
+        scratch({ sbcast: `#!/bin/sh\necho "$4" >>"\${0%/*}/calls"\n${sbcast}\n`, calls: '' }),
+        'chmod +x sbcast',
+      );
+      const argv = ['fansh', 'copy', '--json', '--template', ...slurm.flags, hosts, 'f', `${there}/{host}`];
+      const result = await slurm.run(as('labbash', argv), { cwd, env: { PATH: `${tools}:${PATH}`, ...env } });
+      const inboxes = lines(readFiles(tools).calls);
+      return {
+        errors: Object.values(byHost(result)).map(({ error }) => error),
+        copies: readdirSync(there).map((name) => checksum(readFileSync(`${there}/${name}`))),
+        calls: inboxes.length,
+        left: inboxes.filter((path) => existsSync(dirname(path))),
+      };
+    }
+    const whole = (calls) => ({
+      errors: [null, null],
+      copies: [checksum(HUGE), checksum(HUGE)],
+      calls,
+      left: [],
+    });
+
+    test("goes by sbcast, whatever the user's variables for it say, and leaves nothing else", async () => {
+      const env = { SBCAST_EXCLUDE: 'none', SBCAST_SEND_LIBS: '1', SBCAST_COMPRESS: 'unknown' };
+      const real = '/usr/bin/sbcast "$@" || echo failed >>"${0%/*}/calls"';
+      expect(await copyWith(real, { env })).toEqual(whole(1));
+    });
+
+    test("goes as srun's input if sbcast fails halfway", async () => {
+      expect(await copyWith('head -c 1000 "$3" >"$4"; exit 1')).toEqual(whole(1));
+    });
+
+    test('fails if sbcast reports success for a part', async () => {
+      expect(await copyWith('head -c 1000 "$3" >"$4"')).toEqual({
+        errors: Array(2).fill(expect.stringContaining('its input could not be stored whole')),
+        copies: [],
+        calls: 1,
+        left: [],
+      });
+    });
+
+    test('does without sbcast if the file is small', async () => {
+      expect(await copyWith('exit 1', { content: LARGE })).toMatchObject({ errors: [null, null], calls: 0 });
+    });
+  });
 
   test("pdcp -R slurm keeps special bits, fills in %h and the host's variables, and names each problem", async () => {
     const cwd = await ownedByUser(scratch({ 't/run': 'new' }), 'ln -s none t/lost', 'chmod 4755 t/run');

@@ -46,6 +46,7 @@ export async function startRelay(port) {
       }
     },
     hasStruck: () => links.some(({ fault, hasStruck }) => fault && hasStruck),
+    strikes: () => links.filter(({ hasStruck }) => hasStruck).length,
     revive() {
       for (const link of links) {
         link.fault = undefined;

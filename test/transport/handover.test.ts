@@ -5,8 +5,10 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
+import { bin } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
+import { RHEL_KERBEROS, STOCK_CLIENTS, withoutKlist } from '../lab/stock-clients.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
@@ -48,6 +50,20 @@ describe.runIf(has('sandbox', 'kerberos')).each(RELEASES)('Kerberos, with OpenSS
     ]);
   });
 
+  test("without klist, ssh's own library says whether there is a ticket, and a dry run agrees", async () => {
+    const withTicket = await kdc.withTicket();
+    const lab = await startLab({ release, sshd: kdc.sshd });
+    const PATH = withoutKlist(lab);
+    const transports = async (env) => {
+      const options = { env: { ...env, PATH } };
+      const dry = await lab.run([bin('fansh'), 'run', '--dry-run', 'labbash@a', 'true'], options);
+      expect((await lab.run([bin('pssh'), '-H', 'labbash@a', 'true'], options)).code).toBe(0);
+      return [/native|openssh/.exec(dry.stdout)?.[0], lab.server.clients().at(-1)];
+    };
+    expect(await transports(kdc.withoutTicket())).toEqual(['native', 'native']);
+    expect(await transports(withTicket)).toEqual(['openssh', 'openssh']);
+  });
+
   test('with no ticket, no offer, or keys preferred, the host stays native', async () => {
     const byKey = [0, ['native'], 'publickey', 'not delegated'];
     const env = await kdc.withTicket();
@@ -57,6 +73,19 @@ describe.runIf(has('sandbox', 'kerberos')).each(RELEASES)('Kerberos, with OpenSS
       byKey,
     );
   });
+});
+
+test.each(Object.keys(STOCK_CLIENTS))("%s's own client settings stay native", async (system) => {
+  const sshd = { config: 'GSSAPIAuthentication yes' };
+  const lab = await startLab({ sshd, config: STOCK_CLIENTS[system], kex: 'default', key: makeKey('ecdsa') });
+  const KRB5_CONFIG = join(
+    scratch({ conf: RHEL_KERBEROS.replace(/KEYRING.*/, `FILE:${scratch()}/none`) }),
+    'conf',
+  );
+  const { code } = await lab.run([bin('pssh'), '-H', 'a', 'true'], {
+    env: { KRB5_CONFIG, PATH: withoutKlist(lab) },
+  });
+  expect([code, lab.server.clients()]).toEqual([0, ['native']]);
 });
 
 describe('sshd 10.0 has no cause to penalise us', () => {
