@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { chmodSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startGateways } from '../lab/engines.js';
 import { has } from '../lab/needs.js';
@@ -41,7 +42,8 @@ async function startUser() {
   const contender = (label, argv, check) => ({
     label,
     argv: slurm.inside(as('labplain', ['env', '-C', '/', ...argv])),
-    env: { ...slurm.env, PATH: `${installed}:${SYSTEM_PATH}` },
+    // Temporary files go where the sources and the copies are, on the node too.
+    env: { ...slurm.env, PATH: `${installed}:${SYSTEM_PATH}`, TMPDIR: tmpdir(), SLURM_EXPORT_ENV: 'PATH,TMPDIR' },
     check,
   });
   const batch = 'sbatch --parsable -o/dev/null -wa --mem=1000'.split(' ');
