@@ -1,9 +1,10 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { client, startLab } from '../lab/lab.js';
 import { labWithMasters } from '../lab/masters.js';
-import { lines, must, sortedLines } from '../lab/run.js';
+import { need } from '../lab/needs.js';
+import { installedCopy, lines, must, run, sortedLines } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { RELEASES } from '../lab/sshd.js';
 import { basicSuite, behaviourSuite } from './behaviour.js';
@@ -196,4 +197,15 @@ test('--keep refuses a directory that others can enter', async () => {
     stderr: expect.stringContaining('only you can enter'),
   });
   expect(existsSync(mark)).toBe(false);
+});
+
+test("another user's runtime directory, which su passes on, does not stop a run", async () => {
+  need('sandbox');
+  const closed = scratch();
+  chmodSync(closed, 0o700);
+  const argv = ['runuser', '-u', 'labplain', '--', `${await installedCopy()}/fansh`, 'disconnect'];
+  expect(await run(argv, { cwd: '/', env: { XDG_RUNTIME_DIR: closed } })).toMatchObject({
+    code: 0,
+    stderr: '',
+  });
 });

@@ -1,7 +1,7 @@
 // The masters that `fansh run --keep` leaves, for people whose ssh configuration makes none.
-import { lstatSync, mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { lstatSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
-import { aboutFile, InputError } from '../../support/errors.js';
+import { aboutFile, InputError, quietly } from '../../support/errors.js';
 import { localUser } from '../../support/local-user.js';
 import { ControlSocket, MUX } from './control-socket.js';
 
@@ -61,5 +61,7 @@ export async function dropMaster(path: string): Promise<void> {
 function location(): string {
   const { XDG_RUNTIME_DIR: runtime = '' } = process.env;
   const fits = isAbsolute(runtime) && runtime.length <= LONGEST_PARENT && /^[\w./-]+$/.test(runtime);
-  return fits ? join(runtime, 'fansh') : `/tmp/fansh-masters-${localUser().uid}`;
+  // `su` passes on the directory of the user who called it.
+  const isOwn = fits && quietly(() => statSync(runtime))?.uid === localUser().uid;
+  return isOwn ? join(runtime, 'fansh') : `/tmp/fansh-masters-${localUser().uid}`;
 }
