@@ -28,8 +28,10 @@ test: test-packages lint build
 	$(SANDBOX) $(TOOLS)/vitest run $(TESTS)
 
 test-release: test-packages build
-	@sh scripts/test-packages.sh qemu-system-x86 mmdebstrap e2fsprogs
+	@sh scripts/test-packages.sh qemu-system-x86 mmdebstrap e2fsprogs rpmlint
+	@$(MAKE) --no-print-directory package-parts ARCH=arm64
 	@sh test/lab/guest-image.sh
+	@sh test/lab/earlier-packages.sh
 	FANSH_RELEASE_TESTS=1 $(SANDBOX) $(TOOLS)/vitest run $(TESTS)
 
 coverage: test-packages $(INSTALLED)
@@ -80,12 +82,10 @@ uninstall:
 
 # All that `make package` needs from the network.
 package-parts: $(INSTALLED)
-	@sh scripts/package/rpmbuild.sh
-	@sh scripts/newer-packages.sh ntruprime
-	@$(TOOLS)/tsx scripts/package/fetch-node.ts
+	@$(TOOLS)/tsx scripts/package/fetch-parts.ts '$(ARCH)'
 
 package: package-parts build
-	@$(TOOLS)/tsx scripts/package/main.ts '$(PACKAGES)' $(if $(QUICK),--quick)
+	@$(TOOLS)/tsx scripts/package/main.ts '$(PACKAGES)' --arch='$(ARCH)' $(if $(QUICK),--quick)
 
 clean:
 	rm -rf dist coverage packages

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Unpacks into .lab/ the named sets of packages from later Debian releases, to run beside the system's. Nothing is installed.
+# A name may end in a processor, as in ntruprime-arm64.
 # Where that cannot be done it says so and goes on: the tests skip what needs them.
 set -u
 
@@ -8,7 +9,8 @@ trap 'rm -rf "$work"' EXIT
 mkdir -p "$work/lists/partial" "$work/cache" .lab
 
 own_apt() {
-  apt-get -qq -o Dir::Etc::sourcelist="$work/sources.list" -o Dir::Etc::sourceparts=- \
+  apt-get -qq -o APT::Architecture="$architecture" -o APT::Architectures="$architecture" \
+    -o Dir::Etc::sourcelist="$work/sources.list" -o Dir::Etc::sourceparts=- \
     -o APT::Sandbox::User="$(id -un)" -o Dir::State::lists="$work/lists" -o Dir::Cache="$work/cache" "$@"
 }
 
@@ -35,8 +37,10 @@ fetch() {
 }
 
 for name; do
+  architecture=$(dpkg --print-architecture 2>/dev/null)
+  case $name in *-amd64 | *-arm64) architecture=${name##*-} ;; esac
   case $name in
   openssh-10) unpack "$name" bookworm bookworm-backports openssh-client openssh-server ;;
-  ntruprime) unpack "$name" 'bookworm|trixie' trixie libntruprime1 librandombytes1 ;;
+  ntruprime*) unpack "$name" 'bookworm|trixie' trixie libntruprime1 librandombytes1 ;;
   esac
 done

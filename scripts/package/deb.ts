@@ -2,12 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { execa } from 'execa';
 import { WHERE_FREE } from '../../compat/commands.js';
-import { type Build, gzipped, type Part, stage, wrapped } from './parts.js';
-import { platform } from './runtime.js';
+import { type Build, gzipped, HOMEPAGE, MAINTAINER, type Part, stage, wrapped } from './parts.js';
 import { filesBelow, TREE, write } from './tree.js';
-
-// The project has no address. Whoever publishes the packages can give theirs.
-const MAINTAINER = process.env.MAINTAINER || 'The fansh authors <>';
 
 const ZSH_DIRECTORY = 'vendor-completions';
 
@@ -27,7 +23,7 @@ export async function buildDeb(part: Part, build: Build): Promise<void> {
   const sums = await execa({ cwd: root })`md5sum ${filesBelow(root)}`;
   const size = Number.parseInt((await execa`du -sk --apparent-size ${root}`).stdout, 10);
   write(join(root, 'DEBIAN/md5sums'), `${sums.stdout}\n`);
-  write(join(root, 'DEBIAN/control'), control(part, build.version, size));
+  write(join(root, 'DEBIAN/control'), control(part, build, size));
   for (const script of part.isMain ? [] : ['preinst', 'postinst', 'prerm', 'postrm']) {
     const text = own('family.sh')
       .replace('@SCRIPT@', script)
@@ -41,10 +37,10 @@ export async function buildDeb(part: Part, build: Build): Promise<void> {
   await execa`dpkg-deb --root-owner-group ${compression} --build ${root} ${build.output}`;
 }
 
-function control(part: Part, version: string, size: number): string {
+function control(part: Part, { version, processor }: Build, size: number): string {
   const relations = part.isMain
     ? {
-        Architecture: platform().debian,
+        Architecture: processor.debian,
         Depends: 'libc6 (>= 2.28), libgcc-s1 | libgcc1, libstdc++6 (>= 5.2)',
         Recommends: 'openssh-client',
         Suggests: 'rsync',
@@ -56,6 +52,7 @@ function control(part: Part, version: string, size: number): string {
     Section: 'admin',
     Priority: 'optional',
     Maintainer: MAINTAINER,
+    ...(HOMEPAGE && { Homepage: HOMEPAGE }),
     'Installed-Size': size,
     ...relations,
     Description: [part.summary, ...wrapped(part.description)].join('\n '),

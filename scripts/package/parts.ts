@@ -4,8 +4,13 @@ import { dirname, join, relative } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { execa } from 'execa';
 import { FAMILIES, UNRELATED } from '../../compat/commands.js';
-import { NODE_VERSION } from './runtime.js';
+import { NODE_VERSION } from './archives.js';
+import type { Processor } from './processor.js';
 import { namesOf, OWN_FAMILY, placementsOf, TREE, write } from './tree.js';
+
+// The project has no address and no web page. Whoever publishes the packages can give theirs.
+export const MAINTAINER = process.env.MAINTAINER || 'The fansh authors <>';
+export const HOMEPAGE = process.env.HOMEPAGE || undefined;
 
 export interface Build {
   /** The finished tree, with its runtime. */
@@ -14,6 +19,7 @@ export interface Build {
   readonly work: string;
   readonly output: string;
   readonly version: string;
+  readonly processor: Processor;
   readonly compresses: boolean;
 }
 

@@ -1,8 +1,7 @@
 import { dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { WHERE_FREE } from '../../compat/commands.js';
-import { type Build, type Part, stage, wrapped } from './parts.js';
-import { platform } from './runtime.js';
+import { type Build, HOMEPAGE, MAINTAINER, type Part, stage, wrapped } from './parts.js';
 import { TREE, write } from './tree.js';
 
 export async function buildRpm(part: Part, build: Build): Promise<void> {
@@ -24,7 +23,7 @@ export async function buildRpm(part: Part, build: Build): Promise<void> {
     _build_id_links: 'none',
   };
   const definitions = Object.entries(macros).flatMap(([name, value]) => ['--define', `${name} ${value}`]);
-  await execa`rpmbuild --quiet -bb ${definitions} ${join(top, 'spec')}`;
+  await execa`rpmbuild --quiet -bb --target ${`${build.processor.gnu}-linux`} ${definitions} ${join(top, 'spec')}`;
 }
 
 function spec(part: Part, version: string, root: string, paths: readonly string[]): string {
@@ -32,13 +31,12 @@ function spec(part: Part, version: string, root: string, paths: readonly string[
   const conflicts = part.family in WHERE_FREE ? [] : [`Conflicts: ${part.family}`];
   const relations = part.isMain
     ? [
-        `BuildArch: ${platform().gnu}`,
-        'Requires: glibc >= 2.28, libgcc, libstdc++, bash, coreutils',
+        'Requires: glibc >= 2.28, libgcc_s.so.1()(64bit), libstdc++.so.6()(64bit), bash, coreutils',
         'Recommends: openssh-clients',
         'Suggests: rsync',
       ]
     : // rpm has no diversions, so the original has to be removed first.
-      ['BuildArch: noarch', `Requires: fansh = ${version}-1`, ...conflicts];
+      ['BuildArch: noarch', `Requires: fansh = ${version}`, ...conflicts];
   // A shell may not be installed. Its directories are then ours to remove.
   const directories = paths
     .filter((path) => /^\/usr\/share\/(?!man\/)/.test(path))
@@ -46,13 +44,18 @@ function spec(part: Part, version: string, root: string, paths: readonly string[
   return `Name: ${part.name}
 Version: ${version}
 Release: 1
-Summary: ${part.summary}
+Summary: ${capitalised(part.summary)}
 License: MIT
+Group: Applications/System
 AutoReqProv: no
-${relations.join('\n')}
+${[...publisher(), ...relations].join('\n')}
 
 %description
 ${wrapped(part.description).join('\n')}
+
+%prep
+
+%build
 
 %install
 cp -al '${root}/usr' '%{buildroot}'
@@ -60,5 +63,23 @@ cp -al '${root}/usr' '%{buildroot}'
 %files
 %defattr(-,root,root,-)
 ${[...(part.isMain ? [`/usr/${TREE}`] : []), ...new Set(directories), ...paths].join('\n')}
+
+%changelog
+* ${new Date().toDateString()} ${literal(MAINTAINER.replace(' <>', ''))} - ${version}-1
+- Release ${version}.
 `;
+}
+
+function publisher(): string[] {
+  const packager = `Packager: ${literal(MAINTAINER.replace(' <>', ''))}`;
+  return HOMEPAGE ? [packager, `URL: ${literal(HOMEPAGE)}`] : [packager];
+}
+
+/** rpm would expand a macro. */
+function literal(text: string): string {
+  return text.replaceAll('%', '%%');
+}
+
+function capitalised(text: string): string {
+  return text.charAt(0).toUpperCase() + text.slice(1);
 }

@@ -43,7 +43,12 @@ async function startUser() {
     label,
     argv: slurm.inside(as('labplain', ['env', '-C', '/', ...argv])),
     // Temporary files go where the sources and the copies are, on the node too.
-    env: { ...slurm.env, PATH: `${installed}:${SYSTEM_PATH}`, TMPDIR: tmpdir(), SLURM_EXPORT_ENV: 'PATH,TMPDIR' },
+    env: {
+      ...slurm.env,
+      PATH: `${installed}:${SYSTEM_PATH}`,
+      TMPDIR: tmpdir(),
+      SLURM_EXPORT_ENV: 'PATH,TMPDIR',
+    },
     check,
   });
   const batch = 'sbatch --parsable -o/dev/null -wa --mem=1000'.split(' ');

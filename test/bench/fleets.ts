@@ -81,10 +81,14 @@ export const scenarios = {
     const lab = client(server, { key, config: STOCK_CLIENTS['RHEL 9'], kex: 'default' });
     const hosts = addresses(200);
     const env = { KRB5_CONFIG: join(scratch({ conf: RHEL_KERBEROS }), 'conf'), PATH: withoutKlist(lab) };
-    await compare("true on 200 hosts from RHEL's client, with no ticket and no klist", [
-      ours(lab, hosts, ['true'], { env }),
-      ours(debian, hosts, ['true'], { label: "the same from Debian's" }),
-    ], 9);
+    await compare(
+      "true on 200 hosts from RHEL's client, with no ticket and no klist",
+      [
+        ours(lab, hosts, ['true'], { env }),
+        ours(debian, hosts, ['true'], { label: "the same from Debian's" }),
+      ],
+      9,
+    );
   },
   async exclusions() {
     const globs = Array.from({ length: 1000 }, (_, at) => `--exclude=n${1000 + at}?`);

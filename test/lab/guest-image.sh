@@ -13,14 +13,14 @@ root=$place/root
 
 # In a mount namespace of its own, a build that is killed leaves nothing mounted.
 unshare --mount mmdebstrap --quiet --variant=apt --aptopt='Acquire::Check-Valid-Until "false"' \
-  --include=systemd-sysv,udev,dbus,libpam-systemd,openssh-server,sudo,iproute2,linux-image-cloud-amd64 \
+  --include=systemd-sysv,udev,dbus,libpam-systemd,openssh-server,sudo,iproute2,iputils-ping,rsync,linux-image-cloud-amd64 \
   bookworm "$root" "deb $mirror bookworm main"
 
 echo guest >"$root/etc/hostname"
 echo '127.0.0.1 localhost guest' >"$root/etc/hosts"
 : >"$root/etc/resolv.conf"
 echo '/dev/vda / ext4 defaults 0 0' >"$root/etc/fstab"
-for number in 2 3; do
+for number in 2 3 4; do
   printf '[Match]\nMACAddress=02:00:00:00:00:0%s\n[Network]\nAddress=10.79.0.%s/24\n' $number $number \
     >"$root/etc/systemd/network/lab$number.network"
 done

@@ -9,7 +9,7 @@ import { scratch, waitFor } from './scratch.js';
 
 const IMAGE = join(ROOT, '.lab/guest');
 /** The image gives an address to each of these. */
-const NUMBERS = { outer: 2, inner: 3 };
+const NUMBERS = { outer: 2, inner: 3, head: 4 };
 
 async function boot(name, serial) {
   const [number, tap] = [NUMBERS[name], `tap-${name}`];
@@ -33,10 +33,14 @@ async function boot(name, serial) {
   ]);
 }
 
-/** Starts the named guests, `outer` or `inner`, and waits until they have booted. It needs the sandbox. */
+/** Starts the named guests, and waits until they have booted. Each name serves one test file. It needs the sandbox. */
 export async function startGuests(names) {
   need('sandbox');
-  await must(['sh', '-ec', 'ip link add guests up type bridge; ip address add 10.79.0.1/24 dev guests']);
+  await must([
+    'sh',
+    '-ec',
+    'ip link add guests up type bridge || true; ip address replace 10.79.0.1/24 dev guests',
+  ]);
   const server = { port: 22, knownHosts: () => `* ${readFileSync(`${IMAGE}/host-key.pub`, 'utf8')}` };
   const hosts = names.map((name) => `Host ${name}\n  HostName 10.79.0.${NUMBERS[name]}\n`).join('');
   const clientWith = ({ config = '', transport } = {}) =>

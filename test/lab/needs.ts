@@ -51,7 +51,11 @@ const NEEDS = {
   'OpenSSH 10.0': openssh('10.0'),
   libntruprime: { isHere: () => existsSync(join(UNPACKED, 'ntruprime')) },
   "the packages' Node": {
-    isHere: () => existsSync(UNPACKED) && readdirSync(UNPACKED).some((name) => /^node-.*\.tgz$/.test(name)),
+    isHere: () =>
+      existsSync(UNPACKED) &&
+      readdirSync(UNPACKED).some(
+        (name) => name.startsWith(`node-linux-${process.arch}-`) && name.endsWith('.tgz'),
+      ),
   },
   pssh: original('parallel-ssh', 'parallel-\\w+'),
   pdsh: original('pdsh', 'r?pdcp|dshbak'),

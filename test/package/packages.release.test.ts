@@ -3,9 +3,11 @@ import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { FAMILIES, TOOLS, WHERE_FREE } from '../../compat/commands.js';
+import { NODE_VERSION, nodeArchive, pathOf } from '../../scripts/package/archives.js';
 import { buildDeb } from '../../scripts/package/deb.js';
 import { PARTS } from '../../scripts/package/parts.js';
-import { addRuntime, NODE_ARCHIVE, NODE_VERSION } from '../../scripts/package/runtime.js';
+import { processorNamed } from '../../scripts/package/processor.js';
+import { addRuntime } from '../../scripts/package/runtime.js';
 import { namesOf } from '../../scripts/package/tree.js';
 import { VERSION } from '../../src/support/version.js';
 import { has } from '../lab/needs.js';
@@ -13,37 +15,24 @@ import { lines, must, ROOT, run } from '../lab/run.js';
 import { PASSWORD, scratch, writeFiles } from '../lab/scratch.js';
 import { startServerLab } from '../lab/server.js';
 import { openTerminal } from '../lab/terminal.js';
+import { filesIn, makePackages } from './build.js';
 import { blocks } from './pages.js';
 import { expectReadmeSessions, startFleet, USER } from './readme-fleet.js';
 
 const NEEDS = ['sandbox', 'libntruprime', 'rpmbuild', 'dnsmasq', 'rsync', 'sudo', 'pdsh', 'pssh', 'putty'];
+const processor = processorNamed();
+const NODE_ARCHIVE = pathOf(nodeArchive(processor));
 const NAMES = Object.values(TOOLS).flat().sort();
 /** Any Node that is given this dies of it. */
 const NODE_OPTIONS = '--require=/nonexistent';
 
 const [packages, home] = [scratch(), scratch()];
-const built = (pattern) =>
-  readdirSync(packages).flatMap((name) => (pattern.test(name) ? join(packages, name) : []));
+const built = (pattern) => filesIn(packages, pattern);
 let newMachine;
 
 describe.runIf(has(...NEEDS))('make package', () => {
   beforeAll(async () => {
-    // `make test-release` has fetched the parts, and other tests are running the build.
-    const make = [
-      'make',
-      '-s',
-      '-o',
-      'build',
-      '-o',
-      'package-parts',
-      'package',
-      'QUICK=1',
-      `PACKAGES=${packages}`,
-    ];
-    [newMachine] = await Promise.all([
-      startFleet(),
-      must(make, { cwd: ROOT, env: { HOME: home, TMPDIR: home } }),
-    ]);
+    [newMachine] = await Promise.all([startFleet(), makePackages({ packages, home })]);
   });
 
   test('lists a checksum for each file that it writes, and leaves no other', async () => {
@@ -216,7 +205,7 @@ describe.runIf(has(...NEEDS))('make package', () => {
       );
       const partOf = (family) => PARTS.find((part) => part.family === family);
       for (const part of [partOf('fansh'), { ...partOf('pdsh'), commands: ['pdsh', 'pdsh.bin'] }])
-        await buildDeb(part, { tree, work, output, version: '0.0.1', compresses: false });
+        await buildDeb(part, { tree, work, output, version: '0.0.1', processor, compresses: false });
       expect(await machine.must(`dpkg -i ${output}/*.deb >/dev/null; pdsh; pdsh.bin`)).toBe(
         'earlier\nearlier\n',
       );
@@ -332,9 +321,23 @@ describe.runIf(has(...NEEDS))('make package', () => {
         expect(await query(rpm, '--scripts', '--conflicts')).toEqual(
           isMain || family in WHERE_FREE ? [] : [family],
         );
-        expect(await query(rpm, '--requires')).toContain(isMain ? 'glibc >= 2.28' : `fansh = ${VERSION}-1`);
+        expect(await query(rpm, '--requires')).toContain(isMain ? 'glibc >= 2.28' : `fansh = ${VERSION}`);
       },
     );
+
+    test('rpmlint finds nothing that is not explained', async () => {
+      const config = join(ROOT, 'scripts/package/rpmlint.toml');
+      const { stdout } = await run(['rpmlint', '--config', config, ...built(/\.rpm$/)]);
+      expect(stdout).toMatch(/ 0 errors, 0 warnings/);
+    });
+
+    test('they have a changelog, and no address that nobody gave', async () => {
+      const [rpm] = built(/^fansh-\d.*rpm$/);
+      expect(await query(rpm, '--qf', '%{URL}\n%{CHANGELOGNAME}\n')).toEqual([
+        '(none)',
+        `The fansh authors - ${VERSION}-1`,
+      ]);
+    });
 
     test('they install together and whole, run, and can be removed', async () => {
       const root = scratch();
