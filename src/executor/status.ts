@@ -42,5 +42,5 @@ export interface Report extends Status {
 }
 
 export function reportOf(host: string, result: Omit<Report, 'host'>): Report {
-  return { ...statusOf(host, result), cause: result.cause };
+  return { cause: result.cause, ...statusOf(host, result) };
 }

@@ -28,7 +28,7 @@ export function memberOfNode(node: Node, ownFlags: Given): Member {
   const hasOwnRoute = Boolean(given.identityFile ?? given.jumpHost ?? sshOptions.length);
   return memberOf(
     node.name,
-    { ...node.target, flaw: settings.flaw },
+    { host: node.target.host, user: node.target.user, port: node.target.port, flaw: settings.flaw },
     {
       user: settings.user,
       port: settings.port,

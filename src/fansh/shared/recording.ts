@@ -4,6 +4,7 @@ import type { Sink } from '../../executor/sink.js';
 import type { Fleet, FleetSettings } from '../../fleet/fleet.js';
 import { flagsToRecord, withRecordedFlags } from '../../fleet/recorded-flags.js';
 import { formatTarget, type Target } from '../../hosts/target.js';
+import type { Node } from '../../inventory/node.js';
 import { routeOf } from '../../inventory/recorded-nodes.js';
 import { placesWith } from '../../output/history/endings.js';
 import type { RecordedHost, RecordedRoute, RunStart } from '../../output/history/record.js';
@@ -105,14 +106,15 @@ export class Recording {
     const given = loginFlags(this.options);
     const usualFlags = flagsToRecord(given);
     const places = new Map<string, number>();
-    const hosts = this.selection.nodes.map((node): RecordedHost => {
+    const placeOf = (node: Node): number => {
       const flags = node.flags ? flagsToRecord(withRecordedFlags(given, node.flags)) : usualFlags;
       const route: RecordedRoute = { ...routeOf(node, flags), via: way };
-      return {
-        host: node.name,
-        target: node.target,
-        route: remember(places, JSON.stringify(route), () => places.size),
-      };
+      return remember(places, JSON.stringify(route), () => places.size);
+    };
+    const bySettings = new Map<Node['settings'], number>();
+    const hosts = this.selection.nodes.map((node): RecordedHost => {
+      const route = node.flags ? placeOf(node) : remember(bySettings, node.settings, () => placeOf(node));
+      return { host: node.name, target: node.target, route };
     });
     return { routes: [...places.keys()].map((text) => JSON.parse(text)), hosts };
   }

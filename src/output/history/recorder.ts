@@ -1,13 +1,14 @@
-import { createHash, type Hash } from 'node:crypto';
 import { closeSync } from 'node:fs';
 import type { HostResult } from '../../executor/result.js';
 import type { HostSink, Sink } from '../../executor/sink.js';
 import { aboutFile, describeError } from '../../support/errors.js';
 import { writeFully } from '../../support/write-fully.js';
-import type { StreamName } from '../../transport/connection.js';
+import { HostDigest } from './host-digest.js';
 import { firstLine, type HostEnd, type RunStart } from './record.js';
 import { sessionKey } from './session.js';
 import type { RunStore } from './store.js';
+
+const MOST_LINES_TOGETHER = 256;
 
 export interface RecorderOptions {
   readonly store: RunStore;
@@ -21,6 +22,8 @@ export class Recorder implements Sink {
   readonly ends: HostEnd[] = [];
   #file: { id: number; fd: number } | undefined;
   #bytes = 0;
+  /** Hosts that end in the same step share one write. */
+  #unwritten: string[] = [];
 
   constructor(private readonly options: RecorderOptions) {}
 
@@ -46,6 +49,7 @@ export class Recorder implements Sink {
 
   finish(): void {
     this.#append({ endedAt: new Date().toISOString() });
+    this.#flush();
     const file = this.#file;
     if (!file) return;
     this.#attempt('old runs cannot be removed', () => this.options.store.trimAfter(file.id, this.#bytes));
@@ -63,7 +67,15 @@ export class Recorder implements Sink {
   };
 
   #append(event: object): void {
-    this.#attempt('the rest of this run is not recorded', () => this.#write(`${JSON.stringify(event)}\n`));
+    this.#unwritten.push(`${JSON.stringify(event)}\n`);
+    if (this.#unwritten.length === 1) process.nextTick(() => this.#flush());
+    if (this.#unwritten.length === MOST_LINES_TOGETHER) this.#flush();
+  }
+
+  #flush(): void {
+    const lines = this.#unwritten.join('');
+    this.#unwritten = [];
+    if (lines) this.#attempt('the rest of this run is not recorded', () => this.#write(lines));
   }
 
   #write(line: string): void {
@@ -81,28 +93,5 @@ export class Recorder implements Sink {
       this.#file = undefined;
       this.options.warn(`${loss}: ${describeError(error)}`);
     }
-  }
-}
-
-/** Each stream has a hash of its own, since the order in which the two arrive differs from run to run. */
-class HostDigest implements HostSink {
-  private stdout: Hash | undefined;
-  private stderr: Hash | undefined;
-
-  constructor(private readonly onEnd: (result: HostResult, digest: string | null) => void) {}
-
-  write(stream: StreamName, chunk: Buffer): void {
-    this[stream] ??= createHash('sha256');
-    this[stream].update(chunk);
-  }
-
-  end(result: HostResult): void {
-    const hasAnswered = result.exitCode !== null || result.signal !== null || this.stdout || this.stderr;
-    this.onEnd(result, hasAnswered ? this.#digest() : null);
-  }
-
-  #digest(): string {
-    const both = [this.stdout, this.stderr].map((hash) => hash?.digest('hex') ?? '').join();
-    return createHash('sha256').update(both).digest('hex').slice(0, 32);
   }
 }
