@@ -7,7 +7,7 @@ import { has } from '../lab/needs.js';
 import { bin, installedCopy, lines, must, run, SYSTEM_PATH } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 import { as, startSlurm } from '../lab/slurm.js';
-import { compare } from './measure.js';
+import { compare, settings } from './measure.js';
 
 const [FEW, MANY] = [10, 100];
 const NEEDS_ROOT = '\nSlurm needs a network of its own, and so root.';
@@ -39,16 +39,19 @@ const bare = (count, argv, env) => ({
 /** An ordinary user with a job on the node `a`. */
 async function startUser() {
   const [slurm, installed] = await Promise.all([startSlurm({ count: 0 }), installedCopy()]);
+  const earlier = settings.earlier && (await installedCopy([], settings.earlier));
+  // Temporary files go where the sources and the copies are, on the node too.
+  const envWith = (commands) => ({
+    ...slurm.env,
+    PATH: `${commands}:${SYSTEM_PATH}`,
+    TMPDIR: tmpdir(),
+    SLURM_EXPORT_ENV: 'PATH,TMPDIR',
+  });
   const contender = (label, argv, check) => ({
     label,
     argv: slurm.inside(as('labplain', ['env', '-C', '/', ...argv])),
-    // Temporary files go where the sources and the copies are, on the node too.
-    env: {
-      ...slurm.env,
-      PATH: `${installed}:${SYSTEM_PATH}`,
-      TMPDIR: tmpdir(),
-      SLURM_EXPORT_ENV: 'PATH,TMPDIR',
-    },
+    env: envWith(installed),
+    earlierEnv: earlier && envWith(earlier),
     check,
   });
   const batch = 'sbatch --parsable -o/dev/null -wa --mem=1000'.split(' ');

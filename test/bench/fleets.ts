@@ -6,7 +6,7 @@ import { has } from '../lab/needs.js';
 import { delayed, startProxy } from '../lab/proxy.js';
 import { bin, lines, must, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
-import { RHEL_KERBEROS, STOCK_CLIENTS, withoutKlist } from '../lab/stock-clients.js';
+import { RHEL_KERBEROS, stockClient, withoutKlist } from '../lab/stock-clients.js';
 import { addresses, allOfOurs, allReported, hostFile, ours, pssh, startBenchLab } from './contenders.js';
 import { compare } from './measure.js';
 
@@ -78,7 +78,7 @@ export const scenarios = {
     if (!has('sandbox')) return console.log("\nRHEL's client needs an /etc of its own, and so root.");
     const debian = await startBenchLab({ config: CURVE25519, sshd: { config: 'GSSAPIAuthentication yes' } });
     const { server, key } = debian;
-    const lab = client(server, { key, config: STOCK_CLIENTS['RHEL 9'], kex: 'default' });
+    const lab = client(server, { key, ...stockClient('RHEL 9') });
     const hosts = addresses(200);
     const env = { KRB5_CONFIG: join(scratch({ conf: RHEL_KERBEROS }), 'conf'), PATH: withoutKlist(lab) };
     await compare(

@@ -67,6 +67,7 @@ async function measureOnce({ argv, env, input, before, check, wrong, label, coun
 function earlierOf(contenders) {
   const [own] = contenders;
   if (!settings.earlier || own.isNew || contenders.some(({ label }) => label.includes('earlier'))) return [];
+  if (own.earlierEnv) return [{ ...own, env: own.earlierEnv, label: 'earlier fansh' }];
   const argv = own.argv.map((word) => word.replace(ROOT, `${settings.earlier}/`));
   return argv.join() === own.argv.join() ? [] : [{ ...own, argv, label: 'earlier fansh' }];
 }

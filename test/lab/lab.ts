@@ -16,11 +16,19 @@ const USUAL_KEX = process.env.VITEST ? 'curve25519' : 'default';
 
 /**
  * A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts.
- * With `kex` set to `default`, the key exchanges keep ssh's own order.
+ * With `kex` set to `default`, the key exchanges keep ssh's own order. `system` names another system's file.
  */
 export function client(
   server,
-  { key, config = '', knownHosts = server.knownHosts(), env, release = server.release, kex = USUAL_KEX } = {},
+  {
+    key,
+    config = '',
+    knownHosts = server.knownHosts(),
+    env,
+    release = server.release,
+    kex = USUAL_KEX,
+    system = '/etc/ssh/ssh_config',
+  } = {},
 ) {
   needWhatIsUsedBy(config);
   const directory = scratch({ known_hosts: knownHosts });
@@ -33,7 +41,7 @@ Host *
   UserKnownHostsFile ${directory}/known_hosts
   GlobalKnownHostsFile /dev/null
   ${kex === 'default' ? '' : 'KexAlgorithms ^curve25519-sha256'}
-  Include /etc/ssh/ssh_config
+  Include ${system}
 `;
   const configFile = join(scratch({ config: text }), 'config');
   const path = rootOf(release) && { PATH: `${bin('')}:${rootOf(release)}/usr/bin:${SYSTEM_PATH}` };

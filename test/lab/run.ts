@@ -76,9 +76,11 @@ ip address add 10.77.0.1/16 dev near; ip address add fd77::1/64 dev near nodad
 ip neighbour add 10.77.0.2 lladdr 02:00:00:00:00:02 dev near; ip route add 10.78.0.0/16 via 10.77.0.2`;
 
 /** A copy of the built package, without its optional parts, that any account can run. Resolves to its bin. */
-export async function installedCopy(extras = []) {
+export async function installedCopy(extras = [], checkout = ROOT) {
   const directory = scratch();
-  await must(['cp', '-RL', '--parents', 'bin', 'dist', 'package.json', ...extras, directory], { cwd: ROOT });
+  await must(['cp', '-RL', '--parents', 'bin', 'dist', 'package.json', ...extras, directory], {
+    cwd: checkout,
+  });
   await must(['chmod', '-R', 'a+rX', directory]);
   return join(directory, 'bin');
 }

@@ -27,6 +27,12 @@ export const STOCK_CLIENTS = {
   macOS: 'IgnoreUnknown UseKeychain\nHost *\nSendEnv LANG LC_*\nUseKeychain yes\nGSSAPIAuthentication no\n',
 };
 
+/** For `client`: that system's file stands in the place of this machine's. */
+export const stockClient = (name) => ({
+  kex: 'default',
+  system: join(scratch({ config: STOCK_CLIENTS[name] }), 'config'),
+});
+
 export const RHEL_KERBEROS =
   '[libdefaults]\n  dns_lookup_realm = false\n  default_ccache_name = KEYRING:persistent:%{uid}\n';
 

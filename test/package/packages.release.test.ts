@@ -327,7 +327,9 @@ describe.runIf(has(...NEEDS))('make package', () => {
 
     test('rpmlint finds nothing that is not explained', async () => {
       const config = join(ROOT, 'scripts/package/rpmlint.toml');
-      const { stdout } = await run(['rpmlint', '--config', config, ...built(/\.rpm$/)]);
+      const { stdout } = await run(['rpmlint', '--config', config, ...built(/\.rpm$/)], {
+        env: { HOME: scratch() },
+      });
       expect(stdout).toMatch(/ 0 errors, 0 warnings/);
     });
 

@@ -8,7 +8,7 @@ import { has } from '../lab/needs.js';
 import { bin } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
-import { RHEL_KERBEROS, STOCK_CLIENTS, withoutKlist } from '../lab/stock-clients.js';
+import { RHEL_KERBEROS, STOCK_CLIENTS, stockClient, withoutKlist } from '../lab/stock-clients.js';
 import { openTerminal } from '../lab/terminal.js';
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
@@ -77,7 +77,7 @@ describe.runIf(has('sandbox', 'kerberos')).each(RELEASES)('Kerberos, with OpenSS
 
 test.each(Object.keys(STOCK_CLIENTS))("%s's own client settings stay native", async (system) => {
   const sshd = { config: 'GSSAPIAuthentication yes' };
-  const lab = await startLab({ sshd, config: STOCK_CLIENTS[system], kex: 'default', key: makeKey('ecdsa') });
+  const lab = await startLab({ sshd, ...stockClient(system), key: makeKey('ecdsa') });
   const KRB5_CONFIG = join(
     scratch({ conf: RHEL_KERBEROS.replace(/KEYRING.*/, `FILE:${scratch()}/none`) }),
     'conf',

@@ -191,7 +191,7 @@ test("a login's banner is shown at the host's turn, also if it was refused", asy
   await run.finish();
   expect(run.notices.sort()).toEqual([
     [32, 'banner'],
-    [32, 'denied\n'],
+    [32, 'denied\r\n'],
     [33, 'banner'],
   ]);
 });
