@@ -135,7 +135,7 @@ export const copy: Subcommand = subcommand({
   examples: [
     [
       'Change a configuration file only where it differs, and only if it is valid',
-      "fansh copy --sudo --if-changed --validate 'sshd -t -f {file}' --then 'systemctl reload ssh' @all sshd_config /etc/ssh/sshd_config",
+      "fansh copy --sudo --if-changed --validate 'sshd -t -f {file}' --then 'systemctl reload ssh' @web sshd_config /etc/ssh/sshd_config",
     ],
     ['Send a directory', 'fansh copy @web site /srv'],
     ['Send each host its own file', "fansh copy --template @web 'certs/{host}.pem' /etc/ssl/host.pem"],

@@ -14,6 +14,7 @@ import { ClusterIndex } from './cluster-index.js';
 import { EntryReader } from './entry-reader.js';
 import { GroupReader } from './group-reader.js';
 import type { GroupContext } from './groups/group-source.js';
+import { NoHostInRun } from './groups/runs.js';
 import { hostLineFor } from './host-line.js';
 import { type Inventory, readInventory } from './inventory.js';
 import { NodeFinder } from './matching.js';
@@ -85,7 +86,20 @@ export class TargetReader {
   read(targets: string): Node[] {
     const operations = operationsOf(withSquareBrackets(targets), (term) => this.#exists(term));
     const onlyAdds = operations.every(({ operator }) => operator === ',');
-    return onlyAdds ? operations.flatMap(({ term }) => this.#readTerm(term)) : this.#combine(operations);
+    // In `@last:failed,@last:skipped`, one ending with hosts is enough.
+    let emptyEnding: NoHostInRun | undefined;
+    const add = (term: string): readonly Node[] => {
+      try {
+        return this.#readTerm(term);
+      } catch (error) {
+        if (!(error instanceof NoHostInRun)) throw error;
+        emptyEnding ??= error;
+        return [];
+      }
+    };
+    const nodes = onlyAdds ? operations.flatMap(({ term }) => add(term)) : this.#combine(operations, add);
+    if (nodes.length === 0 && emptyEnding) throw emptyEnding;
+    return nodes;
   }
 
   /** As `^path`, whatever the path holds. */
@@ -126,13 +140,13 @@ export class TargetReader {
   }
 
   /** The term of a `!` or `&` is a filter, which looks among the nodes that have been added so far. */
-  #combine(operations: readonly Operation[]): Node[] {
+  #combine(operations: readonly Operation[], add: (term: string) => readonly Node[]): Node[] {
     const added: Node[] = [];
     const result = new Combination<Node>();
     const finder = new NodeFinder(added, this.forNames(), undefined, this.warn);
     for (const { operator, term } of operations) {
       if (operator === ',') {
-        const nodes = this.#readTerm(term);
+        const nodes = add(term);
         for (const node of nodes) added.push(node);
         result.apply(operator, nodes);
         continue;

@@ -50,7 +50,7 @@ function changeLines(results: readonly Report[], isTrial: boolean): string[] {
 function drainedLines(results: readonly Report[]): string[] {
   const hosts = results.filter(({ needsAfter }) => needsAfter).map(({ host }) => host);
   if (hosts.length === 0) return [];
-  return [`  --before ran, and --after did not succeed: ${fold(hosts)} (${hosts.length})`];
+  return [`  --before ran, and no --after succeeded: ${fold(hosts)} (${hosts.length})`];
 }
 
 /** These hosts stand apart, since a second run on all that failed could run the command twice there. */

@@ -116,8 +116,17 @@ describe('after a run with every outcome', () => {
     expect((await runsIn(first.cwd, ...flags)).map(({ id }) => id)).toEqual(ids);
   });
 
+  test.each(['@run:2:skipped,@run:2', '@run:2,@run:2:skipped!other'])(
+    'in %s, an empty ending adds nothing',
+    async (targets) => {
+      const whole = await here(first.cwd, 'hosts', '@run:2');
+      expect(await here(first.cwd, 'hosts', targets)).toMatchObject({ code: 0, stdout: whole.stdout });
+    },
+  );
+
   test.each([
     ['hosts @run:2:skipped', 'has no host in run 2'],
+    ['hosts @run:2:skipped,@run:2:unknown', 'has no host in run 2'],
     ['run @web!@run:2:unknown true', 'has no host in run 2'],
     ['hosts @run:3', 'there is no run "3"'],
     ['hosts @run:../2', 'there is no run'],

@@ -37,7 +37,7 @@ test('a host that fails stays drained and keeps its place, while the other rack 
       '2 of 4 hosts succeeded',
       '  exit code 1: a (1)',
       '  not started: a host of rack r1 failed, and may be down: c (1)',
-      '  --before ran, and --after did not succeed: a (1)',
+      '  --before ran, and no --after succeeded: a (1)',
     ],
   ]);
   expect(logOf(result).filter((line) => line !== 'drain a')).toEqual([
@@ -183,7 +183,7 @@ describe.each([[''], ['--live']])('on a terminal, with %j', (view) => {
   test('the second aborts, and the host is named as drained', async () => {
     const { terminal } = await interrupted();
     await terminal.press('C-c');
-    expect(await terminal.shows('[exit')).toMatch(/--after did not succeed: a \(1\).*exit 130/s);
+    expect(await terminal.shows('[exit')).toMatch(/no --after succeeded: a \(1\).*exit 130/s);
   });
 });
 

@@ -69,7 +69,13 @@ export const LOGIN_OPTIONS = {
     help: 'take it from the first line of FILE',
     complete: 'file',
   },
-  parallel: { long: 'parallel', value: 'N', help: 'work on N hosts at once (default 32)' },
+  parallel: {
+    long: 'parallel',
+    value: 'N',
+    help: 'work on N hosts at once (default 32)',
+    detail:
+      'Without it, fansh also logs in to the next hosts while they wait for their turn. With it, at most N hosts are connected.',
+  },
   connectTimeout: {
     long: 'connect-timeout',
     value: 'TIME',

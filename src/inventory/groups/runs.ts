@@ -7,6 +7,8 @@ import type { GroupSource } from './group-source.js';
 
 const RUN_NAME = /^(?:last|run:(?<id>[^:]*))(?::(?<ending>.*))?$/s;
 
+export class NoHostInRun extends InputError {}
+
 /** `@last` and `@run:ID`, each with an optional ending such as `:failed`. */
 export const runGroups: GroupSource = {
   builtInNames: ['last', ...ENDINGS.map((ending) => `last:${ending}`)],
@@ -17,7 +19,7 @@ export const runGroups: GroupSource = {
     store.refuseForeign();
     const run = parts.id === undefined ? lastRun(store) : numberedRun(parts.id, store);
     const places = parts.ending === undefined ? [...run.hosts.keys()] : placesIn(run, parts.ending);
-    if (places.length === 0) throw new InputError(`@${name} has no host in run ${run.id}`);
+    if (places.length === 0) throw new NoHostInRun(`@${name} has no host in run ${run.id}`);
     return context.nodesOfRun(run, places);
   },
 };

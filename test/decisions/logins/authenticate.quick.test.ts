@@ -357,3 +357,13 @@ describe('a password', () => {
     );
   });
 });
+
+test.each([
+  ['an open key signs at once for OpenSSH', true, 'OpenSSH_9.2p1', 1],
+  ['a key that may ask a person does not', false, 'OpenSSH_9.2p1', 0],
+  ['nor does any key for another server', true, 'dropbear', 0],
+])('%s', async (_, isOpen, software, signatures) => {
+  const key = keyNamed('a', { isOpen });
+  const { sent } = await logIn('publickey', [refused('publickey')], { keys: [key], software });
+  expect([sent.length, key.sign.mock.calls.length]).toEqual([1, signatures]);
+});

@@ -244,3 +244,33 @@ test("a planner tells a login's keys, and closes its keyring", async () => {
     1,
   ]);
 });
+
+describe('a dry run', () => {
+  const KERBEROS = { gssapiauthentication: 'yes' };
+  const foresees = (changes, options) =>
+    newPlanner(options)
+      .foresee(hostWith(changes))
+      .then(
+        () => 'native',
+        ({ message }) => message,
+      );
+
+  test('foresees that a ticket leads to ssh, also at a jump host', async () => {
+    const said = [
+      await foresees(KERBEROS),
+      await foresees({ proxyjump: 'gate' }, { hosts: { gate: KERBEROS } }),
+    ];
+    expect(said).toEqual(
+      Array(2).fill('you have a Kerberos ticket; native if the server does not offer Kerberos'),
+    );
+  });
+
+  test('stays native with Kerberos off, with no ssh to go to, or with no ticket', async () => {
+    expect([await foresees({}), await foresees(KERBEROS, { canHandOver: false })]).toEqual([
+      'native',
+      'native',
+    ]);
+    vi.mocked(mayHaveTicket).mockResolvedValue(false);
+    expect(await foresees(KERBEROS)).toBe('native');
+  });
+});
