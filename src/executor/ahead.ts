@@ -5,89 +5,15 @@
  */
 import type { Target } from '../hosts/target.js';
 import { onAbort } from '../support/abort.js';
-import {
-  type ConnectAttempt,
-  type Connection,
-  type Connector,
-  Deferred,
-  discard,
-  type Output,
-  type Placed,
-  type Purpose,
-  Unreachable,
-} from '../transport/connection.js';
+import type { ConnectAttempt, Connection, Connector, Placed, Purpose } from '../transport/connection.js';
+import { EarlyLogin } from './early-login.js';
 import { Pacer } from './pacer.js';
 
 /** A login takes two to three times the round trips of a short command. This many keep the usual fan-out busy. */
 export const MOST_AHEAD = 128;
 
-/** One host's login, from before its turn until then. */
-class EarlyLogin implements Output {
-  readonly stop = new AbortController();
-  readonly #notices: string[] = [];
-  readonly #made: Promise<Connection>;
-  #hasEnded = false;
-
-  constructor(connect: (signal: AbortSignal, output: Output) => Promise<Connection>) {
-    this.#made = connect(this.stop.signal, this);
-    const noteEnd = (): void => {
-      this.#hasEnded = true;
-    };
-    this.#made.then(noteEnd, noteEnd);
-  }
-
-  /** Only a command or a proxy writes, and neither runs ahead. */
-  write(): undefined {}
-
-  notice(text: string): void {
-    this.#notices.push(text);
-  }
-
-  /** At the host's turn. Undefined if the host needs a new login. */
-  async take({ signal, output }: ConnectAttempt): Promise<Connection | undefined> {
-    const hasWaited = this.#hasEnded;
-    const release = onAbort(signal, () => this.stop.abort(signal.reason));
-    try {
-      const connection = await this.#made;
-      if (hasWaited && !(await isStillGood(connection, signal))) return undefined;
-      this.#replayNotices(output);
-      return connection;
-    } catch (error) {
-      if (isWorthAnotherTry(error, hasWaited)) return undefined;
-      this.#replayNotices(output);
-      throw error;
-    } finally {
-      release();
-    }
-  }
-
-  async abandon(): Promise<void> {
-    this.stop.abort();
-    const connection = await this.#made.catch(() => undefined);
-    await connection?.close();
-  }
-
-  #replayNotices(output: Output): void {
-    for (const text of this.#notices) output.notice(text);
-  }
-}
-
-async function isStillGood(connection: Connection, signal: AbortSignal): Promise<boolean> {
-  let isReady = false;
-  try {
-    isReady = (await connection.probe?.(signal)) === 'ready';
-  } finally {
-    if (!isReady) await discard(connection);
-  }
-  return isReady;
-}
-
-/** A host that was down may be up by its turn, and one that was busy may have been so with us. A refusal is final. */
-function isWorthAnotherTry(error: unknown, hasWaited: boolean): boolean {
-  if (error instanceof Deferred) return true;
-  if (!(error instanceof Unreachable) || error.options.denied) return false;
-  return hasWaited || error.options.busy !== undefined;
-}
+/** sshd blocks an address that leaves many logins unfinished, so those that are no longer wanted get this long to finish. */
+const GRACE_MS = 3000;
 
 export class LoginsAhead<T extends Target> implements Connector<T> {
   readonly #early = new Map<number, EarlyLogin>();
@@ -101,6 +27,8 @@ export class LoginsAhead<T extends Target> implements Connector<T> {
   constructor(
     private readonly inner: Connector<T>,
     private readonly most: number,
+    /** Once this is aborted, no login is left to finish. */
+    private readonly cancelled: AbortSignal | undefined,
   ) {}
 
   get descriptors(): number {
@@ -119,7 +47,7 @@ export class LoginsAhead<T extends Target> implements Connector<T> {
     const early = this.#early.get(host.index);
     this.#early.delete(host.index);
     this.#fill();
-    const connection = (await early?.take(attempt)) ?? (await this.inner.connect(host, attempt));
+    const connection = await (early ? early.take(attempt) : this.inner.connect(host, attempt));
     this.#fill();
     return connection;
   }
@@ -127,10 +55,21 @@ export class LoginsAhead<T extends Target> implements Connector<T> {
   /** Ends the logins whose hosts have not started. The inner connector stays open. */
   async close(): Promise<void> {
     this.expect([]);
-    const abandoned = [...this.#early.values()].map((login) => login.abandon());
+    const abandoned = this.#abandon([...this.#early.values()]);
     this.#early.clear();
-    this.#closing = Promise.all([this.#closing, ...abandoned]);
+    this.#closing = Promise.all([this.#closing, abandoned]);
     await this.#closing;
+  }
+
+  async #abandon(logins: readonly EarlyLogin[]): Promise<void> {
+    const stop = (): void => {
+      for (const login of logins) login.stop();
+    };
+    const timer = setTimeout(stop, GRACE_MS);
+    const release = onAbort(this.cancelled, stop);
+    await Promise.allSettled(logins.map((login) => login.abandon()));
+    clearTimeout(timer);
+    release();
   }
 
   #fill(): void {
@@ -143,10 +82,6 @@ export class LoginsAhead<T extends Target> implements Connector<T> {
   }
 
   #logIn(host: Placed<T>): EarlyLogin {
-    return new EarlyLogin(async (signal, output) => {
-      await this.#pacer.turn();
-      signal.throwIfAborted();
-      return this.inner.connect(host, { signal, output, purpose: this.#purpose, isAhead: true });
-    });
+    return new EarlyLogin((attempt) => this.inner.connect(host, attempt), this.#pacer.turn(), this.#purpose);
   }
 }

@@ -284,5 +284,5 @@ function loginsAhead<T extends Target>(plan: Plan<T>, places: number): LoginsAhe
   if (!logsInAhead || parallel !== undefined || !connector || targets.length <= places) return undefined;
   // An early login holds one socket. Half of what the window leaves stays free, for kept connections and agents.
   const spare = affordableHosts(1) - places * descriptorsPerHost(plan);
-  return new LoginsAhead(connector, Math.min(MOST_AHEAD, Math.floor(spare / 2)));
+  return new LoginsAhead(connector, Math.min(MOST_AHEAD, Math.floor(spare / 2)), plan.signal);
 }

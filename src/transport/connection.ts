@@ -35,6 +35,8 @@ export interface ConnectAttempt extends Attempt {
   readonly isFresh?: boolean | undefined;
   /** The host's turn has not come. A login that could ask a person, or burden a jump host, throws Deferred. */
   readonly isAhead?: boolean | undefined;
+  /** For a login ahead: a password is about to be sent. */
+  readonly onPassword?: (() => void) | undefined;
   /** For a connector that launches batches: the command has begun on this host. */
   readonly onStart?: (() => void) | undefined;
   /** How long the command may take from then on. */

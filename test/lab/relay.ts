@@ -46,7 +46,6 @@ export async function startRelay(port) {
       }
     },
     hasStruck: () => links.some(({ fault, hasStruck }) => fault && hasStruck),
-    strikes: () => links.filter(({ hasStruck }) => hasStruck).length,
     revive() {
       for (const link of links) {
         link.fault = undefined;

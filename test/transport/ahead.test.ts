@@ -105,14 +105,21 @@ test('a host that was logged in to and never started is skipped', async () => {
 test('a login that has died while it waited is made again', async () => {
   const { server, key } = await startLab({ sshd: SSHD });
   const relay = await startRelay(server.port);
-  const late = Array.from({ length: ALL - WINDOW }, (_, at) => `127.0.41.${WINDOW + 1 + at}`);
   const lab = client(server, {
     key,
-    config: `Host ${late.join(' ')}\nHostName 127.0.0.1\nPort ${relay.port}\nServerAliveInterval 1`,
+    config: `Host 127.0.41.${ALL}\nHostName 127.0.0.1\nPort ${relay.port}\nServerAliveInterval 1`,
   });
   const run = await startAtGate(lab, fansh());
   await waitFor(() => logins(lab) === ALL);
   relay.kill('reset');
-  await waitFor(() => relay.strikes() === late.length);
-  expect([await run.finish(), relay.connections()]).toEqual([[0, ALL, WINDOW + 1], 2 * late.length]);
+  await waitFor(relay.hasStruck);
+  expect([await run.finish(), relay.connections()]).toEqual([[0, ALL, ALL], 2]);
+});
+
+test('a run that stops early leaves no login unfinished, which sshd would hold against us', async () => {
+  const lab = await startLab({ sshd: SSHD });
+  const { code, stderr } = await lab.run(['fansh', 'run', '--max-failures', '0', '127.0.41.[1-60]', 'false']);
+  expect([code, stderr]).toEqual([1, '']);
+  await waitFor(() => countOf(/Accepted \S+ for|\[preauth\]|kex_exchange/g, lab) >= connections(lab));
+  expect(logins(lab)).toBe(connections(lab));
 });

@@ -17,6 +17,8 @@ export interface Credentials {
   readonly keys: readonly Identity[];
   readonly prompter: Prompter | undefined;
   mayHaveTicket(): Promise<boolean>;
+  /** May throw, before keyboard-interactive begins. That method can reach a person with no prompt, by their phone. */
+  beforeConversation?(): Promise<void>;
 }
 
 export interface Server {
@@ -57,6 +59,8 @@ export const enabledMethods: (settings: SshSettings) => readonly string[] = perC
  */
 export class Authentication {
   secret: SecretState = 'unsent';
+  /** The methods that the server has accepted, in whole or in part. */
+  readonly factors: string[] = [];
   #methods: readonly string[];
   #keysLeft: Identity[];
   #keysRefused: Identity[] = [];
@@ -100,6 +104,7 @@ export class Authentication {
     for (const method of this.#methods.filter((name) => offered.includes(name))) {
       if (method !== KERBEROS && method !== 'hostbased') committed();
       const reply = await this.#try(method);
+      if (reply?.kind === 'accepted' || reply?.kind === 'partial') this.factors.push(method);
       if (reply) return reply;
       this.#methods = this.#methods.filter((name) => name !== method);
     }
@@ -177,6 +182,7 @@ export class Authentication {
 
   /** Keyboard-interactive is worth a try even with no password, since a second factor may ask nothing. */
   async #converse(): Promise<Reply | undefined> {
+    await this.credentials.beforeConversation?.();
     let hasAnswered = false;
     let reply = await this.dialogue.exchange(this.dialogue.request('keyboard-interactive', '', ''));
     for (let round = 0; reply.kind === 'more' && round < MOST_PROMPT_ROUNDS; round++) {

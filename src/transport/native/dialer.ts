@@ -86,7 +86,8 @@ export class NativeDialer {
     const connect = (scout: Scout): Promise<Link> => {
       const logIn = (own: NativeRoute): Promise<Link> =>
         retryWhileBusy(() => this.#logIn(own, destination.env, attempt, scout), signal);
-      return attempt.isAhead ? this.precedents.ahead(route, logIn) : this.precedents.atTurn(route, logIn);
+      if (attempt.isAhead) return this.precedents.ahead(route, logIn, attempt.onPassword);
+      return this.precedents.atTurn(route, logIn);
     };
     return this.options.canHandOver
       ? this.#memory.attempt(route.settings, route.hostKey.onRecord, signal, connect)

@@ -36,6 +36,8 @@ export class Link {
   onLoginMessage: ((payload: Buffer) => void) | undefined;
   /** Told of any data, since bulk output delays the replies to keepalives. */
   onHeard: (() => void) | undefined;
+  /** The login methods that the server accepted. */
+  factors: readonly string[] = [];
   /** Set by the login, if the host may use an agent. */
   agentForwarder: ChannelListener | undefined;
   /** Why the link is gone, once it is. */

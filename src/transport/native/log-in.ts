@@ -67,6 +67,7 @@ export async function logIn(
       );
       const firstReply = await link.during(first);
       await link.during(authentication.run(firstReply, scout.served));
+      link.factors = authentication.factors;
     } finally {
       done();
     }

@@ -2,7 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { MOST_AHEAD } from '../../../src/executor/ahead.js';
 import { execute } from '../../../src/executor/execute.js';
 import { affordableHosts } from '../../../src/support/descriptors.js';
-import { Deferred, SUCCESS, Unreachable } from '../../../src/transport/connection.js';
+import { connectTimedOut, Deferred, SUCCESS, Unreachable } from '../../../src/transport/connection.js';
 
 vi.mock('../../../src/support/descriptors.js', () => ({ affordableHosts: vi.fn(() => 10_000) }));
 
@@ -40,7 +40,7 @@ async function startRun({
     },
   };
   const job = async (task) => {
-    const { index, isAhead } = await task.connect();
+    const { index, isAhead } = await task.connect(plan.purpose);
     ran.push(`${task.index} by ${index}${isAhead ? ', ahead' : ''}`);
     await Promise.race([released, untilAbort(task.signal)]);
     return SUCCESS;
@@ -69,9 +69,12 @@ test('hosts are logged in to while they wait, once each, and run their own comma
   expect(await run.finish()).toEqual(Array(WINDOW + 2).fill('succeeded'));
   expect([run.logins.length, run.open.size]).toEqual([WINDOW + 2, 0]);
   expect(run.ran.slice(WINDOW)).toEqual(['32 by 32, ahead', '33 by 33, ahead']);
-  expect(new Set(run.logins.slice(1).map(({ purpose }) => purpose ?? 'commands'))).toEqual(
-    new Set(['commands']),
-  );
+});
+
+test('the logins for a copy are made for a copy, and so forward no agent', async () => {
+  const run = await startRun({ purpose: 'copies' });
+  await run.finish();
+  expect(new Set(run.logins.map(({ purpose }) => purpose))).toEqual(new Set(['copies']));
 });
 
 test('so many wait at most, and fewer where descriptors are short', async () => {
@@ -110,17 +113,72 @@ test('a word that is no host is not logged in to', async () => {
   await run.finish();
 });
 
-test('hosts that never start are skipped, and their logins end at once', async () => {
-  const halt = new AbortController();
-  const stopped = [];
-  const logIn = (index, { signal }) =>
-    index === LATE + 1 ? untilAbort(signal).finally(() => stopped.push(index)) : undefined;
-  const run = await startRun({ windDown: halt.signal, logIn });
-  halt.abort();
-  await turns();
-  expect([run.open.size, stopped]).toEqual([WINDOW, [LATE + 1]]);
-  expect((await run.finish()).slice(WINDOW - 1)).toEqual(['succeeded', 'skipped', 'skipped']);
-  expect([run.ran.length, run.open.size]).toEqual([WINDOW, 0]);
+const withFakeClock = (body) => async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+  try {
+    await body();
+  } finally {
+    vi.useRealTimers();
+  }
+};
+
+test(
+  'hosts that never start are skipped, and a login under way has three seconds to finish',
+  withFakeClock(async () => {
+    const halt = new AbortController();
+    const stopped = [];
+    const logIn = (index, { signal }) =>
+      index === LATE + 1 ? untilAbort(signal).finally(() => stopped.push(index)) : undefined;
+    const run = await startRun({ windDown: halt.signal, logIn });
+    halt.abort();
+    await vi.advanceTimersByTimeAsync(2999);
+    expect([run.open.size, stopped]).toEqual([WINDOW, []]);
+    await vi.advanceTimersByTimeAsync(1);
+    expect((await run.finish()).slice(WINDOW - 1)).toEqual(['succeeded', 'skipped', 'skipped']);
+    expect([run.ran.length, run.open.size, stopped]).toEqual([WINDOW, 0, [LATE + 1]]);
+  }),
+);
+
+test(
+  'a run that is cancelled waits for no login',
+  withFakeClock(async () => {
+    const cancel = new AbortController();
+    const logIn = (index, { signal }) => (index === LATE ? untilAbort(signal) : undefined);
+    const run = await startRun({ signal: cancel.signal, logIn });
+    cancel.abort();
+    expect((await run.done).at(LATE).outcome).toBe('skipped');
+  }),
+);
+
+test.each([
+  [3999, null],
+  [4001, 'Connection timed out after 5 s'],
+])('a login that times out 1 s into its turn has the other 4 s again: %d ms', (needs, error) =>
+  withFakeClock(async () => {
+    const logIn = async (index, { isAhead, signal }) => {
+      if (index !== LATE) return;
+      await Promise.race([
+        new Promise((resolve) => setTimeout(resolve, isAhead ? 5000 : needs)),
+        untilAbort(signal),
+      ]);
+      if (isAhead) throw connectTimedOut(5000);
+    };
+    const run = await startRun({ logIn });
+    await vi.advanceTimersByTimeAsync(4000);
+    void run.finish();
+    await turns();
+    await vi.advanceTimersByTimeAsync(6000);
+    expect((await run.done).at(LATE).error).toBe(error);
+  })(),
+);
+
+test('a login that has sent a password is not repeated, whatever ended it', async () => {
+  const logIn = (index, { onPassword }) => {
+    if (index !== LATE) return;
+    onPassword();
+    throw connectTimedOut(5000);
+  };
+  expect(await lateOf(await startRun({ logIn }))).toEqual(['unreachable', 1]);
 });
 
 test.each([

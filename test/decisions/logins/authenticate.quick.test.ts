@@ -86,6 +86,7 @@ async function logIn(
     error,
     end: error?.message ?? 'accepted',
     secret: authentication.secret,
+    factors: authentication.factors,
     isCommitted,
     banner: dialogue.banner,
   };
@@ -366,4 +367,15 @@ test.each([
   const key = keyNamed('a', { isOpen });
   const { sent } = await logIn('publickey', [refused('publickey')], { keys: [key], software });
   expect([sent.length, key.sign.mock.calls.length]).toEqual([1, signatures]);
+});
+
+test('only what the server accepted, in whole or in part, is a factor', async () => {
+  const replies = [refused('password'), partly(KBD), ACCEPTED];
+  const options = { keys: [keyNamed('a')], prompter: ONE_PASSWORD };
+  expect((await logIn('publickey,password', replies, options)).factors).toEqual(['password', KBD]);
+});
+
+test('keyboard-interactive can be stopped before the server hears of it', async () => {
+  const beforeConversation = () => Promise.reject(new Error('not yet'));
+  expect(await logIn(KBD, [ACCEPTED], { beforeConversation })).toMatchObject({ sent: [], end: 'not yet' });
 });

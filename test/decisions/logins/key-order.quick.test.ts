@@ -167,3 +167,8 @@ describe('a key that is offered', () => {
     expect(await key.sign(data, 'ssh-ed25519')).toBeUndefined();
   });
 });
+
+test('only a key file with no passphrase is open', () => {
+  const { keys } = arrange({ files: [file('a'), file('b', 'locked')], held: ['c'], prompter: PASSWORD });
+  expect(keys.map(({ isOpen }) => isOpen)).toEqual([false, true, false]);
+});

@@ -13,12 +13,23 @@ const key = (name, { ms = 0, isOpen = false, signature = 'signed' } = {}) => ({
     return signature ?? undefined;
   }),
 });
-const withKey = (identity, more) => ({ keys: async () => ({ keys: [identity] }), ...more });
-const withPassword = (password) => ({ password, prompter: { ask: async () => password } });
-const person = () => ({ prompter: { ask: vi.fn(async () => 'typed') } });
+const at = (user = 'me', onRecord = 'one key', port = '22') => ({
+  hostKey: { onRecord },
+  settings: new Map(Object.entries({ user, port })),
+});
+const withKey = (identity, more) => ({ ...at(), keys: async () => ({ keys: [identity] }), ...more });
+const withPassword = (password) => ({ ...at(), password, prompter: { ask: async () => password } });
+const person = () => ({ ...at(), prompter: { ask: vi.fn(async () => 'typed') } });
 
-const byKey = async ({ keys }) => (await keys()).keys[0].sign();
-const byPrompt = ({ prompter }) => prompter.ask('Password:');
+const byKey = async ({ keys }) => ({ proof: await (await keys()).keys[0].sign(), factors: ['publickey'] });
+const prompted =
+  (...factors) =>
+  async ({ prompter }) => ({ proof: await prompter.ask('Password:'), factors });
+const byPrompt = prompted('password');
+const byPush = async (route) => {
+  await route.beforeConversation?.();
+  return { factors: ['publickey', 'keyboard-interactive'] };
+};
 
 async function after(route, logIn) {
   const precedents = new Precedents();
@@ -45,14 +56,27 @@ test.each([
     false,
   ],
   ['a password that no host has asked for', withKey(key('a'), withPassword('untried')), byKey, false],
-  ['a prompt that was not answered', { password: 'x', prompter: { ask: async () => {} } }, byPrompt, false],
+  [
+    'a prompt that was not answered',
+    { ...at(), password: 'x', prompter: { ask: async () => {} } },
+    byPrompt,
+    false,
+  ],
+  ['a refused password, and then a key', withPassword('wrong'), prompted('publickey'), false],
+  ['a second factor that asked nothing here', withKey(key('a')), byPush, false],
+  [
+    'a password and such a factor',
+    withPassword('right'),
+    prompted('password', 'keyboard-interactive'),
+    false,
+  ],
   ['an answer that a person typed', person(), byPrompt, false],
   ['a login through a jump host', withKey(key('a'), { jump: {} }), byKey, false],
   ['a login through a proxy', withKey(key('a'), { proxyCommand: 'nc' }), byKey, false],
 ])('after %s', async (_, route, logIn, mayRunAhead) => {
   const precedents = await after(route, logIn);
   expect(precedents.mayRunAhead).toBe(mayRunAhead);
-  if (mayRunAhead) expect(await precedents.ahead(route, logIn)).toBe(route.password ?? 'signed');
+  if (mayRunAhead) expect((await precedents.ahead(route, logIn)).proof).toBe(route.password ?? 'signed');
 });
 
 test('another password waits for its turn, and no connection is made for it', async () => {
@@ -74,4 +98,33 @@ test('no person is asked ahead of a turn', async () => {
   const route = person();
   await expect(precedents.ahead(route, byPrompt)).rejects.toThrow(Deferred);
   expect(route.prompter.ask).not.toHaveBeenCalled();
+});
+
+test('no second factor is begun ahead of a turn', async () => {
+  const precedents = await after(withKey(key('a')), byKey);
+  await expect(precedents.ahead(withKey(key('a')), byPush)).rejects.toThrow(Deferred);
+});
+
+test('the caller hears of a password that goes ahead', async () => {
+  const [precedents, onPassword] = [await after(withPassword('right'), byPrompt), vi.fn()];
+  await precedents.ahead(withPassword('right'), byPrompt, onPassword);
+  expect(onPassword).toHaveBeenCalledOnce();
+});
+
+test('at one server, one new account at a time is tried', async () => {
+  const precedents = await after(withKey(key('a')), byKey);
+  const together = async (...places) => {
+    const logins = places.map((place) => precedents.ahead(withKey(key('a'), place), byKey));
+    return (await Promise.allSettled(logins)).map(({ status }) => status === 'fulfilled');
+  };
+  const [ann, bob] = [at('ann'), at('bob')];
+  expect(await together(ann, ann, bob, at(), at('ann', 'other key'), at('ann', 'one key', '2222'))).toEqual([
+    true,
+    false,
+    false,
+    true,
+    true,
+    true,
+  ]);
+  expect(await together(ann, ann, bob, bob)).toEqual([true, true, true, false]);
 });
