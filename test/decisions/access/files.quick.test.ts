@@ -690,3 +690,47 @@ describe('open files', () => {
     expect(readFiles(root)).toEqual({ f: text });
   });
 });
+
+describe('a stat', () => {
+  const NO_FILTER = { filter: { enabled: false, default_action: 'allow', rules: [] } };
+  const unconfined = (assignment) => {
+    const store = new Store(
+      { user: 'ann', root: '/', home: '/', ...NO_FILTER, ...assignment },
+      () => {},
+      () => [],
+    );
+    stores.push(store);
+    return store;
+  };
+
+  test('with no filter stays inside the root', () => {
+    const { store, outside } = drop({ out: '-> OUTSIDE/secret' }, [], NO_FILTER);
+    expect([`${outside}/secret`, 'out'].map((path) => outcome(() => store.stat(path, 'followed')))).toEqual([
+      'ENOENT',
+      'ENOENT',
+    ]);
+  });
+
+  test('with no root follows a link only if asked, and obeys a filter', () => {
+    const { root } = drop({ f: 'text', link: '-> f' });
+    const kinds = ['followed', 'unfollowed'].map((how) => unconfined().stat(`${root}/link`, how).isFile());
+    const filter = { enabled: true, default_action: 'deny', rules: [] };
+    expect([...kinds, outcome(() => unconfined({ filter }).stat(`${root}/f`, 'followed'))]).toEqual([
+      true,
+      false,
+      'denied',
+    ]);
+  });
+
+  test('with no root shows nothing of /proc that a slow one would not', () => {
+    const store = unconfined();
+    expect([
+      store.tree.quickStat('/proc/self/status', 'followed'),
+      store.tree.quickStat('/', 'followed')?.isDirectory(),
+    ]).toEqual([undefined, true]);
+  });
+
+  test('is never quick where uploads have hidden names', () => {
+    expect(unconfined(ATOMIC).tree.quickStat('/', 'followed')).toBe(undefined);
+  });
+});

@@ -259,3 +259,35 @@ describe('links at the destination', () => {
     for (const lstat of ['other', LOST]) await expect(follow({ lstat })).rejects.toThrow();
   });
 });
+
+describe('with safeguards', () => {
+  const OLD = { 'd/f': 'the old' };
+  const guarded = (safeguards, more) => ({ content: { safeguards, ...more } });
+
+  test('a file that would have to be written in place is refused', async () => {
+    const error = expect.objectContaining({
+      message: expect.stringContaining('would have to be written in place'),
+    });
+    await expectWrite({ links: 2 }, guarded({}), { error, texts: OLD });
+    await expectWrite({ mode: 0o100660 }, { ...guarded({}), hasAcl: true }, { error, texts: OLD });
+  });
+
+  test('a file that is not approved leaves the old one, and nothing else', async () => {
+    const error = new Problem('d/f', 'it is broken');
+    await expectWrite({}, guarded({ approve: () => Promise.reject(error) }), { error, texts: OLD });
+  });
+
+  test('a stated mode replaces an ACL, and the file is private until it has that mode', async () => {
+    const options = { ...guarded({}, { preserved: { mode: 0o644 } }), hasAcl: true };
+    for (const old of [{ mode: 0o100660 }, undefined])
+      await expectWrite(old, options, written({ mode: '644', modesWhileWritten: ['600'] }));
+  });
+
+  test.each([
+    [{ uid: 7 }, OWNER, '6755'],
+    [{ uid: 9 }, { uid: 9, gid: 8 }, '755'],
+    [{ uid: 7, gid: 9 }, { uid: 7, gid: 9 }, '755'],
+  ])('the owner %j keeps the set-ID bits only if nothing changes', async (stated, owner, mode) => {
+    await expectWrite({ mode: 0o106755 }, guarded({ owner: stated }), written({ mode, node: { owner } }));
+  });
+});
