@@ -223,7 +223,7 @@ describe.runIf(has('sandbox', 'sudo'))('as root', () => {
     const [a, b] = [await startHost('a', good), await startHost('b', 'ClientAliveInterval 9\n')];
     const knownHosts = textSoFar(a.knownHostsFile) + textSoFar(b.knownHostsFile);
     const cwd = scratch({
-      '.config/fansh/config.yaml': `clusters: { all: { user: labnopasswd, nodes: ["a:${a.server.port}", "b:${b.server.port}"] } }`,
+      '.config/fansh/config.yaml': `clusters: { web: { user: labnopasswd, nodes: ["a:${a.server.port}", "b:${b.server.port}"] } }`,
     });
     writeFiles('/', { [a.knownHostsFile]: knownHosts });
     const copy = (text) => {

@@ -29,7 +29,9 @@ describe('with the latest OpenSSH', () => {
   const release = RELEASES.at(-1);
   let server;
   beforeAll(async () => {
-    server = await startSshd({ release, keys: [key], config: `TrustedUserCAKeys ${authority.path}.pub` });
+    // Several tests are refused on purpose, and together they would get our address blocked.
+    const config = `TrustedUserCAKeys ${authority.path}.pub\nPerSourcePenalties no`;
+    server = await startSshd({ release, keys: [key], config });
   });
 
   test.each(['ssh-add -q KEY', 'cp KEY NEW'])('a ProxyCommand that runs %s is in time', async (making) => {
