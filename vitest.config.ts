@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 import { LongFirst } from './test/lab/long-first.js';
@@ -10,6 +11,15 @@ const RELEASE_TESTS = 'test/**/*.release.test.ts';
 const runsRelease = Boolean(process.env.FANSH_RELEASE_TESTS);
 const runsLab = !process.env.FANSH_QUICK_TESTS;
 const everyday = runsLab && has('sshd') ? 'test/**/*.test.ts' : 'test/**/*.quick.test.ts';
+// A mock stays with its process. The other files share their workers, since starting one costs more than most files do.
+const withMocks = readdirSync('test', { recursive: true, encoding: 'utf8' })
+  .map((path) => `test/${path}`)
+  .filter((path) => path.endsWith('.quick.test.ts') && readFileSync(path, 'utf8').includes('vi.mock('));
+const everydayProjects = [
+  { name: 'shared', include: [everyday], exclude: [RELEASE_TESTS, ...withMocks], isolate: false },
+  { name: 'mocked', include: withMocks },
+];
+const projects = runsRelease ? [{ name: 'release', include: [RELEASE_TESTS] }] : everydayProjects;
 const hitsFile = process.env.FANSH_COVERAGE;
 const coverage = hitsFile && (await import('./scripts/coverage/instrument.js'));
 
@@ -24,8 +34,7 @@ export default defineConfig({
     },
   ],
   test: {
-    include: [runsRelease ? RELEASE_TESTS : everyday],
-    exclude: runsRelease ? [] : [RELEASE_TESTS],
+    projects: projects.map((test) => ({ extends: true, test })),
     setupFiles: ['test/lab/setup.ts'],
     reporters: ['default', new SkipReporter(runsLab)],
     sequence: { sequencer: LongFirst },

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import fc from 'fast-check';
-import { afterAll, aroundEach } from 'vitest';
+import { afterAll, aroundEach, vi } from 'vitest';
 import { onSkip } from './needs.js';
 import { cleanUp } from './scratch.js';
 
@@ -12,6 +12,8 @@ onSkip((why) => {
 });
 
 fc.configureGlobal({ seed: 20261220 });
+// A worker runs several files, and each gets the lab and the source afresh.
+afterAll(() => void vi.resetModules());
 afterAll(cleanUp);
 // Under `make coverage`. A worker is ended without an exit event.
 afterAll(() => globalThis.recordHits?.());

@@ -196,12 +196,11 @@ test.each([
   expect([screen.includes(ending), screen.includes('secret')]).toEqual([true, false]);
 });
 
-test('a timeout ends a local command that ignores SIGTERM, and its children', async () => {
+test('a timeout does not wait for a local command that ignores SIGTERM, and leaves it as pdsh does', async () => {
   const leftovers = watchLeftovers();
   const { code } = await run(
-    ['pdsh', '-S', '-u', '1', '-R', 'exec', '-w', 'a', 'sh', '-c', 'trap "" TERM; sleep 100 & wait'],
+    ['pdsh', '-S', '-u', '1', '-R', 'exec', '-w', 'a', 'sh', '-c', 'trap "" TERM; exec sleep 1000'],
     { env: leftovers.env },
   );
-  expect(code).toBe(254);
-  await leftovers.expectNone();
+  expect([code, leftovers.processes().length]).toEqual([254, 1]);
 });
