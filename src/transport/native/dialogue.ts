@@ -22,11 +22,9 @@ export class Dialogue {
     private readonly user: string,
   ) {}
 
-  /** Resolves to the reply to the method `none`. `isEager` sends that before the service is granted, to save a round trip. */
-  begin(isEager: boolean): Promise<Reply> {
-    const reply = this.exchange(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
-    if (isEager) this.#tryNone();
-    return reply;
+  /** Resolves to the reply to the method `none`. */
+  begin(): Promise<Reply> {
+    return this.exchange(message(MESSAGE.SERVICE_REQUEST, 'ssh-userauth'));
   }
 
   request(method: string, ...fields: WireValue[]): Buffer {

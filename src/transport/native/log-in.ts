@@ -3,7 +3,6 @@ import { onAbort, startTimer } from '../../support/abort.js';
 import type { Failure } from '../cause.js';
 import { type Attempt, Unreachable } from '../connection.js';
 import { Handover } from '../handover.js';
-import { isOpenssh } from '../openssh/release.js';
 import { showsInfo } from '../session-settings.js';
 import { agentForwarder } from './agent-forwarding.js';
 import { Authentication, type Credentials } from './authenticate.js';
@@ -55,8 +54,7 @@ export async function logIn(
   const authenticate = async (): Promise<void> => {
     const session = await secured;
     clearTimeout(handshakeTimer);
-    // sshd takes its messages one by one, whenever they come. Other servers may not.
-    const first = dialogue.begin(isOpenssh(software()));
+    const first = dialogue.begin();
     const { keys, forwardedAgent, done } = await plan.keys(session);
     try {
       authentication = new Authentication(
