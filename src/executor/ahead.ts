@@ -9,8 +9,8 @@ import type { ConnectAttempt, Connection, Connector, Placed, Purpose } from '../
 import { EarlyLogin } from './early-login.js';
 import { Pacer } from './pacer.js';
 
-/** A login takes two to three times the round trips of a short command. This many keep the usual fan-out busy. */
-export const MOST_AHEAD = 128;
+/** A login takes three times the round trips of a short command, so this many keep the usual fan-out busy. */
+export const MOST_AHEAD = 96;
 
 /** sshd blocks an address that leaves many logins unfinished, so those that are no longer wanted get this long to finish. */
 const GRACE_MS = 3000;
