@@ -1,9 +1,8 @@
-import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { MIGRATIONS, openStore } from '../../src/inventory/saved/schema.js';
-import { installedCopy, lines, must, ROOT, run, start } from '../lab/run.js';
+import { installedCopy, lines, must, ROOT, run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { bookUser } from './helpers.js';
 
@@ -127,15 +126,15 @@ test('eight writers at once, some killed, lose nothing that was acknowledged, an
   const writer = async (number) => {
     for (let round = 0; round < 3; round++) {
       const name = `host-${number}-${round}`;
-      const session = start(['bayesian-ssh', 'add', name, 'a'], { env: user.env });
-      let isOver = false;
-      void session.done.then(() => {
-        isOver = true;
-      });
-      // The journal is there only in mid-write.
-      while (number % 2 && !isOver && !existsSync(`${user.store}-journal`)) await sleep(1);
-      if (number % 2) session.child.kill('SIGKILL');
-      const { code, signal, stderr } = await session.done;
+      // SQLite syncs its journal, the directory and then the store, so each round dies at another step of a write.
+      const dying = [
+        'strace',
+        '-o/dev/null',
+        '-etrace=fsync',
+        `-einject=fsync:signal=KILL:when=${round + 1}`,
+      ];
+      const argv = [...(number % 2 ? dying : []), 'bayesian-ssh', 'add', name, 'a'];
+      const { code, signal, stderr } = await run(argv, { env: user.env });
       expect(stderr).toBe('');
       if (code === 0) acknowledged.push(name);
       if (signal) kills++;
@@ -153,9 +152,9 @@ test('eight writers at once, some killed, lose nothing that was acknowledged, an
   };
   await Promise.all([backUp(), ...Array.from({ length: 8 }, (_, number) => writer(number))]);
   expect(await user.names()).toEqual(expect.arrayContaining(acknowledged));
-  expect([acknowledged.length >= 12, kills > 0, await sql(user.store, 'PRAGMA integrity_check')]).toEqual([
-    true,
-    true,
+  expect([acknowledged.length, kills, await sql(user.store, 'PRAGMA integrity_check')]).toEqual([
+    12,
+    12,
     'ok\n',
   ]);
 });

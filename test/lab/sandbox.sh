@@ -1,6 +1,6 @@
 #!/bin/bash
 # Runs a command in namespaces of its own: a network with only loopback, a process table that ends with it,
-# and a copy of /etc with throwaway accounts and homes. The machine is left as it was.
+# a copy of /etc with throwaway accounts and homes, and a TMPDIR in memory. The machine is left as it was.
 # It takes root. Without that the command runs as it is, and the tests that need the sandbox say so.
 set -eu
 
@@ -23,6 +23,11 @@ cp -a /etc "$scratch/etc"
 mount --no-mtab --move "$scratch" /run
 rmdir "$scratch"
 mount --no-mtab --bind /run/etc /etc
+# The release tests make disk images and packages, which may not fit in memory.
+if [ -z "${TMPDIR:-}${FANSH_RELEASE_TESTS:-}" ]; then
+  mkdir -m 1777 /run/tmp
+  export TMPDIR=/run/tmp
+fi
 
 rm -rf /etc/{resolv.conf,hosts,genders,machines,netgroup,dsh,motd} /etc/ssh/ssh_known_hosts*
 echo 'nameserver 127.0.0.1' >/etc/resolv.conf

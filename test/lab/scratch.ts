@@ -81,12 +81,14 @@ export function readFiles(directory, encoding = 'utf8') {
   return Object.fromEntries(paths.map((path) => [relative(directory, path), readFileSync(path, encoding)]));
 }
 
-/** The deadline only ends a hang, a little before the test's own. */
+/** The deadline only ends a hang, a little before the test's own. A long wait looks less often, since a look may start a program. */
 export async function waitFor(condition, what = String(condition), everyMs = 20) {
-  for (const deadline = Date.now() + 100_000; Date.now() < deadline; ) {
+  const started = Date.now();
+  while (Date.now() - started < 100_000) {
     const value = await condition();
     if (value) return value;
-    await new Promise((resolve) => setTimeout(resolve, everyMs));
+    const pauseMs = Math.max(everyMs, (Date.now() - started) / 10);
+    await new Promise((resolve) => setTimeout(resolve, pauseMs));
   }
   throw new Error(`gave up waiting for ${what}`);
 }

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, lines, run, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
-import { capped, refusal, tooManyHostsSuite } from './limits.js';
+import { capped, refusal } from './limits.js';
 
 test('a million hosts are taken, and one more is refused with the count', async () => {
   expect(lines((await capped(['pdsh', '-q', '-w', 'n[1-1000000]'])).stdout).at(-1)).toBe('n[1-1000000]');
@@ -24,9 +24,6 @@ test('a host file of 64 MiB is read, and a larger or endless one is refused', as
   for (const file of ['hosts', '/dev/zero'])
     expect(await capped(['pdsh', '-q', '-w', `^${file}`], { cwd })).toMatchObject(refusal('limit of 64 MiB'));
 });
-
-// limits.release.test.ts has the same shapes at the full size of a file.
-tooManyHostsSuite(() => 1_000_001);
 
 test('an engine keeps 30,000 hosts under way in a heap of 96 MB', async () => {
   // It stands for clush, and lets no host end before all have printed.

@@ -1,6 +1,6 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { fansh, N } from '../fansh/helpers.js';
 import { watchLeftovers } from '../lab/faults.js';
 import { runHere } from '../lab/in-process.js';
@@ -33,11 +33,9 @@ for step in 1 2 3 4; do echo "Unpacking $step/4"; until test $N$step != 92 -o -e
 echo Done
 `,
   });
-  return {
-    cwd,
-    command: "fansh run --live 'web[01-20]' --script upgrade",
-    go: () => writeFiles(cwd, { go: '' }),
-  };
+  const go = () => writeFiles(cwd, { go: '' });
+  onTestFinished(go);
+  return { cwd, command: "fansh run --live 'web[01-20]' --script upgrade", go };
 }
 const altScreen = async (terminal) =>
   (await terminal.tmux('display', '-p', '#{alternate_on} #{cursor_flag} #{wrap_flag}')).trim();
