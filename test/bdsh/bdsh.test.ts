@@ -1,9 +1,12 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startNamedHosts } from '../lab/named-hosts.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
+
+runOursHere();
 
 const FILES = {
   'hosts.txt': '# the fleet\nweb1 :web :prod\nweb2 :web :prod\ndb1 :db :prod\ndev1 :web :dev\n',

@@ -7,11 +7,13 @@ import { readImport } from '../../src/inventory/saved/import.js';
 import { mergeInto } from '../../src/inventory/saved/merge.js';
 import { excerptsOf } from '../../src/inventory/saved/ssh-excerpts.js';
 import { widthOf } from '../../src/views/table.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { lines, run } from '../lab/run.js';
 import { scratch, writeFiles } from '../lab/scratch.js';
 import { bookUser, WHERE } from './helpers.js';
+
+runOursHere();
 
 const withConfig = (config, files) =>
   bookUser(undefined, { files: { config, ...files }, env: { FANSH_SSH_CONFIG: 'config' } });

@@ -1,12 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { bookUser, WHERE } from './helpers.js';
+
+runOursHere();
 
 const HOSTS = [
   { name: 'db-main', host: 'c', tags: ['db', 'prod'] },

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { field, INVENTORY } from '../fansh/helpers.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
@@ -10,6 +11,8 @@ import { PASSWORD, readFiles, scratch, waitFor, writeFiles } from '../lab/scratc
 import { freePort, startSshd } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { bookUser, WHERE } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -4,9 +4,12 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { TOOLS } from '../../compat/commands.js';
 import { generatedFiles } from '../../scripts/generated-files.js';
+import { runOursHere } from '../lab/in-process.js';
 import { bin, lines, ROOT, run } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
+
+runOursHere();
 
 test('launchers, man pages and completions are current (`make generate` renews them)', async () => {
   const checkedIn = ['bin', 'man', 'completions'].flatMap((directory) =>

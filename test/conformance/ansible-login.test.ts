@@ -3,9 +3,12 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { byHost } from '../fansh/helpers.js';
+import { runOursHere } from '../lab/in-process.js';
 import { need } from '../lab/needs.js';
 import { bin, lines, must, run, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 const TELLING_SSH = `#!/bin/sh
 /usr/bin/ssh -G -F /dev/null "$@" 2>/dev/null |

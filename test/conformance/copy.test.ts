@@ -1,11 +1,14 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { separateHomes, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { run, start } from '../lab/run.js';
 import { scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, withoutCauses, words } from './harness.js';
+
+runOursHere();
 
 const files = { file: 'text\n', other: 'more\n', 'tree/deep/file': 'deep\n', 'got/': '' };
 const remoteFiles = Object.fromEntries(

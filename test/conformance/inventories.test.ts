@@ -4,11 +4,13 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
 import { bin, lines, must, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const hosts = async (cwd, args, env) => {
   const { code, stdout, stderr } = await fansh({ run: runHere }, ['hosts', ...args], { cwd, env });

@@ -1,9 +1,12 @@
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { start } from '../lab/run.js';
 import { waitFor } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, words } from './harness.js';
+
+runOursHere();
 
 const files = {
   'bin/ssh': FAKE_SSH,

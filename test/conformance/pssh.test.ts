@@ -1,9 +1,12 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { run, start } from '../lab/run.js';
 import { PASSWORD, readFiles, waitFor } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, withoutCauses, words } from './harness.js';
+
+runOursHere();
 
 const files = {
   hosts: 'a\n# note\n\n  b:22 joe\nann@c\nd:2222\n',

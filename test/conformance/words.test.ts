@@ -1,10 +1,13 @@
 // Words that scripts really give to the legacy commands: some are no hosts, some are flags, some are not UTF-8.
 import { readdirSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, run, SYSTEM_PATH, sortedLines, verdicts } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { conforms, FAKE_SSH, words } from './harness.js';
+
+runOursHere();
 
 const NO_HOSTS = ['#b', '../x', 'x;touch${IFS}ran', '$(id)', 'x:99999', '@x', 'x\x1bc'];
 const withWrapper = (files) => {

@@ -4,10 +4,13 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, field } from '../fansh/helpers.js';
 import { startAsyncssh } from '../lab/asyncssh.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { readFiles, scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 const MIB = 1024 * 1024;
 

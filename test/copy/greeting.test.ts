@@ -2,10 +2,13 @@
 import { randomBytes } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { manualClock } from '../lab/clock.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+
+runOursHere();
 
 const text = randomBytes(150_000).toString('hex');
 // It has no line end, with which scp's old protocol waits for ever.

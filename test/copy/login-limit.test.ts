@@ -2,12 +2,15 @@
 import { chmodSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startDropbear } from '../lab/dropbear.js';
+import { runOursHere } from '../lab/in-process.js';
 import { ADDRESSES, client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { verdicts } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
+
+runOursHere();
 
 describe.each(RELEASES)('with OpenSSH %s', (release) => {
   let lab;

@@ -3,12 +3,14 @@ import { chmodSync, chownSync, readdirSync, readlinkSync, statSync, symlinkSync,
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field } from '../fansh/helpers.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, must, ROOT, run } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor, writeFiles } from '../lab/scratch.js';
 import { blocks } from '../package/pages.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -3,11 +3,14 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { SYSTEM_PATH, sortedLines } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { checksum, smallDisk } from './trees.js';
+
+runOursHere();
 
 const KB = 1000;
 const [old, fresh] = [randomBytes(700 * KB), randomBytes(700 * KB)];

@@ -1,10 +1,13 @@
 import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { bin } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

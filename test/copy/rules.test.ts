@@ -3,9 +3,12 @@ import { chmodSync, rmSync, symlinkSync, utimesSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { words } from '../conformance/harness.js';
+import { runOursHere } from '../lab/in-process.js';
 import { ADDRESSES, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { readFiles, scratch, writeFiles } from '../lab/scratch.js';
 import { describeTree } from './trees.js';
+
+runOursHere();
 
 const ODD = 'odd name;$(touch x) "é" &';
 // Several chunks, and a part of one.

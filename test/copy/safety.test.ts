@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { embeddedKey, startEmbedded } from '../lab/embedded.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { startProxy, throttled } from '../lab/proxy.js';
@@ -21,6 +21,8 @@ import { must, verdicts } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { checksum, smallDisk } from './trees.js';
+
+runOursHere();
 
 // More than a small disk holds.
 const data = randomBytes(1_100_000);

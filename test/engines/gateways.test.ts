@@ -4,11 +4,14 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, fansh, field } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
 import { startGateways } from '../lab/engines.js';
+import { runOursHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { must } from '../lab/run.js';
 import { scratch, textSoFar, waitFor, writeFiles } from '../lab/scratch.js';
 import { HURRIED, hurry } from './hurry.js';
 import { engineSuite } from './suite.js';
+
+runOursHere();
 
 describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
   let tree;

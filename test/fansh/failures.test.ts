@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { lines } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 import { makeKey } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 import { fansh, N } from './helpers.js';
+
+runOursHere();
 
 // Left to choose, native hands a doubtful host key to OpenSSH.
 describe.each(['auto', 'openssh'])('over %s', (transport) => {

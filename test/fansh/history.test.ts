@@ -2,7 +2,7 @@ import { chmodSync, chownSync, cpSync, existsSync, readdirSync, statSync, trunca
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has, need } from '../lab/needs.js';
 import { bin, lines, ROOT, withEtc } from '../lab/run.js';
@@ -10,6 +10,8 @@ import { readFiles, scratch, textSoFar, waitFor, writeFiles } from '../lab/scrat
 import { openTerminal } from '../lab/terminal.js';
 import { blocks } from '../package/pages.js';
 import { INVENTORY, N } from './helpers.js';
+
+runOursHere();
 
 const RUNS = '.local/state/fansh/runs';
 const WEB = { [INVENTORY]: 'clusters: { web: { nodes: [a, b, c, d], vars: { secret: sesame } } }' };

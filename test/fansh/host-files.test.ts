@@ -1,11 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { fansh, field } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -2,11 +2,14 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { here } from '../hosts/here.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { lines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 import { byHost, fansh, field, INVENTORY } from './helpers.js';
+
+runOursHere();
 
 const [key, hopKey, hostKey] = [makeKey(), makeKey(), makeKey()];
 let inner;

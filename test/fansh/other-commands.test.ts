@@ -2,7 +2,7 @@ import { createConnection } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { ADDRESSES, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, run, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
@@ -10,6 +10,8 @@ import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
 import { fansh, field } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -1,10 +1,13 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { must } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor, writeFiles } from '../lab/scratch.js';
 import { fansh, N } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -1,6 +1,7 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { TRANSPORTS } from '../lab/lab.js';
 import { startMachines } from '../lab/machine.js';
 import { has, need } from '../lab/needs.js';
@@ -8,6 +9,8 @@ import { ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 import { byHost, fansh, field } from './helpers.js';
+
+runOursHere();
 
 const listing = (hostvars) => JSON.stringify({ _meta: { hostvars }, all: { hosts: Object.keys(hostvars) } });
 const OWN = {

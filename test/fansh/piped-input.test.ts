@@ -36,7 +36,7 @@ test.each([
   ['a script', 'fansh run --script /dev/stdin a <script'],
   ['a password', 'echo secret | fansh run --password-file - a true'],
 ])('no warning for %s', async (_, script) => {
-  expect(await shell(script)).toMatchObject({ code: 0, stderr: '' });
+  expect(await shell(script, { input: '' })).toMatchObject({ code: 0, stderr: '' });
 });
 
 test.each(['<data', '< <(cat data)'])('a loop keeps its input: %s', async (input) => {

@@ -3,10 +3,13 @@ import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FOR_SHELL, filled } from '../../src/fleet/template.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has, need } from '../lab/needs.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { fansh, field } from './helpers.js';
+
+runOursHere();
 
 const BOURNE = ['dash', 'bash', 'zsh'];
 const SHELLS = [...BOURNE, 'tcsh', 'fish'];

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { startMachines } from '../lab/machine.js';
 import { has } from '../lab/needs.js';
@@ -11,6 +11,8 @@ import { startSlurm } from '../lab/slurm.js';
 import { openTerminal } from '../lab/terminal.js';
 import { blocks } from '../package/pages.js';
 import { byHost, fansh, field, INVENTORY, N } from './helpers.js';
+
+runOursHere();
 
 const files = {
   racks: '# format: table\nhost,rack\na,r1\nb,r2\nc,r1\nd,r2\n',

@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, sortedLines } from '../lab/run.js';
@@ -11,6 +11,8 @@ import { readFiles, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { listen } from '../lab/tcp.js';
 import { openTerminal } from '../lab/terminal.js';
 import { byHost, fansh, field, N } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -2,10 +2,13 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { here } from '../hosts/here.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { fansh, field, INVENTORY } from './helpers.js';
+
+runOursHere();
 
 const files = {
   [INVENTORY]: 'clusters: { web: { nodes: [a] }, db: { nodes: [b] } }',

@@ -1,6 +1,7 @@
 import { chmodSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { startMachines } from '../lab/machine.js';
 import { has } from '../lab/needs.js';
@@ -8,6 +9,8 @@ import { ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { byHost, fansh } from './helpers.js';
+
+runOursHere();
 
 const files = {
   right: `${PASSWORD}\n`,

@@ -1,7 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { here } from '../hosts/here.js';
+import { runOursHere } from '../lab/in-process.js';
 import { lines, run } from '../lab/run.js';
 import { fansh, INVENTORY } from './helpers.js';
+
+runOursHere();
 
 const files = {
   [INVENTORY]: `default_cluster: web

@@ -2,12 +2,15 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { here } from '../hosts/here.js';
+import { runOursHere } from '../lab/in-process.js';
 import { separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { need } from '../lab/needs.js';
 import { lines, ROOT } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { fansh, field, INVENTORY } from './helpers.js';
+
+runOursHere();
 
 const ODD = `it's "$HOME" \`id\`; * ~ \\ {host}`;
 const FILES = {

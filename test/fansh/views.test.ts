@@ -1,10 +1,13 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { fansh, field, N } from './helpers.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -9,8 +9,11 @@ import { AmbitReader } from '../../src/inventory/groups/massh.js';
 import { readInventory } from '../../src/inventory/inventory.js';
 import { TargetReader } from '../../src/inventory/targets.js';
 import { InputError } from '../../src/support/errors.js';
+import { runOursHere } from '../lab/in-process.js';
 import { lines, shell } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 const file = join(scratch(), 'f');
 const NO_INVENTORY = readInventory(undefined, () => {});

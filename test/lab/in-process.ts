@@ -1,16 +1,18 @@
-// Runs a built command inside the test's own process, for a tenth of the CPU of starting Node. The bundle is evaluated
-// afresh for each run, so it keeps no state. It is for commands that contact no host, and need no terminal or signal.
+// Runs a built command inside the test's own process, for a fraction of the CPU of starting Node. The bundle is evaluated
+// afresh for each run, so it keeps no state. It is for runs that need no terminal or signal, and do not wait for each other.
+import childProcess from 'node:child_process';
 import { EventEmitter } from 'node:events';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import tty from 'node:tty';
 import { runInThisContext } from 'node:vm';
 import pLimit from 'p-limit';
+import { split } from 'shlex';
 import { TOOLS } from '../../compat/commands.js';
 import { needWhatIsUsedBy } from './needs.js';
-import { environmentWith, ROOT } from './run.js';
+import { bin, environmentWith, ROOT, runFirstBy } from './run.js';
 import { scratch } from './scratch.js';
 
 const DIST = join(ROOT, 'dist');
@@ -35,6 +37,35 @@ export function runHere(argv, options = {}) {
   });
 }
 
+/**
+ * For a test file about what the commands do, and not about their process. From now on its `run` takes our commands
+ * here, unless they get flags for Node. `start`, terminals and scripts of more than plain words still make real processes.
+ */
+export function runOursHere() {
+  runFirstBy((argv, { env, cwd, input, ...more } = {}) => {
+    const [program, ...args] = withoutShell(argv);
+    const name = basename(program);
+    const isOurs = bundleOf(name) && foundAs(program, env) === bin(name);
+    const needsProcess = env?.NODE_OPTIONS || Object.values(more).some((value) => value !== undefined);
+    return isOurs && !needsProcess ? runHere([name, ...args], { env, cwd, input }) : undefined;
+  });
+}
+
+/** The words of a script in which a shell would do no more than take off single quotes. */
+function withoutShell(argv) {
+  const [program, flag, script] = argv;
+  const isScript = ['sh', 'bash'].includes(program) && flag === '-c' && argv.length === 3;
+  return isScript && /^(?:[\w@:,./=+%^ -]|'[^']*')+$/.test(script) ? split(script) : argv;
+}
+
+const bundleOf = (name) => Object.values(TOOLS).find((names) => names.includes(name))?.[0];
+
+function foundAs(program, env) {
+  if (program.includes('/')) return program;
+  const places = environmentWith(env).PATH.split(':');
+  return places.map((directory) => join(directory, program)).find(fs.existsSync);
+}
+
 function openInput(input) {
   const path = input === undefined ? '/dev/null' : join(scratch({ input }), 'input');
   return fs.openSync(path, 'r');
@@ -47,7 +78,7 @@ function moveTo({ env, cwd }) {
 }
 
 async function runBundle([name, ...args], stdin) {
-  const [bundle] = Object.values(TOOLS).find((names) => names.includes(name));
+  const bundle = bundleOf(name);
   const output = { stdout: [], stderr: [] };
   const events = new EventEmitter();
   const timers = [];
@@ -62,6 +93,8 @@ async function runBundle([name, ...args], stdin) {
   const modules = new Map([
     ['node:fs', standInFs(stdin)],
     ['node:tty', { ...tty, isatty: () => false }],
+    ['node:child_process', { ...childProcess, spawn: spawnWithNoTerminal }],
+    ['node:v8', { setFlagsFromString() {} }],
   ]);
   let code;
   events.on('exit', (status) => {
@@ -113,12 +146,22 @@ function standInProcess(argv, stdin, output, events) {
   return new Proxy(own, { get: (_, key) => (key in own ? own[key] : process[key]) });
 }
 
-/** Descriptor 0 is the input's file, and 1 and 2 look like two pipes. */
+function spawnWithNoTerminal(program, args, options) {
+  // The child's output would go past the test, which might then pass for having seen none.
+  if ([options?.stdio].flat().includes('inherit')) throw new Error('this run needs a real process');
+  return childProcess.spawn(program, args, { ...options, detached: true });
+}
+
+/** Descriptor 0 is the input's file, 1 and 2 look like two pipes, and there is no terminal. */
 function standInFs(stdin) {
   const no = () => false;
   const pipe = (ino) => ({ dev: 0, ino, isFIFO: () => true, isSocket: no, isFile: no });
   return {
     ...fs,
+    openSync(path, ...rest) {
+      if (path === '/dev/tty') throw Object.assign(new Error('no terminal'), { code: 'ENXIO' });
+      return fs.openSync(path, ...rest);
+    },
     readSync: (fd, ...rest) => fs.readSync(fd === 0 ? stdin : fd, ...rest),
     fstatSync(fd, ...rest) {
       if (fd === 1 || fd === 2) return pipe(fd);

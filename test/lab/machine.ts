@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
-import { chmodSync, writeFileSync } from 'node:fs';
+import { chmodSync, readdirSync, readlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { quietly } from '../../src/support/errors.js';
 import { client } from './lab.js';
 import { childrenOf, lines, start } from './run.js';
 import { atCleanup, scratch, textSoFar, waitFor } from './scratch.js';
@@ -16,6 +17,15 @@ function freeze(pid) {
   } catch {
     return [];
   }
+}
+
+/** The sockets of a stopped process, apart from its standard streams. */
+function socketsOf(pid) {
+  const descriptors = quietly(() => readdirSync(`/proc/${pid}/fd`)) ?? [];
+  const files = descriptors
+    .filter((fd) => fd > 2)
+    .map((fd) => quietly(() => readlinkSync(`/proc/${pid}/fd/${fd}`)));
+  return files.filter((file) => file?.startsWith('socket:'));
 }
 
 function end(pid) {
@@ -73,15 +83,23 @@ p=$(tr -d '\\0')
     /** Ends the sshd with its sessions. If `silently`, those only stand still, as behind a link that has died. */
     async goDown({ silently = false } = {}) {
       const [listener, ...sessions] = freeze(pid);
-      for (const each of sessions) silently ? atCleanup(() => end(each)) : end(each);
-      end(listener);
-      await waitFor(() => !/^State:\s+[^Z\s]/m.test(textSoFar(`/proc/${listener}/status`)));
+      // A child that has only just been forked still holds the port, and would keep the next sshd from it.
+      const listening = socketsOf(listener);
+      const holdsPort = (each) => socketsOf(each).some((socket) => listening.includes(socket));
+      const ending = [listener, ...sessions.filter((each) => !silently || holdsPort(each))];
+      for (const each of sessions) if (!ending.includes(each)) atCleanup(() => end(each));
+      for (const each of ending) end(each);
+      await waitFor(() => ending.every((each) => socketsOf(each).length === 0));
     },
     async comeUp({ bootId = randomUUID() } = {}) {
       if (bootId !== null) writeFileSync(join(directory, 'boot_id'), `${bootId}\n`);
       const before = listeners();
-      pid = start(command).child.pid;
-      await waitFor(() => listeners() > before);
+      const { child } = start(command);
+      pid = child.pid;
+      await waitFor(() => {
+        if (child.exitCode !== null) throw new Error(`sshd did not come up: ${server.log().slice(-500)}`);
+        return listeners() > before;
+      });
     },
   };
 }

@@ -17,18 +17,19 @@ export const environmentWith = (env) => ({
   ...env,
 });
 
-/** Starts a program with no terminal. */
+/** Starts a program with no terminal. With no input, it reads /dev/null. */
 export function start(argv, { env, input, keepInput, ...options } = {}) {
   needWhatIsUsedBy(argv.join(' '));
   const child = spawn(argv[0], argv.slice(1), {
     detached: true,
+    stdio: [input === undefined && !keepInput ? 'ignore' : 'pipe', 'pipe', 'pipe'],
     ...options,
     env: environmentWith(env),
   });
   const chunks = { stdout: [], stderr: [] };
   for (const name of ['stdout', 'stderr']) child[name].on('data', (chunk) => chunks[name].push(chunk));
-  child.stdin.on('error', () => {});
-  if (!keepInput) child.stdin.end(input);
+  child.stdin?.on('error', () => {});
+  if (!keepInput) child.stdin?.end(input);
   const text = (name) => Buffer.concat(chunks[name]).toString();
   const done = new Promise((resolve, reject) => {
     child.on('error', reject).on('close', (code, signal) => {
@@ -45,7 +46,14 @@ export function start(argv, { env, input, keepInput, ...options } = {}) {
   return { child, done, stop, stdout: () => text('stdout'), stderr: () => text('stderr') };
 }
 
-export const run = (argv, options) => start(argv, options).done;
+let runOtherwise = () => undefined;
+
+/** For the rest of a test file, `run` asks this first. It returns undefined for what needs a process. */
+export function runFirstBy(runner) {
+  runOtherwise = runner;
+}
+
+export const run = (argv, options) => runOtherwise(argv, options) ?? start(argv, options).done;
 export const shell = (script, options) => run(['bash', '-c', script], options);
 
 /** Runs a step of a test's set-up, which has to work. */

@@ -32,17 +32,37 @@ export function certify(authority, key, ...args) {
   return { ...key, certificate, certified: readFileSync(certificate, 'utf8').trim() };
 }
 
+// The keys that this worker has made serve its later test files too. Within a file, no two keys are the same.
+globalThis.labKeys ??= new Map();
+const keysTaken = new Map();
+
 export function makeKey(type = 'ed25519', { passphrase = '', args = [] } = {}) {
   const path = join(scratch(), `id_${type}`);
   const size = type === 'rsa' ? ['-b', '2048'] : [];
-  execFileSync('ssh-keygen', ['-q', '-t', type, ...size, '-N', passphrase, '-C', '', '-f', path, ...args]);
-  return { path, publicKey: readFileSync(`${path}.pub`, 'utf8').trim() };
+  const flags = ['-q', '-t', type, ...size, '-N', passphrase, '-C', '', ...args];
+  const kind = JSON.stringify(flags);
+  keysTaken.set(kind, (keysTaken.get(kind) ?? 0) + 1);
+  const name = `${kind} ${keysTaken.get(kind)}`;
+  const known = globalThis.labKeys.get(name);
+  if (known) {
+    writeFileSync(path, known.privateText, { mode: 0o600 });
+    writeFileSync(`${path}.pub`, known.publicText);
+  } else execFileSync('ssh-keygen', [...flags, '-f', path]);
+  const publicText = readFileSync(`${path}.pub`, 'utf8');
+  globalThis.labKeys.set(name, { privateText: readFileSync(path), publicText });
+  return { path, publicKey: publicText.trim() };
 }
+
+// Each worker has ports of its own and takes them in turn, so that a server which is down for a while keeps its port.
+// All are below the range that outgoing connections take theirs from.
+const PORTS_OF_A_WORKER = 2400;
+const firstPort = 10_000 + PORTS_OF_A_WORKER * Number(process.env.VITEST_POOL_ID ?? 0);
+let portsTaken = Math.floor(Math.random() * PORTS_OF_A_WORKER);
 
 export async function freePort() {
   const server = createServer();
-  // Below the range that outgoing connections take their ports from.
-  const port = 10_000 + Math.floor(Math.random() * 20_000);
+  portsTaken += 1;
+  const port = firstPort + (portsTaken % PORTS_OF_A_WORKER);
   const free = await new Promise((resolve) =>
     server.once('error', () => resolve(false)).listen(port, '127.0.0.1', () => resolve(true)),
   );

@@ -1,11 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { startNamedHosts } from '../lab/named-hosts.js';
 import { has } from '../lab/needs.js';
 import { sortedLines } from '../lab/run.js';
 import { PASSWORD, scratch } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
+
+runOursHere();
 
 const WHO = "--command 'echo $LAB_NAME'";
 let [lab, template] = [];

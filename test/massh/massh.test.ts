@@ -1,13 +1,15 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { ADDRESSES, client, separateHomes, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { bin, lines, SYSTEM_PATH, sortedLines } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
+
+runOursHere();
 
 const homes = scratch();
 const remoteHome = (host) => join(homes, ADDRESSES[host]);

@@ -13,6 +13,8 @@ async function packed() {
   const { scripts: _, ...manifest } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
   const cwd = scratch({ 'package.json': JSON.stringify(manifest) });
   await must(['cp', '-RL', '--parents', ...manifest.files, cwd], { cwd: ROOT });
+  // Compressing the bytecode would take most of the time, so only that of the command which runs below stays.
+  await must(['find', 'dist', '-name', '*.bytecode', '!', '-name', 'pdsh.*', '-delete'], { cwd });
   return join(cwd, lines(await must(['npm', 'pack', '--silent'], { cwd, env })).at(-1));
 }
 

@@ -1,8 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { bin, lines, run, SYSTEM_PATH, withEtc } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 const cwd = scratch({
   'home/.dsh/group/web': 'w[1-2]\n#include db\n',

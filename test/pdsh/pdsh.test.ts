@@ -1,9 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { bin, lines, run, SYSTEM_PATH, sortedLines, start } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
+
+runOursHere();
 
 const exec = (...args) => run(['pdsh', '-R', 'exec', ...args]);
 const targets = async (...args) => lines((await run(['pdsh', '-Q', ...args])).stdout).at(-1);

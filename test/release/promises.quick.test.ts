@@ -6,9 +6,12 @@ import { expect, test } from 'vitest';
 import { manuals } from '../../scripts/generated-files.js';
 import { parseOptions } from '../../src/cli/options.js';
 import { VARIABLES } from '../../src/server/config/overrides.js';
+import { runOursHere } from '../lab/in-process.js';
 import { lines, must, ROOT, run } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import released from './released.json';
+
+runOursHere();
 
 const current = await manuals();
 const words = (text) => text.split(' ').filter(Boolean);

@@ -1,11 +1,14 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startDropbear } from '../lab/dropbear.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
 import { basicSuite, behaviourSuite } from '../transport/behaviour.js';
+
+runOursHere();
 
 describe.runIf(has('sandbox', 'dropbear')).each(TRANSPORTS)('over %s', (FANSH_TRANSPORT) => {
   const options = { env: { FANSH_TRANSPORT } };

@@ -1,10 +1,13 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
 import { must } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 describe.each(RELEASES)('with OpenSSH %s', (release) => {
   test('a key that ssh-add -h limits works exactly where it does with ssh, forwarded or not', async () => {

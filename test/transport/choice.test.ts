@@ -1,9 +1,12 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { bin, lines, SYSTEM_PATH, sortedLines, verdicts } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

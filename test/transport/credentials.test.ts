@@ -5,11 +5,14 @@ import { beforeAll, describe, expect, test } from 'vitest';
 
 import { startAgent } from '../lab/agent.js';
 import { startAsyncssh } from '../lab/asyncssh.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, must, ROOT } from '../lab/run.js';
 import { scratch, textSoFar } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const key = makeKey();
 const authority = makeKey();

@@ -5,10 +5,13 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { PASSWORD, scratch } from '../lab/scratch.js';
 import { certify, makeKey, RELEASES, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const RUNS = Number(process.env.DIFFERENTIAL_RUNS ?? 18);
 const HOST = '127.0.0.11';

@@ -1,7 +1,7 @@
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-
+import { runOursHere } from '../lab/in-process.js';
 import { startKdc } from '../lab/kerberos.js';
 import { client, startLab } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
@@ -10,6 +10,8 @@ import { scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 import { RHEL_KERBEROS, STOCK_CLIENTS, stockClient, withoutKlist } from '../lab/stock-clients.js';
 import { openTerminal } from '../lab/terminal.js';
+
+runOursHere();
 
 const natives = (lab) => lab.server.clients().filter((name) => name === 'native').length;
 

@@ -2,12 +2,14 @@ import { createHash, createHmac } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-
+import { runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { lines, must } from '../lab/run.js';
 import { scratch, textSoFar } from '../lab/scratch.js';
 import { certify, makeKey, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const key = makeKey();
 const stranger = makeKey();

@@ -2,10 +2,13 @@ import { copyFileSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, TRANSPORTS } from '../lab/lab.js';
 import { verdicts } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const key = makeKey();
 let inner;

@@ -1,11 +1,14 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { need } from '../lab/needs.js';
 import { startProxy } from '../lab/proxy.js';
 import { installedCopy, ROOT } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
+
+runOursHere();
 
 const ML_KEM = 'mlkem768x25519-sha256';
 const SNTRUP = 'sntrup761x25519-sha512';

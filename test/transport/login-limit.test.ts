@@ -2,11 +2,14 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { startProxy } from '../lab/proxy.js';
 import { sortedLines } from '../lab/run.js';
 import { scratch, textSoFar } from '../lab/scratch.js';
 import { makeKey, RELEASES, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const key = makeKey();
 const newMark = () => join(scratch(), 'mark');

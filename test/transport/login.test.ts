@@ -3,11 +3,14 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
 import { startEmbedded } from '../lab/embedded.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, must, verdicts, withEtc } from '../lab/run.js';
 import { PASSWORD, readFiles, scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const BOTH = ['[SUCCESS] a', '[SUCCESS] b'];
 const keys = {

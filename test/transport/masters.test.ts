@@ -1,6 +1,7 @@
 import { chmodSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab } from '../lab/lab.js';
 import { labWithMasters } from '../lab/masters.js';
 import { need } from '../lab/needs.js';
@@ -8,6 +9,8 @@ import { installedCopy, lines, must, run, sortedLines } from '../lab/run.js';
 import { atCleanup, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { RELEASES } from '../lab/sshd.js';
 import { basicSuite, behaviourSuite } from './behaviour.js';
+
+runOursHere();
 
 describe.each(RELEASES)('through living masters of OpenSSH %s', (release) => {
   let lab;

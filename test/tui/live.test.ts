@@ -132,9 +132,9 @@ test.each([
 
 test('memory stays bounded under a flood', async () => {
   const leftovers = watchLeftovers();
-  const flood = 'yes 0123456789012345678901234567890123456789 | head -c 150000000; echo the end';
+  const flood = 'yes 0123456789012345678901234567890123456789 | head -c 60000000; echo the end';
   // How much garbage Node lets pile up varies with its version. Keeping the flood would not fit in this heap.
-  const NODE_OPTIONS = '--max-old-space-size=128 --max-semi-space-size=16';
+  const NODE_OPTIONS = '--max-old-space-size=48 --max-semi-space-size=16';
   const terminal = await openTerminal(`RUN_MARK=${leftovers.env.RUN_MARK} fansh run --live a,b '${flood}'`, {
     env: { ...lab.env, NODE_OPTIONS },
   });
@@ -142,7 +142,7 @@ test('memory stays bounded under a flood', async () => {
   const peakKilobytes = Number(
     /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${leftovers.processes()[0]}/status`, 'utf8'))[1],
   );
-  expect(peakKilobytes).toBeLessThan(300_000);
+  expect(peakKilobytes).toBeLessThan(230_000);
 });
 
 describe('fansh watch', () => {
