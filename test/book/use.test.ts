@@ -186,7 +186,7 @@ test('forward and proxy carry traffic until they are closed, and close spares a 
   await waitFor(() => sessions.every((session) => session.stdout().includes('Listening on 127.0.0.1')));
   expect(await must(['nc', '127.0.0.1', `${local}`])).toBe('through');
   expect(await must(['nc', '-x', `127.0.0.1:${socks}`, '127.0.0.1', `${port}`])).toBe('through');
-  expect((await user.book('proxy', 'Web Test', '-D', `${socks}`)).code).toBe(255);
+  expect((await user.start('proxy', 'Web Test', '-D', `${socks}`).done).code).toBe(255);
 
   await user.must('close', '-f', 'Web Test');
   expect((await sessions[0].done).code).toBe(0);

@@ -3,11 +3,13 @@ import { chmodSync, chownSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { words as wordsOf } from '../conformance/harness.js';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { need } from '../lab/needs.js';
 import { bin, sortedLines } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { CONFIG, FILES, ME, reached, startBsshLab } from './lab.js';
+
+runOursHere();
 
 const WHO = "'echo $LAB_NAME'";
 let lab;
@@ -15,6 +17,8 @@ beforeAll(async () => {
   lab = await startBsshLab();
 });
 const bssh = (words, options) => lab.line(`bssh ${words}`, { files: FILES, ...options });
+// With one destination, ssh takes over the streams of a real process.
+const attached = (words, options) => lab.line(`exec bssh ${words}`, { files: FILES, ...options });
 
 test.each([
   [`-H ${ME}@web1,${ME}@db1 ${WHO}`, 'web1 db1'],
@@ -144,7 +148,7 @@ describe('in a Backend.AI session', () => {
 
   test('what is plainly a host is one, and a word that could be either is refused', async () => {
     for (const host of ['127.0.0.1', `${ME}@web1`, `web1:${lab.server.port}`])
-      expect((await bssh(`${host} 'echo in'`, { env })).stdout).toBe('in\n');
+      expect((await attached(`${host} 'echo in'`, { env })).stdout).toBe('in\n');
     expect((await bssh('train.py', { env })).stderr).toContain('could be a host or a command');
   });
 

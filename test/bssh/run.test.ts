@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { client, separateHomes, TRANSPORTS } from '../lab/lab.js';
 import { has, need } from '../lab/needs.js';
 import { lines, sortedLines } from '../lab/run.js';
@@ -12,6 +13,8 @@ import { openTerminal } from '../lab/terminal.js';
 import { longWork } from '../lab/work.js';
 import { CONFIG, FILES, ME, startBsshLab } from './lab.js';
 
+runOursHere();
+
 const locked = makeKey('ed25519', { passphrase: PASSWORD });
 let [lab, homes, port] = [];
 beforeAll(async () => {
@@ -20,6 +23,8 @@ beforeAll(async () => {
   port = lab.server.port;
 });
 const bssh = (words, options) => lab.line(`bssh ${words}`, { files: FILES, ...options });
+// With one destination, ssh takes over the streams of a real process.
+const attached = (words, options) => lab.line(`exec bssh ${words}`, { files: FILES, ...options });
 const onTerminal = (words, files = FILES) => {
   const cwd = scratch(files);
   return openTerminal(`bssh ${words}`, { cwd, env: { ...lab.env, HOME: cwd }, columns: 100 });
@@ -178,10 +183,10 @@ bssh -H web1 download one got; bssh -H web1 download --recursive tree got; ! bss
 describe('one destination', () => {
   test("has ssh's output, input and status", async () => {
     const words = `-p ${port} -i ${lab.key.path} -o StrictHostKeyChecking=no -J db1,${ME}@db2 ${ME}@web1 'cat; exit 9'`;
-    expect(await bssh(words, { input: 'sent' })).toMatchObject({ code: 9, stdout: 'sent' });
-    expect((await bssh(`-t ssh://${ME}@web1:${port} tty`)).stdout).toMatch(/^\/dev\/pts/);
-    expect((await bssh('web1', { input: 'echo $LAB_NAME' })).stdout).toMatch(/^web1$/m);
-    expect((await bssh('-Q cipher')).stdout).toContain('aes128-ctr\n');
+    expect(await attached(words, { input: 'sent' })).toMatchObject({ code: 9, stdout: 'sent' });
+    expect((await attached(`-t ssh://${ME}@web1:${port} tty`)).stdout).toMatch(/^\/dev\/pts/);
+    expect((await attached('web1', { input: 'echo $LAB_NAME' })).stdout).toMatch(/^web1$/m);
+    expect((await attached('-Q cipher')).stdout).toContain('aes128-ctr\n');
   });
 
   test('-A does not forward the agent', async () => {
@@ -195,14 +200,14 @@ describe('one destination', () => {
     const to = `127.0.0.1:${service.port}`;
     const command = `nc -d 127.0.0.1 ${local}; nc -d 127.0.0.1 ${remote}; nc -d -X 4 -x 127.0.0.1:${socks} 127.0.0.1 ${service.port}`;
     expect(
-      (await bssh(`-L ${local}:${to} -R ${remote}:${to} -D '*:${socks}/4' web1 '${command}'`)).stdout,
+      (await attached(`-L ${local}:${to} -R ${remote}:${to} -D '*:${socks}/4' web1 '${command}'`)).stdout,
     ).toBe('served\n'.repeat(3));
   });
 });
 
 describe.runIf(has('sandbox', 'sudo'))('passwords', () => {
   test.each(['-P -H labvictim@web1 -N', '--password labvictim@web1'])('%s', async (words) => {
-    const result = await bssh(`-o PubkeyAuthentication=no ${words} 'id -un'`, { input: `${PASSWORD}\n` });
+    const result = await attached(`-o PubkeyAuthentication=no ${words} 'id -un'`, { input: `${PASSWORD}\n` });
     expect(result.stdout).toBe('labvictim\n');
   });
 

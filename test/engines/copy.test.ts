@@ -119,7 +119,7 @@ describe.runIf(has('sandbox', 'slurm', 'clustershell'))('a copy', () => {
   beforeAll(async () => {
     [slurm, tree, PATH] = await Promise.all([
       startSlurm({ count: 0 }),
-      startGateways(1, 'Host a b\n  User labbash'),
+      startGateways(1, 'Host a b\n  User labbash', 'gw1'),
       installedCopy().then((bin) => `${bin}:${SYSTEM_PATH}`),
     ]);
   });

@@ -15,21 +15,23 @@ runOursHere();
 
 describe.runIf(has('sandbox', 'clustershell'))('through gateways', () => {
   let tree;
+  let single;
   beforeAll(async () => {
     tree = await startGateways();
+    single = await startGateways(20, '', 'gw1');
   });
-  engineSuite(() => tree);
+  engineSuite(() => single);
 
   const json = (args, options, lab = tree) =>
     fansh(lab, ['run', '--json', '--via', 'gateways', ...args], options);
   const here = hostname().split('.')[0];
 
-  test('both gateways carry hosts, and one that cannot be reached is named', async () => {
+  test('both gateways carry hosts and their input, and one that cannot be reached is named', async () => {
     const logins = () => tree.gateways.map((each) => each.log().split('Accepted').length);
     const before = logins();
-    expect(byHost(await json(['a,b,dead', 'true']))).toMatchObject({
-      a: { outcome: 'succeeded' },
-      b: { outcome: 'succeeded' },
+    expect(byHost(await json(['--stdin', 'a,b,dead', 'cat'], { input: 'in' }))).toMatchObject({
+      a: { outcome: 'succeeded', stdout: 'in' },
+      b: { outcome: 'succeeded', stdout: 'in' },
       dead: { outcome: 'unreachable', error: expect.stringContaining('Connection refused') },
     });
     // One login is the probe's.

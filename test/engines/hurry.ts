@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
-import { run } from '../lab/run.js';
+import { quietly } from '../../src/support/errors.js';
+import { childrenOf } from '../lab/run.js';
 import { scratch, waitFor } from '../lab/scratch.js';
 
 const preload = scratch({ 'hurry.cjs': readFileSync(new URL('hurry.cjs', import.meta.url)) });
@@ -17,10 +18,11 @@ export async function hurry(session) {
 
 /** Lets seconds pass until the srun that the command runs now has ended. */
 export async function hurryLaunch(session) {
-  const sruns = async () => (await run(['pgrep', '-P', `${session.child.pid}`, '-x', 'srun'])).stdout;
+  const isSrun = (pid) => quietly(() => readFileSync(`/proc/${pid}/comm`, 'utf8')) === 'srun\n';
+  const sruns = () => childrenOf(session.child.pid).filter(isSrun).join();
   const first = await waitFor(sruns);
   // The whole command may end between two looks.
-  await waitFor(async () => !tick(session) || (await sruns()) !== first);
+  await waitFor(() => !tick(session) || sruns() !== first);
 }
 
 /** Waits until the wrapper on each of these nodes has reported, and so begun to wait for its first heartbeat. */

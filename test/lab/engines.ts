@@ -7,8 +7,11 @@ import { makeKey, startSshd } from './sshd.js';
 
 const numbered = (count) => Array.from({ length: count }, (_, index) => `n${index + 1}`);
 
-/** Two real gateways, each an sshd of its own, before `a`, `b`, `n1` onwards, and `dead`, which refuses. */
-export async function startGateways(count = 20, config = '') {
+/**
+ * Two real gateways, each an sshd of its own, before `a`, `b`, `n1` onwards, and `dead`, which refuses. The topology has
+ * those that `through` names, and each of them costs a run two starts of Python.
+ */
+export async function startGateways(count = 20, config = '', through = 'gw[1-2]') {
   const [key, hostKeys] = [makeKey(), [makeKey()]];
   const sshd = () => startSshd({ keys: [key], hostKeys, config: 'LogLevel INFO' });
   const [server, ...gateways] = await Promise.all([sshd(), sshd(), sshd()]);
@@ -23,7 +26,7 @@ export async function startGateways(count = 20, config = '') {
   });
   const directory = scratch({
     'clush.conf': `[Main]\nssh_options: -F ${configFile}\n`,
-    'topology.conf': `[routes]\n${hostname().split('.')[0]}: gw[1-2]\ngw[1-2]: a,b,dead,n[1-${count}]\n`,
+    'topology.conf': `[routes]\n${hostname().split('.')[0]}: ${through}\n${through}: a,b,dead,n[1-${count}]\n`,
   });
   const env = { CLUSTERSHELL_CFGDIR: directory };
   const settings = (options = {}) => ({ ...options, env: { ...env, ...options.env } });

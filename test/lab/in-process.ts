@@ -17,6 +17,7 @@ import { scratch } from './scratch.js';
 
 const DIST = join(ROOT, 'dist');
 const realRequire = createRequire(join(DIST, 'launcher.cjs'));
+const execa = realRequire('./execa.cjs');
 const compiled = new Map();
 // The environment and the working directory belong to the whole process.
 const oneAtATime = pLimit(1);
@@ -93,7 +94,8 @@ async function runBundle([name, ...args], stdin) {
   const modules = new Map([
     ['node:fs', standInFs(stdin)],
     ['node:tty', { ...tty, isatty: () => false }],
-    ['node:child_process', { ...childProcess, spawn: spawnWithNoTerminal }],
+    ['node:child_process', { ...childProcess, spawn: withNoTerminal(childProcess.spawn) }],
+    ['./execa.cjs', { execaSync: execa.execaSync, execa: withNoTerminal(execa.execa) }],
     ['node:v8', { setFlagsFromString() {} }],
   ]);
   let code;
@@ -146,11 +148,11 @@ function standInProcess(argv, stdin, output, events) {
   return new Proxy(own, { get: (_, key) => (key in own ? own[key] : process[key]) });
 }
 
-function spawnWithNoTerminal(program, args, options) {
+const withNoTerminal = (spawn) => (program, args, options) => {
   // The child's output would go past the test, which might then pass for having seen none.
   if ([options?.stdio].flat().includes('inherit')) throw new Error('this run needs a real process');
-  return childProcess.spawn(program, args, { ...options, detached: true });
-}
+  return spawn(program, args, { ...options, detached: true });
+};
 
 /** Descriptor 0 is the input's file, 1 and 2 look like two pipes, and there is no terminal. */
 function standInFs(stdin) {
