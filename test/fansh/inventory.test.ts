@@ -75,11 +75,10 @@ describe.each(TRANSPORTS)('jump hosts over %s', (transport) => {
     const before = count();
     const aliases = `Host alias\n  HostName 127.0.0.1\n  Port ${hops[1].port}\n  IdentityFile ${key.path}\n`;
     const text = `defaults: { jump_host: "127.0.0.1:1" }\nclusters: { c: { ssh_key: "${key.path}", jump_host: ${jumpHost}, nodes: [a] } }`;
-    const result = await fansh(
-      client(inner, { config: aliases + config, env: { FANSH_TRANSPORT: transport } }),
-      args,
-      { files: { [INVENTORY]: text } },
-    );
+    const lab = client(inner, { config: aliases + config, env: { FANSH_TRANSPORT: transport } });
+    // In `connect`, ssh takes over the streams of a real process.
+    const run = args[0] === 'connect' ? (...given) => lab.start(...given).done : lab.run;
+    const result = await fansh({ run }, args, { files: { [INVENTORY]: text } });
     expect(result).toMatchObject({ code: 0 });
     return count().flatMap((after, index) => (after > before[index] ? index : []));
   }

@@ -1,6 +1,13 @@
 import { runHere } from '../lab/in-process.js';
+import { bin, SYSTEM_PATH } from '../lab/run.js';
+import { scratch } from '../lab/scratch.js';
+
+// Ansible's programs are slow to start, and a saved listing needs none.
+const PATH = `${scratch({ 'ansible-config': '#!/bin/sh\n' })}:${bin('')}:${SYSTEM_PATH}`;
 
 /** Stands in for a lab, for commands that contact no host. They run in the test's own process, with the lab's settings. */
 export function here(lab) {
-  return { run: (argv, options) => runHere(argv, { ...options, env: { ...lab?.env, ...options?.env } }) };
+  return {
+    run: (argv, options) => runHere(argv, { ...options, env: { PATH, ...lab?.env, ...options?.env } }),
+  };
 }
