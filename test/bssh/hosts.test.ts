@@ -17,8 +17,6 @@ beforeAll(async () => {
   lab = await startBsshLab();
 });
 const bssh = (words, options) => lab.line(`bssh ${words}`, { files: FILES, ...options });
-// With one destination, ssh takes over the streams of a real process.
-const attached = (words, options) => lab.line(`exec bssh ${words}`, { files: FILES, ...options });
 
 test.each([
   [`-H ${ME}@web1,${ME}@db1 ${WHO}`, 'web1 db1'],
@@ -148,7 +146,7 @@ describe('in a Backend.AI session', () => {
 
   test('what is plainly a host is one, and a word that could be either is refused', async () => {
     for (const host of ['127.0.0.1', `${ME}@web1`, `web1:${lab.server.port}`])
-      expect((await attached(`${host} 'echo in'`, { env })).stdout).toBe('in\n');
+      expect((await bssh(`${host} 'echo in'`, { env, ownProcess: true })).stdout).toBe('in\n');
     expect((await bssh('train.py', { env })).stderr).toContain('could be a host or a command');
   });
 

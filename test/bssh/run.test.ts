@@ -24,7 +24,7 @@ beforeAll(async () => {
 });
 const bssh = (words, options) => lab.line(`bssh ${words}`, { files: FILES, ...options });
 // With one destination, ssh takes over the streams of a real process.
-const attached = (words, options) => lab.line(`exec bssh ${words}`, { files: FILES, ...options });
+const attached = (words, options) => bssh(words, { ...options, ownProcess: true });
 const onTerminal = (words, files = FILES) => {
   const cwd = scratch(files);
   return openTerminal(`bssh ${words}`, { cwd, env: { ...lab.env, HOME: cwd }, columns: 100 });

@@ -1,11 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { conforms, words } from './harness.js';
+
+runOursHere();
 
 const input =
   'n10: a\nn2: a\nn1:b\nn1:  c\nn1:\nn1: \n  n7 : x: y\nn3: a\nn04: a\nn09: a\nn5:\tq\nn10: b\nn8:1: z\n';
-const dshbak = (line, options) =>
-  conforms('dshbak', words(line), { input, ordered: true, contactsNoHost: true, ...options });
+const dshbak = (line, options) => conforms('dshbak', words(line), { input, ordered: true, ...options });
 
 test.each([
   '',

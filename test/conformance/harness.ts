@@ -1,5 +1,4 @@
 import { expect } from 'vitest';
-import { runHere } from '../lab/in-process.js';
 import { bin, lines, run, SYSTEM_PATH } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 
@@ -38,15 +37,12 @@ async function observe(program, args, { files, env, input, ordered, edit = (text
 
 /**
  * Gives one command line to Debian's program and to ours, and expects the same stdout, stderr, files and
- * exit code. `edit` removes a difference that docs/compatibility.md lists. With `contactsNoHost`, ours runs in the
- * test's own process. Resolves to what both did.
+ * exit code. `edit` removes a difference that docs/compatibility.md lists. Resolves to what both did.
  */
 export async function conforms(name, args, options = {}) {
   const [original, ours] = await Promise.all([
     observe(`/usr/bin/${name}`, args, options),
-    options.contactsNoHost
-      ? observe(name, args, { ...options, drive: runHere })
-      : observe(bin(name), args, options),
+    observe(bin(name), args, options),
   ]);
   expect(ours).toEqual(original);
   return ours;

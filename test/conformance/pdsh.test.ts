@@ -37,7 +37,6 @@ const pdsh = (line, { env, ...options } = {}) =>
   conforms('pdsh', words(line), {
     files,
     edit,
-    contactsNoHost: /^-[qQVL]/.test(line),
     ...options,
     env: { PDSH_RCMD_TYPE: 'ssh', ...env },
   });

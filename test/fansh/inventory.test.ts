@@ -77,8 +77,10 @@ describe.each(TRANSPORTS)('jump hosts over %s', (transport) => {
     const text = `defaults: { jump_host: "127.0.0.1:1" }\nclusters: { c: { ssh_key: "${key.path}", jump_host: ${jumpHost}, nodes: [a] } }`;
     const lab = client(inner, { config: aliases + config, env: { FANSH_TRANSPORT: transport } });
     // In `connect`, ssh takes over the streams of a real process.
-    const run = args[0] === 'connect' ? (...given) => lab.start(...given).done : lab.run;
-    const result = await fansh({ run }, args, { files: { [INVENTORY]: text } });
+    const result = await fansh(lab, args, {
+      files: { [INVENTORY]: text },
+      ownProcess: args[0] === 'connect',
+    });
     expect(result).toMatchObject({ code: 0 });
     return count().flatMap((after, index) => (after > before[index] ? index : []));
   }

@@ -1,6 +1,7 @@
 import { readFileSync, symlinkSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { NO_ANSIBLE_CONFIG } from '../hosts/here.js';
 import { runOursHere } from '../lab/in-process.js';
 import { TRANSPORTS } from '../lab/lab.js';
 import { startMachines } from '../lab/machine.js';
@@ -38,12 +39,11 @@ describe.runIf(has('sandbox', 'sudo'))('hosts with passwords of their own', () =
       Object.entries(machines).map(([name, { take }]) => [name, [...new Set(take('passwords'))]]),
     );
   beforeEach(() => void received());
-  // Ansible's programs take a second to start, and a saved listing needs none.
-  const path = () => `${scratch({ 'ansible-config': '#!/bin/sh\n' })}:${ROOT}/bin:${process.env.PATH}`;
+  const path = `${NO_ANSIBLE_CONFIG}:${ROOT}/bin:${process.env.PATH}`;
   const run = (lab, hostvars, args, { files, env } = {}) =>
     fansh(lab, ['run', '--inventory', 'listing', '--json', ...args], {
       files: { listing: listing(hostvars), ...files },
-      env: { PATH: lab.env.PATH ? `${path().split(':')[0]}:${lab.env.PATH}` : path(), ...env },
+      env: { PATH: lab.env.PATH ? `${NO_ANSIBLE_CONFIG}:${lab.env.PATH}` : path, ...env },
     });
 
   describe.each(TRANSPORTS)('over %s', (transport) => {
@@ -156,7 +156,7 @@ describe.runIf(has('sandbox', 'sudo'))('hosts with passwords of their own', () =
     const result = await run(lab, hostvars, ['-l', 'labsudoer', '--sudo', '@all', 'true']);
     expect(byHost(result).one.error).toContain("is another user's");
     const script = scratch({ ssh: '#!/bin/sh\nexec /usr/bin/ssh -F $FANSH_SSH_CONFIG gate true' });
-    const wrapped = await run(lab, OWN, ['one', 'true'], { env: { PATH: `${script}:${path()}` } });
+    const wrapped = await run(lab, OWN, ['one', 'true'], { env: { PATH: `${script}:${path}` } });
     expect(byHost(wrapped).one.error).toContain('was not sent: ssh cannot be asked');
     expect(received()).toEqual({ one: [], two: ['login-two'], gate: [] });
   });
@@ -185,7 +185,7 @@ describe.runIf(has('sandbox', 'sudo'))('hosts with passwords of their own', () =
     const files = { listing: listing(OWN), broken: '{"_meta": {"ansible_password": login-one}}' };
     const script = `fansh run --inventory listing --dry-run --json --sudo @all id; fansh hosts --inventory listing --json @all
       fansh hosts --inventory broken @all`;
-    const { stdout, stderr } = await lab.shell(script, { cwd: scratch(files), env: { PATH: path() } });
+    const { stdout, stderr } = await lab.shell(script, { cwd: scratch(files), env: { PATH: path } });
     expect([stdout.match(/"host":/g).length, stderr]).toEqual([4, expect.stringContaining('not the JSON')]);
     expect(stdout + stderr).not.toMatch(/(?:login|sudo)-/);
   });

@@ -40,14 +40,16 @@ export function runHere(argv, options = {}) {
 
 /**
  * For a test file about what the commands do, and not about their process. From now on its `run` takes our commands
- * here, unless they get flags for Node. `start`, terminals and scripts of more than plain words still make real processes.
+ * here, unless they get flags for Node or the option `ownProcess`. `start`, terminals and scripts of more than plain words
+ * still make real processes.
  */
 export function runOursHere() {
-  runFirstBy((argv, { env, cwd, input, ...more } = {}) => {
+  runFirstBy((argv, { env, cwd, input, ownProcess, ...more } = {}) => {
     const [program, ...args] = withoutShell(argv);
     const name = basename(program);
     const isOurs = bundleOf(name) && foundAs(program, env) === bin(name);
-    const needsProcess = env?.NODE_OPTIONS || Object.values(more).some((value) => value !== undefined);
+    const needsProcess =
+      ownProcess || env?.NODE_OPTIONS || Object.values(more).some((value) => value !== undefined);
     return isOurs && !needsProcess ? runHere([name, ...args], { env, cwd, input }) : undefined;
   });
 }
@@ -150,7 +152,7 @@ function standInProcess(argv, stdin, output, events) {
 
 const withNoTerminal = (spawn) => (program, args, options) => {
   // The child's output would go past the test, which might then pass for having seen none.
-  if ([options?.stdio].flat().includes('inherit')) throw new Error('this run needs a real process');
+  if ([options?.stdio].flat().includes('inherit')) throw new Error('this run needs the option ownProcess');
   return spawn(program, args, { ...options, detached: true });
 };
 
