@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { settingsResolver } from '../../src/transport/settings/resolver.js';
 import { SshSettings } from '../../src/transport/settings/settings.js';
 import { parseSshArguments } from '../../src/transport/settings/ssh-arguments.js';
+import { run } from '../lab/run.js';
 import { scratch, textSoFar, writeFiles } from '../lab/scratch.js';
 
 const HOSTS = [
@@ -66,6 +67,7 @@ const setting = fc.constantFrom(
     'UserKnownHostsFile /k/%u',
     'IdentityAgent /a/%n',
     'SendEnv A',
+    'LogLevel ERROR',
     'ControlPath /c/%C',
     'ControlPath ~/%r@%h:%p-%n',
   ],
@@ -124,6 +126,29 @@ test('hosts that match the same patterns cost one question', async () => {
     'db49',
     '100',
   ]);
-  // One survey of the files, and one question for each of the two classes.
-  expect(textSoFar(`${directory}/ssh.calls`)).toBe('\n\n\n');
+  // The survey of the files answers for the first of the two classes.
+  expect(textSoFar(`${directory}/ssh.calls`)).toBe('\n\n');
 });
+
+test.each([
+  ['', []],
+  ['', ['-q']],
+  ['', ['-J', 'hop']],
+  ['', ['-o', 'loglevel=verbose']],
+  ['"LogLevel" error', []],
+  ['LogVerbose *', []],
+  ['RSAAuthentication yes', []],
+  ['Match exec "echo noise >&2"', []],
+])(
+  'the first host has the settings and warnings of a plain ssh -G, with %j and %j',
+  async (config, flags) => {
+    const args = ['-F', join(scratch({ config }), 'config'), ...flags, 'web1'];
+    const truth = await run(['ssh', '-G', ...args, 'true'], { env: process.env });
+    const settings = await settingsResolver('ssh', new AbortController().signal)(parseSshArguments(args));
+    expect(Object.fromEntries(settings.values)).toEqual(
+      Object.fromEntries(SshSettings.parse(truth.stdout).values),
+    );
+    const withoutPids = (text) => text.replace(/pid=\d+/g, '');
+    expect(withoutPids(settings.dump.warnings ?? '')).toBe(withoutPids(truth.stderr));
+  },
+);

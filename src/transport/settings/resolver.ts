@@ -1,9 +1,9 @@
-import { once, remember } from '../../support/memo.js';
+import { remember } from '../../support/memo.js';
 import { readAtMost } from '../../support/text-file.js';
 import { capture } from '../capture.js';
 import { Handover } from '../handover.js';
 import { releaseIn } from '../openssh/release.js';
-import { configLines } from './config-lines.js';
+import { type ConfigLine, configLines } from './config-lines.js';
 import { HostClasses } from './host-classes.js';
 import { SshSettings } from './settings.js';
 import { flagValues, flagWords, type SshArguments, type SshFlag } from './ssh-arguments.js';
@@ -15,11 +15,21 @@ interface Answer {
   readonly settings: Promise<SshSettings>;
 }
 
+/** What one `ssh -G -v` tells of a configuration. */
+interface Survey {
+  readonly release: number;
+  readonly classes?: HostClasses;
+  /** The login that was asked about, with its settings, unless `-v` may have changed or hidden any of the answer. */
+  readonly sample?: { readonly args: SshArguments; readonly settings: SshSettings };
+}
+
+const NO_TERMINAL = /^Pseudo-terminal will not be allocated.*\r?\n/m;
+const SAID_FOR_VERBOSE = /^(?:debug1: |OpenSSH_).*\r?\n/gm;
+
 /** Asks `ssh -G` what applies to a host, once for each class of hosts. */
 export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSettings {
-  const surveys = new Map<string, Promise<HostClasses | undefined>>();
+  const surveys = new Map<string, Promise<Survey>>();
   const answers = new Map<string, Answer>();
-  let release: number | undefined;
 
   const dump = (args: SshArguments, ...more: string[]): ReturnType<typeof capture> =>
     capture(ssh, ['-G', ...more, ...flagWords(args.flags), '--', args.destination, 'true'], { signal });
@@ -28,33 +38,30 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
     const { ok, stdout, stderr } = await dump(args);
     if (!ok) throw new Handover(`ssh -G failed: ${stderr.trim().split('\n')[0]}`);
     // Whether a command gets a terminal is said when it is sent.
-    return SshSettings.parse(stdout, stderr.replace(/^Pseudo-terminal will not be allocated.*\r?\n/m, ''));
+    return SshSettings.parse(stdout, stderr.replace(NO_TERMINAL, ''));
   };
 
-  const survey = async (args: SshArguments, options: readonly string[]): Promise<HostClasses | undefined> => {
-    const { ok, stderr } = await dump(
-      { ...args, flags: args.flags.filter(({ letter }) => letter !== 'q') },
-      '-v',
-    );
-    release = releaseIn(stderr);
-    try {
-      const texts = filesRead(stderr).map((file) => readAtMost(file).toString());
-      const told = ok && stderr.includes('OpenSSH_');
-      return told ? new HostClasses(configLines([...options, ...texts].join('\n'))) : undefined;
-    } catch {
-      throw new Handover("a file of ssh's configuration cannot be read");
-    }
+  const survey = async (args: SshArguments, options: readonly string[]): Promise<Survey> => {
+    const flags = args.flags.filter(({ letter }) => letter !== 'q');
+    const { ok, stdout, stderr } = await dump({ ...args, flags }, '-v');
+    const release = releaseIn(stderr);
+    const lines = configLines([...options, ...textsOf(filesRead(stderr))].join('\n'));
+    if (!ok || !stderr.includes('OpenSSH_')) return { release };
+    const classes = new HostClasses(lines);
+    const warnings = stderr.replace(NO_TERMINAL, '').replace(SAID_FOR_VERBOSE, '');
+    if (warnings || setsLogLevel(args.flags, lines)) return { release, classes };
+    const settings = SshSettings.parse(stdout.replace(/^loglevel .*/m, 'loglevel INFO'));
+    return { release, classes, sample: { args, settings } };
   };
 
   return async (args) => {
     const options = flagValues(args.flags, 'o');
-    const asked = once(() => ask(args));
     const source = JSON.stringify([flagValues(args.flags, 'F'), options]);
-    // The very first host has to be asked about in any case, so that need not wait for the survey.
-    if (surveys.size === 0) asked().catch(() => {});
-    const classes = await remember(surveys, source, () => survey(args, options));
-    const own = async (): Promise<SshSettings> =>
-      new SshSettings({ ...(await asked()).dump, lines: classes?.lines, release });
+    const { release, classes, sample } = await remember(surveys, source, () => survey(args, options));
+    const own = async (): Promise<SshSettings> => {
+      const settings = sample?.args === args ? sample.settings : await ask(args);
+      return new SshSettings({ ...settings.dump, lines: classes?.lines, release });
+    };
     if (classes?.dependsOnCommand) throw new Handover('Match looks at the command');
     const hostClass = classes?.classOf(args.destination);
     if (!classes || hostClass === undefined) return own();
@@ -78,6 +85,19 @@ export function settingsResolver(ssh: string, signal: AbortSignal): ResolveSetti
     const controlpath = classes.controlPathLike(derived, settings);
     return controlpath === undefined ? own() : derived.with({ controlpath });
   };
+}
+
+function textsOf(files: readonly string[]): string[] {
+  try {
+    return files.map((file) => readAtMost(file).toString());
+  } catch {
+    throw new Handover("a file of ssh's configuration cannot be read");
+  }
+}
+
+function setsLogLevel(flags: readonly SshFlag[], lines: readonly ConfigLine[]): boolean {
+  const byFlag = flags.some(({ letter }) => letter === 'q');
+  return byFlag || lines.some(({ keyword }) => keyword === 'loglevel' || keyword === 'logverbose');
 }
 
 /** A `-p` that nothing else on the command line competes with. Hosts may differ in it and share a class. */
