@@ -7,6 +7,8 @@ import { isUndecoded, NOT_DECODED, readTextFile } from '../support/text-file.js'
 // Aliases can make a small file stand for a huge one.
 const MOST_ALIASED_ENTRIES = 5_000_000;
 const DEEPEST = 32;
+// A hostlist inside brackets, or a word that starts with @ or !. A hostlist is tried only from its first character.
+const NEEDS_QUOTES = /(?<![\w.@:-])[\w.@:-]+\[[^\]]*\][\w.:-]*(?=.*[\]},])|(?<=^\s*- |[[,:] ?)[@!][\w:!&@-]+/;
 
 /** A place in a YAML file, and what stands there. Every scalar is text, so `010` and `no` stay as written. */
 export class Entry {
@@ -178,9 +180,8 @@ function eventsOf(path: string, source: string): Event[] {
   } catch (error) {
     if (!(error instanceof YAMLException)) throw error;
     const line = error.mark?.line ?? 0;
-    const culprit = /[\w.@:-]+\[[^\]]*\][\w.:-]*(?=.*[\]},])|(?<=^\s*- |[[,:] ?)[@!][\w:!&@-]+/.exec(
-      source.split('\n', line + 1)[line] ?? '',
-    )?.[0];
+    const text = source.split('\n', line + 1)[line] ?? '';
+    const culprit = NEEDS_QUOTES.exec(text)?.[0];
     throw new InputError(
       `${path}:${line + 1}: ${culprit ? `YAML needs quotes around this: "${culprit}"` : error.reason}`,
     );

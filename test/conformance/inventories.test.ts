@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { byHost, fansh, field, INVENTORY } from '../fansh/helpers.js';
+import { NO_ANSIBLE_CONFIG } from '../hosts/here.js';
 import { runHere, runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
-import { bin, lines, must, ROOT } from '../lab/run.js';
+import { bin, lines, must, ROOT, SYSTEM_PATH } from '../lab/run.js';
 import { scratch } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 
@@ -52,6 +53,7 @@ describe('Ansible', () => {
         'hosts.ini': `loose\n${sections.join('\n')}\n`,
         'group_vars/g3.yml': 'ansible_port: 2203\n',
       });
+      const env = { PATH: `${NO_ANSIBLE_CONFIG}:${SYSTEM_PATH}` };
       const ansible = (...args) => must(['ansible', '-i', 'hosts.ini', ...args], { cwd, env: { HOME: cwd } });
       for (const [theirs, ours] of [
         ['g0:!g2', '@g0!@g2'],
@@ -60,7 +62,7 @@ describe('Ansible', () => {
         const listed = lines(await ansible(theirs, '--list-hosts'))
           .slice(1)
           .map((line) => line.trim());
-        expect(await hosts(cwd, ['--inventory', 'hosts.ini', ours])).toEqual(listed.sort());
+        expect(await hosts(cwd, ['--inventory', 'hosts.ini', ours], env)).toEqual(listed.sort());
       }
       const message =
         "msg={{ ansible_host }} {{ ansible_user | default('-') }} {{ ansible_port | default('-') }} {{ group_names | reject('eq', 'ungrouped') | join(',') }}.";
@@ -77,7 +79,7 @@ describe('Ansible', () => {
         ),
       );
       const all = byHost(
-        await fansh({ run: runHere }, ['hosts', '--json', '--inventory', 'hosts.ini', '@all'], { cwd }),
+        await fansh({ run: runHere }, ['hosts', '--json', '--inventory', 'hosts.ini', '@all'], { cwd, env }),
       );
       expect(
         Object.values(all)

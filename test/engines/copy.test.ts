@@ -7,10 +7,13 @@ import { LEAST_BROADCAST_BYTES } from '../../src/transport/engines/broadcast.js'
 import { checksum, describeTree, smallDisk } from '../copy/trees.js';
 import { byHost } from '../fansh/helpers.js';
 import { startGateways } from '../lab/engines.js';
+import { runOursHere } from '../lab/in-process.js';
 import { has } from '../lab/needs.js';
 import { installedCopy, lines, must, SYSTEM_PATH, sortedLines } from '../lab/run.js';
 import { readFiles, scratch } from '../lab/scratch.js';
 import { as, startSlurm } from '../lab/slurm.js';
+
+runOursHere();
 
 const LARGE = randomBytes(1_300_001);
 const EVERY_BYTE = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));

@@ -1,12 +1,15 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { runOursHere } from '../lab/in-process.js';
 import { separateHomes, startLab } from '../lab/lab.js';
 import { need } from '../lab/needs.js';
 import { lines, ROOT } from '../lab/run.js';
 import { scratch, writeFiles } from '../lab/scratch.js';
 import { blocks } from '../package/pages.js';
 import { INVENTORY } from './helpers.js';
+
+runOursHere();
 
 const NAMES = [
   ...Array.from({ length: 20 }, (_, at) => `web${String(at + 1).padStart(2, '0')}`),

@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { has, need } from '../lab/needs.js';
-import { bin, lines, ROOT, withEtc } from '../lab/run.js';
+import { bin, lines, ROOT, SYSTEM_PATH, withEtc } from '../lab/run.js';
 import { readFiles, scratch, textSoFar, waitFor, writeFiles } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { blocks } from '../package/pages.js';
@@ -17,7 +17,10 @@ const RUNS = '.local/state/fansh/runs';
 const WEB = { [INVENTORY]: 'clusters: { web: { nodes: [a, b, c, d], vars: { secret: sesame } } }' };
 let lab;
 beforeAll(async () => {
-  lab = await startLab({ sshd: { config: 'PasswordAuthentication yes' } });
+  // ClusterShell is asked about each group first, and is slow to start.
+  const nodeset = '#!/bin/sh\necho Unknown group source >&2; exit 1';
+  const PATH = `${scratch({ nodeset })}:${bin('')}:${SYSTEM_PATH}`;
+  lab = await startLab({ sshd: { config: 'PasswordAuthentication yes' }, env: { PATH } });
 });
 
 /** Each script is a login of its own. */
@@ -288,7 +291,8 @@ test("a user's own group or ClusterShell source of the same name wins", async ()
     [INVENTORY]: 'clusters: { last: { nodes: [mine] } }',
     '.config/clustershell/groups.conf': '[Main]\ndefault: run\n[run]\nmap: echo theirs\n',
   };
-  expect((await login('fansh ping a >/dev/null; fansh hosts @last,@run:1', { files })).stdout).toBe(
+  const env = { PATH: `${bin('')}:${SYSTEM_PATH}` };
+  expect((await login('fansh ping a >/dev/null; fansh hosts @last,@run:1', { files, env })).stdout).toBe(
     'mine\ntheirs\n',
   );
 });

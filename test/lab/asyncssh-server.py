@@ -7,14 +7,15 @@ import sys
 import asyncssh
 from asyncssh.packet import String
 
-port, host_key, other_host_key, authorized_keys, options = sys.argv[1:]
+port, host_key, other_host_key, authorized_keys, log_file, options = sys.argv[1:]
 options = json.loads(options)
 UNKNOWN_MESSAGE, UNIMPLEMENTED, KEXINIT, GLOBAL_REQUEST = 150, 3, 20, 80
 Connection = asyncssh.SSHServerConnection
 
 
 def log(event, value=True):
-    print(json.dumps([event, value]), flush=True)
+    with open(log_file, "a") as file:
+        print(json.dumps([event, value]), file=file)
 
 
 def tap(number, note):

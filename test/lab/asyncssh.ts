@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { need } from './needs.js';
 import { lines, ROOT, start } from './run.js';
-import { scratch, waitFor } from './scratch.js';
+import { scratch, textSoFar, waitFor } from './scratch.js';
 import { freePort, makeKey } from './sshd.js';
 
 /** A server of another make, for what sshd cannot be made to do. `options` are asyncssh's own. */
@@ -10,6 +10,8 @@ export async function startAsyncssh(keys, options = {}) {
   const port = await freePort();
   const hostKeys = [makeKey(), makeKey()];
   const authorized = join(scratch({ keys: keys.map(({ publicKey }) => `${publicKey}\n`).join('') }), 'keys');
+  // Unlike a pipe, a file holds an event by the time that the client has seen its effect.
+  const logFile = join(scratch(), 'log');
   const script = join(ROOT, 'test/lab/asyncssh-server.py');
   const paths = hostKeys.map(({ path }) => path);
   const server = start([
@@ -18,10 +20,11 @@ export async function startAsyncssh(keys, options = {}) {
     `${port}`,
     ...paths,
     authorized,
+    logFile,
     JSON.stringify(options),
   ]);
   const all = (name) =>
-    lines(server.stdout().replace(/.*$/, ''))
+    lines(textSoFar(logFile).replace(/.*$/, ''))
       .map((line) => JSON.parse(line))
       .flatMap(([event, value]) => (event === name ? [value] : []));
   await waitFor(() => {

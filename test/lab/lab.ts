@@ -11,8 +11,9 @@ export const envOfWay = (way) =>
   way === 'workers' ? { FANSH_TRANSPORT: 'native', FANSH_WORKERS: '2' } : { FANSH_TRANSPORT: way };
 export const ADDRESSES = { a: '127.0.0.11', b: '127.0.0.12', c: '127.0.0.13', d: '127.0.0.14' };
 
-// In a test, sntrup761 would be most of what a login costs. The benchmarks want that cost.
-const USUAL_KEX = process.env.VITEST ? 'curve25519' : 'default';
+// In a test, the key exchange would be most of what a login costs, and OpenSSH spends least on P-256. The benchmarks
+// want that cost.
+const USUAL_KEX = process.env.VITEST ? 'cheapest' : 'default';
 
 /**
  * A client's view of a server: an ssh configuration on top of the system's, where `a` to `d` are hosts.
@@ -40,7 +41,7 @@ Host *
   IdentityFile ${key?.path ?? 'none'}
   UserKnownHostsFile ${directory}/known_hosts
   GlobalKnownHostsFile /dev/null
-  ${kex === 'default' ? '' : 'KexAlgorithms ^curve25519-sha256'}
+  ${kex === 'default' ? '' : 'KexAlgorithms ^ecdh-sha2-nistp256,curve25519-sha256'}
   Include ${system}
 `;
   const configFile = join(scratch({ config: text }), 'config');

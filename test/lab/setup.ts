@@ -6,6 +6,8 @@ import { cleanUp } from './scratch.js';
 
 const underWay = new AsyncLocalStorage();
 aroundEach((runTest, context) => underWay.run(context, runTest));
+// Each file makes a storage of its own, and one that stays enabled slows every promise of the worker.
+afterAll(() => underWay.disable());
 onSkip((why) => {
   if (!underWay.getStore()) throw new Error(`${why}: put describe.runIf(has(...)) around this set-up`);
   underWay.getStore().skip(why);

@@ -12,7 +12,7 @@ export function longWork() {
 cd "\${0%/*}"
 for signal in HUP INT TERM; do trap "echo $signal >>signals; exit 1" $signal; done
 echo $$ >>pids
-until [ -e go ]; do sleep 0.05; done 2>/dev/null
+until [ -e go ]; do sleep 0.2; done 2>/dev/null
 touch done`,
   });
   chmodSync(directory, 0o777);

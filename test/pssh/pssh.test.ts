@@ -1,10 +1,12 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { runHere } from '../lab/in-process.js';
+import { runHere, runOursHere } from '../lab/in-process.js';
 import { startLab } from '../lab/lab.js';
 import { bin, lines, run, verdicts } from '../lab/run.js';
 import { readFiles, scratch, waitFor } from '../lab/scratch.js';
+
+runOursHere();
 
 let lab;
 beforeAll(async () => {

@@ -2,6 +2,7 @@ import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { watchLeftovers } from '../lab/faults.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, envOfWay, startLab, TRANSPORTS, WAYS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { lines, run, verdicts, withEtc } from '../lab/run.js';
@@ -9,6 +10,8 @@ import { PASSWORD, readFiles, scratch, waitFor } from '../lab/scratch.js';
 import { makeKey, startSshd } from '../lab/sshd.js';
 import { openTerminal } from '../lab/terminal.js';
 import { unprivilegedClient } from '../lab/unprivileged.js';
+
+runOursHere();
 
 const labs = {};
 beforeAll(async () => {

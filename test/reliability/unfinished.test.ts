@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { byHost, N } from '../fansh/helpers.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runOursHere } from '../lab/in-process.js';
 import { startLab, TRANSPORTS } from '../lab/lab.js';
 import { labWithMasters } from '../lab/masters.js';
 import { has } from '../lab/needs.js';
@@ -12,6 +13,8 @@ import { ROOT } from '../lab/run.js';
 import { scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { openTerminal } from '../lab/terminal.js';
 import { FINISHED, longWork, TERMINATED } from '../lab/work.js';
+
+runOursHere();
 
 const AS_USER = ['-l', 'labnopasswd'];
 

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { sortedLines, verdicts } from '../lab/run.js';
@@ -10,6 +11,8 @@ import { PASSWORD, scratch, waitFor } from '../lab/scratch.js';
 import { freePort } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
 import { behaviourSuite } from './behaviour.js';
+
+runOursHere();
 
 const CUTS_ITS_LINK = '(sleep 1; kill -KILL $PPID; sleep 1) & echo early';
 

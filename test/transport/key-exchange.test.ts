@@ -29,7 +29,7 @@ async function filesOpened(lab, env) {
   return readFileSync(trace, 'utf8');
 }
 
-test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP]])(
+test.each([...DEFAULTS, ['9.2', `${SNTRUP}@openssh.com`], ['10.0', SNTRUP], ['9.2', 'curve25519-sha256']])(
   'OpenSSH %s and %s: the jump host, the host and every rekey use it',
   async (release, method) => {
     const sshd = { config: `RekeyLimit 256K\nKexAlgorithms ${method},curve25519-sha256` };

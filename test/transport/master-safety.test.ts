@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
 import { HELD_SECONDS, manualClock } from '../lab/clock.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client, startLab, TRANSPORTS } from '../lab/lab.js';
 import { labWithMasters } from '../lab/masters.js';
 import { startProxy } from '../lab/proxy.js';
@@ -12,6 +13,8 @@ import { installedCopy, lines, verdicts } from '../lab/run.js';
 import { atCleanup, scratch, textSoFar, waitFor } from '../lab/scratch.js';
 import { makeKey, RELEASES } from '../lab/sshd.js';
 import { listen } from '../lab/tcp.js';
+
+runOursHere();
 
 const FAULT_RUNS = Number(process.env.MASTER_FAULT_RUNS ?? 7);
 const newMark = () => join(scratch(), 'mark');

@@ -6,11 +6,14 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { startAgent } from '../lab/agent.js';
 import { startAsyncssh } from '../lab/asyncssh.js';
 import { startDropbear } from '../lab/dropbear.js';
+import { runOursHere } from '../lab/in-process.js';
 import { client } from '../lab/lab.js';
 import { has } from '../lab/needs.js';
 import { ROOT } from '../lab/run.js';
 import { PASSWORD, scratch } from '../lab/scratch.js';
 import { makeKey, RELEASES, startSshd } from '../lab/sshd.js';
+
+runOursHere();
 
 const key = makeKey();
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -211,7 +214,8 @@ describe.runIf(has('asyncssh'))('with asyncssh', () => {
 
   test('a server named OpenSSH_6.5 is left to ssh, which avoids its Curve25519', async () => {
     const old = await startAsyncssh([key], { server_version: 'OpenSSH_6.5' });
-    expect(await pssh(as('plain', '', old), 'true', {}, '-v')).toMatchObject({
+    const lab = as('plain', 'KexAlgorithms ^curve25519-sha256', old);
+    expect(await pssh(lab, 'true', {}, '-v')).toMatchObject({
       code: 0,
       stderr: expect.stringMatching(/openssh: .*Curve25519/),
     });
