@@ -1,8 +1,10 @@
 import { describeError, InputError } from '../support/errors.js';
+import { traffic } from '../support/traffic.js';
 import { exactArguments, refuseEscapedBytes } from './arguments.js';
 import { dieOf } from './cancellation.js';
 import type { Command } from './command.js';
 import { Console, isBrokenPipe } from './console.js';
+import { keepSmallHeapRoomy } from './heap.js';
 
 const INTERRUPTED_STATUS = 130;
 const BROKEN_PIPE_STATUS = 141;
@@ -20,6 +22,7 @@ export async function runCommand(command: Command, name: string): Promise<never>
   // Node would open its debugger, to every account on this machine.
   process.on('SIGUSR1', () => {});
   if (!command.isService) setTimeout(optimiseLater, WARM_UP_MS).unref();
+  traffic.once('bulk', keepSmallHeapRoomy);
   let status: number;
   try {
     const argv = exactArguments();

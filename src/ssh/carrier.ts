@@ -1,6 +1,7 @@
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { borrowReads, lendsReads } from '../support/lent-reads.js';
+import { traffic } from '../support/traffic.js';
 import type { Write } from './gather-writes.js';
 import { GcmCiphers } from './gcm/ciphers.js';
 import { StreamSealer } from './gcm/sealer.js';
@@ -70,6 +71,7 @@ export class Carrier {
   count(bytes: number): void {
     this.#uncounted += bytes;
     if (this.#uncounted < BULK_BYTES) return;
+    traffic.emit('bulk');
     this.onBulk?.(this.#uncounted);
     this.#uncounted = 0;
   }
