@@ -1,14 +1,12 @@
 import { describeError, InputError } from '../support/errors.js';
-import { traffic } from '../support/traffic.js';
 import { exactArguments, refuseEscapedBytes } from './arguments.js';
 import { dieOf } from './cancellation.js';
 import type { Command } from './command.js';
 import { Console, isBrokenPipe } from './console.js';
-import { keepSmallHeapRoomy } from './heap.js';
+import { tuneForOneRun } from './v8-tuning.js';
 
 const INTERRUPTED_STATUS = 130;
 const BROKEN_PIPE_STATUS = 141;
-const WARM_UP_MS = 250;
 
 /** Runs a command as the whole process. */
 export async function runCommand(command: Command, name: string): Promise<never> {
@@ -21,8 +19,7 @@ export async function runCommand(command: Command, name: string): Promise<never>
   });
   // Node would open its debugger, to every account on this machine.
   process.on('SIGUSR1', () => {});
-  if (!command.isService) setTimeout(optimiseLater, WARM_UP_MS).unref();
-  traffic.once('bulk', keepSmallHeapRoomy);
+  if (!command.isService) tuneForOneRun();
   let status: number;
   try {
     const argv = exactArguments();
@@ -44,13 +41,4 @@ export async function runCommand(command: Command, name: string): Promise<never>
   if (io.outputError)
     status = brokenPipe ? BROKEN_PIPE_STATUS : (status !== INTERRUPTED_STATUS && status) || 1;
   process.exit(status);
-}
-
-/**
- * Node 20 spends a sixth of a run on 200 hosts optimising code that is never hot enough to repay it. This waits
- * until start-up is over, since V8 takes no stored bytecode once a flag has changed.
- */
-async function optimiseLater(): Promise<void> {
-  if (process.versions.v8.startsWith('11.3.'))
-    (await import('node:v8')).setFlagsFromString('--interrupt-budget=1000000');
 }

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import type { Console } from '../cli/console.js';
-import { keepHeapRoomy } from '../cli/heap.js';
+import { keepHeapRoomy } from '../cli/v8-tuning.js';
 import { describeError, InputError, quietly } from '../support/errors.js';
 import { localUser } from '../support/local-user.js';
 import { printableLine } from '../support/printable.js';

@@ -1,4 +1,11 @@
 import { EventEmitter } from 'node:events';
 
-/** Emits `bulk` for each MiB or so that a link carries. Only a command may act on that: the library does not own its process. */
-export const traffic: EventEmitter<{ bulk: [] }> = new EventEmitter();
+interface TrafficEvents {
+  /** A host has its connection. */
+  connected: [];
+  /** A link has carried another MiB or so. */
+  bulk: [];
+}
+
+/** Tells a command when to tune V8. The library does not listen, since it does not own its process. */
+export const traffic: EventEmitter<TrafficEvents> = new EventEmitter();

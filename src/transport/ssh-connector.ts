@@ -4,6 +4,7 @@ import { parseWorkerCount } from '../ssh/workers/link-workers.js';
 import { untilAborted } from '../support/abort.js';
 import { InputError, quoted } from '../support/errors.js';
 import { once } from '../support/memo.js';
+import { traffic } from '../support/traffic.js';
 import { CHILD_DESCRIPTORS } from './child.js';
 import { sshTimeoutOption, withinConnectTimeout } from './connect-clock.js';
 import {
@@ -111,6 +112,7 @@ export class SshConnector<T extends Target> implements Connector<T> {
     const forwardsAgent = !settingsOf(login)?.isOff('forwardagent');
     const own = forwardsAgent && purpose === 'copies' ? forCopies(login) : login;
     let connection = await this.#logIn(host, own, attempt);
+    traffic.emit('connected');
     if (persistent && connection.probe) {
       const again: LogIn = ({ signal, output }) =>
         this.#logIn(host, own, { ...attempt, signal, output, isAhead: false });

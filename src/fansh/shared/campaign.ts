@@ -1,6 +1,6 @@
 import type { Console } from '../../cli/console.js';
-import { keepHeapTight } from '../../cli/heap.js';
 import type { Options } from '../../cli/options.js';
+import { keepHeapTight } from '../../cli/v8-tuning.js';
 import type { Report } from '../../executor/status.js';
 import type { Call, Fleet, FleetSettings } from '../../fleet/fleet.js';
 import type { Host, HostSettings } from '../../fleet/options.js';

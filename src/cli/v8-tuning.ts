@@ -1,0 +1,44 @@
+// V8 takes no stored bytecode once a flag has changed, so each of these waits until it is needed.
+import { once } from '../support/memo.js';
+import { traffic } from '../support/traffic.js';
+
+const MANY_HOSTS = 20_000;
+const SMALL_HEAP_BYTES = 24 * 1024 * 1024;
+// By either of these, start-up is over and the run is not about to end.
+const WARM_UP_MS = 250;
+const WARM_UP_HOSTS = 8;
+
+async function setFlag(flag: string): Promise<void> {
+  const v8 = await import('node:v8');
+  v8.setFlagsFromString(flag);
+}
+
+/** V8 lets its heap grow to several times what is in use. With this many hosts, that would be a gigabyte of garbage. */
+export async function keepHeapTight(hosts: number): Promise<void> {
+  if (hosts > MANY_HOSTS) await setFlag('--heap-growing-percent=10');
+}
+
+/** V8 counts used buffers against a small heap's limit, and would then collect all of it ten times a second during a transfer. */
+export function keepHeapRoomy(): Promise<void> {
+  return setFlag('--heap-growing-percent=400');
+}
+
+/** Node 20 spends a sixth of a run on 200 hosts optimising code that is never hot enough to repay it. */
+async function optimiseLess(): Promise<void> {
+  if (process.versions.v8.startsWith('11.3.')) await setFlag('--interrupt-budget=1000000');
+}
+
+/** For a command that makes one run and ends. */
+export function tuneForOneRun(): void {
+  const warmUp = once(optimiseLess);
+  setTimeout(warmUp, WARM_UP_MS).unref();
+  let hosts = 0;
+  traffic.on('connected', () => {
+    hosts += 1;
+    if (hosts === WARM_UP_HOSTS) void warmUp();
+  });
+  traffic.once('bulk', () => {
+    // A large heap has room for the buffers already.
+    if (process.memoryUsage().heapUsed < SMALL_HEAP_BYTES) void keepHeapRoomy();
+  });
+}
