@@ -28,6 +28,13 @@ async function optimiseLess(): Promise<void> {
   if (process.versions.v8.startsWith('11.3.')) await setFlag('--interrupt-budget=1000000');
 }
 
+async function expectBulkData(): Promise<void> {
+  // Another thread would free used buffers late, while as many new ones pile up.
+  await setFlag('--no-concurrent-array-buffer-sweeping');
+  // A large heap has room for the buffers already.
+  if (process.memoryUsage().heapUsed < SMALL_HEAP_BYTES) await keepHeapRoomy();
+}
+
 /** For a command that makes one run and ends. */
 export function tuneForOneRun(): void {
   const warmUp = once(optimiseLess);
@@ -37,8 +44,5 @@ export function tuneForOneRun(): void {
     hosts += 1;
     if (hosts === WARM_UP_HOSTS) void warmUp();
   });
-  traffic.once('bulk', () => {
-    // A large heap has room for the buffers already.
-    if (process.memoryUsage().heapUsed < SMALL_HEAP_BYTES) void keepHeapRoomy();
-  });
+  traffic.once('bulk', expectBulkData);
 }
