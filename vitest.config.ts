@@ -35,6 +35,8 @@ export default defineConfig({
   ],
   test: {
     projects: projects.map((test) => ({ extends: true, test })),
+    // Node 20 spends much on optimising code that a test runs only a few times. Later releases have no such flag.
+    execArgv: process.versions.v8.startsWith('11.3.') ? ['--interrupt-budget=2000000'] : [],
     setupFiles: ['test/lab/setup.ts'],
     reporters: ['default', new SkipReporter(runsLab)],
     sequence: { sequencer: LongFirst },

@@ -3,7 +3,7 @@ import { must, run } from './run.js';
 import { atCleanup, scratch, waitFor } from './scratch.js';
 
 // Each look starts tmux.
-const LOOK_EVERY_MS = 150;
+const LOOK_EVERY_MS = 250;
 
 /** Runs a shell script in a real terminal, tmux, which stays open after it. */
 export async function openTerminal(script, { env, cwd = scratch(), columns = 80, rows = 24 } = {}) {

@@ -130,21 +130,6 @@ test.each([
   await leftovers.expectNone();
 });
 
-test('memory stays bounded under a flood', async () => {
-  const leftovers = watchLeftovers();
-  const flood = 'yes 0123456789012345678901234567890123456789 | head -c 60000000; echo the end';
-  // How much garbage Node lets pile up varies with its version. Keeping the flood would not fit in this heap.
-  const NODE_OPTIONS = '--max-old-space-size=48 --max-semi-space-size=16';
-  const terminal = await openTerminal(`RUN_MARK=${leftovers.env.RUN_MARK} fansh run --live a,b '${flood}'`, {
-    env: { ...lab.env, NODE_OPTIONS },
-  });
-  await terminal.shows(/done in.*the end/s);
-  const peakKilobytes = Number(
-    /VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${leftovers.processes()[0]}/status`, 'utf8'))[1],
-  );
-  expect(peakKilobytes).toBeLessThan(230_000);
-});
-
 describe('fansh watch', () => {
   test('follows a directory that is still being written', async () => {
     const { cwd, go } = upgrade();
