@@ -1,5 +1,5 @@
 // Whether and how one file replaces another.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { Problem } from '../../../src/jobs/copy/problems.js';
 import { followLinks, NotWritten, writeFile, writeInPlace } from '../../../src/jobs/copy/write-file.js';
 import { MemoryFiles } from './memory-files.js';
@@ -275,6 +275,13 @@ describe('with safeguards', () => {
   test('a file that is not approved leaves the old one, and nothing else', async () => {
     const error = new Problem('d/f', 'it is broken');
     await expectWrite({}, guarded({ approve: () => Promise.reject(error) }), { error, texts: OLD });
+  });
+
+  test('a file that could not be given the old owner is not put up for approval', async () => {
+    const approve = vi.fn();
+    const error = expect.objectContaining({ message: expect.stringContaining('in place') });
+    await expectWrite({}, { ...guarded({ approve }), fails: { chown: 'denied' } }, { error, texts: OLD });
+    expect(approve).not.toHaveBeenCalled();
   });
 
   test('a stated mode replaces an ACL, and the file is private until it has that mode', async () => {

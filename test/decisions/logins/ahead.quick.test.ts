@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { MOST_AHEAD } from '../../../src/executor/ahead.js';
+import { EarlyLogin } from '../../../src/executor/early-login.js';
 import { execute } from '../../../src/executor/execute.js';
 import { affordableHosts } from '../../../src/support/descriptors.js';
 import { connectTimedOut, Deferred, SUCCESS, Unreachable } from '../../../src/transport/connection.js';
@@ -171,6 +172,31 @@ test.each([
     expect((await run.done).at(LATE).error).toBe(error);
   })(),
 );
+
+test(
+  'a login that times out, and is then refused, reports the refusal',
+  withFakeClock(async () => {
+    const logIn = async (index, { isAhead }) => {
+      if (index !== LATE) return;
+      if (!isAhead) throw new Unreachable('denied', { denied: true });
+      await new Promise((resolve) => setTimeout(resolve, 5000));
+      throw connectTimedOut(5000);
+    };
+    const run = await startRun({ logIn });
+    await vi.advanceTimersByTimeAsync(4000);
+    void run.finish();
+    await turns();
+    await vi.advanceTimersByTimeAsync(1000);
+    expect((await run.done).at(LATE).error).toBe('denied');
+  }),
+);
+
+test('a login that is given up before it has begun never begins', async () => {
+  const logIn = vi.fn();
+  const login = new EarlyLogin(logIn, Promise.resolve(), 'commands');
+  await login.abandon();
+  expect(logIn).not.toHaveBeenCalled();
+});
 
 test('a login that has sent a password is not repeated, whatever ended it', async () => {
   const logIn = (index, { onPassword }) => {

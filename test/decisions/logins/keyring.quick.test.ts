@@ -147,6 +147,8 @@ describe('with AddKeysToAgent', () => {
     agents['/usual'] = [other.blob];
     const { keys } = await keysFor(adding());
     expect(keys.map(({ publicKey }) => publicKey)).toEqual([other.blob, key.blob]);
+    // An open key would be signed with before the host has said that it wants it.
+    expect(keys[1].isOpen).toBe(false);
     expect(await verdictOf(() => keys[1].sign())).toBe(ADDS);
   });
 });

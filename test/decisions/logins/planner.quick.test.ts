@@ -217,7 +217,9 @@ describe('secrets', () => {
     async (secrets, password, told) => {
       const planner = newPlanner({ secrets });
       const route = await planner.plan(hostWith({ proxyjump: 'hop' }, { password }));
-      expect([await ask(route), await ask(await planner.plan(route.jump))]).toEqual(told);
+      const jumpRoute = await planner.plan(route.jump);
+      expect([await ask(route), await ask(jumpRoute)]).toEqual(told);
+      expect([route.password, jumpRoute.password]).toEqual(told);
     },
   );
 

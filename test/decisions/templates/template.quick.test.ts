@@ -114,6 +114,11 @@ test.each([
   expect(await withValue(text, value)).toBe(command);
 });
 
+test('a value that the shell reads as a keyword counts for the quoting of the next', async () => {
+  const fleet = fleetOf([member('a', { keyword: 'case', v: 'a b' })]);
+  await expect(fillAll('"$({vars.keyword} a in a) {vars.v}', fleet)).rejects.toThrow('cannot be quoted');
+});
+
 test('a second line goes round csh, but a person reads the plain command', async () => {
   expect(await withValue('echo {vars.v}', 'a\nb')).toContain('*csh');
   expect(await withValue('echo {vars.v}', 'a\nb', AS_SHOWN)).toBe("echo 'a\nb'");
@@ -138,8 +143,8 @@ test.each([
 });
 
 test('{file} is filled in the same pass as the other fields, so no value is read as a field', async () => {
-  const fill = await templateFiller(fleetOf([member('a', { v: '{file}' })]), ['{vars.v}']);
-  expect(fill('{vars.v} {file} ${file}', { rank: 0 }, AS_TEXT, '/{host}')).toBe('{file} /{host} ${file}');
+  const fill = await templateFiller(fleetOf([member('a', { own: '{file}' })]), ['{vars.own}']);
+  expect(fill('{vars.own} {file} ${file}', { rank: 0 }, AS_TEXT, '/{host}')).toBe('{file} /{host} ${file}');
   expect(fill('{file}', { rank: 0 }, AS_TEXT)).toBe('{file}');
   expect(['{file} x', 'x ${file}'].map(namesFile)).toEqual([true, false]);
 });
