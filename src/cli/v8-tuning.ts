@@ -25,7 +25,10 @@ export function keepHeapRoomy(): Promise<void> {
 
 /** Node 20 spends a sixth of a run on 200 hosts optimising code that is never hot enough to repay it. */
 async function optimiseLess(): Promise<void> {
-  if (process.versions.v8.startsWith('11.3.')) await setFlag('--interrupt-budget=1000000');
+  if (!process.versions.v8.startsWith('11.3.')) return;
+  await setFlag('--interrupt-budget=1000000');
+  // A small function would otherwise be optimised at its first tick.
+  await setFlag('--max-bytecode-size-for-early-opt=0');
 }
 
 async function expectBulkData(): Promise<void> {

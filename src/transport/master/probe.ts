@@ -48,7 +48,7 @@ export async function probeMaster(
 
 /** A master that asks before each session would ask about the probe too, and its user may take any time to answer. */
 function asksItsUser(pid: number, settings: SshSettings): boolean {
-  const commandLine = quietly(() => readFileSync(`/proc/${pid}/cmdline`, 'latin1')) ?? '';
+  const commandLine = quietly(() => readFileSync(`/proc/${pid}/cmdline`, 'utf8')) ?? '';
   return /ask$/.test(settings.get('controlmaster') ?? '') || ASKING_FLAGS.test(commandLine);
 }
 
