@@ -45,7 +45,7 @@ export const scenarios = {
         ...(await byUs(...work)).map((contender) => ({ ...contender, countsThreads: true })),
         byClush(...work),
       ],
-      { rounds: 3 },
+      { rounds: 4 },
     ),
   manyCopies: () =>
     copying(
@@ -71,7 +71,7 @@ export const scenarios = {
       3,
     );
   },
-  smallFiles: () => copying('2,000 files of 2 KiB to 8 hosts', smallFiles(), besideClush, { rounds: 3 }),
+  smallFiles: () => copying('2,000 files of 2 KiB to 8 hosts', smallFiles(), besideClush, { rounds: 4 }),
   rsync: () =>
     copying('rsync -a of 2,000 files of 2 KiB to 8 hosts', smallFiles(), (lab, hosts, source) => [
       ours(lab, hosts, ['-a', source, '.'], { name: 'prsync' }),

@@ -72,13 +72,21 @@ function earlierOf(contenders) {
   return argv.join() === own.argv.join() ? [] : [{ ...own, argv, label: 'earlier fansh' }];
 }
 
+/** Whoever runs first in a round is up to 7% slower at a large copy, so ours and the earlier one swap places. */
+function turnsIn(round, contenders) {
+  const turns = [...contenders.keys()];
+  const earlier = contenders.findIndex(({ label }) => label.includes('earlier'));
+  if (earlier < 0 || round % 2 === 0) return turns;
+  return turns.with(0, earlier).with(earlier, 0);
+}
+
 /** Runs the contenders in turn, round after round, and prints their medians. The first one is ours, and so is a package. */
 export async function compare(title, given, usualRounds = 5) {
   const contenders = [...given, ...earlierOf(given)];
   const rounds = settings.rounds ?? usualRounds;
   const samples = contenders.map(() => []);
   for (let round = 0; round < rounds; round++) {
-    for (const [index, contender] of contenders.entries()) samples[index].push(await measureOnce(contender));
+    for (const index of turnsIn(round, contenders)) samples[index].push(await measureOnce(contenders[index]));
   }
   const medians = samples.map((runs) =>
     Object.fromEntries(
