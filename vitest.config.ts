@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
+import { flagsToOptimiseLess } from './src/cli/v8-tuning.js';
 import { LongFirst } from './test/lab/long-first.js';
 import { has } from './test/lab/needs.js';
 import { shellFiles } from './test/lab/shell-files.js';
@@ -35,8 +36,8 @@ export default defineConfig({
   ],
   test: {
     projects: projects.map((test) => ({ extends: true, test })),
-    // Node 20 spends much on optimising code that a test runs only a few times. Later releases have no such flag.
-    execArgv: process.versions.v8.startsWith('11.3.') ? ['--interrupt-budget=2000000'] : [],
+    // A test runs most code only a few times.
+    execArgv: flagsToOptimiseLess(process.versions.v8),
     setupFiles: ['test/lab/setup.ts'],
     reporters: ['default', new SkipReporter(runsLab)],
     sequence: { sequencer: LongFirst },

@@ -1,5 +1,4 @@
 // V8 takes no stored bytecode once a flag has changed, so each of these waits until it is needed.
-import { once } from '../support/memo.js';
 import { traffic } from '../support/traffic.js';
 
 const MANY_HOSTS = 20_000;
@@ -7,6 +6,8 @@ const SMALL_HEAP_BYTES = 24 * 1024 * 1024;
 // By either of these, start-up is over and the run is not about to end.
 const WARM_UP_MS = 250;
 const WARM_UP_HOSTS = 8;
+const V8_OF_NODE_20 = '11.3.';
+const V8_OF_NODE_24 = '13.6.';
 
 async function setFlag(flag: string): Promise<void> {
   const v8 = await import('node:v8');
@@ -23,12 +24,20 @@ export function keepHeapRoomy(): Promise<void> {
   return setFlag('--heap-growing-percent=400');
 }
 
-/** Node 20 spends a sixth of a run on 200 hosts optimising code that is never hot enough to repay it. */
+/**
+ * V8 spends up to a sixth of a run on 200 hosts optimising code that is never hot enough to repay it.
+ * These flags differ between its versions, and it complains on stderr of one that it does not know.
+ */
+export function flagsToOptimiseLess(v8Version: string): string[] {
+  if (v8Version.startsWith(V8_OF_NODE_20))
+    return ['--interrupt-budget=1000000', '--max-bytecode-size-for-early-opt=0'];
+  if (v8Version.startsWith(V8_OF_NODE_24))
+    return ['--invocation-count-for-maglev=10000', '--invocation-count-for-turbofan=50000'];
+  return [];
+}
+
 async function optimiseLess(): Promise<void> {
-  if (!process.versions.v8.startsWith('11.3.')) return;
-  await setFlag('--interrupt-budget=1000000');
-  // A small function would otherwise be optimised at its first tick.
-  await setFlag('--max-bytecode-size-for-early-opt=0');
+  for (const flag of flagsToOptimiseLess(process.versions.v8)) await setFlag(flag);
 }
 
 async function expectBulkData(): Promise<void> {
@@ -40,12 +49,11 @@ async function expectBulkData(): Promise<void> {
 
 /** For a command that makes one run and ends. */
 export function tuneForOneRun(): void {
-  const warmUp = once(optimiseLess);
-  setTimeout(warmUp, WARM_UP_MS).unref();
+  setTimeout(optimiseLess, WARM_UP_MS).unref();
   let hosts = 0;
   traffic.on('connected', () => {
     hosts += 1;
-    if (hosts === WARM_UP_HOSTS) void warmUp();
+    if (hosts === WARM_UP_HOSTS) void optimiseLess();
   });
   traffic.once('bulk', expectBulkData);
 }

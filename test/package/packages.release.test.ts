@@ -9,6 +9,7 @@ import { PARTS } from '../../scripts/package/parts.js';
 import { processorNamed } from '../../scripts/package/processor.js';
 import { addRuntime } from '../../scripts/package/runtime.js';
 import { namesOf } from '../../scripts/package/tree.js';
+import { flagsToOptimiseLess } from '../../src/cli/v8-tuning.js';
 import { VERSION } from '../../src/support/version.js';
 import { has } from '../lab/needs.js';
 import { lines, must, ROOT, run } from '../lab/run.js';
@@ -108,6 +109,13 @@ describe.runIf(has(...NEEDS))('make package', () => {
         stdout: 'web01: v2.4.1\n',
         stderr: '',
       });
+    });
+
+    test('has a Node that is tuned, and knows the flags for that', async () => {
+      const node = `${tree}/runtime/node`;
+      const flags = flagsToOptimiseLess(await machine.must(`'${node}' -p process.versions.v8`));
+      expect(flags).not.toEqual([]);
+      expect(await machine.must(`'${node}' ${flags.join(' ')} -p 1`)).toBe('1\n');
     });
 
     test('has bytecode that its own Node accepts, as its commands start it', async () => {
