@@ -305,7 +305,9 @@ describe("scp's headers", () => {
     'xT1 0 1 0',
     'T1 0 1 0x',
   ])('%j ends the copy', (line) =>
-    expect(() => parseHeader(line, 0, true)).toThrow('a header or a name is not valid'),
+    expect(() => parseHeader(line, 0, true)).toThrow(
+      expect.objectContaining({ message: 'protocol error: a header or a name is not valid' }),
+    ),
   );
 
   test('a directory needs -r, and lies at most 64 deep', () => {
